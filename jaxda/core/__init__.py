@@ -1,0 +1,1 @@
+"""What every engine and model shares."""

@@ -1,0 +1,1 @@
+"""Files in and out: tables, saved results and named data sets."""
