@@ -1,1 +1,24 @@
+"""Write a state-space model once; run any estimator on it."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from jaxda._precision import use_64_bit_floats
+
 __version__ = "0.1.0"
+
+use_64_bit_floats()
+
+if TYPE_CHECKING:
+    from jaxda._api import *  # noqa: F403
+else:
+    # The names load on first use, so that `jaxda --help` does not wait for JAX.
+    def __getattr__(name: str) -> Any:
+        if name == "__all__" or not name.startswith("_"):
+            api = importlib.import_module("jaxda._api")
+            if name == "__all__" or name in api.__all__:
+                return getattr(api, name)
+        raise AttributeError(f"module 'jaxda' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return [*__getattr__("__all__"), "__version__"]

@@ -1,0 +1,3 @@
+from jaxda.cli.app import main
+
+main()

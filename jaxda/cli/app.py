@@ -1,0 +1,50 @@
+"""The `jaxda` command."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from jaxda import __version__
+from jaxda.cli.cohort import cohort
+from jaxda.cli.reproduce import reproduce
+from jaxda.core.errors import EstimationError, InputError
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (cohort, reproduce):
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"jaxda {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Data assimilation for fish stock assessment.
+
+    Without a path, a command runs its built-in example. The exit status is 0 for success,
+    1 for a failed estimation and 2 for bad input.
+    """
+
+
+def main(arguments: list[str] | None = None) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a legacy code page cannot print every name
+            stream.reconfigure(errors="replace")
+    try:
+        app(arguments, prog_name="jaxda")
+    except (InputError, EstimationError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,56 @@
+"""Timing an estimation, with compiling counted apart, and showing that it is under way."""
+
+import contextlib
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import jax
+from rich.console import Console
+from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+_COMPILING = "/jax/core/compile/"
+
+
+class Clock:
+    def __init__(self) -> None:
+        self.seconds = {"compile": 0.0, "run": 0.0}
+
+    @contextlib.contextmanager
+    def timing(self, task: str) -> Iterator[None]:
+        spans: list[tuple[float, float]] = []
+
+        def record(event: str, start_time: float, end_time: float, **_: Any) -> None:
+            if event.startswith(_COMPILING):
+                spans.append((start_time, end_time))
+
+        jax.monitoring.register_event_time_span_listener(record)
+        start = time.perf_counter()
+        try:
+            with spinner(f"{task} (the first run compiles)"):
+                yield
+        finally:
+            jax.monitoring.unregister_event_time_span_listener(record)
+            compiling = _covered(spans)
+            self.seconds["compile"] += compiling
+            self.seconds["run"] += max(time.perf_counter() - start - compiling, 0.0)
+
+
+@contextlib.contextmanager
+def spinner(task: str) -> Iterator[None]:
+    console = Console(stderr=True)
+    columns = SpinnerColumn(), TextColumn("{task.description}", markup=False), TimeElapsedColumn()
+    with Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal
+    ) as bar:
+        bar.add_task(task, total=None)
+        yield
+
+
+def _covered(spans: list[tuple[float, float]]) -> float:
+    """The length of their union: one function's tracing holds that of those it calls."""
+    total, reached = 0.0, 0.0
+    for start, end in sorted(spans):
+        total += max(end - max(start, reached), 0.0)
+        reached = max(reached, end)
+    return total

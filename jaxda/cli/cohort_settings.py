@@ -1,0 +1,167 @@
+"""From the options of `jaxda cohort` to a model, its data and a method."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxda.cli.options import numbers
+from jaxda.core.arrays import Array
+from jaxda.core.errors import InputError
+from jaxda.core.method import Method
+from jaxda.core.observations import Observations
+from jaxda.ensemble.methods import ES, ESMDA, ETKF, LETKF, DEnKF, EnKF, EnKS, FreeRun
+from jaxda.io.age_table import AgeTable, read_age_table
+from jaxda.models.cohort import Cohort
+from jaxda.models.cohort_setup import (
+    BackCalculation,
+    back_calculate,
+    catch_observations,
+    cohort_from_catches,
+)
+from jaxda.papers import gronnevik_evensen
+
+_METHODS = {kind.__name__.lower(): kind for kind in (EnKS, EnKF, ETKF, LETKF, DEnKF, ES, ESMDA)}
+_MODEL_OPTIONS = (
+    "recruitment",
+    "selectivity_ages",
+    "trend",
+    "catch_cv",
+    "state_cv",
+    "mortality_cv",
+    "recruitment_cv",
+    "first_numbers_cv",
+    "first_mortality_cv",
+)
+
+
+class Stock(NamedTuple):
+    model: Cohort
+    data: Observations
+    back_calculation: BackCalculation
+    notes: list[str]
+    derived_settings: dict[str, Any]
+
+
+def estimator(options: Mapping[str, Any]) -> Method:
+    kind: Any = (_METHODS | {"free": FreeRun})[options["method"]]
+    given = {k: options[k] for k in ("inflation", "lag", "iterations") if options[k] is not None}
+    for name in sorted(given.keys() - kind.__dataclass_fields__.keys()):
+        raise InputError(f"--{name} does not apply to --method {options['method']}.")
+    return kind(options["members"], **given)
+
+
+def catches(
+    options: Mapping[str, Any], ages: tuple[int, int] | None, years: tuple[int, int] | None
+) -> AgeTable:
+    if options["table"] is None:
+        return _example(ages or gronnevik_evensen.AGES, years or gronnevik_evensen.YEARS)
+    reading = {name: options[name] for name in ("column", "sheet", "missing")}
+    table = read_age_table(options["table"], ages=ages, years=years, **reading)
+    for age in table.ages[~(table.values > 0).any(axis=0)]:
+        cause = f"age {age} has no catch in any year. Leave it out with --ages."
+        raise InputError.at(options["table"], None, cause)
+    return table
+
+
+def stock(options: Mapping[str, Any], table: AgeTable) -> Stock:
+    plus_group = table.plus_group if options["plus_group"] is None else options["plus_group"]
+    mortality = np.squeeze(numbers(options["natural_mortality"], "--natural-mortality"))
+    analysis = {
+        "natural_mortality": mortality,
+        "terminal_f": options["terminal_f"],
+        "plus_group": plus_group,
+    }
+    chosen = {name: options[name] for name in _MODEL_OPTIONS if options[name] is not None}
+    chosen |= {
+        name: _one_for_each_age(options[name], name, table)
+        for name in ("first_numbers", "first_f")
+        if options[name] is not None
+    }
+    model = cohort_from_catches(table.values, first_age=int(table.ages[0]), **analysis, **chosen)
+    inputs = _unusual_years(options, table)
+    return Stock(
+        model,
+        catch_observations(table.values, table.years, cv=options["catch_cv"], inputs=inputs),
+        back_calculate(table.values, **analysis),
+        [*table.notes, *_notes(options, table)],
+        {
+            "ages": f"{table.ages[0]}-{table.ages[-1]}",
+            "years": f"{table.years[0]}-{table.years[-1]}",
+            "plus_group": plus_group,
+            "recruitment": model.recruitment,
+            "first_numbers": model.first_numbers,
+            "first_f": np.exp(model.first_log_f),
+            "selectivity_ages": len(model.first_selectivity),
+        },
+    )
+
+
+def _example(ages: tuple[int, int], years: tuple[int, int]) -> AgeTable:
+    spans = {"--years": gronnevik_evensen.YEARS, "--ages": gronnevik_evensen.AGES}
+    cut = []
+    for (option, (first, last)), (low, high) in zip(spans.items(), (years, ages), strict=True):
+        if low < first or high > last:
+            raise InputError(f"{option} must lie within {first}-{last} for the built-in example.")
+        cut.append(slice(low - first, high - first + 1))
+    return AgeTable(
+        years=np.arange(years[0], years[1] + 1),
+        ages=np.arange(ages[0], ages[1] + 1),
+        values=gronnevik_evensen.simulated_catches(seed=0)[0][tuple(cut)],
+        plus_group=False,
+        notes=("These catches are simulated, in millions. Give a table to use your own.",),
+    )
+
+
+def _one_for_each_age(text: str, name: str, table: AgeTable) -> Array:
+    option = f"--{name.replace('_', '-')}"
+    values = np.array(numbers(text, option))
+    if len(values) != len(table.ages) or (values <= 0).any():
+        raise InputError(f'{option} needs {len(table.ages)} positive values, but is "{text}".')
+    return values
+
+
+def _unusual_years(options: Mapping[str, Any], table: AgeTable) -> dict[str, Array]:
+    def position(value: float, allowed: Array, option: str, what: str) -> int:
+        if value not in allowed:
+            raise InputError(f"{option} has {what} {value:g}, outside {allowed[0]}-{allowed[-1]}.")
+        return int(value - allowed[0])
+
+    inputs: dict[str, Array] = {}
+    later_years = table.years[1:]  # nothing steps into the first year
+    for text in options["immigration"] or ():
+        year, age, number = numbers(text, "--immigration", "YEAR:AGE:NUMBER")
+        row = 1 + position(year, later_years, "--immigration", "the year")
+        column = position(age, table.ages, "--immigration", "the age")
+        inputs.setdefault("immigration", np.zeros(table.values.shape))[row, column] += number
+    for text in options["noisy_year"] or ():
+        year, factor = numbers(text, "--noisy-year", "YEAR:FACTOR")
+        if factor < 0:
+            raise InputError(f"--noisy-year needs a factor of at least 0, but has {factor:g}.")
+        row = 1 + position(year, later_years, "--noisy-year", "the year")
+        inputs.setdefault("noise_factor", np.ones(len(table.years)))[row] = factor
+    return inputs
+
+
+def _notes(options: Mapping[str, Any], table: AgeTable) -> list[str]:
+    notes = []
+    if zeros := int((table.values == 0).sum()):
+        notes.append(
+            f"Catches of zero ({zeros} of them) are given the error of the smallest catch at "
+            "their age. If zero means missing, pass --missing 0."
+        )
+    if gaps := int(np.isnan(table.values).sum()):
+        notes.append(f"Missing catches ({gaps} of them) are left to the model's forecast.")
+    if (
+        options["table"]
+        and options["plus_group"] is None
+        and not table.plus_group
+        and not options["ages"]
+    ):
+        notes.append(
+            f"Age {table.ages[-1]} is taken as a true age. If it also holds the older fish, "
+            "pass --plus-group."
+        )
+    if options["method"] == "letkf":
+        notes.append("All ages share one effort, so nothing is localised: this equals the ETKF.")
+    return notes

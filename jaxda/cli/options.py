@@ -1,0 +1,36 @@
+"""Options that commands share, and the small grammars of their values."""
+
+import math
+import re
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from jaxda.core.errors import InputError
+
+Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write the results to.")]
+Seed = Annotated[int, typer.Option(help="The same seed gives the same numbers.")]
+Sheet = Annotated[str | None, typer.Option(help="The sheet to read, in a spreadsheet.")]
+Missing = Annotated[float | None, typer.Option(help="A value that means missing, such as -1.")]
+
+
+def span(text: str | None, option: str) -> tuple[int, int] | None:
+    """`4-10` as (4, 10)."""
+    if text is None:
+        return None
+    match = re.fullmatch(r"\s*(\d{1,9})\s*[-–:]\s*(\d{1,9})\s*", text)
+    if not match or int(match[1]) > int(match[2]):
+        raise InputError(f'{option} needs a rising range, FIRST-LAST, but is "{text}".')
+    return int(match[1]), int(match[2])
+
+
+def numbers(text: str, option: str, form: str = "numbers with commas between") -> list[float]:
+    """`0.3,0.2` or `1981:8:25` as a list. A `form` with colons fixes how many there are."""
+    try:
+        values = [float(part) for part in text.split(":" if ":" in form else ",")]
+    except ValueError:
+        values = [math.nan]
+    if not all(map(math.isfinite, values)) or (":" in form and len(values) != form.count(":") + 1):
+        raise InputError(f'{option} needs {form}, but is "{text}".')
+    return values

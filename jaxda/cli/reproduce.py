@@ -1,0 +1,45 @@
+"""`jaxda reproduce`."""
+
+import enum
+import importlib
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from jaxda.cli.options import Out, Seed
+
+
+class Paper(enum.StrEnum):
+    GRONNEVIK_EVENSEN = "gronnevik-evensen"
+
+
+def reproduce(
+    name: Annotated[Paper, typer.Argument(case_sensitive=False, help="The paper.")],
+    out: Out = Path("jaxda-reproduce"),
+    seed: Seed = 0,
+    simulated: Annotated[
+        bool,
+        typer.Option("--simulated", help="Use simulated data in place of a real data set."),
+    ] = False,
+) -> None:
+    """Set a paper's numbers beside ours, and draw its figures."""
+    from jaxda.cli.run import Run
+    from jaxda.io.datasets import DataUnavailable
+
+    run = Run("reproduce", out)
+    module = importlib.import_module(f"jaxda.papers.{name.name.lower()}")
+    try:
+        with run.clock.timing("Reproducing the paper"):
+            paper = module.reproduce(seed, simulated)
+    except DataUnavailable as error:
+        raise DataUnavailable(f"{error} With --simulated, no data are needed.") from error
+    run.finish(
+        paper.result,
+        paper.page(),
+        {"summary": paper.comparison, **paper.tables},
+        settings={"paper": name, "seed": seed, "simulated": simulated},
+        inputs=paper.inputs,
+        shown=paper.comparison,
+        figures={f"figure-{k}": chart.figure for k, chart in enumerate(paper.figures, start=1)},
+    )

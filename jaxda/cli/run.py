@@ -1,0 +1,103 @@
+"""What every command does around its estimation: the checks before, and the files after."""
+
+import json
+import math
+import textwrap
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import typer
+from matplotlib.figure import Figure
+
+from jaxda import __version__
+from jaxda.cli.cache import use_compilation_cache
+from jaxda.cli.clock import Clock, spinner
+from jaxda.core.plot import style
+from jaxda.core.result import Result
+from jaxda.io.outputs import check_output_folder, output_folder, sha256, write_csv
+from jaxda.io.saved import save
+from jaxda.report.page import Page, cells
+
+FORMAT = 1
+
+
+class Run:
+    def __init__(self, command: str, out: Path) -> None:
+        check_output_folder(out)
+        use_compilation_cache()
+        self.command, self.out, self.clock = command, out, Clock()
+
+    def finish(
+        self,
+        result: Result,
+        page: Page,
+        tables: Mapping[str, pd.DataFrame],
+        *,
+        settings: Mapping[str, Any],
+        inputs: Sequence[Path],
+        shown: pd.DataFrame,
+        figures: Mapping[str, Figure] | None = None,
+    ) -> None:
+        """Write the outputs, print the page's gist with the table `shown`, and set the status."""
+        settings, checksums = _plain(settings), {str(path): sha256(path) for path in inputs}
+        record = {
+            "format": FORMAT,
+            "version": __version__,
+            "command": self.command,
+            "settings": settings,
+            "inputs": checksums,
+            "converged": page.ok,
+            "message": page.verdict,
+            "notes": page.notes,
+            "seconds": self.clock.seconds,
+        }
+        with spinner("Writing the results"), output_folder(self.out) as folder:
+            for name, table in tables.items():
+                marked = table if page.ok else table.assign(converged=False)
+                write_csv(marked, folder / f"{name}.csv")
+            text = json.dumps(_plain(record), indent=2, allow_nan=False)
+            (folder / "run.json").write_text(text + "\n", encoding="utf-8")
+            save(result, folder / "result.nc")
+            names = {Path(path).name: checksum for path, checksum in checksums.items()}
+            (folder / "report.html").write_text(page.to_html(settings, names), encoding="utf-8")
+            for name, figure in (figures or {}).items():
+                with style():
+                    figure.savefig(folder / f"{name}.png", dpi=150)
+        self._print(page, shown)
+        if not page.ok:
+            raise typer.Exit(1)
+
+    def _print(self, page: Page, shown: pd.DataFrame) -> None:
+        print(f"{page.title}\n{page.subtitle}\n")
+        if page.ok:
+            print(_aligned(shown), end="\n\n")
+        for note in page.notes:
+            print(textwrap.fill(note, 96, initial_indent="Note: ", subsequent_indent="      "))
+        typer.echo(textwrap.fill(page.verdict, 96), err=not page.ok)
+        seconds = self.clock.seconds
+        print(f"Compiling took {seconds['compile']:.1f} s and running {seconds['run']:.2f} s.")
+        print(f"Open {self.out / 'report.html'}; the tables are beside it.")
+
+
+def _aligned(table: pd.DataFrame) -> str:
+    rows = [[str(name) for name in table.columns], *cells(table)]
+    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+    return "\n".join(
+        "  ".join([name.ljust(first), *map(str.rjust, rest, widths)]) for name, *rest in rows
+    )
+
+
+def _plain(value: Any) -> Any:
+    """What JSON can hold, with null for NaN."""
+    if isinstance(value, Mapping):
+        return {str(name): _plain(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if hasattr(value, "__array__"):
+        return _plain(np.asarray(value).tolist())
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if value is None or isinstance(value, bool | int) else str(value)

@@ -1,0 +1,49 @@
+"""Type names, and the checks of numbers that happen once, at the edge."""
+
+import numbers
+from typing import Any, TypeAlias
+
+import jax
+import numpy as np
+
+from jaxda.core.errors import InputError
+
+Array: TypeAlias = Any  # a JAX array inside compiled code, a NumPy array outside it
+PyTree: TypeAlias = Any
+
+
+def is_traced(tree: PyTree) -> bool:
+    """Whether any value is hidden by `jit`, `grad` or `vmap`, and so cannot be checked."""
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+
+
+def to_host(tree: PyTree) -> PyTree:
+    """The same tree with NumPy arrays in place of JAX's, where the values are known."""
+    return jax.tree.map(
+        lambda leaf: (
+            np.asarray(leaf) if isinstance(leaf, jax.Array) and not is_traced(leaf) else leaf
+        ),
+        tree,
+    )
+
+
+def float_array(value: Any, name: str) -> Array:
+    """`value` as an array of floats, with NaN for what is masked or None."""
+    if is_traced(value):
+        return jax.numpy.asarray(value, float)
+    if np.ma.isMaskedArray(value):
+        return value.astype(float).filled(np.nan)
+    try:
+        if hasattr(value, "to_numpy") and hasattr(value, "isna"):
+            return np.array(value.to_numpy(dtype=float, na_value=np.nan))
+        return np.array(value, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be a rectangular array of numbers: {error}.") from None
+
+
+def whole_number(value: Any, name: str, at_least: int, why: str = "") -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or value < at_least:
+        raise InputError(
+            f"{name} must be a whole number of at least {at_least}, but is {value!r}. {why}".strip()
+        )
+    return int(value)

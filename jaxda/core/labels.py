@@ -1,0 +1,69 @@
+"""A result's arrays under the model's names and coordinates."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from jaxda.core.arrays import Array
+from jaxda.core.errors import InputError
+from jaxda.core.layout import by_name
+from jaxda.core.model import Model
+
+if TYPE_CHECKING:
+    from jaxda.core.result import Result
+
+
+def labelled(model: Model, times: Array, name: str, values: Array, *last: str) -> xr.DataArray:
+    """The series of variable `name`, which has shape (time, ..., *last)."""
+    values = np.asarray(values)
+    shape = values.shape[1 : values.ndim - len(last)]
+    axes = model.axes().get(name)
+    if axes is None:
+        axes = {f"{name}_axis_{k}": range(size) for k, size in enumerate(shape)}
+    if tuple(len(ticks) for ticks in axes.values()) != shape:
+        raise InputError(
+            f'{type(model).__name__}.axes gives "{name}" the shape '
+            f"{tuple(len(ticks) for ticks in axes.values())}, but at each time it has {shape}."
+        )
+    coords = {model.time_name: np.asarray(times)} | {k: np.asarray(v) for k, v in axes.items()}
+    return xr.DataArray(values, dims=(*coords, *last), coords=coords, name=name)
+
+
+def to_dataset(result: "Result") -> xr.Dataset:
+    if np.ndim(result.status.code):
+        raise InputError("This is a batch of results. Take one with jax.tree.map first.")
+    variables: dict[str, xr.DataArray] = {}
+
+    def add(arrays: Mapping[str, Array], suffix: str, *last: str) -> None:
+        for name, values in arrays.items():
+            if name + suffix in variables:
+                raise InputError(f'Two arrays would be called "{name}{suffix}". Rename one.')
+            variables[name + suffix] = labelled(result.model, result.times, name, values, *last)
+
+    add(result.mean, "")
+    add(result.sd, "_sd")
+    add(result.members or {}, "_members", "member")
+    observed = by_name(result.observations.values, "observed")
+    # A dictionary of observations may well use the names of the state's parts.
+    add(observed, "_observed" if observed.keys() & result.mean.keys() else "")
+    for suffix, moments in (("_predicted", result.predicted), ("_filtered", result.filtered)):
+        if moments is not None:
+            add(moments.mean, suffix)
+            add(moments.sd, f"{suffix}_sd")
+    about = {"model": type(result.model).__name__, "method": type(result.method).__name__}
+    return xr.Dataset(variables, attrs=about | {"status": result.status.message})
+
+
+def to_table(result: "Result") -> pd.DataFrame:
+    def rows(name: str) -> pd.DataFrame:
+        moments = {"mean": result.mean[name], "sd": result.sd[name]}
+        arrays = {k: labelled(result.model, result.times, name, v) for k, v in moments.items()}
+        return xr.Dataset(arrays).to_dataframe().reset_index().assign(variable=name)
+
+    table = pd.concat([rows(name).convert_dtypes(convert_floating=False) for name in result.mean])
+    axes = [column for column in table if column not in ("variable", "mean", "sd")]
+    table = table.astype({"mean": float, "sd": float}).reset_index(drop=True)
+    return table[["variable", *axes, "mean", "sd"]]

@@ -1,0 +1,29 @@
+"""The interface of an estimator."""
+
+import abc
+from typing import TYPE_CHECKING
+
+import equinox as eqx
+
+from jaxda.core.arrays import Array
+from jaxda.core.errors import InputError
+from jaxda.core.model import Model
+from jaxda.core.observations import Observations
+
+if TYPE_CHECKING:
+    from jaxda.core.result import Result
+
+
+class Method(eqx.Module):
+    """An estimator with its settings. Subclass it to write your own."""
+
+    @abc.abstractmethod
+    def assimilate(self, model: Model, observations: Observations, seed: Array) -> "Result":
+        """Estimate the states. A failure goes in the result's status; the caller raises."""
+
+    def extend(self, result: "Result", model: Model, observations: Observations) -> "Result":
+        """Estimate the states at later times alone, going on from `result.checkpoint`."""
+        raise InputError(
+            f"{type(self).__name__} cannot go on from an earlier result, because new observations "
+            "change its earlier estimates. Run it again on all the data, or use a filter."
+        )

@@ -1,0 +1,92 @@
+"""The interface that every model offers and every engine relies on."""
+
+import abc
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
+
+import equinox as eqx
+
+from jaxda.core.arrays import Array, PyTree
+from jaxda.core.distributions import Distribution
+from jaxda.core.errors import InputError
+from jaxda.core.observations import Observations
+from jaxda.core.parameters import constraints
+
+Axes: TypeAlias = Mapping[str, Mapping[str, Sequence[Any]]]
+
+
+@dataclasses.dataclass(frozen=True)
+class Inputs:
+    """What is known at one time. The data's own inputs are attributes too: `inputs.catch`.
+
+    In `transition` this is the time being stepped to, and `dt` is the length of the step.
+    There `history` holds the last `lookback` states, latest first; the first state stands in
+    for those before the start.
+    """
+
+    time: Array
+    dt: Array
+    known: Mapping[str, Array]
+    history: PyTree = None
+
+    def __getitem__(self, name: str) -> Array:
+        if name not in self.known:
+            raise InputError(
+                f'The model needs the input "{name}", but the data have '
+                f"{sorted(self.known) or 'none'}. Pass it as inputs={{'{name}': ...}}."
+            )
+        return self.known[name]
+
+    def __getattr__(self, name: str) -> Array:
+        if name.startswith("_") or name == "known":
+            raise AttributeError(name)
+        return self[name]
+
+    def get(self, name: str, default: Any) -> Array:
+        return self.known.get(name, default)
+
+
+class Model(eqx.Module):
+    """A state-space model. Its fields are its parameters; its methods see one member at a time."""
+
+    @abc.abstractmethod
+    def initial(self) -> Distribution:
+        """The state at the first time, before that time's observations."""
+
+    @abc.abstractmethod
+    def transition(self, state: PyTree, inputs: Inputs) -> Distribution:
+        """The state at `inputs.time`, given `state` one step earlier."""
+
+    @abc.abstractmethod
+    def observe(self, state: PyTree, inputs: Inputs) -> Distribution:
+        """The observations at `inputs.time`, given the state at that time."""
+
+    def derived(self, state: PyTree, inputs: Inputs) -> dict[str, Array]:
+        """Functions of the state to report beside it, with their uncertainty."""
+        return {}
+
+    def axes(self) -> Axes:
+        """Names and coordinates of each variable's axes: `{"numbers": {"age": [4, 5, 6]}}`."""
+        return {}
+
+    def check(self, observations: Observations) -> None:
+        """Raise `InputError` if the model cannot describe data laid out like this."""
+
+    @property
+    def lookback(self) -> int:
+        """How many earlier states `transition` finds in `inputs.history`."""
+        return 1
+
+    @property
+    def time_name(self) -> str:
+        return "time"
+
+    @property
+    def time_step(self) -> float:
+        """The interval between observations that come without times."""
+        return 1.0
+
+    def __check_init__(self) -> None:
+        for name, constraint in constraints(self).items():
+            constraint.check(f"{type(self).__name__}.{name}", getattr(self, name))

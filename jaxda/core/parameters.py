@@ -1,0 +1,75 @@
+"""Declaring a model's parameters and their constraints."""
+
+import dataclasses
+import math
+from typing import Any
+
+import equinox as eqx
+import jax
+import numpy as np
+
+from jaxda.core.arrays import PyTree, float_array, is_traced
+from jaxda.core.errors import InputError
+
+_KEY = "jaxda.constraint"
+
+
+@dataclasses.dataclass(frozen=True)
+class Constraint:
+    """The open interval that a parameter lives in, and whether estimators leave it alone."""
+
+    low: float = -math.inf
+    high: float = math.inf
+    fixed: bool = False
+
+    def check(self, name: str, value: PyTree) -> None:
+        """The ends are allowed here: a model with zero noise can be run, though not fitted."""
+        for leaf in jax.tree.leaves(eqx.filter(value, eqx.is_inexact_array)):
+            if is_traced(leaf):
+                continue
+            leaf = np.asarray(leaf)
+            outside = ~(np.isfinite(leaf) & (leaf >= self.low) & (leaf <= self.high))
+            if outside.any():
+                raise InputError(f"{name} must be {self._wording}, but is {leaf[outside][0]:g}.")
+
+    @property
+    def _wording(self) -> str:
+        if math.isfinite(self.high):
+            return f"between {self.low:g} and {self.high:g}"
+        return f"finite and at least {self.low:g}" if math.isfinite(self.low) else "finite"
+
+
+def unconstrained(default: Any = dataclasses.MISSING, *, fixed: bool = False) -> Any:
+    """A parameter that may take any value. It may be an array or an Equinox module."""
+    return _parameter(default, Constraint(fixed=fixed))
+
+
+def positive(default: Any = dataclasses.MISSING, *, fixed: bool = False) -> Any:
+    """A parameter above zero, such as a standard deviation."""
+    return _parameter(default, Constraint(low=0.0, fixed=fixed))
+
+
+def bounded(
+    default: Any = dataclasses.MISSING, *, low: float, high: float, fixed: bool = False
+) -> Any:
+    """A parameter between `low` and `high`, such as a correlation."""
+    if not low < high:
+        raise InputError(f"bounded needs low < high, but has low={low:g} and high={high:g}.")
+    return _parameter(default, Constraint(low, high, fixed))
+
+
+def constraints(model: Any) -> dict[str, Constraint]:
+    """The declared parameters of a model, in the order of its fields."""
+    return {f.name: f.metadata[_KEY] for f in dataclasses.fields(model) if _KEY in f.metadata}
+
+
+def _parameter(default: Any, constraint: Constraint) -> Any:
+    initial = {} if default is dataclasses.MISSING else {"default_factory": lambda: default}
+    return eqx.field(converter=_as_arrays, metadata={_KEY: constraint}, **initial)
+
+
+def _as_arrays(value: Any) -> Any:
+    """Arrays, not Python floats, so that a new value reuses the compiled program."""
+    if value is None or isinstance(value, eqx.Module):
+        return value
+    return float_array(value, "A parameter")

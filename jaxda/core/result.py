@@ -1,0 +1,127 @@
+"""What an estimator returns."""
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import equinox as eqx
+import jax
+import numpy as np
+
+from jaxda.core.arrays import Array, PyTree, is_traced
+from jaxda.core.errors import EstimationError, InputError
+from jaxda.core.method import Method
+from jaxda.core.model import Model
+from jaxda.core.observations import Observations
+from jaxda.core.status import Status
+from jaxda.core.system import System, prepare, rows_of, with_times
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+    from matplotlib.figure import Figure
+
+
+class Moments(NamedTuple):
+    """Means and standard deviations by name, each with time as its first axis."""
+
+    mean: dict[str, Array]
+    sd: dict[str, Array]
+
+
+class Result(eqx.Module):
+    """Estimated states, with everything that was used to get them.
+
+    Attributes:
+        mean, sd: the state and the model's derived quantities by name, time first.
+            A state that is one bare array is called "state".
+        predicted: each observation as forecast before it was used, its own error included.
+        filtered: for a smoother, the estimates from the data up to each time alone.
+        members: if kept, arrays of shape (time, ..., member).
+        checkpoint: what a filter needs to go on.
+    """
+
+    model: Model
+    observations: Observations
+    method: Method
+    seed: Array
+    status: Status
+    mean: dict[str, Array]
+    sd: dict[str, Array]
+    predicted: Moments | None = None
+    filtered: Moments | None = None
+    members: dict[str, Array] | None = None
+    checkpoint: PyTree = None
+
+    @property
+    def times(self) -> Array:
+        return self.observations.times
+
+    def to_xarray(self) -> "xr.Dataset":
+        """Every array, with the model's names and coordinates."""
+        from jaxda.core.labels import to_dataset
+
+        return to_dataset(self)
+
+    def summary(self) -> "pd.DataFrame":
+        """A row for each time and variable, with its mean and standard deviation."""
+        from jaxda.core.labels import to_table
+
+        return to_table(self)
+
+    def plot(self, *names: str) -> "Figure":
+        """A panel for each named variable, or for all, with two standard deviations shaded."""
+        from jaxda.core.plot import plot_result
+
+        return plot_result(self, names)
+
+    def extend(self, observations: Observations | Array, *, throw: bool = True) -> "Result":
+        """Take in later observations. The result equals that of one uninterrupted run."""
+        if not self.status.ok:
+            raise InputError(f"A failed run cannot go on. {self.status.message}")
+        if not isinstance(observations, Observations):
+            observations = Observations(observations)
+        if observations.times is None:
+            observations = with_times(observations, self.model, start=len(self.observations))
+        model, joined = prepare(self.model, _join(self.observations, observations))
+        later = self.method.extend(self, model, observations)
+
+        def series(result: Result) -> tuple[Any, ...]:
+            return result.mean, result.sd, result.predicted, result.filtered, result.members
+
+        whole = jax.tree.map(_concatenate, series(self), series(later))
+        extended = Result(
+            model, joined, self.method, self.seed, later.status, *whole, later.checkpoint
+        )
+        return raise_on_failure(extended) if throw else extended
+
+    def __repr__(self) -> str:
+        return (
+            f"{type(self).__name__}({type(self.model).__name__}, {type(self.method).__name__}, "
+            f"variables={list(self.mean)}, {self.status!r})"
+        )
+
+
+def raise_on_failure(result: Result) -> Result:
+    """Under `jit` or `vmap` nothing can be raised, so there the status alone tells."""
+    if is_traced(result.status) or result.status.ok:
+        return result
+    rows = rows_of(result.model, result.observations)
+    step = min(int(result.status.details.get("step", 0)), len(result.observations) - 1)
+    System(result.model, rows).try_out(jax.tree.map(lambda series: series[step], rows))
+    raise EstimationError(result.status.message)
+
+
+def _concatenate(earlier: Array, later: Array) -> Array:
+    return np.concatenate([earlier, later])
+
+
+def _join(earlier: Observations, later: Observations) -> Observations:
+    def describe(data: Observations) -> str:
+        inputs = {name: series.shape[1:] for name, series in sorted(data.inputs.items())}
+        return f"{data.layout}, inputs {inputs} and {'no' if data.sd is None else 'their own'} sd"
+
+    if describe(earlier) != describe(later):
+        raise InputError(
+            f"The new observations have {describe(later)}; the earlier have {describe(earlier)}."
+        )
+    joined = jax.tree.map(_concatenate, earlier, later)
+    return Observations(joined.values, joined.times, inputs=joined.inputs, sd=joined.sd)

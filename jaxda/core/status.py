@@ -1,0 +1,37 @@
+"""Whether a run succeeded, as arrays, so that a batch of runs has a status each."""
+
+from typing import Any
+
+import equinox as eqx
+import numpy as np
+
+from jaxda.core.arrays import Array
+
+
+class Status(eqx.Module):
+    """Code 0 is success. Code k is `failures[k - 1]`, filled in from `details`."""
+
+    code: Array
+    details: dict[str, Array] = eqx.field(default_factory=dict)
+    failures: tuple[str, ...] = eqx.field(static=True, default=())
+
+    @property
+    def ok(self) -> Array:
+        return self.code == 0
+
+    @property
+    def message(self) -> Any:
+        """What happened, in words. A batch gives an array of them."""
+        codes = np.asarray(self.code)
+        messages = np.full(codes.shape, "The run succeeded.", dtype=object)
+        for index in np.argwhere(codes != 0):
+            at = tuple(index)
+            details = {name: np.asarray(value)[at] for name, value in self.details.items()}
+            messages[at] = self.failures[codes[at] - 1].format(**details)
+        return messages[()]
+
+    def __repr__(self) -> str:
+        try:
+            return f"Status({self.message!r})"
+        except TypeError:  # traced
+            return "Status(...)"

@@ -1,0 +1,1 @@
+"""Ensemble filters and smoothers. Members lie along the last axis of every array."""

@@ -1,0 +1,150 @@
+"""The smoothers that analyse every time in one step: ES and ES-MDA."""
+
+import math
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax.scipy.linalg import block_diag
+
+from jaxda.core.arrays import Array
+from jaxda.core.errors import InputError
+from jaxda.core.memory import require_memory
+from jaxda.core.model import Model
+from jaxda.core.observations import Observations
+from jaxda.core.random import Purpose, standard_normal
+from jaxda.core.scale import variances
+from jaxda.core.system import Row, System, rows_of
+from jaxda.ensemble import schemes
+from jaxda.ensemble.analysis import Evidence, Update, inflate
+from jaxda.ensemble.faults import first_fault, forecast_faults, summary_faults
+from jaxda.ensemble.members import Members
+from jaxda.ensemble.output import Output, Summary, with_errors
+from jaxda.ensemble.sequential import Plan
+
+
+class _Path(NamedTuple):
+    """A free run, time first, and how it compares with the data."""
+
+    states: Array
+    evidence: Evidence
+    predicted: Array
+    faults: Array
+
+
+@eqx.filter_jit
+def smooth(plan: Plan, model: Model, data: Observations, seed: Array) -> Output:
+    """ES: the analysis moves the states of the free run itself."""
+    members, rows = _set_up(plan, model, data)
+    prior = _free_run(members, rows, _prior_noise(members, len(data), seed))
+    states = _analyse(plan, prior.evidence, prior.states, seed, iteration=0, weight=1)
+    return _output(plan, members, rows, states, prior.predicted, prior.faults)
+
+
+@eqx.filter_jit
+def iterate(plan: Plan, iterations: int, model: Model, data: Observations, seed: Array) -> Output:
+    """ES-MDA: the analysis moves the draws, so every member stays a path of the model."""
+    members, rows = _set_up(plan, model, data)
+    layouts = members.layouts
+    if plan.geometry is not None and {layouts.initial_noise, layouts.transition_noise} - {
+        0,
+        layouts.state.size,
+    }:
+        raise InputError(
+            "ESMDA localises the draws by the positions of the state, so it needs one draw for "
+            "each state variable. Use ES or EnKS with this model."
+        )
+
+    def assimilate_once(noise: Array, iteration: Array) -> tuple[Array, Any]:
+        path = _free_run(members, rows, noise)
+        noise = _analyse(plan, path.evidence, noise, seed, iteration, weight=iterations)
+        return noise, (path.predicted, path.faults)
+
+    noise, (predicted, faults) = jax.lax.scan(
+        assimilate_once, _prior_noise(members, len(data), seed), jnp.arange(iterations)
+    )
+    last = _free_run(members, rows, noise)
+    # A fault spoils every later pass from its first time on, so report the earliest pass with one.
+    faults = jnp.concatenate([faults, last.faults[None]])
+    earliest = jnp.argmax(faults[..., 0].any(axis=(1, 2)))
+    return _output(plan, members, rows, last.states, predicted[0], faults[earliest])
+
+
+def _set_up(plan: Plan, model: Model, data: Observations) -> tuple[Members, Row]:
+    rows = rows_of(model, data)
+    members = Members(System(model, rows, data.layout), plan.members)
+    layouts, p = members.layouts, rows.observed.size
+    per_time = 3 * layouts.state.size + 2 * layouts.transition_noise + 4 * layouts.observed.size
+    first_row = jax.tree.map(lambda series: series[0], rows)
+    scale = jax.eval_shape(members.error_scale, jnp.zeros(layouts.state.size), first_row)
+    square = p if plan.geometry is not None or scale.ndim == 2 else min(p, plan.members)
+    require_memory(
+        len(data) * per_time * plan.members + 4 * square**2,
+        "Use fewer members, or the EnKS with a lag.",
+    )
+    return members, rows
+
+
+def _prior_noise(members: Members, steps: int, seed: Array) -> Array:
+    """The draws that a filter with this seed would meet, (time, draws, N)."""
+    layouts = members.layouts
+    size = max(layouts.initial_noise, layouts.transition_noise)
+    return jax.vmap(lambda step: standard_normal(seed, Purpose.STATE, step, size, members.count))(
+        jnp.arange(steps)
+    )
+
+
+def _free_run(members: Members, rows: Row, noise: Array) -> _Path:
+    def advance(history: Array, given: tuple[Array, Row, Array]) -> tuple[Array, _Path]:
+        step, row, draws = given
+        history = members.advance(history, step, row, lambda size: draws[:size])
+        states = history[0]
+        mean, predicted = jnp.mean(states, axis=-1), members.predict(states, row)
+        scale = members.error_scale(mean, row)
+        evidence = Evidence.of(predicted, row.observed, scale)
+        faults = forecast_faults(states, mean, predicted, evidence)
+        return history, _Path(states, evidence, with_errors(predicted, variances(scale)), faults)
+
+    history = jnp.zeros((members.system.model.lookback, members.layouts.state.size, members.count))
+    return jax.lax.scan(advance, history, (jnp.arange(len(noise)), rows, noise))[1]
+
+
+def _analyse(
+    plan: Plan, by_time: Evidence, values: Array, seed: Array, iteration: Array, weight: int
+) -> Array:
+    """Update `values` (time, n, N) with all the data, their error variance times `weight`."""
+    steps = len(values)
+    scale = block_diag(*by_time.scale) if by_time.scale.ndim == 3 else by_time.scale.ravel()
+    evidence = Evidence(
+        by_time.anomalies.reshape(-1, plan.members),
+        by_time.innovation.ravel(),
+        scale * math.sqrt(weight),
+        by_time.present.ravel(),
+    )
+    tapers = None
+    if plan.geometry is not None:
+        cross, among = plan.geometry
+        tapers = jnp.tile(cross, (1, steps)), jnp.tile(among, (steps, steps))
+
+    def draw(size: int) -> Array:
+        return standard_normal(seed, Purpose.OBSERVATION, iteration, size, plan.members)
+
+    update: Update = schemes.perturbed(evidence, draw, tapers)
+    values = update(values)
+    if plan.inflation is None:
+        return values
+    return inflate(values, jnp.where(evidence.present.any(), plan.inflation ** (1 / weight), 1.0))
+
+
+def _output(
+    plan: Plan, members: Members, rows: Row, states: Array, predicted: Array, faults: Array
+) -> Output:
+    estimate = jax.lax.map(
+        lambda given: Summary.of(members, *given, plan.keep_members), (states, rows)
+    )
+    # The analysis spreads a forecast's fault to all times, which would hide where it began.
+    later = jax.vmap(summary_faults)(estimate.state, estimate.derived) * ~faults[..., 0].any()
+    faults = jnp.concatenate([faults, later], axis=1)
+    status = first_fault(faults, rows.time, 0, members.system.model.time_name)
+    return Output(members.layouts, status, estimate, predicted)

@@ -1,0 +1,115 @@
+"""The analysis step: members move by a Kalman gain times their own misfit to the data.
+
+With p observations and N members, and everything divided by the observation error:
+S (p, N) holds the anomalies of the predicted observations, and d (p,) the innovation.
+The schemes share the gain and differ only in the misfit that each member is given.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
+
+import jax.numpy as jnp
+from jax.scipy.linalg import cho_solve
+
+from jaxda.core.arrays import Array
+from jaxda.core.scale import restrict, whiten
+
+# Maps members (…, n, N) of any quantity, past states included, to their analysed values.
+Update: TypeAlias = Callable[[Array], Array]
+
+
+class Evidence(NamedTuple):
+    """One set of observations beside its forecast. A missing one has zero in both arrays."""
+
+    anomalies: Array
+    innovation: Array
+    scale: Array
+    present: Array
+
+    @classmethod
+    def of(cls, predicted: Array, observed: Array, scale: Array) -> "Evidence":
+        present = ~jnp.isnan(observed)
+        mean = jnp.mean(predicted, axis=-1)
+        anomalies = jnp.where(present[:, None], predicted - mean[:, None], 0.0)
+        innovation = jnp.where(present, jnp.nan_to_num(observed) - mean, 0.0)
+        return cls(anomalies, innovation, restrict(scale, present), present)
+
+    def whitened(self) -> tuple[Array, Array]:
+        """S and d."""
+        return whiten(self.scale, self.anomalies), whiten(self.scale, self.innovation)
+
+
+def perturbed_misfits(S: Array, d: Array, noise: Array) -> Array:
+    """d + ε − S (Burgers, van Leeuwen and Evensen 1998). Centring ε leaves the mean exact."""
+    return (d - jnp.mean(noise, axis=-1))[:, None] + noise - S
+
+
+def half_misfits(S: Array, d: Array) -> Array:
+    """d − S/2: the deterministic EnKF of Sakov and Oke (2008)."""
+    return d[:, None] - S / 2
+
+
+def square_root_misfits(S: Array, d: Array) -> Array:
+    """d − m(G) S, with G = S Sᵀ/(N − 1) and m(λ) = √(1 + λ) / (1 + √(1 + λ)).
+
+    The anomalies are then multiplied by (I + SᵀS/(N − 1))^−½, the symmetric ETKF transform.
+    """
+    p, N = S.shape
+    small = S if p <= N else S.T  # m(S Sᵀ) S = S m(SᵀS)
+    eigenvalues, vectors = jnp.linalg.eigh(small @ small.T / (N - 1), symmetrize_input=False)
+    root = jnp.sqrt(1 + jnp.maximum(eigenvalues, 0))
+    damped = (vectors * (root / (1 + root))) @ vectors.T @ small
+    return d[:, None] - (damped if p <= N else damped.T)
+
+
+def kalman_update(S: Array, misfits: Array) -> Update:
+    """X + A Sᵀ (S Sᵀ + (N − 1) I)⁻¹ misfits, solved in the smaller of the two spaces."""
+    p, N = S.shape
+    if p > N:
+        weights = _solve(S.T @ S + (N - 1) * jnp.eye(N), S.T @ misfits)
+        return lambda X: X + centred(X) @ weights
+    system = S @ S.T + (N - 1) * jnp.eye(p)
+
+    def update(X: Array) -> Array:
+        rows = X.reshape(-1, N)
+        gain = _solve(system, S @ centred(rows).T).T
+        return X + (gain @ misfits).reshape(X.shape)
+
+    return update
+
+
+def tapered_update(evidence: Evidence, misfits: Array, cross: Array, among: Array) -> Update:
+    """The same with the covariances tapered: by `cross` (n, p), and by `among` (p, p).
+
+    Tapering comes before whitening, which would mix the locations of correlated errors.
+    """
+    Y, scale = evidence.anomalies, evidence.scale
+    p, N = Y.shape
+    system = whiten(scale, whiten(scale, among * (Y @ Y.T)).T) + (N - 1) * jnp.eye(p)
+    weights = whiten(scale, jnp.eye(p)).T @ _solve(system, misfits)
+    return lambda X: X + (cross * (centred(X) @ Y.T)) @ weights
+
+
+def inflate(X: Array, factor: Array) -> Array:
+    return X + (factor - 1) * centred(X)
+
+
+def rotate(X: Array, noise: Array) -> Array:
+    """Mix the members by a uniformly random rotation that keeps their mean and covariance.
+
+    `noise` is (N − 1, N − 1). The reflection H maps the first axis to the vector of ones.
+    """
+    N = X.shape[-1]
+    Q, R = jnp.linalg.qr(noise)
+    rotation = jnp.eye(N).at[1:, 1:].set(Q * jnp.sign(jnp.diagonal(R)))
+    v = jnp.eye(N)[0] - N**-0.5
+    H = jnp.eye(N) - 2 * jnp.outer(v, v) / (v @ v)
+    return X @ (H @ rotation @ H)
+
+
+def centred(X: Array) -> Array:
+    return X - jnp.mean(X, axis=-1, keepdims=True)
+
+
+def _solve(positive_definite: Array, right: Array) -> Array:
+    return cho_solve((jnp.linalg.cholesky(positive_definite, symmetrize_input=False), True), right)

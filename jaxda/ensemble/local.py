@@ -1,0 +1,38 @@
+"""The LETKF's analysis: each state variable is updated from the observations near it."""
+
+import jax
+import jax.numpy as jnp
+
+from jaxda.core.arrays import Array
+from jaxda.core.scale import whiten
+from jaxda.ensemble.analysis import Evidence, Update, kalman_update, square_root_misfits
+from jaxda.ensemble.localisation import Neighbours
+
+# Variables analysed at once. It bounds the memory, whatever the size of the state.
+_BATCH = 4096
+
+
+def local_update(evidence: Evidence, neighbours: Neighbours) -> Update:
+    """An ETKF for each variable, with error variances divided by the taper (Hunt et al. 2007)."""
+    scale = evidence.scale
+    covariance = scale @ scale.T if scale.ndim == 2 else None
+
+    def analyse(given: tuple[Array, Array, Array]) -> Array:
+        X, index, weight = given
+        if covariance is None:
+            local_scale = scale[index]
+        else:
+            used = (weight > 0)[:, None] & (weight > 0)
+            block = jnp.where(used, covariance[index[:, None], index], jnp.eye(len(index)))
+            local_scale = jnp.linalg.cholesky(block)
+        root = jnp.sqrt(weight)
+        S = whiten(local_scale, root[:, None] * evidence.anomalies[index])
+        d = whiten(local_scale, root * evidence.innovation[index])
+        return kalman_update(S, square_root_misfits(S, d))(X)
+
+    def update(X: Array) -> Array:
+        by_variable = jnp.moveaxis(X, -2, 0)
+        analysed = jax.lax.map(analyse, (by_variable, *neighbours), batch_size=_BATCH)
+        return jnp.moveaxis(analysed, 0, -2)
+
+    return update

@@ -1,0 +1,66 @@
+"""What the drivers compute, and its translation to a result with names."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+
+from jaxda.core.arrays import Array, to_host
+from jaxda.core.method import Method
+from jaxda.core.model import Model
+from jaxda.core.observations import Observations
+from jaxda.core.result import Moments, Result
+from jaxda.core.status import Status
+from jaxda.core.system import Layouts, Row
+from jaxda.ensemble.members import Members, mean_and_sd
+
+
+class Summary(NamedTuple):
+    """Moments (2, size) of the state and of the derived quantities; members only if kept."""
+
+    state: Array
+    derived: Array
+    members: tuple[Array, Array] | None
+
+    @classmethod
+    def of(cls, members: Members, states: Array, row: Row, keep: bool) -> "Summary":
+        derived = members.derive(states, row)
+        return cls(mean_and_sd(states), mean_and_sd(derived), (states, derived) if keep else None)
+
+
+class Output(NamedTuple):
+    """Flat arrays with time first."""
+
+    layouts: Layouts
+    status: Status
+    estimate: Summary
+    predicted: Array
+    filtered: Summary | None = None
+    checkpoint: Array | None = None
+
+    def to_result(self, model: Model, data: Observations, method: Method, seed: Array) -> Result:
+        layouts, status, estimate, predicted, filtered, checkpoint = to_host(self)
+
+        def named(state: Array, derived: Array) -> dict[str, Array]:
+            return layouts.state.named(state, axis=1) | layouts.derived.named(derived, axis=1)
+
+        def moments(summary: Summary) -> Moments:
+            return Moments(*(named(summary.state[:, k], summary.derived[:, k]) for k in (0, 1)))
+
+        return Result(
+            model,
+            data,
+            method,
+            seed,
+            status,
+            *moments(estimate),
+            predicted=Moments(*(layouts.observed.named(predicted[:, k], axis=1) for k in (0, 1))),
+            filtered=None if filtered is None else moments(filtered),
+            members=None if estimate.members is None else named(*estimate.members),
+            checkpoint=checkpoint,
+        )
+
+
+def with_errors(predicted: Array, error_variances: Array) -> Array:
+    """The moments (2, p) of the predicted observations, with their own errors added."""
+    mean, sd = mean_and_sd(predicted)
+    return jnp.stack([mean, jnp.sqrt(sd**2 + error_variances)])

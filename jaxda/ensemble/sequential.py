@@ -1,0 +1,126 @@
+"""The loop over time that the free run, every filter and the EnKS share."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+
+from jaxda.core.arrays import Array, PyTree
+from jaxda.core.memory import require_memory
+from jaxda.core.model import Model
+from jaxda.core.observations import Observations
+from jaxda.core.random import Purpose, standard_normal
+from jaxda.core.scale import variances
+from jaxda.core.system import Row, System, rows_of
+from jaxda.ensemble.analysis import Evidence, Update, inflate, rotate
+from jaxda.ensemble.faults import first_fault, forecast_faults, summary_faults
+from jaxda.ensemble.members import Members
+from jaxda.ensemble.output import Output, Summary, with_errors
+
+
+class Plan(NamedTuple):
+    """A method's settings, as the loop needs them.
+
+    `analyse(evidence, draw, geometry)` gives the update, where `draw(rows)` gives noise for
+    every member. `lag` is how many earlier times each update reaches.
+    """
+
+    members: int
+    keep_members: bool
+    analyse: Callable[[Evidence, Callable[[int], Array], PyTree], Update] | None = None
+    geometry: PyTree = None
+    inflation: Array | None = None
+    rotate: bool = False
+    lag: int = 0
+
+
+class Start(NamedTuple):
+    """Where an earlier run stopped."""
+
+    window: Array
+    step: Array
+    time: Array
+
+
+@eqx.filter_jit
+def run(plan: Plan, model: Model, data: Observations, seed: Array, start: Start | None) -> Output:
+    """Carry a window (lags, n, N) of recent states, latest first, through forecast and analysis."""
+    rows = rows_of(model, data, None if start is None else start.time)
+    members = Members(System(model, rows, data.layout), plan.members)
+    layouts, lag = members.layouts, min(plan.lag, len(data) - 1)
+    shape = (max(model.lookback, lag + 1), layouts.state.size, plan.members)
+    _check_memory(plan, members, shape, len(data))
+
+    def cycle(window: Array, given: tuple[Array, Row, Row]) -> tuple[Array, Any]:
+        step, row, lagged_row = given
+
+        def draw(purpose: Purpose, rows: int, columns: int = plan.members) -> Array:
+            return standard_normal(seed, purpose, step, rows, columns)
+
+        window = members.advance(window, step, row, lambda size: draw(Purpose.STATE, size))
+        forecast = window[0]
+        mean, predicted = jnp.mean(forecast, axis=-1), members.predict(forecast, row)
+        scale = members.error_scale(mean, row)
+        evidence = Evidence.of(predicted, row.observed, scale)
+        faults = forecast_faults(forecast, mean, predicted, evidence)
+        window = _analyse(plan, window, evidence, draw)
+        current = Summary.of(members, window[0], row, plan.keep_members and not lag)
+        faults = jnp.concatenate([faults, summary_faults(current.state, current.derived)])
+        finished = None
+        if 0 < lag < len(data) - 1:
+            finished = Summary.of(members, window[lag], lagged_row, plan.keep_members)
+        return window, (current, finished, with_errors(predicted, variances(scale)), faults)
+
+    first_step = 0 if start is None else start.step
+    positions = jnp.arange(len(data))
+    lagged_rows = jax.tree.map(lambda series: series[jnp.maximum(positions - lag, 0)], rows)
+    window, (current, finished, predicted, faults) = jax.lax.scan(
+        cycle,
+        jnp.zeros(shape) if start is None else start.window,
+        (first_step + positions, rows, lagged_rows),
+    )
+    status = first_fault(faults, rows.time, first_step, model.time_name)
+    if not plan.lag:
+        return Output(layouts, status, current, predicted, checkpoint=window)
+    smoothed = _with_last_window(members, finished, window[: lag + 1], rows, plan.keep_members)
+    return Output(layouts, status, smoothed, predicted, filtered=current)
+
+
+def _analyse(plan: Plan, window: Array, evidence: Evidence, draw: Callable[..., Array]) -> Array:
+    """With no observation the update is zero, and nothing is inflated or rotated either."""
+    if plan.analyse is None:
+        return window
+    update = plan.analyse(evidence, lambda rows: draw(Purpose.OBSERVATION, rows), plan.geometry)
+    window, observed = update(window), evidence.present.any()
+    if plan.inflation is not None:
+        latest = (jnp.arange(len(window)) == 0)[:, None, None]
+        window = inflate(window, jnp.where(observed & latest, plan.inflation, 1.0))
+    if plan.rotate:
+        noise = draw(Purpose.ROTATION, plan.members - 1, plan.members - 1)
+        window = jnp.where(observed, rotate(window, noise), window)
+    return window
+
+
+def _with_last_window(
+    members: Members, finished: Summary | None, window: Array, rows: Row, keep: bool
+) -> Summary:
+    """A smoother's estimates: those that left the window, then those still in it."""
+    lag = len(window) - 1
+    last_rows = jax.tree.map(lambda series: series[-lag - 1 :], rows)
+    last = jax.lax.map(lambda given: Summary.of(members, *given, keep), (window[::-1], last_rows))
+    if finished is None:
+        return last
+    return jax.tree.map(lambda early, late: jnp.concatenate([early[lag:-1], late]), finished, last)
+
+
+def _check_memory(plan: Plan, members: Members, window: tuple[int, ...], steps: int) -> None:
+    layouts = members.layouts
+    reported = layouts.state.size + layouts.derived.size
+    per_member = 3 * window[0] * window[1] + layouts.transition_noise + 3 * layouts.observed.size
+    per_member += plan.keep_members * steps * reported + plan.rotate * 5 * plan.members
+    require_memory(
+        per_member * plan.members + 2 * steps * reported,
+        "Use fewer members or a shorter lag, and do not keep or rotate the members.",
+    )

@@ -1,0 +1,16 @@
+"""Ready-made models. They know nothing of the engines that run them."""
+
+from jaxda.models.cohort import Cohort
+from jaxda.models.cohort_setup import back_calculate, catch_observations, cohort_from_catches
+from jaxda.models.lorenz import Lorenz63, Lorenz96
+from jaxda.models.random_walk import RandomWalk
+
+__all__ = [
+    "Cohort",
+    "Lorenz63",
+    "Lorenz96",
+    "RandomWalk",
+    "back_calculate",
+    "catch_observations",
+    "cohort_from_catches",
+]

@@ -1,0 +1,104 @@
+"""The two chaotic systems that ensemble filters are usually tested on."""
+
+import abc
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxda.core.arrays import Array, whole_number
+from jaxda.core.distributions import Exact, Normal
+from jaxda.core.errors import InputError
+from jaxda.core.model import Axes, Inputs, Model
+from jaxda.core.observations import Observations
+from jaxda.core.parameters import positive, unconstrained
+
+
+class _Flow(Model):
+    """A differential equation, stepped by fourth-order Runge–Kutta and observed in full."""
+
+    step: eqx.AbstractVar[float]
+    substeps: eqx.AbstractVar[int]
+    noise_sd: eqx.AbstractVar[Array]
+
+    @abc.abstractmethod
+    def tendency(self, state: Array) -> Array:
+        """The derivative of the state in time."""
+
+    @property
+    def time_step(self) -> float:
+        return self.step * self.substeps
+
+    def transition(self, state: Array, inputs: Inputs) -> Exact:
+        h = inputs.dt / self.substeps
+
+        def runge_kutta(_: int, x: Array) -> Array:
+            k1 = self.tendency(x)
+            k2 = self.tendency(x + h / 2 * k1)
+            k3 = self.tendency(x + h / 2 * k2)
+            k4 = self.tendency(x + h * k3)
+            return x + h / 6 * (k1 + 2 * k2 + 2 * k3 + k4)
+
+        return Exact(jax.lax.fori_loop(0, self.substeps, runge_kutta, state))
+
+    def observe(self, state: Array, inputs: Inputs) -> Normal:
+        return Normal(state, self.noise_sd)
+
+    def check(self, observations: Observations) -> None:
+        longest = np.diff(observations.times).max(initial=0)
+        if longest > self.time_step * (1 + 1e-6):
+            raise InputError(
+                f"The data have an interval of {longest:g}, but {self.substeps} substeps of at "
+                f"most {self.step:g} cover only {self.time_step:g}. Raise substeps."
+            )
+
+    def __check_init__(self) -> None:
+        whole_number(self.substeps, "substeps", at_least=1)
+
+
+class Lorenz63(_Flow):
+    """Lorenz's three-variable convection model."""
+
+    sigma: Array = positive(10.0)
+    rho: Array = positive(28.0)
+    beta: Array = positive(8 / 3)
+    noise_sd: Array = positive(2**0.5)
+    initial_mean: Array = unconstrained((1.509, -1.531, 25.46), fixed=True)
+    initial_sd: Array = positive(2**0.5, fixed=True)
+    step: float = eqx.field(static=True, default=0.01)
+    substeps: int = eqx.field(static=True, default=25)
+
+    def initial(self) -> Normal:
+        return Normal(self.initial_mean, self.initial_sd)
+
+    def tendency(self, state: Array) -> Array:
+        x, y, z = state
+        return jnp.stack([self.sigma * (y - x), x * (self.rho - z) - y, x * y - self.beta * z])
+
+    def axes(self) -> Axes:
+        return {name: {"component": ["x", "y", "z"]} for name in ("state", "observed")}
+
+
+class Lorenz96(_Flow):
+    """Lorenz's ring of `size` variables: dxᵢ/dt = (xᵢ₊₁ − xᵢ₋₂) xᵢ₋₁ − xᵢ + forcing."""
+
+    forcing: Array = unconstrained(8.0)
+    noise_sd: Array = positive(1.0)
+    initial_sd: Array = positive(0.001**0.5, fixed=True)
+    size: int = eqx.field(static=True, default=40)
+    step: float = eqx.field(static=True, default=0.05)
+    substeps: int = eqx.field(static=True, default=1)
+
+    def initial(self) -> Normal:
+        return Normal(np.eye(1, self.size)[0], self.initial_sd)
+
+    def tendency(self, state: Array) -> Array:
+        ring = jnp.concatenate([state[-2:], state, state[:1]])
+        return (ring[3:] - ring[:-3]) * ring[1:-2] - state + self.forcing
+
+    def axes(self) -> Axes:
+        return {name: {"site": range(self.size)} for name in ("state", "observed")}
+
+    def __check_init__(self) -> None:
+        whole_number(self.size, "size", at_least=4)

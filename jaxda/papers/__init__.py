@@ -1,0 +1,1 @@
+"""One module a paper: its set-up, and its numbers beside ours."""

@@ -1,0 +1,149 @@
+"""Grønnevik and Evensen (2001), "Application of ensemble-based techniques in fish stock
+assessment", Sarsia 86: 517–526. Icelandic cod of ages 4–10 in 1977–1990, in millions.
+"""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from jaxda.core.arrays import Array
+from jaxda.core.observations import Observations
+from jaxda.core.plot import COLOURS, style
+from jaxda.core.result import Result
+from jaxda.core.simulate import simulate
+from jaxda.core.verbs import assimilate
+from jaxda.ensemble.methods import ES, EnKF, EnKS, FreeRun
+from jaxda.io.age_table import read_age_table
+from jaxda.io.datasets import dataset_path
+from jaxda.models.cohort import Cohort
+from jaxda.models.cohort_setup import catch_observations
+from jaxda.papers.reproduction import Reproduction
+from jaxda.report.charts import Series, draw_lines
+from jaxda.report.page import Chart
+
+AGES, YEARS = (4, 10), (1977, 1990)
+_AGE_7, _YEAR_1980 = 7 - AGES[0], 1980 - YEARS[0]
+
+
+def model() -> Cohort:
+    """Table 1 and section 4. The noise levels are `Cohort`'s defaults."""
+    return Cohort(
+        first_numbers=[133.82, 63.75, 47.92, 15.69, 8.93, 3.35, 1.00],
+        first_log_f=[-1.7487, -1.0527, -0.7744, -0.3011, -0.2169, -0.1508, -0.1800],
+        first_selectivity=[-1.64, -0.95, -0.67, -0.20, -0.11, -0.05],
+        first_effort=-0.1,
+        recruitment=133.82,
+        trend=0.025,
+        first_age=AGES[0],
+    )
+
+
+def in_millions(path: Path) -> Array:
+    """The paper's ages and years from a table in thousands."""
+    return read_age_table(path, ages=AGES, years=YEARS).values / 1000
+
+
+def observations(catches: Array) -> Observations:
+    return catch_observations(catches, np.arange(YEARS[0], YEARS[1] + 1))
+
+
+def simulated_catches(seed: int) -> tuple[Array, Array]:
+    """Catches and true numbers from the model, redrawn if its noise makes a number negative."""
+    while True:
+        path = simulate(model(), times=np.arange(YEARS[0], YEARS[1] + 1), seed=seed)
+        if (path.observations.values > 0).all():
+            return path.observations.values, path.states.numbers
+        seed = (seed + 2**16 + 1) % 2**32
+
+
+def experiments(data: Observations, seed: int, members: int = 500) -> dict[str, Result]:
+    methods = {"free run": FreeRun, "EnKF": EnKF, "ES": ES, "EnKS": EnKS}
+    return {k: assimilate(model(), data, kind(members), seed=seed) for k, kind in methods.items()}
+
+
+def reproduce(seed: int, simulated: bool) -> Reproduction:
+    inputs = [] if simulated else [dataset_path(f"iceland-cod/{x}age.csv") for x in ("cat", "nat")]
+    catches, numbers = simulated_catches(seed) if simulated else map(in_millions, inputs)
+    runs = experiments(observations(catches), seed)
+    source = (
+        "The catches are simulated from the model, so only the rough sizes can match the paper."
+        if simulated
+        else "The catches and the official stock are today's revision, from the Marine and "
+        "Freshwater Research Institute (Iceland) and ICES. The paper does not print its own."
+    )
+    return Reproduction(
+        title="Grønnevik and Evensen (2001): ensembles on Icelandic cod",
+        subtitle="Ages 4–10, 1977–1990, 500 members. Numbers are millions of fish.",
+        comparison=_comparison(runs, numbers.sum(axis=1), "true" if simulated else "official"),
+        figures=_figures(runs, catches),
+        notes=[
+            source,
+            "The smoothers' standard deviations come out above the paper's 14 million.",
+            "The catch follows Baranov's equation. Equations 1 and 12 print exp(−Z) where it "
+            "has 1 − exp(−Z).",
+            f"{runs['free run'].mean['negative_ages'].mean() / len(catches.T):.1%} of the free "
+            "run's numbers at age are negative. They are counted, not clipped.",
+        ],
+        result=runs["EnKS"],
+        tables={"totals": _totals(runs)},
+        inputs=inputs,
+    )
+
+
+def _comparison(runs: dict[str, Result], reference: Array, kind: str) -> pd.DataFrame:
+    rows = [("free run: mean total", 300, runs["free run"].mean["total"].mean())]
+    for name, printed in {"free run": 90, "EnKF": 44, "ES": 14, "EnKS": 14}.items():
+        rows.append((f"{name}: median sd of the total", printed, np.median(runs[name].sd["total"])))
+    gap = runs["EnKS"].mean["total"][-1] - runs["EnKF"].mean["total"][-1]
+    rows.append(("EnKS minus EnKF in 1990", 0, gap))
+    for name in ("EnKF", "ES", "EnKS"):
+        at_age_7 = runs[name].mean["numbers"][_YEAR_1980, _AGE_7]
+        rows.append((f"{name}: age 7 in 1980", None, at_age_7))
+    for name in ("ES", "EnKS"):
+        error = np.abs(runs[name].mean["total"] / reference - 1).mean()
+        rows.append((f"{name}: mean % off the {kind} total", None, 100 * error))
+    return pd.DataFrame(rows, columns=["quantity", "paper", "jaxda"]).astype({"paper": "Int64"})
+
+
+def _totals(runs: dict[str, Result]) -> pd.DataFrame:
+    return pd.concat(
+        pd.DataFrame(
+            {"method": name, "year": r.times, "total": r.mean["total"], "total_sd": r.sd["total"]}
+        )
+        for name, r in runs.items()
+    )
+
+
+def _figures(runs: dict[str, Result], catches: Array) -> list[Chart]:
+    return [
+        Chart("Figure 1. Numbers of ages 4–10", _figure(runs, "total", "millions", catches.sum(1))),
+        Chart("Figure 2. Numbers at age 7", _figure(runs, "numbers", "millions")),
+        Chart("Figure 3. Fishing mortality at age 7", _figure(runs, "fishing_mortality", "F")),
+        Chart(
+            "Figure 4. Catch at age 7",
+            _figure(runs, "catch", "millions", catches[:, _AGE_7]),
+            "As in the paper, the free run's variance is too large to show.",
+        ),
+    ]
+
+
+def _figure(runs: dict[str, Result], name: str, unit: str, caught: Array = None) -> Figure:
+    """Estimates above and their variances below."""
+    years = runs["EnKF"].times
+    means, variances = [], []
+    for (label, run), colour in zip(runs.items(), (COLOURS[4], *COLOURS), strict=False):
+        mean, sd = (x[name] if name == "total" else x[name][:, _AGE_7] for x in (run.mean, run.sd))
+        means.append(Series(years, mean, label, colour=colour))
+        if (name, label) != ("catch", "free run"):
+            variances.append(Series(years, sd**2, colour=colour))
+    if caught is not None:
+        means.append(Series(years, caught, "catch", look="dashed", colour="black"))
+    with style():
+        figure = Figure(figsize=(5.6, 5.2))
+        figure.subplots_adjust(left=0.135, right=0.975, bottom=0.07, top=0.93, hspace=0.18)
+        above, below = figure.subplots(2)
+        draw_lines(above, means, unit)
+        draw_lines(below, variances, "variance")
+    return figure

@@ -1,0 +1,41 @@
+"""What reproducing a paper gives."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from jaxda.core.result import Result
+from jaxda.report.page import Chart, Page, Section, Table
+
+
+@dataclasses.dataclass(frozen=True)
+class Reproduction:
+    """`comparison` has the columns quantity, paper and jaxda. `result` is the main run."""
+
+    title: str
+    subtitle: str
+    comparison: pd.DataFrame
+    figures: Sequence[Chart]
+    notes: Sequence[str]
+    result: Result
+    tables: Mapping[str, pd.DataFrame] = dataclasses.field(default_factory=dict)
+    inputs: Sequence[Path] = ()
+
+    def page(self) -> Page:
+        ok = bool(self.result.status.ok)
+        verdict = "The paper's numbers stand beside ours, as printed."
+        numbers = Section(
+            "The numbers",
+            "A dash means that the paper prints no number.",
+            tables=[Table("The paper and jaxda", self.comparison)],
+        )
+        return Page(
+            self.title,
+            self.subtitle,
+            ok,
+            verdict if ok else self.result.status.message,
+            notes=self.notes,
+            sections=[numbers, Section("The figures", charts=self.figures)],
+        )
