@@ -1,7 +1,32 @@
 import os
 from pathlib import Path
 
+import pytest
+
+from jaxda.io.datasets import DataUnavailable, dataset_path
+
 # A checkout that sits beside the shared material reads its data from there.
 _BESIDE = Path(__file__).resolve().parents[2] / "shared" / "data"
 if _BESIDE.is_dir():
     os.environ.setdefault("JAXDA_DATA", str(_BESIDE))
+
+
+@pytest.fixture(scope="session")
+def dataset():
+    """From a data set's name to its path. Offline it skips; a gap in JAXDA_DATA fails."""
+
+    def path_of(name):
+        try:
+            return dataset_path(name)
+        except DataUnavailable as error:
+            pytest.skip(str(error))
+
+    return path_of
+
+
+@pytest.fixture(scope="session")
+def data_folder():
+    """The folder of real data, for files that have no data set name."""
+    if not os.environ.get("JAXDA_DATA"):
+        pytest.skip("JAXDA_DATA does not name a folder of real data.")
+    return Path(os.environ["JAXDA_DATA"])

@@ -1,0 +1,86 @@
+"""Real data sets by name, from a local folder or downloaded once."""
+
+import hashlib
+import os
+from pathlib import Path
+from typing import NamedTuple
+
+from jaxda.core.errors import InputError
+from jaxda.io.text import read_bytes
+from jaxda.io.wording import listed, quoted
+
+_HOST = "https://raw.githubusercontent.com"
+_TIMEOUT_SECONDS = 20
+
+
+class DataUnavailable(InputError):
+    """A named data set is not on this computer and could not be downloaded."""
+
+
+class Source(NamedTuple):
+    """A file at one commit of a public GitHub repository."""
+
+    repository: str
+    commit: str
+    path: str
+    sha256: str
+
+
+_ICES_METHODS_GROUP = ("ices-eg/wg_MGWG", "3b9378a6ea1a7a7e48862cc9aa0104de41c36aff")
+
+DATASETS = {
+    "iceland-cod/catage.csv": Source(
+        *_ICES_METHODS_GROUP,
+        "selectivity/data/iceland/catage.csv",
+        "2011eb58d06154af23d9ffb8f9d2b5509c0ff22b0e717ad51cad8dfc60bde224",
+    ),
+    "iceland-cod/natage.csv": Source(
+        *_ICES_METHODS_GROUP,
+        "selectivity/data/iceland/natage.csv",
+        "50428964b0dea50aac754340b29ce652a53569da4c1759d4bcc18d2a8c098f38",
+    ),
+}
+
+
+def dataset_path(name: str) -> Path:
+    """The checked file of a data set: under JAXDA_DATA if that is set, else in the cache."""
+    if name not in DATASETS:
+        raise InputError(f"There is no data set {quoted(name)}. Choose among {listed(DATASETS)}.")
+    if folder := os.environ.get("JAXDA_DATA"):
+        return _checked(Path(folder).expanduser() / name, DATASETS[name])
+    return _downloaded(name, DATASETS[name])
+
+
+def _checked(path: Path, source: Source) -> Path:
+    advice = f"Copy it from {_url(source)}, or unset JAXDA_DATA to have it downloaded."
+    if not os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises in a forbidden folder)
+        raise InputError.at(path, None, f"the JAXDA_DATA folder lacks this file. {advice}")
+    if hashlib.sha256(read_bytes(path)).hexdigest() != source.sha256:
+        raise InputError.at(path, None, f"the checksum is not the published file's. {advice}")
+    return path
+
+
+def _downloaded(name: str, source: Source) -> Path:
+    import pooch
+
+    try:
+        path = pooch.retrieve(
+            _url(source),
+            known_hash=f"sha256:{source.sha256}",
+            fname=Path(name).name,
+            path=pooch.os_cache("jaxda") / Path(name).parent,
+            downloader=pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS),
+        )
+    except (OSError, ValueError) as error:
+        wrong_content = not isinstance(error, OSError)
+        reason = "its checksum is wrong" if wrong_content else type(error).__name__
+        cause = (
+            f"could not download {_url(source)} ({reason}). Try again when online, or save it "
+            f"as {name} in a folder and set JAXDA_DATA to that folder."
+        )
+        raise DataUnavailable.at(name, None, cause) from error
+    return Path(path)
+
+
+def _url(source: Source) -> str:
+    return f"{_HOST}/{source.repository}/{source.commit}/{source.path}"
