@@ -142,7 +142,7 @@ def _figure(runs: dict[str, Result], name: str, unit: str, caught: Array = None)
         means.append(Series(years, caught, "catch", look="dashed", colour="black"))
     with style():
         figure = Figure(figsize=(5.6, 5.2))
-        figure.subplots_adjust(left=0.135, right=0.975, bottom=0.07, top=0.93, hspace=0.18)
+        figure.subplots_adjust(left=0.135, right=0.96, bottom=0.07, top=0.93, hspace=0.18)
         above, below = figure.subplots(2)
         draw_lines(above, means, unit)
         draw_lines(below, variances, "variance")

@@ -53,7 +53,8 @@ def draw_lines(
     _label(axes, y_label, x_label)
     labels = [one.label for one in series if one.label]
     if labels:
-        columns = max(1, min(len(labels), 60 // (max(map(len, labels)) + 5)))
+        widths = [len(label) + 5 for label in labels]  # in characters, of about 66 to a row
+        columns = len(labels) if sum(widths) <= 66 else max(1, 66 // max(widths))
         axes.legend(
             ncols=columns,
             loc="lower left",
@@ -78,7 +79,7 @@ def by_age(years: Array, ages: Sequence[int], values: Array, y_label: str) -> Fi
 
 
 def bubbles(years: Array, ages: Sequence[int], values: Array, largest: float = 3.0) -> Figure:
-    """Signed values (years by ages) as circles with area to match: blue above zero, red below."""
+    """Signed values (years by ages) as circles with area to match: blue above zero, else orange."""
     with style():
         figure, axes = blank()
         x, y = np.meshgrid(years, ages, indexing="ij")
@@ -106,7 +107,7 @@ def ordered_colours(count: int) -> list[str]:
 def blank() -> tuple[Figure, Axes]:
     """Fixed margins: an automatic layout would draw each figure twice."""
     figure = Figure(figsize=(5.6, 3.3))
-    figure.subplots_adjust(left=0.135, right=0.975, bottom=0.14, top=0.96)
+    figure.subplots_adjust(left=0.135, right=0.96, bottom=0.14, top=0.96)
     return figure, figure.add_subplot()
 
 
