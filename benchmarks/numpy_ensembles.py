@@ -6,7 +6,6 @@ the state, of the derived quantities and of the predicted observations, at every
 """
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
 
 # Grønnevik and Evensen (2001), Table 1: N, log F, U, Y and V.
 FIRST_STATE = np.array(
@@ -37,7 +36,7 @@ def enkf_analysis(
     anomalies = states - mean[:, None]
     cross = anomalies @ anomalies[rows].T / (members - 1)
     covariance = cross[rows] + np.diag(sd**2)
-    gain = cho_solve(cho_factor(covariance, check_finite=False), cross.T, check_finite=False).T
+    gain = np.linalg.solve(covariance, cross.T).T  # faster here than SciPy's Cholesky solver
     noise = rng.standard_normal((len(sd), members), dtype=np.float32)
     misfits = noise * sd[:, None]
     misfits += (observed - misfits.mean(axis=1))[:, None]
@@ -48,7 +47,7 @@ def enkf_analysis(
 
 def cod_enkf(catches: np.ndarray, members: int, seed: int) -> dict[str, np.ndarray]:
     rng = np.random.default_rng(seed)
-    states = np.empty((29, members))
+    states, fishing = np.empty((29, members)), np.empty((7, members))
     yearly_cv = np.repeat([0.04, 0.5, 0.1], [15, 1, 22])[:, None]
     outputs = []
 
@@ -63,7 +62,7 @@ def cod_enkf(catches: np.ndarray, members: int, seed: int) -> dict[str, np.ndarr
             np.multiply(FIRST_STATE[:, None], factors(first_cv), out=states[:22])
         else:
             factor = factors(yearly_cv)
-            survival = np.exp(-0.2 - fishing[:6])  # noqa: F821 (set at the end of each year)
+            survival = np.exp(-0.2 - fishing[:6])
             states[1:7] = states[:6] * survival
             states[0] = 133.82 * factor[15]
             states[Y] = (states[Y] + 0.025) * factor[0]

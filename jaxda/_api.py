@@ -16,4 +16,36 @@ from jaxda.ensemble.localisation import Localisation
 from jaxda.ensemble.methods import ES, ESMDA, ETKF, LETKF, DEnKF, EnKF, EnKS, FreeRun
 from jaxda.io.saved import load, save
 
-__all__ = [n for n in dir() if not n.startswith("_")]
+__all__ = [
+    "ES",
+    "ESMDA",
+    "ETKF",
+    "LETKF",
+    "DEnKF",
+    "EnKF",
+    "EnKS",
+    "EstimationError",
+    "Exact",
+    "FreeRun",
+    "InputError",
+    "Inputs",
+    "JaxdaError",
+    "Localisation",
+    "Method",
+    "Model",
+    "Normal",
+    "Observations",
+    "Result",
+    "Simulation",
+    "Status",
+    "Transformed",
+    "assimilate",
+    "bounded",
+    "diagnostics",
+    "load",
+    "models",
+    "positive",
+    "save",
+    "simulate",
+    "unconstrained",
+]

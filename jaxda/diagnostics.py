@@ -33,7 +33,7 @@ def spread(result: Result, name: str | None = None) -> xr.DataArray:
 
 
 def innovations(result: Result, name: str | None = None) -> xr.Dataset:
-    """Observed minus predicted (`innovation`), its expected `sd`, and their ratio (`standardised`)."""
+    """Observed minus predicted (`innovation`), its `sd`, and their ratio (`standardised`)."""
     if result.predicted is None:
         raise InputError(f"{type(result.method).__name__} does not predict its observations.")
     name = _pick(result.predicted.mean, name)
@@ -103,7 +103,7 @@ def _truth(result: Result, truth: Any, name: str) -> np.ndarray:
     else:
         known = by_name(np.asarray(truth) if isinstance(truth, list) else truth, name)
     shape = np.shape(result.mean[name])
-    if np.shape(known.get(name)) != shape:
+    if name not in known or np.shape(known[name]) != shape:
         found = {key: np.shape(value) for key, value in known.items()}
         raise InputError(f'truth needs "{name}" of shape {shape}, but has {found}.')
     return np.asarray(known[name], float)

@@ -46,7 +46,10 @@ def joint(model, steps):
     n = len(model.dynamics)
     power = np.linalg.matrix_power
     response = np.block(
-        [[power(model.dynamics, max(t - s, 0)) * (s <= t) for s in range(steps)] for t in range(steps)]
+        [
+            [power(model.dynamics, max(t - s, 0)) * (s <= t) for s in range(steps)]
+            for t in range(steps)
+        ]
     )
     roots = np.kron(np.eye(steps), model.process_scale * model.process_factor)
     roots[:n, :n] = 2 * np.eye(n)

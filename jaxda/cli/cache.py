@@ -11,7 +11,7 @@ import platformdirs
 def use_compilation_cache() -> None:
     """A cache that cannot be read or written costs time, never a run."""
     folder = Path(os.environ.get("JAXDA_CACHE") or platformdirs.user_cache_dir("jaxda"))
-    if jax.config.jax_compilation_cache_dir is None:
+    if jax.config.values["jax_compilation_cache_dir"] is None:
         jax.config.update("jax_compilation_cache_dir", str(folder / "xla"))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
     warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")

@@ -32,7 +32,7 @@ def float_array(value: Any, name: str) -> Array:
     if is_traced(value):
         return jax.numpy.asarray(value, float)
     if np.ma.isMaskedArray(value):
-        return value.astype(float).filled(np.nan)
+        return np.ma.filled(value.astype(float), np.nan)
     try:
         if hasattr(value, "to_numpy") and hasattr(value, "isna"):
             return np.array(value.to_numpy(dtype=float, na_value=np.nan))

@@ -61,9 +61,10 @@ def to_table(result: "Result") -> pd.DataFrame:
     def rows(name: str) -> pd.DataFrame:
         moments = {"mean": result.mean[name], "sd": result.sd[name]}
         arrays = {k: labelled(result.model, result.times, name, v) for k, v in moments.items()}
-        return xr.Dataset(arrays).to_dataframe().reset_index().assign(variable=name)
+        frame = xr.Dataset(arrays).to_dataframe().reset_index().assign(variable=name)
+        # Ages stay whole in the rows of variables that have none.
+        return frame.astype(dict.fromkeys(frame.select_dtypes("integer"), "Int64"))
 
-    table = pd.concat([rows(name).convert_dtypes(convert_floating=False) for name in result.mean])
+    table = pd.concat([rows(name) for name in result.mean])
     axes = [column for column in table if column not in ("variable", "mean", "sd")]
-    table = table.astype({"mean": float, "sd": float}).reset_index(drop=True)
-    return table[["variable", *axes, "mean", "sd"]]
+    return table[["variable", *axes, "mean", "sd"]].reset_index(drop=True)

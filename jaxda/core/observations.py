@@ -24,7 +24,7 @@ class Observations(eqx.Module):
     """
 
     values: PyTree
-    times: Array | None
+    times: Array  # None until a verb gives them the model's time step
     inputs: dict[str, Array]
     sd: PyTree | None
 

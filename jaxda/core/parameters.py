@@ -64,7 +64,9 @@ def constraints(model: Any) -> dict[str, Constraint]:
 
 
 def _parameter(default: Any, constraint: Constraint) -> Any:
-    initial = {} if default is dataclasses.MISSING else {"default_factory": lambda: default}
+    initial: dict[str, Any] = (
+        {} if default is dataclasses.MISSING else {"default_factory": lambda: default}
+    )
     return eqx.field(converter=_as_arrays, metadata={_KEY: constraint}, **initial)
 
 

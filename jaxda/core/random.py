@@ -15,6 +15,9 @@ from jax import lax
 from jaxda.core.arrays import Array, is_traced
 from jaxda.core.errors import InputError
 
+# Room for purposes to come, so that a new one does not change the draws of the others.
+_PURPOSES = 16
+
 
 class Purpose(enum.IntEnum):
     """Separate streams, so that a twin's truth never shares draws with a member."""
@@ -37,34 +40,47 @@ def checked_seed(seed: int | Array) -> Array:
 
 def standard_normal(seed: Array, purpose: Purpose, step: Array, rows: int, members: int) -> Array:
     """A (rows, members) array of independent draws, with float32 resolution."""
-    key, offset = philox(jnp.asarray(step, jnp.uint32), jnp.uint32(purpose), seed)
-    member = lax.broadcasted_iota(jnp.uint32, (rows, members), 1)
-    row = lax.broadcasted_iota(jnp.uint32, (rows, members), 0)
-    draws = _box_muller(*philox(member, row ^ offset, key))
-    # Without the barrier XLA would compute the draws again for each place that uses them.
-    return lax.optimization_barrier(draws).astype(float)
+    shape = (-(-rows // 2), members)
+
+    def pairs() -> Array:
+        key = seed, jnp.asarray(step, jnp.uint32) * _PURPOSES + int(purpose)
+        counter = (lax.broadcasted_iota(jnp.uint32, shape, axis) for axis in (0, 1))
+        return _box_muller(*threefry(key, *counter))
+
+    # The branch is always taken. Without it XLA computes the draws again for each use of them.
+    drawn = lax.cond(step >= 0, pairs, lambda: jnp.zeros(shape, jnp.complex64))[:, None]
+    both = jnp.where(np.array([[True], [False]]), drawn.real, drawn.imag)
+    return both.reshape(2 * shape[0], members)[:rows].astype(float)
 
 
-def philox(left: Array, right: Array, key: Array) -> tuple[Array, Array]:
-    """Philox-2x32-10 (Salmon, Moraes, Dror and Shaw 2011): a keyed bijection of two words."""
-    multiplier = np.uint32(0xD256D193)
-    for _ in range(10):
-        left, right = lax.mulhi(left, multiplier) ^ key ^ right, left * multiplier
-        key = key + np.uint32(0x9E3779B9)
+def threefry(key: tuple[Array, Array], left: Array, right: Array) -> tuple[Array, Array]:
+    """Threefry-2x32-20 (Salmon, Moraes, Dror and Shaw 2011): a keyed bijection of two words.
+
+    JAX has the same cipher, but runs it on a CPU as a loop that cannot fuse with what follows.
+    """
+    keys = (*key, key[0] ^ key[1] ^ np.uint32(0x1BD11BDA))
+    left, right = left + keys[0], right + keys[1]
+    for block in range(1, 6):
+        for turn in (13, 15, 26, 6) if block % 2 else (17, 29, 16, 24):
+            left = left + right
+            right = left ^ (right << turn | right >> 32 - turn)
+        left, right = left + keys[block % 3], right + (keys[(block + 1) % 3] + block)
     return left, right
 
 
 def _box_muller(first: Array, second: Array) -> Array:
-    """√(−2 log u) sin(πv), with u uniform on (0, 1] and v on [−½, ½). It reaches ±6.7."""
+    """±√(−2 log u) exp(iπv), with u uniform on (0, 1] and v on [−½, ½). It reaches ±6.7."""
     u = ((first >> 1).astype(jnp.int32).astype(jnp.float32) + 0.5) * np.float32(2.0**-31)
     v = lax.bitcast_convert_type(second, jnp.int32).astype(jnp.float32) * np.float32(2.0**-32)
-    return jnp.sqrt(-2 * jnp.log(u)) * _sin_pi(v)
+    radius = jnp.sqrt(-2 * jnp.log(u))
+    radius = jnp.where(first & 1, radius, -radius)
+    return lax.complex(radius * _taylor(v, first_power=0), radius * v * _taylor(v, first_power=1))
 
 
-def _sin_pi(v: Array) -> Array:
-    """sin(πv) for |v| ≤ ½ to float32 accuracy. XLA's own sine does not vectorise on a CPU."""
+def _taylor(v: Array, first_power: int) -> Array:
+    """cos(πv), or sin(πv)/v, to float32 accuracy. XLA's own do not vectorise on a CPU."""
     series = jnp.zeros_like(v)
-    for power in range(11, 0, -2):
+    for power in range(12 - first_power, -1, -2):
         term = (-1) ** (power // 2) * math.pi**power / math.factorial(power)
         series = series * (v * v) + np.float32(term)
-    return series * v
+    return series

@@ -1,5 +1,6 @@
 """What an estimator returns."""
 
+import dataclasses
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import equinox as eqx
@@ -84,13 +85,14 @@ class Result(eqx.Module):
         model, joined = prepare(self.model, _join(self.observations, observations))
         later = self.method.extend(self, model, observations)
 
-        def series(result: Result) -> tuple[Any, ...]:
-            return result.mean, result.sd, result.predicted, result.filtered, result.members
+        def series(result: Result) -> dict[str, Any]:
+            names = "mean", "sd", "predicted", "filtered", "members"
+            return {name: getattr(result, name) for name in names}
 
         whole = jax.tree.map(_concatenate, series(self), series(later))
-        extended = Result(
-            model, joined, self.method, self.seed, later.status, *whole, later.checkpoint
-        )
+        for part in ("mean", "sd"):  # JAX sorts a dictionary's keys
+            whole[part] = {name: whole[part][name] for name in self.mean}
+        extended = dataclasses.replace(later, observations=joined, **whole)
         return raise_on_failure(extended) if throw else extended
 
     def __repr__(self) -> str:

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxda.core.arrays import Array, PyTree, is_traced, to_host, whole_number
+from jaxda.core.compiled import compiled
 from jaxda.core.errors import EstimationError, InputError
 from jaxda.core.model import Model
 from jaxda.core.observations import Observations
@@ -48,7 +49,7 @@ def simulate(
         template = like
     model, template = prepare(model, template)
     states, derived, values, finite = to_host(
-        _draw(model, template, checked_seed(seed), like is not None)
+        compiled(_draw)(model, template, checked_seed(seed), like is not None)
     )
     if not is_traced(finite) and not finite.all():
         rows = rows_of(model, template)
@@ -61,7 +62,6 @@ def simulate(
     return Simulation(states, derived, observations)
 
 
-@eqx.filter_jit
 def _draw(model: Model, template: Observations, seed: Array, keep_gaps: bool) -> tuple[Any, ...]:
     rows = rows_of(model, template)
     system = System(model, rows, template.layout if keep_gaps else None)

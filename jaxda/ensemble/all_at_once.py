@@ -3,7 +3,6 @@
 import math
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax.scipy.linalg import block_diag
@@ -19,7 +18,7 @@ from jaxda.core.system import Row, System, rows_of
 from jaxda.ensemble import schemes
 from jaxda.ensemble.analysis import Evidence, Update, inflate
 from jaxda.ensemble.faults import first_fault, forecast_faults, summary_faults
-from jaxda.ensemble.members import Members
+from jaxda.ensemble.members import Members, average
 from jaxda.ensemble.output import Output, Summary, with_errors
 from jaxda.ensemble.sequential import Plan
 
@@ -33,7 +32,6 @@ class _Path(NamedTuple):
     faults: Array
 
 
-@eqx.filter_jit
 def smooth(plan: Plan, model: Model, data: Observations, seed: Array) -> Output:
     """ES: the analysis moves the states of the free run itself."""
     members, rows = _set_up(plan, model, data)
@@ -42,7 +40,6 @@ def smooth(plan: Plan, model: Model, data: Observations, seed: Array) -> Output:
     return _output(plan, members, rows, states, prior.predicted, prior.faults)
 
 
-@eqx.filter_jit
 def iterate(plan: Plan, iterations: int, model: Model, data: Observations, seed: Array) -> Output:
     """ES-MDA: the analysis moves the draws, so every member stays a path of the model."""
     members, rows = _set_up(plan, model, data)
@@ -100,7 +97,7 @@ def _free_run(members: Members, rows: Row, noise: Array) -> _Path:
         step, row, draws = given
         history = members.advance(history, step, row, lambda size: draws[:size])
         states = history[0]
-        mean, predicted = jnp.mean(states, axis=-1), members.predict(states, row)
+        mean, predicted = average(states), members.predict(states, row)
         scale = members.error_scale(mean, row)
         evidence = Evidence.of(predicted, row.observed, scale)
         faults = forecast_faults(states, mean, predicted, evidence)
@@ -141,7 +138,7 @@ def _output(
     plan: Plan, members: Members, rows: Row, states: Array, predicted: Array, faults: Array
 ) -> Output:
     estimate = jax.lax.map(
-        lambda given: Summary.of(members, *given, plan.keep_members), (states, rows)
+        lambda x: Summary.of(members, x[0], x[1], plan.keep_members), (states, rows)
     )
     # The analysis spreads a forecast's fault to all times, which would hide where it began.
     later = jax.vmap(summary_faults)(estimate.state, estimate.derived) * ~faults[..., 0].any()

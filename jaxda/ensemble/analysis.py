@@ -9,10 +9,11 @@ from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
 import jax.numpy as jnp
-from jax.scipy.linalg import cho_solve
+from jax.scipy.linalg import solve_triangular
 
 from jaxda.core.arrays import Array
 from jaxda.core.scale import restrict, whiten
+from jaxda.ensemble.members import average
 
 # Maps members (…, n, N) of any quantity, past states included, to their analysed values.
 Update: TypeAlias = Callable[[Array], Array]
@@ -29,7 +30,7 @@ class Evidence(NamedTuple):
     @classmethod
     def of(cls, predicted: Array, observed: Array, scale: Array) -> "Evidence":
         present = ~jnp.isnan(observed)
-        mean = jnp.mean(predicted, axis=-1)
+        mean = average(predicted)
         anomalies = jnp.where(present[:, None], predicted - mean[:, None], 0.0)
         innovation = jnp.where(present, jnp.nan_to_num(observed) - mean, 0.0)
         return cls(anomalies, innovation, restrict(scale, present), present)
@@ -41,7 +42,7 @@ class Evidence(NamedTuple):
 
 def perturbed_misfits(S: Array, d: Array, noise: Array) -> Array:
     """d + ε − S (Burgers, van Leeuwen and Evensen 1998). Centring ε leaves the mean exact."""
-    return (d - jnp.mean(noise, axis=-1))[:, None] + noise - S
+    return (d - average(noise))[:, None] + noise - S
 
 
 def half_misfits(S: Array, d: Array) -> Array:
@@ -68,12 +69,12 @@ def kalman_update(S: Array, misfits: Array) -> Update:
     if p > N:
         weights = _solve(S.T @ S + (N - 1) * jnp.eye(N), S.T @ misfits)
         return lambda X: X + centred(X) @ weights
-    system = S @ S.T + (N - 1) * jnp.eye(p)
+    root = _inverse_root(S @ S.T + (N - 1) * jnp.eye(p))
 
     def update(X: Array) -> Array:
         rows = X.reshape(-1, N)
-        gain = _solve(system, S @ centred(rows).T).T
-        return X + (gain @ misfits).reshape(X.shape)
+        cross = rows @ S.T - jnp.outer(average(rows), N * average(S))  # A Sᵀ, with no A written
+        return X + (cross @ root.T @ root @ misfits).reshape(X.shape)
 
     return update
 
@@ -108,8 +109,15 @@ def rotate(X: Array, noise: Array) -> Array:
 
 
 def centred(X: Array) -> Array:
-    return X - jnp.mean(X, axis=-1, keepdims=True)
+    return X - average(X)[..., None]
 
 
 def _solve(positive_definite: Array, right: Array) -> Array:
-    return cho_solve((jnp.linalg.cholesky(positive_definite, symmetrize_input=False), True), right)
+    root = _inverse_root(positive_definite)
+    return root.T @ (root @ right)
+
+
+def _inverse_root(positive_definite: Array) -> Array:
+    """L⁻¹. At these sizes one triangular solve and products beat two triangular solves."""
+    factor = jnp.linalg.cholesky(positive_definite, symmetrize_input=False)
+    return solve_triangular(factor, jnp.eye(len(factor)), lower=True)

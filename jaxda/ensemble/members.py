@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 
 from jaxda.core.arrays import Array, PyTree
+from jaxda.core.batching import map_last_axis
 from jaxda.core.distributions import Normal
 from jaxda.core.errors import InputError
 from jaxda.core.layout import Layout
@@ -25,24 +26,24 @@ class Members:
         def transition(history: Array, noise: Array) -> PyTree:
             return self.system.transition(history, row).from_noise(noise)
 
-        def begin(window: Array) -> Array:
-            noise = draw(layouts.initial_noise)
-            states = self._each(model.initial().from_noise, layouts.state, noise)
-            return jnp.broadcast_to(states, window.shape)
+        def begin(history: Array) -> PyTree:
+            return _each(model.initial().from_noise, draw(layouts.initial_noise))
 
-        def forecast(window: Array) -> Array:
-            noise = draw(layouts.transition_noise)
-            states = self._each(transition, layouts.state, window[: model.lookback], noise)
-            return jnp.concatenate([states[None], window[:-1]])
+        def forecast(history: Array) -> PyTree:
+            return _each(transition, history, draw(layouts.transition_noise))
 
-        return jax.lax.cond(step == 0, begin, forecast, window)
+        parts = jax.lax.cond(step == 0, begin, forecast, window[: model.lookback])
+        states = layouts.state.flatten(parts, batch=(self.count,))[None]
+        if len(window) == 1:
+            return states
+        return jnp.where(step == 0, states, jnp.concatenate([states, window[:-1]]))
 
     def predict(self, states: Array, row: Row) -> Array:
         """The observations that each member expects, without their errors."""
-        return self._each(lambda x: self._observe(x, row).mean, self.layouts.observed, states)
+        return self._flat(lambda x: self._observe(x, row).mean, self.layouts.observed, states)
 
     def derive(self, states: Array, row: Row) -> Array:
-        return self._each(lambda x: self.system.derived(x, row), self.layouts.derived, states)
+        return self._flat(lambda x: self.system.derived(x, row), self.layouts.derived, states)
 
     def error_scale(self, mean_state: Array, row: Row) -> Array:
         """Observation errors that depend on the state are taken at the ensemble's mean."""
@@ -57,13 +58,23 @@ class Members:
             )
         return described
 
-    def _each(self, function: Callable[..., PyTree], layout: Layout, *arrays: Array) -> Array:
-        values = jax.vmap(function, in_axes=-1, out_axes=-1)(*arrays)
-        return layout.flatten(values, batch=(self.count,))
+    def _flat(self, function: Callable[[Array], PyTree], layout: Layout, states: Array) -> Array:
+        return layout.flatten(_each(function, states), batch=(self.count,))
+
+
+def _each(function: Callable[..., PyTree], *arrays: Array) -> PyTree:
+    values = map_last_axis(function, *arrays)
+    return jax.tree.map(lambda leaf: leaf.astype(float), values)
+
+
+def average(values: Array) -> Array:
+    """The mean over members, as a product: on a CPU that is one kernel, where a sum is three."""
+    count = values.shape[-1]
+    return (values.reshape(-1, count) @ jnp.ones(count)).reshape(values.shape[:-1]) / count
 
 
 def mean_and_sd(values: Array) -> Array:
     """(…, N) to (2, …). The variance has N − 1 degrees of freedom."""
-    mean = jnp.mean(values, axis=-1)
-    squares = jnp.sum((values - mean[..., None]) ** 2, axis=-1)
-    return jnp.stack([mean, jnp.sqrt(squares / (values.shape[-1] - 1))])
+    mean, count = average(values), values.shape[-1]
+    variance = average((values - mean[..., None]) ** 2) * (count / (count - 1))
+    return jnp.stack([mean, jnp.sqrt(variance)])

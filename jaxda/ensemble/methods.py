@@ -2,12 +2,14 @@
 
 import abc
 import math
+from collections.abc import Callable
 
 import equinox as eqx
 import jax
 import numpy as np
 
 from jaxda.core.arrays import Array, float_array, is_traced, whole_number
+from jaxda.core.compiled import compiled
 from jaxda.core.errors import InputError
 from jaxda.core.layout import Layout
 from jaxda.core.memory import require_memory
@@ -17,6 +19,7 @@ from jaxda.core.observations import Observations
 from jaxda.core.result import Result
 from jaxda.ensemble import all_at_once, schemes, sequential
 from jaxda.ensemble.localisation import Localisation
+from jaxda.ensemble.output import Output
 from jaxda.ensemble.sequential import Plan, Start
 
 
@@ -28,13 +31,17 @@ class _Ensemble(Method):
         why = "An ensemble measures uncertainty by the differences between its members."
         whole_number(self.members, "members", at_least=2, why=why)
 
+    def _compiled(self, driver: Callable[..., Output]) -> Callable[..., Output]:
+        return compiled(driver, long_products=self.members > 2000)
+
 
 class _Sequential(_Ensemble):
     @abc.abstractmethod
     def _plan(self, model: Model, data: Observations) -> Plan: ...
 
     def assimilate(self, model: Model, observations: Observations, seed: Array) -> Result:
-        output = sequential.run(self._plan(model, observations), model, observations, seed, None)
+        plan = self._plan(model, observations)
+        output = self._compiled(sequential.run)(plan, model, observations, seed, None)
         return output.to_result(model, observations, self, seed)
 
     def extend(self, result: Result, model: Model, observations: Observations) -> Result:
@@ -44,7 +51,7 @@ class _Sequential(_Ensemble):
             result.checkpoint, np.asarray(len(result.times)), np.asarray(result.times[-1], float)
         )
         plan = self._plan(model, observations)
-        output = sequential.run(plan, model, observations, result.seed, start)
+        output = self._compiled(sequential.run)(plan, model, observations, result.seed, start)
         return output.to_result(model, observations, self, result.seed)
 
 
@@ -92,7 +99,7 @@ class EnKF(_Analysing, _Sequential):
 
 
 class DEnKF(_Analysing, _Sequential):
-    """The deterministic EnKF: anomalies move by half the gain, so the spread errs on the wide side."""
+    """The deterministic EnKF: anomalies move by half the gain, which leaves them wider."""
 
     def _plan(self, model: Model, data: Observations) -> Plan:
         tapers = self._tapers(model, data)
@@ -141,7 +148,7 @@ class ES(_Analysing):
 
     def assimilate(self, model: Model, observations: Observations, seed: Array) -> Result:
         plan = _plan_at_once(self, model, observations)
-        output = all_at_once.smooth(plan, model, observations, seed)
+        output = self._compiled(all_at_once.smooth)(plan, model, observations, seed)
         return output.to_result(model, observations, self, seed)
 
 
@@ -156,7 +163,9 @@ class ESMDA(_Analysing):
 
     def assimilate(self, model: Model, observations: Observations, seed: Array) -> Result:
         plan = _plan_at_once(self, model, observations)
-        output = all_at_once.iterate(plan, self.iterations, model, observations, seed)
+        output = self._compiled(all_at_once.iterate)(
+            plan, self.iterations, model, observations, seed
+        )
         return output.to_result(model, observations, self, seed)
 
     def __check_init__(self) -> None:

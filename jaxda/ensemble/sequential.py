@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 
@@ -16,7 +15,7 @@ from jaxda.core.scale import variances
 from jaxda.core.system import Row, System, rows_of
 from jaxda.ensemble.analysis import Evidence, Update, inflate, rotate
 from jaxda.ensemble.faults import first_fault, forecast_faults, summary_faults
-from jaxda.ensemble.members import Members
+from jaxda.ensemble.members import Members, average
 from jaxda.ensemble.output import Output, Summary, with_errors
 
 
@@ -44,7 +43,6 @@ class Start(NamedTuple):
     time: Array
 
 
-@eqx.filter_jit
 def run(plan: Plan, model: Model, data: Observations, seed: Array, start: Start | None) -> Output:
     """Carry a window (lags, n, N) of recent states, latest first, through forecast and analysis."""
     rows = rows_of(model, data, None if start is None else start.time)
@@ -61,7 +59,7 @@ def run(plan: Plan, model: Model, data: Observations, seed: Array, start: Start 
 
         window = members.advance(window, step, row, lambda size: draw(Purpose.STATE, size))
         forecast = window[0]
-        mean, predicted = jnp.mean(forecast, axis=-1), members.predict(forecast, row)
+        mean, predicted = average(forecast), members.predict(forecast, row)
         scale = members.error_scale(mean, row)
         evidence = Evidence.of(predicted, row.observed, scale)
         faults = forecast_faults(forecast, mean, predicted, evidence)
@@ -109,7 +107,7 @@ def _with_last_window(
     """A smoother's estimates: those that left the window, then those still in it."""
     lag = len(window) - 1
     last_rows = jax.tree.map(lambda series: series[-lag - 1 :], rows)
-    last = jax.lax.map(lambda given: Summary.of(members, *given, keep), (window[::-1], last_rows))
+    last = jax.lax.map(lambda x: Summary.of(members, x[0], x[1], keep), (window[::-1], last_rows))
     if finished is None:
         return last
     return jax.tree.map(lambda early, late: jnp.concatenate([early[lag:-1], late]), finished, last)

@@ -42,7 +42,7 @@ class AbsentModel(Model):
             "Pass the model when loading: jaxda.load(path, model=...)."
         )
 
-    transition = observe = check = initial
+    transition = observe = check = initial  # type: ignore[assignment]
 
     def axes(self) -> dict[str, Any]:
         return self.saved_axes

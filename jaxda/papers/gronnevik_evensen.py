@@ -93,7 +93,7 @@ def reproduce(seed: int, simulated: bool) -> Reproduction:
 
 
 def _comparison(runs: dict[str, Result], reference: Array, kind: str) -> pd.DataFrame:
-    rows = [("free run: mean total", 300, runs["free run"].mean["total"].mean())]
+    rows: list[tuple] = [("free run: mean total", 300, runs["free run"].mean["total"].mean())]
     for name, printed in {"free run": 90, "EnKF": 44, "ES": 14, "EnKS": 14}.items():
         rows.append((f"{name}: median sd of the total", printed, np.median(runs[name].sd["total"])))
     gap = runs["EnKS"].mean["total"][-1] - runs["EnKF"].mean["total"][-1]

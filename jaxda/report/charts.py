@@ -35,7 +35,7 @@ def lines(series: Sequence[Series], y_label: str, x_label: str = "", zero: bool 
 def draw_lines(
     axes: Axes, series: Sequence[Series], y_label: str, x_label: str = "", zero: bool = True
 ) -> None:
-    looks = {
+    looks: dict[str, dict] = {
         "line": {"linewidth": 1.7},
         "dashed": {"linestyle": "--", "linewidth": 1.2},
         "points": {"linestyle": "", "marker": "o", "markersize": 3.2},
@@ -68,7 +68,7 @@ def draw_lines(
             axes.figure.subplots_adjust(top=0.96 - 0.06 * -(-len(labels) // columns))
 
 
-def by_age(years: Array, ages: Sequence[int], values: Array, y_label: str) -> Figure:
+def by_age(years: Array, ages: Array, values: Array, y_label: str) -> Figure:
     """A line for each age, from light (young) to dark (old)."""
     every = -(-len(ages) // 16)
     series = [
@@ -78,7 +78,7 @@ def by_age(years: Array, ages: Sequence[int], values: Array, y_label: str) -> Fi
     return lines(series, y_label)
 
 
-def bubbles(years: Array, ages: Sequence[int], values: Array, largest: float = 3.0) -> Figure:
+def bubbles(years: Array, ages: Array, values: Array, largest: float = 3.0) -> Figure:
     """Signed values (years by ages) as circles with area to match: blue above zero, else orange."""
     with style():
         figure, axes = blank()

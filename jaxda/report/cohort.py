@@ -154,7 +154,7 @@ def _fit(result: Result, data: xr.Dataset) -> Section:
         Chart(
             "Catches against their forecasts",
             charts.bubbles(years, ages, surprises),
-            "Standardised innovations: blue where more was caught than forecast, orange where less. "
+            "Standardised innovations: blue where more was caught than forecast, else orange. "
             f"The largest is {np.nanmax(np.abs(surprises)):.1f} standard deviations.",
         )
     ]

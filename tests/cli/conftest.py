@@ -22,7 +22,7 @@ def command(tmp_path, capsys, monkeypatch):
         outcome = SimpleNamespace(status=stop.value.code, out=out, text=printed.out + printed.err)
         if (out / "run.json").exists():
             outcome.record = json.loads((out / "run.json").read_text(encoding="utf-8"))
-            outcome.summary = pd.read_csv(out / "summary.csv", float_precision="round_trip")
+            outcome.summary = pd.read_csv(out / "summary.csv")
             outcome.page = (out / "report.html").read_text(encoding="utf-8")
         return outcome
 

@@ -19,11 +19,15 @@ def test_real_catches_come_within_ten_percent_and_beat_the_back_calculation(comm
     run = command("cohort", catches, "--ages", "4-10", "--years", "1955-2017")
     official = pd.read_csv(dataset("iceland-cod/natage.csv"), index_col=0)
     total = official.loc[1955:2017, "4":"10"].sum(axis=1).to_numpy()
-    ours, start = (np.abs(run.summary[c] / total - 1).mean() for c in ("total", "back_calculated_total"))
+    ours, start = (
+        np.abs(run.summary[c] / total - 1).mean() for c in ("total", "back_calculated_total")
+    )
     assert run.status == 0
     assert ours < min(0.1, start)
     assert run.record["inputs"] == {str(catches): hashlib.sha256(catches.read_bytes()).hexdigest()}
-    np.testing.assert_array_equal(jaxda.load(run.out / "result.nc").sd["total"], run.summary["total_sd"])
+    np.testing.assert_array_equal(
+        jaxda.load(run.out / "result.nc").sd["total"], run.summary["total_sd"]
+    )
 
 
 def test_the_built_in_example_is_labelled_as_simulated(command):

@@ -32,7 +32,9 @@ def test_results_keep_the_models_names_and_coordinates():
     data = result.to_xarray()
     assert data["biomass_members"].dims == ("time", "species", "member")
     assert data["biomass"].sel(time=2003, species="capelin") == result.mean["biomass"][2, 1]
-    np.testing.assert_allclose(data["total_sd"], data["biomass_members"].sum("species").std("member", ddof=1))
+    np.testing.assert_allclose(
+        data["total_sd"], data["biomass_members"].sum("species").std("member", ddof=1)
+    )
     cod = result.summary().query("variable == 'biomass' and species == 'cod'")
     np.testing.assert_array_equal(cod["sd"], result.sd["biomass"][:, 0])
     titles = [axes.get_title("left") for axes in result.plot().axes]

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from jaxda.core.random import Purpose, philox, standard_normal
+from jaxda.core.random import Purpose, standard_normal, threefry
 
 
 def draws(seed=0, purpose=Purpose.STATE, step=0, rows=10, members=100_000):
@@ -11,15 +11,16 @@ def draws(seed=0, purpose=Purpose.STATE, step=0, rows=10, members=100_000):
 
 
 @pytest.mark.parametrize(
-    ("counter_and_key", "expected"),
-    [  # Random123's known-answer vectors for philox2x32 with 10 rounds
-        ((0, 0, 0), (0xFF1DAE59, 0x6CD10DF2)),
-        ((0xFFFFFFFF,) * 3, (0x2C3F628B, 0xAB4FD7AD)),
-        ((0x243F6A88, 0x85A308D3, 0x13198A2E), (0xDD7CE038, 0xF62A4C12)),
+    ("key", "counter", "expected"),
+    [  # Random123's known-answer vectors for threefry2x32 with 20 rounds
+        ((0, 0), (0, 0), (0x6B200159, 0x99BA4EFE)),
+        ((0xFFFFFFFF,) * 2, (0xFFFFFFFF,) * 2, (0x1CB996FC, 0xBB002BE7)),
+        ((0x13198A2E, 0x03707344), (0x243F6A88, 0x85A308D3), (0xC4923A9C, 0x483DF7A0)),
     ],
 )
-def test_philox_matches_the_published_vectors(counter_and_key, expected):
-    assert tuple(map(int, philox(*map(jnp.uint32, counter_and_key)))) == expected
+def test_threefry_matches_the_published_vectors(key, counter, expected):
+    words = threefry(tuple(map(jnp.uint32, key)), *map(jnp.uint32, counter))
+    assert tuple(map(int, words)) == expected
 
 
 def test_draws_are_standard_normal_into_the_tails():

@@ -60,5 +60,4 @@ def score(model, method, steps, spin_up, seed):
 def test_filters_meet_the_published_scores(model, method, spin_up, expected):
     # A small ensemble loses the truth now and then, so the typical run is judged.
     scores = [score(model, method, 10_000, spin_up, seed) for seed in range(5)]
-    print(np.round(scores, 3))
     assert np.median(scores) == pytest.approx(expected, rel=0.1)

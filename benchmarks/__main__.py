@@ -1,0 +1,33 @@
+"""`python -m benchmarks [SUITE ...]` prints a table and draws it in benchmark.png."""
+
+import argparse
+import importlib
+import os
+
+# A forced kernel type would slow NumPy unfairly. It must go before NumPy loads.
+os.environ.pop("OPENBLAS_CORETYPE", None)
+
+from benchmarks.output import draw, line
+
+SUITES = ["ensembles"]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("suites", nargs="*", metavar="SUITE", help=f"any of {', '.join(SUITES)}")
+    parser.add_argument("--plot", default="benchmark.png", help="the picture to write")
+    arguments = parser.parse_args()
+    for unknown in sorted(set(arguments.suites) - set(SUITES)):
+        parser.error(f"there is no suite {unknown}; choose among {', '.join(SUITES)}")
+    print(line(None))
+    rows = []
+    for suite in arguments.suites or SUITES:
+        for row in importlib.import_module(f"benchmarks.{suite}").run():
+            print(line(row), flush=True)
+            rows.append(row)
+    draw(rows, arguments.plot)
+    print(f"\nThe plot is in {arguments.plot}.")
+
+
+if __name__ == "__main__":
+    main()

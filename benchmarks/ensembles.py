@@ -1,0 +1,75 @@
+"""The ensemble filters against NumPy and DAPPER, and how their cost grows."""
+
+import os
+import resource
+import subprocess
+import sys
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from multiprocessing import get_context
+from pathlib import Path
+
+import numpy as np
+
+import jaxda
+from benchmarks import numpy_ensembles
+from benchmarks.timing import Job, Race, Reading, race, typical
+from jaxda.io.datasets import dataset_path
+from jaxda.papers import gronnevik_evensen as paper
+
+
+def run() -> Iterator[Race | Reading]:
+    with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
+        peak = fresh.submit(_peak_memory, 1_000_000).result()
+    for members in (500, 100_000):
+        baseline = partial(numpy_ensembles.cod_enkf, _catches(), members, seed=0)
+        yield race(f"cod EnKF, {members:,} members", _cod(members), "NumPy", baseline)
+
+    case, data = "Lorenz-96 EnKF, 1,000 steps", _lorenz_data(1000)
+    baseline = partial(numpy_ensembles.lorenz96_enkf, data.values, 40, 1.06, seed=0)
+    lorenz = race(case, _lorenz(data), "NumPy", baseline)
+    yield lorenz
+    if python := os.environ.get("DAPPER_PYTHON"):
+        yield Race(case, "DAPPER", lorenz.ours, _dapper(python, 1000), lorenz.compiling)
+
+    more_members = _growth(_cod(100_000), _cod(1_000_000))
+    yield Reading("cod EnKF, 100,000 to 1,000,000 members", more_members, "× the time")
+    more_steps = _growth(_lorenz(data), _lorenz(_lorenz_data(10_000)))
+    yield Reading("Lorenz-96 EnKF, 1,000 to 10,000 steps", more_steps, "× the time")
+    yield Reading("cod EnKF, 1,000,000 members", peak, "GB for the whole process")
+
+
+def _catches() -> np.ndarray:
+    return paper.in_millions(dataset_path("iceland-cod/catage.csv"))
+
+
+def _cod(members: int) -> Job:
+    data = paper.observations(_catches())
+    return partial(jaxda.assimilate, paper.model(), data, jaxda.EnKF(members))
+
+
+def _lorenz_data(steps: int) -> jaxda.Observations:
+    return jaxda.simulate(jaxda.models.Lorenz96(), steps).observations
+
+
+def _lorenz(data: jaxda.Observations) -> Job:
+    return partial(jaxda.assimilate, jaxda.models.Lorenz96(), data, jaxda.EnKF(40, inflation=1.06))
+
+
+def _dapper(python: str, steps: int) -> float:
+    command = [python, str(Path(__file__).with_name("dapper_lorenz96.py")), str(steps)]
+    quiet = os.environ | {"MPLBACKEND": "agg"}
+    done = subprocess.run(command, env=quiet, check=True, capture_output=True, text=True)
+    return float(done.stdout.split()[-1])
+
+
+def _growth(small: Job, large: Job) -> float:
+    small(), large()
+    return typical(large) / typical(small)
+
+
+def _peak_memory(members: int) -> float:
+    _cod(members)()
+    unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9

@@ -1,0 +1,99 @@
+"""`vmap` over the last axis, which stays last throughout.
+
+`jax.vmap` moves the batch axis to the front at most operations. A model's own axes are short,
+so its loops then fail to vectorise, and the cod forecast takes three times as long. Here the
+common operations leave the axis where it is, and any other goes through `jax.vmap`.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jax.extend.core import ClosedJaxpr, JaxprEqn, Literal
+
+from jaxda.core.arrays import Array, PyTree
+
+_ELEMENTWISE = {"add", "sub", "mul", "div", "rem", "pow", "max", "min", "select_n", "clamp"}
+_ELEMENTWISE |= {"eq", "ne", "lt", "le", "gt", "ge", "and", "or", "xor", "atan2", "add_any"}
+
+
+class _Value(NamedTuple):
+    array: Array
+    batched: bool
+
+
+def map_last_axis(function: Callable[..., PyTree], *arrays: Array) -> PyTree:
+    """The same as `jax.vmap(function, in_axes=-1, out_axes=-1)(*arrays)`."""
+    count = arrays[0].shape[-1]
+    one = (jax.ShapeDtypeStruct(array.shape[:-1], array.dtype) for array in arrays)
+    program, shapes = jax.make_jaxpr(function, return_shape=True)(*one)
+    outputs = _run(program, [_Value(array, True) for array in arrays], count)
+    return jax.tree.unflatten(jax.tree.structure(shapes), [_spread(x, count) for x in outputs])
+
+
+def _run(program: ClosedJaxpr, inputs: Sequence[_Value], count: int) -> list[_Value]:
+    jaxpr = program.jaxpr
+    constants = [_Value(constant, False) for constant in program.consts]
+    known = dict(zip([*jaxpr.constvars, *jaxpr.invars], [*constants, *inputs], strict=True))
+
+    def read(atom: Any) -> _Value:
+        return _Value(atom.val, False) if isinstance(atom, Literal) else known[atom]
+
+    for equation in jaxpr.eqns:
+        outputs = _apply(equation, [read(atom) for atom in equation.invars], count)
+        known.update(zip(equation.outvars, outputs, strict=True))
+    return [read(atom) for atom in jaxpr.outvars]
+
+
+def _apply(equation: JaxprEqn, inputs: Sequence[_Value], count: int) -> list[_Value]:
+    primitive, params = equation.primitive, equation.params
+    arrays = [value.array for value in inputs]
+
+    def bind(*operands: Array) -> list[Array]:
+        outputs = primitive.bind(*operands, **primitive.get_bind_params(params))
+        return outputs if primitive.multiple_results else [outputs]
+
+    if not any(value.batched for value in inputs):
+        return [_Value(output, False) for output in bind(*arrays)]
+    if primitive.name == "jit":
+        return _run(params["jaxpr"], inputs, count)
+    shape = (*getattr(equation.outvars[0].aval, "shape", ()), count) if equation.outvars else ()
+    if primitive.name in _ELEMENTWISE:
+        outputs = bind(*(jnp.broadcast_to(_spread(value, count), shape) for value in inputs))
+    elif primitive.name in ("concatenate", "stack"):
+        outputs = bind(*(_spread(value, count) for value in inputs))
+    elif primitive.name == "squeeze" or (primitive.name == "reshape" and not params["dimensions"]):
+        outputs = [arrays[0].reshape(shape)]
+    elif primitive.name == "broadcast_in_dim":
+        axes = (*params["broadcast_dimensions"], len(shape) - 1)
+        outputs = [lax.broadcast_in_dim(arrays[0], shape, axes)]
+    elif primitive.name == "scan" and "num_carry" in params:
+        outputs = _scan(params, inputs, count)
+    else:
+        in_axes = [-1 if value.batched else None for value in inputs]
+        outputs = jax.vmap(bind, in_axes=in_axes, out_axes=-1)(*arrays)
+    return [_Value(output, True) for output in outputs]
+
+
+def _scan(params: dict[str, Any], inputs: Sequence[_Value], count: int) -> list[Array]:
+    split, carried = params["num_consts"], params["num_carry"]
+    constants, first, series = inputs[:split], inputs[split:][:carried], inputs[split + carried :]
+
+    def step(carry: list[Array], items: list[Array]) -> tuple[list[Array], list[Array]]:
+        given = [_Value(array, True) for array in carry]
+        given += [_Value(item, of.batched) for item, of in zip(items, series, strict=True)]
+        outputs = [_spread(x, count) for x in _run(params["jaxpr"], [*constants, *given], count)]
+        return outputs[:carried], outputs[carried:]
+
+    loop = {name: params[name] for name in ("length", "reverse", "unroll")}
+    start = [_spread(value, count) for value in first]
+    last, stacked = lax.scan(step, start, [value.array for value in series], **loop)
+    return [*last, *stacked]
+
+
+def _spread(value: _Value, count: int) -> Array:
+    if value.batched:
+        return value.array
+    return jnp.broadcast_to(jnp.expand_dims(value.array, -1), (*jnp.shape(value.array), count))
