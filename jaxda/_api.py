@@ -2,19 +2,24 @@
 
 import jaxda.diagnostics as diagnostics
 import jaxda.models as models
-from jaxda.core.distributions import Exact, Normal, Transformed
-from jaxda.core.errors import EstimationError, InputError, JaxdaError
+from jaxda.core.densities import Density, Poisson, StudentT
+from jaxda.core.distributions import Exact, Flat, Joint, Transformed
+from jaxda.core.errors import EstimationError, EstimationWarning, InputError, JaxdaError
+from jaxda.core.fit import Fit
 from jaxda.core.method import Method
 from jaxda.core.model import Inputs, Model
+from jaxda.core.normal import Normal
 from jaxda.core.observations import Observations
 from jaxda.core.parameters import bounded, positive, unconstrained
 from jaxda.core.result import Result
 from jaxda.core.simulate import Simulation, simulate
+from jaxda.core.space import Prior
 from jaxda.core.status import Status
-from jaxda.core.verbs import assimilate
+from jaxda.core.verbs import assimilate, fit, log_likelihood
 from jaxda.ensemble.localisation import Localisation
 from jaxda.ensemble.methods import ES, ESMDA, ETKF, LETKF, DEnKF, EnKF, EnKS, FreeRun
 from jaxda.io.saved import load, save
+from jaxda.laplace.method import Laplace
 
 __all__ = [
     "ES",
@@ -22,27 +27,38 @@ __all__ = [
     "ETKF",
     "LETKF",
     "DEnKF",
+    "Density",
     "EnKF",
     "EnKS",
     "EstimationError",
+    "EstimationWarning",
     "Exact",
+    "Fit",
+    "Flat",
     "FreeRun",
     "InputError",
     "Inputs",
     "JaxdaError",
+    "Joint",
+    "Laplace",
     "Localisation",
     "Method",
     "Model",
     "Normal",
     "Observations",
+    "Poisson",
+    "Prior",
     "Result",
     "Simulation",
     "Status",
+    "StudentT",
     "Transformed",
     "assimilate",
     "bounded",
     "diagnostics",
+    "fit",
     "load",
+    "log_likelihood",
     "models",
     "positive",
     "save",

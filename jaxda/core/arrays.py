@@ -47,3 +47,8 @@ def whole_number(value: Any, name: str, at_least: int, why: str = "") -> int:
             f"{name} must be a whole number of at least {at_least}, but is {value!r}. {why}".strip()
         )
     return int(value)
+
+
+def namespace(*trees: PyTree) -> Any:
+    """NumPy where the values are known, since each JAX operation outside `jit` compiles."""
+    return jax.numpy if is_traced(trees) else np

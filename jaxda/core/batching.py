@@ -24,10 +24,11 @@ class _Value(NamedTuple):
     batched: bool
 
 
-def map_last_axis(function: Callable[..., PyTree], *arrays: Array) -> PyTree:
-    """The same as `jax.vmap(function, in_axes=-1, out_axes=-1)(*arrays)`."""
+def map_last_axis(function: Callable[..., PyTree], *arguments: PyTree) -> PyTree:
+    """The same as `jax.vmap(function, in_axes=-1, out_axes=-1)(*arguments)`."""
+    arrays = jax.tree.leaves(arguments)
     count = arrays[0].shape[-1]
-    one = (jax.ShapeDtypeStruct(array.shape[:-1], array.dtype) for array in arrays)
+    one = jax.tree.map(lambda array: jax.ShapeDtypeStruct(array.shape[:-1], array.dtype), arguments)
     program, shapes = jax.make_jaxpr(function, return_shape=True)(*one)
     outputs = _run(program, [_Value(array, True) for array in arrays], count)
     return jax.tree.unflatten(jax.tree.structure(shapes), [_spread(x, count) for x in outputs])

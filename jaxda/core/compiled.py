@@ -4,13 +4,14 @@ They go with each program, so the user's own JAX code is left alone. Other devic
 """
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
 import equinox as eqx
 import jax
 
-from jaxda.core.arrays import is_traced
+from jaxda.core import programs
+from jaxda.core.arrays import PyTree, is_traced
 
 Output = TypeVar("Output")
 
@@ -20,24 +21,70 @@ _OPTIONS = {
 }
 # YNNPACK is fast at small matrix products, but slow at long ones and at sums over a short axis.
 _LIBRARY = "xla_cpu_experimental_ynn_fusion_type"
+_MOST_REMEMBERED = 256
+_remembered: dict[Hashable, Any] = {}
 
 
 def compiled(function: Callable[..., Output], long_products: bool = False) -> Callable[..., Output]:
     """Arguments that are not arrays are static. `long_products` sum over thousands of terms."""
 
     def call(*arguments: Any) -> Output:
-        # Only the outermost `jit` may carry options.
-        nested = is_traced(arguments) or is_traced(jax.device_put(0))
-        return _jitted(function, nested, long_products)(*arguments)
+        return _jitted(function, is_tracing(arguments), long_products)(*arguments)
 
     return call
 
 
+def specialised(function: Callable[..., Any], *constants: Any) -> Callable[..., Any]:
+    """`function` with its first arguments bound, for many cheap calls from Python.
+
+    The other arguments are arrays. It returns arrays in plain tuples and dictionaries, so the
+    traced program can be kept on disk.
+    """
+    if is_tracing(constants):
+        return functools.partial(_jitted(function, True, False), *constants)
+    leaves, structure = jax.tree.flatten(constants)
+    arrays = jax.device_put([leaf for leaf in leaves if eqx.is_array(leaf)])
+    others = tuple(... if eqx.is_array(leaf) else leaf for leaf in leaves)
+    program = _flat(function, structure, others, _shapes(arrays))
+    return functools.partial(program, arrays)
+
+
+def remembered(function: Callable[..., Output], *arguments: PyTree) -> Output:
+    """`function(*arguments)`, where that depends on the shapes of arrays but not their values."""
+    leaves, structure = jax.tree.flatten(arguments)
+    key = function, structure, _shapes(leaves)
+    if key not in _remembered:
+        if len(_remembered) >= _MOST_REMEMBERED:
+            _remembered.clear()
+        _remembered[key] = function(*arguments)
+    return _remembered[key]
+
+
+def is_tracing(arguments: PyTree) -> bool:
+    """Whether a caller's `jit`, `grad` or `vmap` is at work, even on arguments that are known."""
+    return is_traced(arguments) or is_traced(jax.device_put(0))
+
+
+def _shapes(leaves: list[Any]) -> tuple[Hashable, ...]:
+    return tuple((x.shape, str(x.dtype)) if hasattr(x, "dtype") else x for x in leaves)
+
+
 @functools.cache
 def _jitted(function: Callable[..., Any], nested: bool, long_products: bool) -> Callable[..., Any]:
-    if nested:
+    if nested:  # only the outermost `jit` may carry options
         return eqx.filter_jit(function)
     return eqx.filter_jit(function, compiler_options=_options(long_products))
+
+
+@functools.lru_cache(_MOST_REMEMBERED)
+def _flat(function: Any, structure: Any, others: tuple, shapes: Hashable) -> Callable[..., Any]:
+    def program(arrays: list[Any], *arguments: Any) -> Any:
+        remaining = iter(arrays)
+        leaves = [next(remaining) if leaf is ... else leaf for leaf in others]
+        return function(*jax.tree.unflatten(structure, leaves), *arguments)
+
+    stored = programs.stored(program, identity=(function, structure, others))
+    return jax.jit(stored, compiler_options=_options(False))
 
 
 @functools.cache

@@ -31,39 +31,20 @@ class Distribution(abc.ABC):
         """The value when every draw is zero."""
         return self.from_noise(jnp.zeros(self.noise_size))
 
+    def log_density(self, value: PyTree, present: PyTree = None) -> Array:
+        """The log density of the entries that `present` marks, or of all."""
+        raise InputError(
+            f"This method needs densities, and jaxda.{type(self).__name__} has none. Describe "
+            "the noise with jaxda.Normal, or use an ensemble method, which only needs draws."
+        )
 
-class Normal(Distribution):
-    """A normal distribution, given by standard deviations or by a Cholesky factor.
+    def latent_gaps(self, present: PyTree) -> Array:
+        """What missing entries add to the log density if they are kept as latent variables.
 
-    `mean` is an array or a pytree. `sd` broadcasts against it, and may be one value for a whole
-    pytree. `cholesky` is the lower factor of the covariance of all entries, flattened in order.
-    """
-
-    def __init__(self, mean: PyTree, sd: PyTree = None, *, cholesky: Array = None) -> None:
-        if (sd is None) == (cholesky is None):
-            raise InputError("Normal needs either sd or cholesky, and not both.")
-        self.mean = _lists_to_arrays(mean)
-        self._layout = Layout.of(self.mean)
-        self._sd = None if sd is None else _checked_sd(_lists_to_arrays(sd), self.mean)
-        self._cholesky = None if cholesky is None else _checked_factor(cholesky, self.noise_size)
-
-    @property
-    def noise_size(self) -> int:
-        return self._layout.size
-
-    @property
-    def scale(self) -> Array:
-        """The flat standard deviations, or the Cholesky factor."""
-        return self._cholesky if self._sd is None else self._layout.flatten(self._sd)
-
-    def from_noise(self, noise: Array) -> PyTree:
-        if self._sd is None:
-            return jax.tree.map(jnp.add, self.mean, self._layout.unflatten(self._cholesky @ noise))
-        parts = self._layout.unflatten(noise)
-        return jax.tree.map(lambda mean, sd, z: mean + sd * z, self.mean, self._sd, parts)
-
-    def centre(self) -> PyTree:
-        return self.mean
+        Laplace includes it while it finds the mode and the curvature, and then takes it out.
+        Integrating them out exactly, which is the default, adds nothing.
+        """
+        return jnp.zeros(())
 
 
 class Transformed(Distribution):
@@ -86,14 +67,14 @@ class Transformed(Distribution):
         return self._draws.size
 
     def from_noise(self, noise: Array) -> PyTree:
-        return _lists_to_arrays(self._function(self._draws.unflatten(noise)))
+        return as_arrays(self._function(self._draws.unflatten(noise)))
 
 
 class Exact(Distribution):
     """A value with no noise at all, such as the next state of a deterministic model."""
 
     def __init__(self, value: PyTree) -> None:
-        self._value = _lists_to_arrays(value)
+        self._value = as_arrays(value)
 
     @property
     def noise_size(self) -> int:
@@ -103,40 +84,77 @@ class Exact(Distribution):
         return self._value
 
 
-def _lists_to_arrays(tree: PyTree) -> PyTree:
+class Flat(Distribution):
+    """No knowledge at all, for a first state. `guess` gives its shape and starts the search.
+
+    The density is `exp(log_height)` everywhere.
+    """
+
+    def __init__(self, guess: PyTree, log_height: float = 0.0) -> None:
+        self._guess, self._log_height = as_arrays(guess), log_height
+
+    @property
+    def noise_size(self) -> int:
+        return Layout.of(self._guess).size
+
+    def from_noise(self, noise: Array) -> PyTree:
+        raise InputError(
+            "Nothing can be drawn from a flat distribution. To simulate or to run an ensemble, "
+            "give the first state a proper one, such as jaxda.Normal."
+        )
+
+    def centre(self) -> PyTree:
+        return self._guess
+
+    def log_density(self, value: PyTree, present: PyTree = None) -> Array:
+        return jnp.asarray(self._log_height, float)
+
+
+class Joint(Distribution):
+    """A dictionary of named parts, drawn in the order given.
+
+    A part is a distribution, or a function from the dictionary of earlier parts to one:
+    `Joint(x=Normal(0, 1), y=lambda known: Normal(known["x"], 1))`.
+    """
+
+    def __init__(self, **parts: Distribution | Callable[[dict[str, PyTree]], Distribution]) -> None:
+        self._parts = parts
+
+    @property
+    def noise_size(self) -> int:
+        centre = self.centre()
+        return sum(self._given(name, centre).noise_size for name in self._parts)
+
+    def from_noise(self, noise: Array) -> PyTree:
+        known: dict[str, PyTree] = {}
+        for name in self._parts:
+            part = self._given(name, known)
+            known[name], noise = part.from_noise(noise[: part.noise_size]), noise[part.noise_size :]
+        return known
+
+    def centre(self) -> PyTree:
+        known: dict[str, PyTree] = {}
+        for name in self._parts:
+            known[name] = self._given(name, known).centre()
+        return known
+
+    def log_density(self, value: PyTree, present: PyTree = None) -> Array:
+        if present is not None and any(map(callable, self._parts.values())):
+            raise InputError("Observations may be missing, so one cannot depend on another.")
+        return sum(
+            self._given(name, value).log_density(value[name], present and present[name])
+            for name in self._parts
+        )
+
+    def _given(self, name: str, known: dict[str, PyTree]) -> Distribution:
+        part = self._parts[name]
+        return part if isinstance(part, Distribution) else part(dict(known))
+
+
+def as_arrays(tree: PyTree) -> PyTree:
     """A list of numbers means a vector, not a pytree of scalars."""
     return jax.tree.map(
         lambda leaf: jnp.asarray(leaf, float) if is_traced(leaf) else np.asarray(leaf, float),
         tree,
         is_leaf=lambda node: isinstance(node, list),
     )
-
-
-def _checked_sd(sd: PyTree, mean: PyTree) -> PyTree:
-    """`sd` with the structure of `mean`. A negative value that is traced becomes NaN."""
-
-    def spread_over(value: Array, part: PyTree) -> PyTree:
-        if not is_traced(value) and np.any(value < 0):
-            raise InputError(f"A standard deviation cannot be negative, but is {value.min():g}.")
-        value = jnp.where(value < 0, jnp.nan, value)
-        return jax.tree.map(lambda leaf: jnp.broadcast_to(value, leaf.shape), part)
-
-    try:
-        return jax.tree.map(spread_over, sd, mean)
-    except InputError:
-        raise
-    except (TypeError, ValueError):
-        raise InputError(
-            f"Normal has {Layout.of(sd, 'sd')}, which does not fit {Layout.of(mean, 'mean')}. "
-            "For correlated values, pass cholesky= instead."
-        ) from None
-
-
-def _checked_factor(factor: Array, size: int) -> Array:
-    """A covariance passed in place of its factor is refused, or becomes NaN if traced."""
-    factor = _lists_to_arrays(factor)
-    if factor.shape != (size, size):
-        raise InputError(f"cholesky must have shape {(size, size)}, but has {factor.shape}.")
-    if not is_traced(factor) and np.any(np.abs(np.triu(factor, 1)) > 0):
-        raise InputError("cholesky must be lower triangular: pass the factor of the covariance.")
-    return jnp.where(jnp.any(jnp.triu(factor, 1) != 0), jnp.nan, factor)

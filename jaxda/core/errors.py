@@ -18,3 +18,7 @@ class InputError(JaxdaError, ValueError):
 
 class EstimationError(JaxdaError, ArithmeticError):
     """The input was sound, but the method failed on it."""
+
+
+class EstimationWarning(UserWarning):
+    """The method succeeded, but some of its numbers should not be trusted."""

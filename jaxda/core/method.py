@@ -11,7 +11,9 @@ from jaxda.core.model import Model
 from jaxda.core.observations import Observations
 
 if TYPE_CHECKING:
+    from jaxda.core.fit import Fit
     from jaxda.core.result import Result
+    from jaxda.core.space import Space
 
 
 class Method(eqx.Module):
@@ -20,6 +22,17 @@ class Method(eqx.Module):
     @abc.abstractmethod
     def assimilate(self, model: Model, observations: Observations, seed: Array) -> "Result":
         """Estimate the states. A failure goes in the result's status; the caller raises."""
+
+    def fit(self, model: Model, observations: Observations, space: "Space", seed: Array) -> "Fit":
+        """Estimate the parameters that `space` leaves free, and the states with them."""
+        raise InputError(f"{type(self).__name__} cannot estimate parameters.")
+
+    def log_likelihood(self, model: Model, observations: Observations, seed: Array) -> Array:
+        raise InputError(f"{type(self).__name__} gives no likelihood.")
+
+    def for_refits(self, observations: Observations) -> "Method":
+        """The same method, set to reuse its compiled programs on any part of these data."""
+        return self
 
     def extend(self, result: "Result", model: Model, observations: Observations) -> "Result":
         """Estimate the states at later times alone, going on from `result.checkpoint`."""

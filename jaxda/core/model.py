@@ -67,8 +67,19 @@ class Model(eqx.Module):
         return {}
 
     def axes(self) -> Axes:
-        """Names and coordinates of each variable's axes: `{"numbers": {"age": [4, 5, 6]}}`."""
+        """Names and coordinates of each variable's axes: `{"numbers": {"age": [4, 5, 6]}}`.
+
+        A parameter's entries can be named in the same way.
+        """
         return {}
+
+    def undefined(self, observations: Observations) -> dict[str, Array]:
+        """For a derived quantity, the times at which it has no meaning. Results hold NaN there."""
+        return {}
+
+    def guess(self, observations: Observations) -> PyTree:
+        """A rough path, time first, from which to search. The default stays at the first state."""
+        return None
 
     def check(self, observations: Observations) -> None:
         """Raise `InputError` if the model cannot describe data laid out like this."""

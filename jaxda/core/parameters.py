@@ -8,7 +8,7 @@ import equinox as eqx
 import jax
 import numpy as np
 
-from jaxda.core.arrays import PyTree, float_array, is_traced
+from jaxda.core.arrays import Array, PyTree, float_array, is_traced, namespace
 from jaxda.core.errors import InputError
 
 _KEY = "jaxda.constraint"
@@ -61,6 +61,42 @@ def bounded(
 def constraints(model: Any) -> dict[str, Constraint]:
     """The declared parameters of a model, in the order of its fields."""
     return {f.name: f.metadata[_KEY] for f in dataclasses.fields(model) if _KEY in f.metadata}
+
+
+def parts_of(model: Any, fields: tuple[str, ...]) -> list[Array]:
+    """The arrays in these fields, in order."""
+    leaves = jax.tree.leaves([getattr(model, name) for name in fields])
+    return [leaf for leaf in leaves if eqx.is_inexact_array(leaf)]
+
+
+def values_of(model: Any, fields: tuple[str, ...]) -> Array:
+    """The numbers in these fields as one vector."""
+    parts = parts_of(model, fields)
+    return namespace(parts).concatenate([np.zeros(0), *(part.ravel() for part in parts)])
+
+
+def named_values(model: Any, fields: tuple[str, ...], values: Array = None) -> dict[str, PyTree]:
+    """The fields that hold a value, or a vector like `values_of`'s in their shapes."""
+    named = {name: getattr(model, name) for name in fields if getattr(model, name) is not None}
+    if values is None:
+        return named
+    # A batch of models has the batch's axes first, and so has its vector.
+    batch, start = values.ndim - 1, 0
+
+    def take(leaf: Any) -> Any:
+        nonlocal start
+        if not eqx.is_inexact_array(leaf):
+            return leaf
+        start += (size := math.prod(leaf.shape[batch:]))
+        return values[..., start - size : start].reshape(leaf.shape)
+
+    return {name: jax.tree.map(take, value) for name, value in named.items()}
+
+
+def with_values(model: Any, fields: tuple[str, ...], values: Array) -> Any:
+    """The inverse of `values_of`."""
+    named = named_values(model, fields, values)
+    return eqx.tree_at(lambda m: [getattr(m, name) for name in named], model, list(named.values()))
 
 
 def _parameter(default: Any, constraint: Constraint) -> Any:

@@ -27,6 +27,7 @@ class Purpose(enum.IntEnum):
     STATE = 2
     OBSERVATION = 3
     ROTATION = 4
+    POSTERIOR = 5
 
 
 def checked_seed(seed: int | Array) -> Array:

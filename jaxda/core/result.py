@@ -1,6 +1,7 @@
 """What an estimator returns."""
 
 import dataclasses
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import equinox as eqx
@@ -12,6 +13,7 @@ from jaxda.core.errors import EstimationError, InputError
 from jaxda.core.method import Method
 from jaxda.core.model import Model
 from jaxda.core.observations import Observations
+from jaxda.core.posterior import Posterior
 from jaxda.core.status import Status
 from jaxda.core.system import System, prepare, rows_of, with_times
 
@@ -38,6 +40,8 @@ class Result(eqx.Module):
         filtered: for a smoother, the estimates from the data up to each time alone.
         members: if kept, arrays of shape (time, ..., member).
         checkpoint: what a filter needs to go on.
+        nll: the negative log-likelihood, where the method gives one.
+        posterior: the joint normal approximation behind `estimate` and `draw`.
     """
 
     model: Model
@@ -51,6 +55,8 @@ class Result(eqx.Module):
     filtered: Moments | None = None
     members: dict[str, Array] | None = None
     checkpoint: PyTree = None
+    nll: Array = None
+    posterior: Posterior | None = None
 
     @property
     def times(self) -> Array:
@@ -62,7 +68,15 @@ class Result(eqx.Module):
 
         return to_dataset(self)
 
+    @property
+    def warnings(self) -> list[str]:
+        """What a reader must know before trusting the numbers."""
+        return []
+
     def summary(self) -> "pd.DataFrame":
+        return self.states()
+
+    def states(self) -> "pd.DataFrame":
         """A row for each time and variable, with its mean and standard deviation."""
         from jaxda.core.labels import to_table
 
@@ -73,6 +87,25 @@ class Result(eqx.Module):
         from jaxda.core.plot import plot_result
 
         return plot_result(self, names)
+
+    def estimate(self, function: Callable[[Model, dict[str, Array]], Array]) -> tuple[Array, Array]:
+        """The value and standard error of `function(model, variables)`, by the delta method.
+
+        `variables` is laid out like `mean`. The error includes that of any fitted parameters.
+        """
+        from jaxda.core.uncertainty import estimate
+
+        return estimate(self, function)
+
+    def draw(self, count: int, seed: int = 0) -> dict[str, Array]:
+        """Joint draws of the variables and of any fitted parameters, with the draw first."""
+        from jaxda.core.uncertainty import draw
+
+        return draw(self, count, seed)
+
+    def model_at(self, noise: Array) -> Model:
+        """The model with its fitted parameters moved by standard normal `noise`."""
+        return self.model
 
     def extend(self, observations: Observations | Array, *, throw: bool = True) -> "Result":
         """Take in later observations. The result equals that of one uninterrupted run."""
@@ -108,7 +141,7 @@ def raise_on_failure(result: Result) -> Result:
         return result
     rows = rows_of(result.model, result.observations)
     step = min(int(result.status.details.get("step", 0)), len(result.observations) - 1)
-    System(result.model, rows).try_out(jax.tree.map(lambda series: series[step], rows))
+    System(result.model, rows).try_out(rows.take(step))
     raise EstimationError(result.status.message)
 
 

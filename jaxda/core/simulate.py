@@ -53,7 +53,7 @@ def simulate(
     )
     if not is_traced(finite) and not finite.all():
         rows = rows_of(model, template)
-        System(model, rows).try_out(jax.tree.map(lambda series: series[finite.argmin()], rows))
+        System(model, rows).try_out(rows.take(finite.argmin()))
         raise EstimationError(
             f"The simulation turned NaN or infinite at {model.time_name} "
             f"{rows.time[finite.argmin()]:g}."
@@ -80,7 +80,7 @@ def _draw(model: Model, template: Observations, seed: Array, keep_gaps: bool) ->
 
     first_draws = noise(Purpose.TRUE_STATE, 0, layouts.initial_noise, 1)[0]
     first = layouts.state.flatten(model.initial().from_noise(first_draws))
-    later_rows = jax.tree.map(lambda series: series[1:], rows)
+    later_rows = rows.take(slice(1, None))
     later_draws = noise(Purpose.TRUE_STATE, 1, layouts.transition_noise, steps - 1)
     _, later = jax.lax.scan(
         advance, jnp.tile(first, (model.lookback, 1)), (later_rows, later_draws)

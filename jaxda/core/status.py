@@ -9,11 +9,15 @@ from jaxda.core.arrays import Array
 
 
 class Status(eqx.Module):
-    """Code 0 is success. Code k is `failures[k - 1]`, filled in from `details`."""
+    """Code 0 is success. Code k is `failures[k - 1]`, filled in from `details`.
+
+    The detail called `which` is a position in `labels`, and is shown as that label.
+    """
 
     code: Array
     details: dict[str, Array] = eqx.field(default_factory=dict)
     failures: tuple[str, ...] = eqx.field(static=True, default=())
+    labels: tuple[str, ...] = eqx.field(static=True, default=())
 
     @property
     def ok(self) -> Array:
@@ -27,6 +31,8 @@ class Status(eqx.Module):
         for index in np.argwhere(codes != 0):
             at = tuple(index)
             details = {name: np.asarray(value)[at] for name, value in self.details.items()}
+            if self.labels:
+                details["which"] = self.labels[details["which"]]
             messages[at] = self.failures[codes[at] - 1].format(**details)
         return messages[()]
 

@@ -9,11 +9,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxda.core.arrays import Array, PyTree, is_traced
-from jaxda.core.distributions import Distribution, Normal
+from jaxda.core.arrays import Array, PyTree, is_traced, namespace
+from jaxda.core.compiled import remembered
+from jaxda.core.distributions import Distribution
 from jaxda.core.errors import InputError
-from jaxda.core.layout import Layout
+from jaxda.core.layout import Layout, by_name
 from jaxda.core.model import Inputs, Model
+from jaxda.core.normal import Normal
 from jaxda.core.observations import Observations
 
 
@@ -28,6 +30,9 @@ class Row(NamedTuple):
 
     def inputs(self, history: PyTree = None) -> Inputs:
         return Inputs(self.time, self.dt, self.known, history)
+
+    def take(self, positions: Array) -> "Row":
+        return jax.tree.map(lambda series: series[positions], self)
 
 
 def prepare(model: Any, data: Any) -> tuple[Model, Observations]:
@@ -53,14 +58,15 @@ def with_times(data: Observations, model: Model, start: int) -> Observations:
 
 
 def rows_of(model: Model, data: Observations, previous_time: Array | None = None) -> Row:
-    times = jnp.asarray(data.times, float)
+    xp = namespace(data, previous_time)
+    times = xp.asarray(data.times, float)
     before = times[0] - model.time_step if previous_time is None else previous_time
 
     def flat(tree: PyTree) -> Array:
-        return jax.vmap(data.layout.flatten)(tree)
+        return xp.concatenate([x.reshape(len(times), -1) for x in jax.tree.leaves(tree)], axis=1)
 
     sd = None if data.sd is None else flat(data.sd)
-    return Row(times, jnp.diff(times, prepend=before), data.inputs, flat(data.values), sd)
+    return Row(times, xp.diff(times, prepend=before), data.inputs, flat(data.values), sd)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -80,7 +86,7 @@ class System:
 
     def __init__(self, model: Model, rows: Row, observed: Layout | None = None) -> None:
         self.model = model
-        self.layouts = _inspect(model, rows)
+        self.layouts = remembered(_inspect, model, jax.tree.map(_one_time, rows))
         if observed is not None and observed != self.layouts.observed:
             raise InputError(
                 f"At each time {type(model).__name__}.observe describes {self.layouts.observed}, "
@@ -102,6 +108,11 @@ class System:
     def derived(self, state: Array, row: Row) -> dict[str, Array]:
         return self.model.derived(self.layouts.state.unflatten(state), row.inputs())
 
+    def named(self, states: Array, rows: Row) -> dict[str, Array]:
+        """A path (time, n) and what is derived from it, by name."""
+        derived = by_name(jax.vmap(self.derived)(states, rows))
+        return self.layouts.state.named(states, axis=1) | derived
+
     def try_out(self, row: Row) -> None:
         """Run the model once outside `jit`, where a distribution can name a bad value."""
         state = self.layouts.state.flatten(self.model.initial().centre())
@@ -109,7 +120,11 @@ class System:
         self.observe(state, row)
 
 
-def _inspect(model: Model, rows: Row) -> Layouts:
+def _one_time(series: Array) -> jax.ShapeDtypeStruct:
+    return jax.ShapeDtypeStruct(series.shape[1:], series.dtype)
+
+
+def _inspect(model: Model, row: Row) -> Layouts:
     name = type(model).__name__
     noise_sizes: dict[str, int] = {}
 
@@ -123,8 +138,7 @@ def _inspect(model: Model, rows: Row) -> Layouts:
         noise_sizes[method.__name__] = described.noise_size
         return jax.tree.map(lambda leaf: jnp.asarray(leaf, float), described.centre())
 
-    def one_step(rows: Row) -> tuple[PyTree, ...]:
-        row = jax.tree.map(lambda series: series[0], rows)
+    def one_step(row: Row) -> tuple[PyTree, ...]:
         first = centre(model.initial)
         history = jax.tree.map(lambda x: jnp.broadcast_to(x, (model.lookback, *x.shape)), first)
         return (
@@ -134,7 +148,7 @@ def _inspect(model: Model, rows: Row) -> Layouts:
             model.derived(first, row.inputs()),
         )
 
-    first, second, observed, derived = jax.eval_shape(one_step, rows)
+    first, second, observed, derived = jax.eval_shape(one_step, row)
     state = Layout.of(first)
     if Layout.of(second) != state:
         raise InputError(

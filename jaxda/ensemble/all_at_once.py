@@ -73,7 +73,7 @@ def _set_up(plan: Plan, model: Model, data: Observations) -> tuple[Members, Row]
     members = Members(System(model, rows, data.layout), plan.members)
     layouts, p = members.layouts, rows.observed.size
     per_time = 3 * layouts.state.size + 2 * layouts.transition_noise + 4 * layouts.observed.size
-    first_row = jax.tree.map(lambda series: series[0], rows)
+    first_row = rows.take(0)
     scale = jax.eval_shape(members.error_scale, jnp.zeros(layouts.state.size), first_row)
     square = p if plan.geometry is not None or scale.ndim == 2 else min(p, plan.members)
     require_memory(

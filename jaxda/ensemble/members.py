@@ -7,9 +7,9 @@ import jax.numpy as jnp
 
 from jaxda.core.arrays import Array, PyTree
 from jaxda.core.batching import map_last_axis
-from jaxda.core.distributions import Normal
 from jaxda.core.errors import InputError
 from jaxda.core.layout import Layout
+from jaxda.core.normal import Normal
 from jaxda.core.system import Row, System
 
 

@@ -73,7 +73,7 @@ def run(plan: Plan, model: Model, data: Observations, seed: Array, start: Start 
 
     first_step = 0 if start is None else start.step
     positions = jnp.arange(len(data))
-    lagged_rows = jax.tree.map(lambda series: series[jnp.maximum(positions - lag, 0)], rows)
+    lagged_rows = rows.take(jnp.maximum(positions - lag, 0))
     window, (current, finished, predicted, faults) = jax.lax.scan(
         cycle,
         jnp.zeros(shape) if start is None else start.window,
@@ -106,7 +106,7 @@ def _with_last_window(
 ) -> Summary:
     """A smoother's estimates: those that left the window, then those still in it."""
     lag = len(window) - 1
-    last_rows = jax.tree.map(lambda series: series[-lag - 1 :], rows)
+    last_rows = rows.take(slice(-lag - 1, None))
     last = jax.lax.map(lambda x: Summary.of(members, x[0], x[1], keep), (window[::-1], last_rows))
     if finished is None:
         return last

@@ -17,7 +17,15 @@ from jaxda.core.errors import InputError
 from jaxda.core.model import Model
 
 # Files name jaxda's classes without their module, so that the modules may be rearranged.
-_HOMES = ("jaxda._api", "jaxda.models", "jaxda.core.result", "jaxda.models.cohort")
+_HOMES = (
+    "jaxda._api",
+    "jaxda.models",
+    "jaxda.core.result",
+    "jaxda.core.fit",
+    "jaxda.core.space",
+    "jaxda.core.posterior",
+    "jaxda.models.cohort",
+)
 
 
 @dataclasses.dataclass(frozen=True)

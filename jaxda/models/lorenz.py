@@ -8,9 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxda.core.arrays import Array, whole_number
-from jaxda.core.distributions import Exact, Normal
+from jaxda.core.distributions import Exact
 from jaxda.core.errors import InputError
 from jaxda.core.model import Axes, Inputs, Model
+from jaxda.core.normal import Normal
 from jaxda.core.observations import Observations
 from jaxda.core.parameters import positive, unconstrained
 

@@ -3,8 +3,8 @@
 import jax.numpy as jnp
 
 from jaxda.core.arrays import Array
-from jaxda.core.distributions import Normal
 from jaxda.core.model import Inputs, Model
+from jaxda.core.normal import Normal
 from jaxda.core.parameters import positive, unconstrained
 
 

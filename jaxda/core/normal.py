@@ -1,0 +1,123 @@
+"""The normal distribution."""
+
+import math
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.scipy.linalg import solve_triangular
+
+from jaxda.core.arrays import Array, PyTree, is_traced
+from jaxda.core.distributions import Distribution, as_arrays
+from jaxda.core.errors import InputError
+from jaxda.core.layout import Layout
+from jaxda.core.scale import restrict
+
+LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
+
+
+class Normal(Distribution):
+    """A normal distribution, given by standard deviations or by a Cholesky factor.
+
+    `mean` is an array or a pytree. `sd` broadcasts against it, and may be one value for a whole
+    pytree. `correlation` goes with `sd`, and `cholesky`, the lower factor of the covariance,
+    replaces both. The two matrices span all entries, flattened in order.
+    """
+
+    def __init__(
+        self, mean: PyTree, sd: PyTree = None, *, correlation: Array = None, cholesky: Array = None
+    ) -> None:
+        if (sd is None) == (cholesky is None) or (sd is None and correlation is not None):
+            raise InputError("Normal needs either sd, with any correlation, or cholesky alone.")
+        self.mean = as_arrays(mean)
+        self._layout = Layout.of(self.mean)
+        size = self._layout.size
+        self._sd = None if sd is None else checked_sd(as_arrays(sd), self.mean)
+        self._cholesky = None if cholesky is None else _checked_factor(cholesky, size)
+        self._correlation = None if correlation is None else _checked_correlation(correlation, size)
+
+    @property
+    def noise_size(self) -> int:
+        return self._layout.size
+
+    @property
+    def scale(self) -> Array:
+        """The flat standard deviations if entries are independent, else the Cholesky factor."""
+        if self._sd is None:
+            return self._cholesky
+        sd, factor = self._layout.flatten(self._sd), self._factor(None)
+        return sd if factor is None else sd[:, None] * factor
+
+    def from_noise(self, noise: Array) -> PyTree:
+        if self._sd is None or self._correlation is not None:
+            return jax.tree.map(jnp.add, self.mean, self._layout.unflatten(self.scale @ noise))
+        parts = self._layout.unflatten(noise)
+        return jax.tree.map(lambda mean, sd, z: mean + sd * z, self.mean, self._sd, parts)
+
+    def centre(self) -> PyTree:
+        return self.mean
+
+    def log_density(self, value: PyTree, present: PyTree = None) -> Array:
+        flatten, size = self._layout.flatten, self._layout.size
+        z = flatten(value) - flatten(self.mean)
+        sd = jnp.ones(size) if self._sd is None else flatten(self._sd)
+        if present is not None:
+            present = flatten(present) > 0
+            z, sd, size = jnp.where(present, z, 0.0), jnp.where(present, sd, 1.0), present.sum()
+        z, log_volume = z * (1 / sd), jnp.sum(jnp.log(sd))
+        if (factor := self._factor(present)) is not None:
+            # Derivatives in the mean then cost a product each, not a solve.
+            z = solve_triangular(factor, jnp.eye(len(factor)), lower=True) @ z
+            log_volume += jnp.sum(jnp.log(jnp.abs(jnp.diagonal(factor))))
+        return -0.5 * jnp.sum(z * z) - log_volume - size * LOG_ROOT_TWO_PI
+
+    def _factor(self, present: Array | None) -> Array | None:
+        """What is left of the scale after `sd`, for the entries that are present."""
+        if self._cholesky is not None:
+            return self._cholesky if present is None else restrict(self._cholesky, present)
+        if (correlation := self._correlation) is None:
+            return None
+        if present is not None:
+            correlation = jnp.where(present[:, None] & present, correlation, jnp.eye(len(present)))
+        return jnp.linalg.cholesky(correlation, symmetrize_input=False)
+
+
+def checked_sd(sd: PyTree, mean: PyTree) -> PyTree:
+    """`sd` with the structure of `mean`. A negative value that is traced becomes NaN."""
+
+    def spread_over(value: Array, part: PyTree) -> PyTree:
+        if not is_traced(value) and np.any(value < 0):
+            raise InputError(f"A standard deviation cannot be negative, but is {value.min():g}.")
+        value = jnp.where(value < 0, jnp.nan, value)
+        return jax.tree.map(lambda leaf: jnp.broadcast_to(value, leaf.shape), part)
+
+    try:
+        return jax.tree.map(spread_over, sd, mean)
+    except InputError:
+        raise
+    except (TypeError, ValueError):
+        raise InputError(
+            f"Normal has {Layout.of(sd, 'sd')}, which does not fit {Layout.of(mean, 'mean')}. "
+            "For correlated values, pass cholesky= instead."
+        ) from None
+
+
+def _checked_factor(factor: Array, size: int) -> Array:
+    """A covariance passed in place of its factor is refused, or becomes NaN if traced."""
+    factor = as_arrays(factor)
+    if factor.shape != (size, size):
+        raise InputError(f"cholesky must have shape {(size, size)}, but has {factor.shape}.")
+    if not is_traced(factor) and np.any(np.abs(np.triu(factor, 1)) > 0):
+        raise InputError("cholesky must be lower triangular: pass the factor of the covariance.")
+    return jnp.where(jnp.any(jnp.triu(factor, 1) != 0), jnp.nan, factor)
+
+
+def _checked_correlation(matrix: Array, size: int) -> Array:
+    matrix = as_arrays(matrix)
+    if matrix.shape != (size, size):
+        raise InputError(f"correlation must have shape {(size, size)}, but has {matrix.shape}.")
+    if not is_traced(matrix):
+        proper = np.allclose(matrix, matrix.T) and np.allclose(np.diagonal(matrix), 1)
+        if not (proper and np.linalg.eigvalsh(matrix)[0] > 0):
+            raise InputError("correlation must be positive definite, with ones on its diagonal.")
+    return matrix

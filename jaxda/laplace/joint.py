@@ -1,0 +1,139 @@
+"""The joint negative log density of a path and its data, as one term for each time."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxda.core.arrays import Array, PyTree
+from jaxda.core.batching import map_last_axis
+from jaxda.core.model import Model
+from jaxda.core.system import Row, System
+
+
+class Timeline(NamedTuple):
+    """The data, padded so that series of similar length share one compiled program.
+
+    A term that does not exist, such as the transition to the first time, is a copy of one that
+    does with weight zero. So it is finite. `windows` holds the times in each transition's window.
+    """
+
+    rows: Row
+    times: Array
+    real: Array
+    transition_rows: Row
+    windows: Array
+    steps: Array
+
+    @classmethod
+    def of(cls, rows: Row, lookback: int, length: int) -> "Timeline":
+        count, position = len(rows.time), np.arange(length)
+        times = np.minimum(position, count - 1)
+        arrivals = np.minimum(np.maximum(position, 1), count - 1)
+        windows = np.maximum(arrivals[:, None] - np.arange(lookback + 1), 0)
+        real = 1.0 * (position < count)
+        return cls(
+            rows.take(times), times, real, rows.take(arrivals), windows, real * (position > 0)
+        )
+
+
+class Expansion(NamedTuple):
+    """The value, with each time's gradient (T, w) and Hessian (T, w, w) in its window."""
+
+    value: Array
+    slopes: Array
+    blocks: Array
+
+
+class JointDensity:
+    """Paths have shape (T, n). Windows are flat, and hold w = (L + 1) n numbers."""
+
+    def __init__(self, model: Model, timeline: Timeline) -> None:
+        self.system, self.timeline = System(model, timeline.rows), timeline
+        self.n = self.system.layouts.state.size
+
+    def value(self, path: Array) -> Array:
+        return sum(map(jnp.sum, self.terms(path)))
+
+    def terms(self, path: Array) -> tuple[Array, Array, Array]:
+        """The first state's term, and each time's for the transition and the observations."""
+        return self._over_time(lambda term: term, path)
+
+    def latent_gaps(self, path: Array) -> Array:
+        """The part of `value` that only guides the mode: see `Distribution.latent_gaps`."""
+
+        def gaps(state: Array, row: Row) -> Array:
+            return -self.system.observe(state, row).latent_gaps(self._present(row))
+
+        return jnp.sum(
+            _each_time(gaps, self.timeline.real, path[self.timeline.times], self.timeline.rows)
+        )
+
+    def expand(self, path: Array) -> Expansion:
+        first, steps, seen = self._over_time(_with_derivatives, path)
+        start, padding = np.eye(len(path), 1), 1 - self.timeline.real
+        slopes = seen[1] + start * first[1]
+        blocks = seen[2] + start[..., None] * first[2] + padding[:, None, None] * jnp.eye(self.n)
+        earlier = (0, steps[1].shape[1] - self.n)
+        return Expansion(
+            first[0] + steps[0].sum() + seen[0].sum(),
+            steps[1] + jnp.pad(slopes, ((0, 0), earlier)),
+            steps[2] + jnp.pad(blocks, ((0, 0), earlier, earlier)),
+        )
+
+    def _over_time(self, transform: Callable[..., PyTree], path: Array) -> PyTree:
+        line = self.timeline
+        windows = path[line.windows].reshape(len(path), -1)
+        return (
+            transform(self._first)(path[0]),
+            _each_time(
+                transform(self._step), line.steps, windows, line.transition_rows, line.windows
+            ),
+            _each_time(transform(self._seen), line.real, path[line.times], line.rows),
+        )
+
+    def _first(self, state: Array) -> Array:
+        return -self.system.model.initial().log_density(self.system.layouts.state.unflatten(state))
+
+    def _step(self, window: Array, row: Row, times: Array) -> Array:
+        state, history = window[: self.n], window[self.n :].reshape(-1, self.n)
+        if len(history) > 1:
+            # The first state stands in for earlier ones, so their derivatives belong to it.
+            lags = jnp.arange(len(history))
+            history = (
+                1.0 * (jnp.minimum(lags, jnp.maximum(times[0], 1) - 1)[:, None] == lags)
+            ) @ history
+        described = self.system.transition(history, row)
+        return -described.log_density(self.system.layouts.state.unflatten(state))
+
+    def _seen(self, state: Array, row: Row) -> Array:
+        described, present = self.system.observe(state, row), self._present(row)
+        values = self.system.layouts.observed.unflatten(jnp.nan_to_num(row.observed))
+        return -described.log_density(values, present) - described.latent_gaps(present)
+
+    def _present(self, row: Row) -> PyTree:
+        return self.system.layouts.observed.unflatten(~jnp.isnan(row.observed))
+
+
+def _with_derivatives(term: Callable[..., Array]) -> Callable[..., tuple[Array, Array, Array]]:
+    def expanded(point: Array, *given: PyTree) -> tuple[Array, Array, Array]:
+        def slope(point: Array) -> tuple[Array, tuple[Array, Array]]:
+            value, gradient = jax.value_and_grad(term)(point, *given)
+            return gradient, (value, gradient)
+
+        hessian, (value, gradient) = jax.jacfwd(slope, has_aux=True)(point)
+        return value, gradient, hessian
+
+    return expanded
+
+
+def _each_time(function: Callable[..., PyTree], weights: Array, *series: PyTree) -> PyTree:
+    """Time goes last for the work, since it is the one axis long enough to vectorise."""
+    import os
+
+    if os.environ.get("VM"):
+        return jax.tree.map(lambda x: (x.T * weights).T, jax.vmap(function)(*series))
+    outputs = map_last_axis(function, *jax.tree.map(lambda x: jnp.moveaxis(x, 0, -1), series))
+    return jax.tree.map(lambda x: jnp.moveaxis(x * weights, -1, 0), outputs)

@@ -1,0 +1,104 @@
+"""The Laplace approximation of the negative log-likelihood, and its exact gradient.
+
+With f the joint negative log density, x̂ its mode and H its Hessian there:
+L(θ) = f(x̂, θ) + ½ log det H(x̂, θ) − ½ nT log 2π.
+"""
+
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+
+from jaxda.core.arrays import Array
+from jaxda.core.model import Model
+from jaxda.core.normal import LOG_ROOT_TWO_PI
+from jaxda.core.parameters import with_values
+from jaxda.laplace.banded import factorise
+from jaxda.laplace.joint import JointDensity, Timeline
+from jaxda.laplace.mode import Mode, find_mode
+
+
+def smooth(model: Model, timeline: Timeline, start: Array) -> dict[str, Array]:
+    """L, the mode and its uncertainty, with the parameters as given."""
+    joint = JointDensity(model, timeline)
+    mode = find_mode(joint, _filled(joint, start), slack=0.0)
+    value = _laplace(joint, mode.expansion.value, mode.factor) - joint.latent_gaps(mode.path)
+    return _outputs(value, mode, mode.factor.chain.covariances())
+
+
+def evaluate(
+    model: Model,
+    fields: tuple[str, ...],
+    timeline: Timeline,
+    values: Array,
+    start: Array,
+    slack: Array,
+) -> dict[str, Array]:
+    """The same for the parameter `values`, with the gradient in them.
+
+    With Σ the band of H⁻¹ held still, h = ½ tr(Σ H) changes as ½ log det H does. The implicit
+    function theorem moves the mode by −H⁻¹ ∂²f/∂x∂θ, so with v = H⁻¹ ∂h/∂x:
+    dL/dθ = ∂/∂θ (f + h − v · ∂f/∂x).
+    """
+
+    def joint_at(values: Array) -> JointDensity:
+        return JointDensity(with_values(model, fields, values), timeline)
+
+    joint = joint_at(values)
+    mode = find_mode(joint, _filled(joint, start), slack)
+    band = mode.factor.chain.covariances()
+
+    def volume(values: Array, path: Array) -> tuple[Array, Array]:
+        joint = joint_at(values)
+        gaps = joint.latent_gaps(path)
+        return jnp.sum(band * joint.expand(path).blocks) / 2 - gaps, gaps
+
+    (direct, through_path), gaps = jax.grad(volume, (0, 1), has_aux=True)(values, mode.path)
+    # Adding the step still to go makes f's part that of the true mode, to first order.
+    move = mode.step - mode.factor.chain.times_covariance(through_path)
+    rest = jax.grad(lambda v: sum(jax.jvp(joint_at(v).value, (mode.path,), (move,))))(values)
+
+    remaining = jnp.sum(through_path * mode.step) - mode.distance**2 / 2
+    value = _laplace(joint, mode.expansion.value, mode.factor) - gaps + remaining
+    return _outputs(value, mode, band) | {"gradient": direct + rest}
+
+
+def log_likelihood(model: Model, timeline: Timeline, start: Array) -> Array:
+    """−L, with derivatives of any order in the model and the data. None passes the iterations."""
+    arrays, static = eqx.partition((model, timeline, start), eqx.is_array)
+    still_model, still_timeline, start = eqx.combine(jax.lax.stop_gradient(arrays), static)
+    still, joint = JointDensity(still_model, still_timeline), JointDensity(model, timeline)
+    mode = find_mode(still, _filled(still, start), slack=0.0)
+
+    def solve(hessian_times: Any, vector: Array) -> Array:
+        def inverse(_: Any, vector: Array) -> Array:
+            return mode.factor.chain.times_covariance(vector)
+
+        return jax.lax.custom_linear_solve(hessian_times, vector, inverse, symmetric=True)
+
+    path = jax.lax.custom_root(jax.grad(joint.value), mode.path + mode.step, lambda _, x: x, solve)
+    value, slopes, blocks = joint.expand(path)
+    total = _laplace(joint, value, factorise(blocks, slopes, joint.n)) - joint.latent_gaps(path)
+    return -total * jnp.where(mode.found, 1.0, jnp.nan)
+
+
+def _laplace(joint: JointDensity, value: Array, factor: Any) -> Array:
+    unknowns = joint.n * joint.timeline.real.sum()
+    return value + factor.log_determinant / 2 - unknowns * LOG_ROOT_TWO_PI
+
+
+def _filled(joint: JointDensity, start: Array) -> Array:
+    """NaN in `start` stands for the centre of the first state."""
+    centre = joint.system.layouts.state.flatten(joint.system.model.initial().centre())
+    return jnp.where(jnp.isnan(start), centre, start)
+
+
+def _outputs(value: Array, mode: Mode, band: Array) -> dict[str, Array]:
+    n = mode.path.shape[1]
+    return {
+        "value": jnp.where(mode.found, value, jnp.nan),
+        "path": jnp.where(mode.found, mode.path + mode.step, mode.path),
+        "covariances": band[:, :n, :n],
+        **mode.factor.chain._asdict(),
+    }

@@ -1,0 +1,132 @@
+"""The Laplace approximation as users see it."""
+
+import dataclasses
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxda.core.arrays import Array, is_traced, namespace, to_host, whole_number
+from jaxda.core.compiled import compiled, is_tracing, specialised
+from jaxda.core.fit import Fit
+from jaxda.core.memory import require_memory
+from jaxda.core.method import Method
+from jaxda.core.model import Model
+from jaxda.core.observations import Observations
+from jaxda.core.parameters import with_values
+from jaxda.core.posterior import Chain, Posterior
+from jaxda.core.result import Result
+from jaxda.core.space import Space
+from jaxda.core.status import Status
+from jaxda.core.system import System, rows_of
+from jaxda.core.uncertainty import moments
+from jaxda.laplace import marginal
+from jaxda.laplace.faults import NO_MODE, explain
+from jaxda.laplace.joint import Timeline
+from jaxda.optimize.differences import differentiate
+from jaxda.optimize.likelihood import NOT_DEFINITE, NOT_FINITE, Outcome, find_optimum, with_priors
+
+_PADDING = 8
+# The share of its way to the mode that a step of the outer search may leave undone.
+_SLACK = 1e-3
+
+
+class Laplace(Method):
+    """Integrate the states out, as if their posterior were normal around its mode.
+
+    It is exact for a linear Gaussian model. Every part of the model needs a density.
+    `evaluations` limits each search over the parameters. The compiled program has room for at
+    least `capacity` times, so that shorter series can share it.
+    """
+
+    evaluations: int = eqx.field(static=True, default=1000, kw_only=True)
+    capacity: int = eqx.field(static=True, default=0, kw_only=True)
+
+    def assimilate(self, model: Model, observations: Observations, seed: Array) -> Result:
+        timeline, start = self._set_up(model, observations)
+        found = to_host(specialised(marginal.smooth, model, timeline)(start))
+        failed = ~namespace(found).isfinite(found["value"])
+        status = explain(Status(1 * failed, {}, (NO_MODE,)), failed, model, timeline, found["path"])
+        shifts = np.zeros((*start.shape, 0)), np.zeros((0, 0))
+        states = _states(model, (), timeline, len(observations), found, *shifts)
+        return Result(model, observations, self, seed, status, **states)
+
+    def log_likelihood(self, model: Model, observations: Observations, seed: Array) -> Array:
+        return compiled(marginal.log_likelihood)(model, *self._set_up(model, observations))
+
+    def fit(self, model: Model, observations: Observations, space: Space, seed: Array) -> Fit:
+        timeline, start = self._set_up(model, observations)
+        xp = jnp if is_tracing((model, observations, space)) else np
+        evaluate = specialised(marginal.evaluate, model, space.fields, timeline)
+
+        def likelihood(values: Array, path: Array) -> tuple[Array, Array, Array]:
+            found = evaluate(values, path, np.asarray(_SLACK))
+            return tuple(xp.asarray(found[name]) for name in ("value", "gradient", "path"))
+
+        objective = with_priors(likelihood, space)
+
+        def curvature(point: Array, path: Array) -> tuple[Array, Array]:
+            return differentiate(xp, lambda point: objective(point, path)[1:], point, space)
+
+        outcome = find_optimum(xp, objective, curvature, space, start, self.evaluations)
+        optimum, values = outcome.optimum, space.natural(outcome.optimum.point)
+        found = to_host(evaluate(values, outcome.carry, np.asarray(0.0)))
+        model, shift = with_values(model, space.fields, values), outcome.extra @ optimum.root
+        status = _unless_states_drift(xp, outcome, shift, found["covariances"]).status(space)
+        status = explain(status, outcome.code == NOT_FINITE, model, timeline, found["path"])
+        parameter_shift = space.slope(optimum.point)[:, None] * optimum.root
+        states = _states(
+            model, space.fields, timeline, len(observations), found, shift, parameter_shift
+        )
+        return Fit(model, observations, self, seed, status, **states, space=space, optimum=optimum)
+
+    def for_refits(self, observations: Observations) -> Method:
+        return dataclasses.replace(self, capacity=max(self.capacity, len(observations)))
+
+    def _set_up(self, model: Model, data: Observations) -> tuple[Timeline, Array]:
+        rows = rows_of(model, data)
+        layouts = System(model, rows, data.layout).layouts
+        length = -(-max(len(data), self.capacity) // _PADDING) * _PADDING
+        n, p = layouts.state.size, layouts.observed.size
+        width = (model.lookback + 1) * n
+        require_memory(
+            length * (20 * width**2 + 20 * n * p + 8 * p**2),
+            "Laplace keeps a dense block for each time. An ensemble method suits large states.",
+        )
+        timeline = Timeline.of(rows, model.lookback, length)
+        guess = None if is_traced((model, data)) else model.guess(data)
+        if guess is None:
+            return timeline, np.full((length, n), np.nan)
+        flat = np.hstack([np.reshape(part, (len(data), -1)) for part in jax.tree.leaves(guess)])
+        return timeline, flat[timeline.times].astype(float)
+
+    def __check_init__(self) -> None:
+        whole_number(self.evaluations, "evaluations", at_least=1)
+
+
+def _unless_states_drift(xp: Any, outcome: Outcome, shift: Array, covariances: Array) -> Outcome:
+    """A flat direction is harmless if the states stay put along it, and a failure if not."""
+    drift = (shift**2 * outcome.spectrum.flat).sum(axis=-1) > xp.diagonal(covariances, 0, 1, 2)
+    return outcome._replace(
+        code=xp.where((outcome.code == 0) & drift.any(), NOT_DEFINITE, outcome.code)
+    )
+
+
+def _states(
+    model: Model,
+    fields: tuple[str, ...],
+    timeline: Timeline,
+    count: int,
+    found: dict[str, Array],
+    shift: Array,
+    parameter_shift: Array,
+) -> dict[str, Any]:
+    """The fields of a result that describe the states, without the padding."""
+    mean, sd = specialised(moments, model, fields, timeline.rows)(
+        found["path"], found["covariances"], shift, parameter_shift
+    )
+    padded = to_host((mean, sd, found["path"], Chain(found["gain"], found["root"]), shift))
+    mean, sd, *posterior = jax.tree.map(lambda series: series[:count], padded)
+    return {"mean": mean, "sd": sd, "nll": found["value"], "posterior": Posterior(*posterior)}

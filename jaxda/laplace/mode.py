@@ -1,0 +1,83 @@
+"""The most probable path, by damped Newton steps."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from jaxda.core.arrays import Array
+from jaxda.core.posterior import Chain
+from jaxda.laplace.banded import Factor, factorise
+from jaxda.laplace.joint import Expansion, JointDensity
+
+_MOST_STEPS = 300
+
+
+class Mode(NamedTuple):
+    """`distance` is what remains to the mode, in standard deviations, and `step` the way there."""
+
+    path: Array
+    expansion: Expansion
+    factor: Factor
+    step: Array
+    distance: Array
+    found: Array
+
+
+class _State(NamedTuple):
+    mode: Mode
+    damping: Array
+    length: Array
+    goal: Array
+    count: Array
+
+
+def find_mode(joint: JointDensity, start: Array, slack: Array) -> Mode:
+    """Search until the distance is `slack` times its first value, or lost in rounding.
+
+    A Hessian that is not positive definite raises the damping, and a step that does not help is
+    shortened. Each turn expands the density once, so compiled code holds one copy of that.
+    """
+    finest = jnp.finfo(start.dtype).eps ** 0.5
+
+    def turn(state: _State) -> _State:
+        old, first = state.mode, state.count == 0
+        definite = jnp.isfinite(old.distance)
+        trial = old.path + jnp.where(definite, state.length * old.step, 0.0)
+        new = joint.expand(trial)
+        rounding = 1e-3 * finest * (1 + jnp.abs(new.value))
+        accept = first | (jnp.isfinite(new.value) & (new.value <= old.expansion.value + rounding))
+        path, expansion = jax.tree.map(
+            lambda a, b: jnp.where(accept, a, b), (trial, new), (old.path, old.expansion)
+        )
+        eased = jnp.where(state.damping > 1e-6, state.damping / 10, 0.0)
+        raised = jnp.maximum(state.damping * 30, 1e-4)
+        damping = jnp.where(definite, jnp.where(accept, eased, state.damping), raised)
+        factor = factorise(expansion.blocks, expansion.slopes, joint.n, damping)
+        distance = jnp.linalg.norm(factor.pull)
+        goal = jnp.where(
+            first, jnp.clip(slack * jnp.nan_to_num(distance), finest, 1e-3), state.goal
+        )
+        # Very small variances put a floor under the distance, which then stops falling.
+        stalled = (distance < 1e3 * finest) & (distance > old.distance / 2)
+        found = ~first & (damping == 0) & ((distance <= goal) | stalled)
+        mode = Mode(path, expansion, factor, factor.chain.path(factor.pull), distance, found)
+        return _State(
+            mode, damping, jnp.where(accept, 1.0, state.length / 4), goal, state.count + 1
+        )
+
+    def going(state: _State) -> Array:
+        hopeless = ~jnp.isfinite(state.mode.expansion.value) | (state.damping > 1e8)
+        return ~state.mode.found & ~hopeless & (state.length > 1e-9) & (state.count < _MOST_STEPS)
+
+    zero, one = jnp.zeros(()), jnp.ones(())
+    return jax.lax.while_loop(going, turn, _State(_blank(joint, start), zero, one, zero, 0)).mode
+
+
+def _blank(joint: JointDensity, start: Array) -> Mode:
+    (steps, n), zero = start.shape, jnp.zeros(())
+    width = n * joint.timeline.windows.shape[1]
+    expansion = Expansion(zero, jnp.zeros((steps, width)), jnp.zeros((steps, width, width)))
+    chain = Chain(jnp.zeros((steps, n, width - n)), jnp.zeros((steps, n, n)))
+    nothing = jnp.zeros_like(start)
+    return Mode(start, expansion, Factor(chain, nothing, zero), nothing, zero, jnp.array(False))

@@ -1,0 +1,1 @@
+"""The minimisers that every engine shares."""

@@ -1,0 +1,77 @@
+"""BFGS with backtracking. Each turn of the loop evaluates the objective once, so compiled code
+holds a single copy of it."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeAlias
+
+from jaxda.core.arrays import Array, PyTree
+from jaxda.optimize.flow import choose, repeat
+
+# (point, carry) to (value, gradient, carry). The carry is a warm start from the best point yet.
+Objective: TypeAlias = Callable[[Array, PyTree], tuple[Array, Array, PyTree]]
+
+_LONGEST_STEP = 2.0
+_TOLERANCE = 1e-5
+_MOST_REFUSALS = 20
+
+
+class Search(NamedTuple):
+    """`inverse` estimates the inverse Hessian, and `step` is the next one to try."""
+
+    point: Array
+    value: Array
+    gradient: Array
+    carry: PyTree
+    inverse: Array
+    step: Array
+    evaluations: Array
+    refusals: Array
+
+
+def minimise(
+    xp: Any, objective: Objective, point: Array, carry: PyTree, inverse: Array, most: int
+) -> Search:
+    """Stop when the gradient vanishes, no step helps, or `most` evaluations are spent."""
+
+    def turn(old: Search) -> Search:
+        value, gradient, carry = objective(old.point + old.step, old.carry)
+        slope, new_slope = old.gradient @ old.step, gradient @ old.step
+        # Near the optimum the gain drowns in rounding, and the slopes must speak for it.
+        level = value <= old.value + 1e-9 * (1 + abs(value))
+        better = (value <= old.value + 1e-4 * slope) | (level & (abs(new_slope) < -0.9 * slope))
+        first = old.evaluations == 0
+        accept = xp.isfinite(value) & xp.isfinite(gradient).all() & (better | first)
+
+        inverse = _updated(xp, old.inverse, old.step, gradient - old.gradient)
+        step = -inverse @ gradient
+        step = step / xp.maximum(abs(step).max() / _LONGEST_STEP, 1.0)
+        count = old.evaluations + 1
+        moved = Search(
+            old.point + old.step, value, gradient, carry, inverse, step, count, 0 * count
+        )
+
+        parabola = -slope / (2 * (value - old.value - slope))
+        shorter = old.step * xp.clip(xp.nan_to_num(parabola), 0.1, 0.5)
+        stayed = old._replace(step=shorter, evaluations=count, refusals=old.refusals + 1)
+        return choose(xp, accept, moved, stayed)
+
+    def done(search: Search) -> Array:
+        flat = (abs(search.gradient).max() < _TOLERANCE) & (search.evaluations > 1)
+        stuck = (search.refusals >= _MOST_REFUSALS) | ~xp.isfinite(search.value)
+        return (search.evaluations > 0) & (flat | stuck | (search.evaluations >= most))
+
+    zero, none = xp.zeros_like(point), xp.asarray(0)
+    start = Search(point, xp.asarray(xp.inf, point.dtype), zero, carry, inverse, zero, none, none)
+    return repeat(xp, turn, start, done)
+
+
+def _updated(xp: Any, inverse: Array, step: Array, change: Array) -> Array:
+    """The BFGS update, after any growth that a too short step calls for (Al-Baali 1993)."""
+    curvature, image = step @ change, inverse @ change
+    usable = curvature > 1e-10 * xp.linalg.norm(step) * xp.linalg.norm(change)
+    curvature, predicted = (xp.where(usable, x, 1.0) for x in (curvature, change @ image))
+    growth = xp.clip(curvature / predicted, 1.0, 2.0)
+    cross = growth * xp.outer(step, image) / curvature
+    own = (1 + growth * predicted / curvature) * xp.outer(step, step) / curvature
+    without_curvature = inverse * xp.where(step.any(), 2.0, 1.0)
+    return xp.where(usable, growth * inverse - cross - cross.T + own, without_curvature)

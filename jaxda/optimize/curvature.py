@@ -1,0 +1,45 @@
+"""What the Hessian at an optimum says: the standard errors, and what the data leave open."""
+
+from typing import Any, NamedTuple
+
+from jaxda.core.arrays import Array
+from jaxda.core.space import Space
+
+# Below this, a standard error on a log or logit scale is above 10: the direction is flat.
+FLAT = 0.01
+# An entry with no end has no natural scale, so it is measured against its own curvature.
+_OWN_CURVATURE = 1e4
+
+
+class Spectrum(NamedTuple):
+    """The Hessian's eigenvalues and eigenvectors in scale-free units; `scale` maps those back."""
+
+    values: Array
+    vectors: Array
+    scale: Array
+    unused: Array
+
+    @classmethod
+    def of(cls, xp: Any, hessian: Array, space: Space) -> "Spectrum":
+        unused = space.free & (hessian == 0).all(axis=1)
+        used, diagonal = space.free & ~unused, abs(xp.diagonal(hessian))
+        own = xp.sqrt(_OWN_CURVATURE / xp.where(diagonal > 0, diagonal, _OWN_CURVATURE))
+        scale = used * xp.where(space.allowed.has_end, 1.0, own)
+        scaled = xp.nan_to_num(
+            scale[:, None] * (hessian + hessian.T) / 2 * scale, posinf=0, neginf=0
+        )
+        return cls(*xp.linalg.eigh(scaled + xp.diag(1.0 - used)), scale, unused)
+
+    @property
+    def flat(self) -> Array:
+        return abs(self.values) < FLAT
+
+    @property
+    def root(self) -> Array:
+        """A root of the covariance. A flat direction keeps a large error, so that whatever moves
+        along it is shown to be unknown too."""
+        return self.scale[:, None] * self.vectors / abs(self.values).clip(FLAT) ** 0.5
+
+    @property
+    def undetermined(self) -> Array:
+        return self.vectors**2 @ (1.0 * self.flat) > 0.02

@@ -1,0 +1,33 @@
+"""Loops and choices that run in Python on known values, and compile on traced ones.
+
+An objective that takes milliseconds is best driven from Python, which compiles it only once.
+One that takes microseconds, or a batch of them, needs the whole search inside `jit`.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxda.core.arrays import Array, PyTree
+
+State = TypeVar("State")
+
+
+def repeat(
+    xp: Any, step: Callable[[State], State], state: State, done: Callable[..., Array]
+) -> State:
+    if xp is jnp:
+        return jax.lax.while_loop(lambda state: ~done(state), step, state)
+    with np.errstate(all="ignore"):  # a trial point may give NaN, and is then refused
+        while not done(state):
+            state = step(state)
+    return state
+
+
+def choose(xp: Any, condition: Array, chosen: PyTree, otherwise: PyTree) -> PyTree:
+    if xp is jnp:
+        return jax.tree.map(lambda a, b: jnp.where(condition, a, b), chosen, otherwise)
+    return chosen if condition else otherwise

@@ -1,0 +1,127 @@
+"""Maximum likelihood: search, measure the curvature, and judge whether that is an optimum."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from jaxda.core.arrays import Array, PyTree, namespace
+from jaxda.core.fit import Optimum
+from jaxda.core.space import Space
+from jaxda.core.status import Status
+from jaxda.optimize.bfgs import Objective, minimise
+from jaxda.optimize.curvature import FLAT, Spectrum
+from jaxda.optimize.flow import repeat
+
+_LARGEST_GRADIENT = 1e-4
+_ROUNDS = 3
+# The curvature that about fifty observations give the logarithm of their standard deviation.
+_FIRST_CURVATURE = 100.0
+
+FAILURES = (
+    "The likelihood is not finite at the starting values.",
+    "The fit did not converge: after {evaluations} evaluations the gradient is still "
+    "{gradient:.2g} for {which}, at {value:.3g}. Give it a better start, fix it, or share it.",
+    "The fit did not converge: the Hessian is not positive definite, mostly along {which}, at "
+    "{value:.3g}. The data may not tell it apart from other parameters; fix it or give a prior.",
+)
+NOT_FINITE, STEEP, NOT_DEFINITE = 1, 2, 3
+
+
+class Outcome(NamedTuple):
+    """`carry` is the objective's at the optimum, and `extra` what `curvature` gave beside it."""
+
+    optimum: Optimum
+    spectrum: Spectrum
+    code: Array
+    which: Array
+    carry: PyTree
+    extra: PyTree
+
+    def status(self, space: Space) -> Status:
+        which, optimum = self.which, self.optimum
+        details = {
+            "which": which,
+            "value": space.natural(optimum.point)[which],
+            "gradient": optimum.gradient[which],
+            "evaluations": optimum.evaluations,
+        }
+        return Status(self.code, details, FAILURES, space.labels)
+
+
+def with_priors(likelihood: Objective, space: Space) -> Objective:
+    """From an objective in natural values to one on the unconstrained scale."""
+
+    def objective(point: Array, carry: PyTree) -> tuple[Array, Array, PyTree]:
+        values = space.natural(point)
+        value, gradient, carry = likelihood(values, carry)
+        penalty, pull = space.penalty(values)
+        total = (gradient + pull) * space.slope(point)
+        return value + penalty, namespace(total).where(space.free, total, 0.0), carry
+
+    return objective
+
+
+def find_optimum(
+    xp: Any,
+    objective: Objective,
+    curvature: Callable[[Array, PyTree], tuple[Array, PyTree]],
+    space: Space,
+    carry: PyTree,
+    most: int,
+) -> Outcome:
+    """A search that ends badly starts again with the measured Hessian, off any saddle."""
+
+    def attempt(point: Array, inverse: Array, carry: PyTree, spent: Array) -> Outcome:
+        search = minimise(xp, objective, point, carry, inverse, most)
+        hessian, extra = curvature(search.point, search.carry)
+        spectrum = Spectrum.of(xp, hessian, space)
+        optimum = Optimum(
+            search.point,
+            spectrum.root,
+            search.value,
+            search.gradient,
+            spectrum.undetermined,
+            spectrum.unused,
+            spent + search.evaluations,
+        )
+        return Outcome(
+            optimum, spectrum, *judge(xp, optimum, spectrum, hessian), search.carry, extra
+        )
+
+    def again(state: tuple[Array, Outcome]) -> tuple[Array, Outcome]:
+        rounds, (optimum, spectrum, _, _, carry, _) = state
+        downhill = (spectrum.values[0] < -FLAT) * optimum.root[:, 0]
+        point = optimum.point + downhill / xp.maximum(abs(downhill).max(), 1.0)
+        return rounds + 1, attempt(point, optimum.root @ optimum.root.T, carry, optimum.evaluations)
+
+    def done(state: tuple[Array, Outcome]) -> Array:
+        rounds, outcome = state
+        return (rounds >= _ROUNDS) | ((rounds > 0) & (outcome.code <= NOT_FINITE))
+
+    point, none = xp.asarray(space.first_point), xp.asarray(0)
+    root = xp.eye(len(point)) / _FIRST_CURVATURE**0.5
+    if xp is np:
+        blank = Outcome(
+            Optimum(*[none] * 7), Spectrum(np.zeros(1), *[none] * 3), none, none, None, None
+        )
+    else:
+        shapes = jax.eval_shape(attempt, point, root, carry, none)
+        blank = jax.tree.map(lambda x: xp.zeros(x.shape, x.dtype), shapes)
+    first = blank._replace(optimum=blank.optimum._replace(point=point, root=root), carry=carry)
+    return repeat(xp, again, (none, first), done)[1]
+
+
+def judge(xp: Any, optimum: Optimum, spectrum: Spectrum, hessian: Array) -> tuple[Array, Array]:
+    """The failure's code, or zero, and the entry most to blame."""
+    gradient = abs(optimum.gradient)
+    # What a Newton step would still gain. Unlike the gradient, it does not depend on units.
+    gain = xp.sum((optimum.gradient @ optimum.root) ** 2 * ~spectrum.flat) / 2
+    steep = ~(gain < 1e-7) | ((gradient.max() >= _LARGEST_GRADIENT) & spectrum.flat.any())
+    steep |= (gradient.max() >= _LARGEST_GRADIENT) & (gain > 1e-16)
+    saddle = (spectrum.values[0] < -FLAT) | ~xp.isfinite(hessian).all()
+    code = xp.select(
+        [~xp.isfinite(optimum.value), steep, saddle], [NOT_FINITE, STEEP, NOT_DEFINITE]
+    )
+    return code, xp.where(steep, gradient, abs(spectrum.vectors[:, 0])).argmax()
