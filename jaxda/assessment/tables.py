@@ -1,0 +1,55 @@
+"""Checking a user's pandas tables by year and age."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxda.core.arrays import Array, float_array
+from jaxda.core.errors import InputError
+
+
+class TableError(InputError):
+    """A fault in one table of a stock. A reader uses `table` and `year` to find its line.
+
+    `table` is a field of `Stock`, or a fleet's name. `part` is "years", "ages" or "values".
+    """
+
+    def __init__(self, table: str, cause: str, part: str = "values", year: int | None = None):
+        super().__init__(f"{table}: {cause}")
+        self.table, self.cause, self.part, self.year = table, cause, part, year
+
+
+def span(labels: Any) -> str:
+    return f"{labels[0]}–{labels[-1]}" if len(labels) > 1 else str(labels[0])
+
+
+def by_year_and_age(table: Any, name: str) -> pd.DataFrame:
+    """A copy in floats, whose years and ages are whole numbers that rise by one."""
+    if not isinstance(table, pd.DataFrame) or table.empty:
+        cause = "this must be a pandas table with a row for each year and a column for each age."
+        raise TableError(name, cause)
+    years, ages = _labels(table.index, name, "years"), _labels(table.columns, name, "ages")
+    frame = pd.DataFrame(float_array(table, name), years, ages).sort_index().sort_index(axis=1)
+    refuse_where(np.isinf(frame), frame, name, "must be finite")
+    return frame
+
+
+def refuse_where(wrong: Any, table: pd.DataFrame, name: str, rule: str) -> None:
+    for row, column in np.argwhere(np.asarray(wrong))[:1]:
+        year, value = int(table.index[row]), table.iat[row, column]
+        found = "missing" if np.isnan(value) else f"{value:g}"
+        cause = f"the value for age {table.columns[column]} in {year} {rule}, but is {found}."
+        raise TableError(name, cause, year=year)
+
+
+def _labels(labels: pd.Index, name: str, part: str) -> Array:
+    numbers = pd.to_numeric(labels.astype(str).str.rstrip("+"), errors="coerce").to_numpy(float)
+    for k in np.flatnonzero(~(numbers % 1 == 0))[:1]:
+        raise TableError(name, f'the {part} must be whole numbers, but one is "{labels[k]}".', part)
+    ordered = np.sort(numbers).astype(int)
+    for k in np.flatnonzero(np.diff(ordered) != 1)[:1]:
+        repeated = ordered[k] == ordered[k + 1]
+        fault = f"{ordered[k]} is repeated" if repeated else f"{ordered[k] + 1} is missing"
+        raise TableError(name, f"the {part} must rise by one, but {fault}.", part)
+    return numbers.astype(int)
