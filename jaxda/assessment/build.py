@@ -1,0 +1,38 @@
+"""From a stock and its settings to a model, and to its fit."""
+
+from typing import Any
+
+import numpy as np
+
+from jaxda.assessment.checks import check_settings
+from jaxda.assessment.defaults import default_settings
+from jaxda.assessment.design import design_of
+from jaxda.assessment.inputs import observations_of
+from jaxda.assessment.model import Assessment
+from jaxda.assessment.settings import Settings
+from jaxda.assessment.start import rough_path, starting_parameters
+from jaxda.assessment.stock import Stock
+from jaxda.core.errors import InputError
+from jaxda.core.fit import Fit
+from jaxda.core.observations import Observations
+from jaxda.core.verbs import fit
+from jaxda.laplace.method import Laplace
+
+
+def set_up(stock: Stock, settings: Settings | None = None) -> tuple[Assessment, Observations]:
+    """The model at its starting values, and the data in the form that it reads."""
+    if not isinstance(stock, Stock):
+        raise InputError(f"stock must be a Stock, such as read_stock gives, not {stock!r}.")
+    settings = default_settings(stock) if settings is None else settings
+    check_settings(settings, stock)
+    structure = tuple(stock.ages.tolist()), stock.sources, settings
+    design = design_of(*structure)
+    data = observations_of(stock, design)
+    path = rough_path(design, data)
+    first_state = {name: np.array(series[0]) for name, series in path.items()}
+    return Assessment(*structure, first_state, **starting_parameters(design, data, path)), data
+
+
+def assess(stock: Stock, settings: Settings | None = None, **options: Any) -> Fit:
+    """Fit the stock by the Laplace approximation. `options` are those of `jaxda.fit`."""
+    return fit(*set_up(stock, settings), Laplace(), **options)
