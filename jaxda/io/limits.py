@@ -7,6 +7,7 @@ from jaxda.core.errors import InputError
 MAX_BYTES = 50_000_000
 MAX_YEARS = 1_000
 MAX_AGES = 200
+MAX_FLEETS = 100
 # A small file can still describe a grid that would fill the memory.
 MAX_LINES = 500_000
 MAX_CELLS = 5_000_000

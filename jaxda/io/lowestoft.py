@@ -27,6 +27,7 @@ FORMATS = {
     3: "one value for all years and ages",
     5: "one value a year for all ages",
 }
+NEGATIVE_NOTE = "Read negative values as missing, by the Lowestoft convention,"
 _MOST_TITLE_ROWS = 20
 _WHOLE_NUMBER = re.compile(r"[0-9]{1,9}(\.0*)?")
 
@@ -40,6 +41,8 @@ class LowestoftTable:
     values: NDArray[np.float64]
     lines: tuple[int, ...]
     """The line that gave each year's values."""
+    year_line: int
+    age_line: int
     format_code: int
     notes: tuple[str, ...]
 
@@ -70,7 +73,7 @@ def parse_lowestoft(cells: Cells) -> LowestoftTable:
     height = len(years) if code in (1, 5) else 1
     width = len(ages) if code in (1, 2) else 1
 
-    body = [_fields(cells, row) for row in cells.rows if row.line > code_row.line]
+    body = [fields(cells, row) for row in cells.rows if row.line > code_row.line]
     rows = [row for row in body if not row.is_comment][:height]
     values = np.array([_values(cells, row, width) for row in rows])
     _check_height(cells.path, body, rows, height, code_row, years)
@@ -82,6 +85,8 @@ def parse_lowestoft(cells: Cells) -> LowestoftTable:
         ages=ages,
         values=np.broadcast_to(values, (len(years), len(ages))).copy(),
         lines=tuple(row.line for row in rows) * (len(years) // height),
+        year_line=year_row.line,
+        age_line=age_row.line,
         format_code=code,
         notes=notes,
     )
@@ -90,7 +95,7 @@ def parse_lowestoft(cells: Cells) -> LowestoftTable:
 def _find_header(cells: Cells) -> list[Row] | None:
     """Search, since title lines may be blank, and what they say is often wrong."""
     rows = [row for row in cells.rows[: _MOST_TITLE_ROWS + 3] if not row.is_comment]
-    numbers = [_leading_integers(row) for row in rows]
+    numbers = [leading_integers(row) for row in rows]
     for start in range(len(rows) - 2):
         years, ages, code = numbers[start : start + 3]
         # Telling the years from the codes above them keeps a missing line from shifting the rest.
@@ -99,14 +104,15 @@ def _find_header(cells: Cells) -> list[Row] | None:
     return None
 
 
-def _leading_integers(row: Row) -> list[int]:
+def leading_integers(row: Row) -> list[int]:
+    """The numbers that start a header line, or none if any is not a whole number."""
     words = re.split(r"[\s,;]+", " ".join(row.cells).strip())
     numbers = list(takewhile(looks_numeric, words))
     return [int(float(n)) for n in numbers] if all(map(_WHOLE_NUMBER.fullmatch, numbers)) else []
 
 
 def _range(path: Path, row: Row, noun: str, limit: int) -> NDArray[np.int64]:
-    first, last = _leading_integers(row)
+    first, last = leading_integers(row)
     if last < first:
         cause = f"the {noun} run backwards, from {first} to {last}. Put the lower one first."
         raise InputError.at(path, row.line, cause)
@@ -115,14 +121,14 @@ def _range(path: Path, row: Row, noun: str, limit: int) -> NDArray[np.int64]:
 
 
 def _format_code(path: Path, row: Row) -> int:
-    (code,) = _leading_integers(row)
+    (code,) = leading_integers(row)
     if code not in FORMATS:
         known = "; ".join(f"{number} for {meaning}" for number, meaning in FORMATS.items())
         raise InputError.at(path, row.line, f"the format code is {code}. Use {known}.")
     return code
 
 
-def _fields(cells: Cells, row: Row) -> Row:
+def fields(cells: Cells, row: Row) -> Row:
     """In this format tabs only align, so two in a row do not enclose a blank cell."""
     if cells.delimiter in ("\t", SPACES):
         return Row(row.line, tuple(filter(None, re.split("[ \t]+", " ".join(row.cells)))))
@@ -176,7 +182,7 @@ def _notes(body: list[Row], rows: list[Row], values: NDArray, width: int) -> tup
             row.line for row in rows if any(row.cells[width:])
         ],
         "Ignored the text": [row.line for row in body if row.line not in used],
-        "Read negative values as missing, by the Lowestoft convention,": [
+        NEGATIVE_NOTE: [
             row.line for row, numbers in zip(rows, values, strict=True) if (numbers < 0).any()
         ],
     }
