@@ -1,6 +1,5 @@
 """A stock from a folder of files in the Lowestoft (ICES) format."""
 
-import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -84,7 +83,7 @@ def read_stock(
         fleets = _read_fleets(paths, effort_fleets, origins, notes)
         if ignored := ignored_files(folder, paths):
             notes.append(f"{listed(ignored)}: Not read.")
-        name = Path(os.path.abspath(folder)).name
+        name = folder.resolve().name
         return Stock(**tables, fleets=fleets, name=name, notes=tuple(notes))
 
 

@@ -60,8 +60,8 @@ def find_files(folder: StrPath, files: Mapping[str, StrPath] | None = None) -> d
     folder = Path(folder)
     present = _listing(folder)
     found = _given(folder, files or {})
-    taken = {path.resolve() for path in found.values()}
-    free = [path for path in present if path.resolve() not in taken and _may_hold_data(path)]
+    taken = {_real(path) for path in found.values()}
+    free = [path for path in present if _real(path) not in taken and _may_hold_data(path)]
     _refuse_unsupported(free)
     prefix = _joined_prefix(present)
     keys = {path: _key(path, prefix) for path in free}
@@ -92,15 +92,20 @@ def find_files(folder: StrPath, files: Mapping[str, StrPath] | None = None) -> d
 
 def ignored_files(folder: Path, found: Mapping[str, Path]) -> list[str]:
     """The names of the files that might hold data but are not read."""
-    read = {path.resolve() for path in found.values()}
-    left = [p.name for p in _listing(folder) if p.resolve() not in read and _may_hold_data(p)]
+    read = {_real(path) for path in found.values()}
+    left = [p.name for p in _listing(folder) if _real(p) not in read and _may_hold_data(p)]
     own = _own_names(folder) if left else set()
     return [name for name in left if name not in own]
 
 
+def _real(path: Path) -> str:
+    """Unlike `Path.resolve`, this leaves a loop of links for the reader to report."""
+    return os.path.realpath(path)
+
+
 def _listing(folder: Path) -> list[Path]:
     try:
-        return sorted(path for path in folder.iterdir() if not os.path.isdir(path))
+        return sorted(path for path in folder.iterdir() if not path.is_dir())
     except NotADirectoryError:
         cause = "this is a file. Name the folder that holds the stock's files."
     except (FileNotFoundError, ValueError):
@@ -118,12 +123,12 @@ def _given(folder: Path, files: Mapping[str, StrPath]) -> dict[str, Path]:
             raise InputError(f"No table is called {quoted(str(name))}. Use {', '.join(MEANINGS)}.")
         if key in found or {key, *found} >= {"lf", "lanum"}:
             raise InputError(f"Two files are named for the {MEANINGS[key]}. Name only one.")
-        path = next((p for p in (Path(given), folder / given) if os.path.exists(p)), None)
+        path = next((p for p in (Path(given), folder / given) if os.path.lexists(p)), None)
         if path is None:
             cause = f"there is no such file, here or in {folder}. Check the name given for {key}."
             raise InputError.at(given, None, cause)
         found[key] = path
-    if "survey" in found and "effort" in found and found["survey"].samefile(found["effort"]):
+    if "survey" in found and "effort" in found and _real(found["survey"]) == _real(found["effort"]):
         cause = "this is named as both survey and effort, which would count its fleets twice."
         raise InputError.at(found["survey"], None, cause)
     return found

@@ -64,7 +64,7 @@ def parse_fleets(cells: Cells) -> tuple[list[FleetTable], tuple[str, ...]]:
     fleets, wide, text = [], [], []
     for name, header, end in zip(names, headers, ends, strict=True):
         block = [row for row in rows[header:] if row.line < end]
-        fleet = _fleet(cells, " ".join(filter(None, name.cells)), block)
+        fleet = _fleet(cells, " ".join(" ".join(name.cells).split()), block)
         fleets.append(fleet)
         used, rest = block[3 : 3 + len(fleet.years)], block[3 + len(fleet.years) :]
         _refuse_numbers(cells.path, list(filter(_is_data, rest)))
@@ -118,7 +118,8 @@ def _name_row(cells: Cells, rows: list[Row], header: int) -> Row:
 def _refuse_numbers(path: Path, stray: list[Row]) -> None:
     """They may be a fleet with a damaged header, which must not vanish."""
     if stray:
-        raise InputError.at(path, stray[0].line, f"these numbers belong to no fleet. {_LAYOUT}")
+        cause = f"these numbers belong to no fleet. Check the lines around them. {_LAYOUT}"
+        raise InputError.at(path, stray[0].line, cause)
 
 
 def _fleet(cells: Cells, name: str, block: list[Row]) -> FleetTable:
