@@ -2,7 +2,6 @@
 
 from typing import TYPE_CHECKING
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -66,7 +65,7 @@ def errors(model: "Assessment", year: Population, mean: Array, inputs: Inputs) -
     sd, varies = base, design.sharing["variance_link"].matrix.any(axis=1)
     if varies.any():
         exponent = jnp.log(base) + (model.spread("variance_link") - 1) * mean
-        sd = jnp.where(varies, jnp.sqrt(jax.lax.log1p(jnp.exp(exponent))), base)
+        sd = jnp.where(varies, jnp.sqrt(jnp.log(1 + jnp.exp(exponent))), base)
     for total in TOTALS:
         chosen = np.array([cell.settings.follows == total for cell in design.cells])
         if chosen.any():

@@ -5,13 +5,12 @@ import math
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.linalg import solve_triangular
 
 from jaxda.core.arrays import Array, PyTree, is_traced
 from jaxda.core.distributions import Distribution, as_arrays
 from jaxda.core.errors import InputError
 from jaxda.core.layout import Layout
-from jaxda.core.scale import restrict
+from jaxda.core.linalg import inverse_lower, inverse_root
 
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 
@@ -45,8 +44,12 @@ class Normal(Distribution):
         """The flat standard deviations if entries are independent, else the Cholesky factor."""
         if self._sd is None:
             return self._cholesky
-        sd, factor = self._layout.flatten(self._sd), self._factor(None)
-        return sd if factor is None else sd[:, None] * factor
+        sd = self._layout.flatten(self._sd)
+        if self._correlation is None:
+            return sd
+        return sd[:, None] * jnp.tril(
+            self._correlation @ inverse_root(jnp.asarray(self._correlation)).T
+        )
 
     def from_noise(self, noise: Array) -> PyTree:
         if self._sd is None or self._correlation is not None:
@@ -65,21 +68,19 @@ class Normal(Distribution):
             present = flatten(present) > 0
             z, sd, size = jnp.where(present, z, 0.0), jnp.where(present, sd, 1.0), present.sum()
         z, log_volume = z * (1 / sd), jnp.sum(jnp.log(sd))
-        if (factor := self._factor(present)) is not None:
-            # Derivatives in the mean then cost a product each, not a solve.
-            z = solve_triangular(factor, jnp.eye(len(factor)), lower=True) @ z
-            log_volume += jnp.sum(jnp.log(jnp.abs(jnp.diagonal(factor))))
+        if (whitener := self._whitener(present)) is not None:
+            z = whitener @ z
+            log_volume -= jnp.sum(jnp.log(jnp.abs(jnp.sum(whitener * np.eye(len(z)), axis=1))))
         return -0.5 * jnp.sum(z * z) - log_volume - size * LOG_ROOT_TWO_PI
 
-    def _factor(self, present: Array | None) -> Array | None:
-        """What is left of the scale after `sd`, for the entries that are present."""
-        if self._cholesky is not None:
-            return self._cholesky if present is None else restrict(self._cholesky, present)
-        if (correlation := self._correlation) is None:
-            return None
-        if present is not None:
-            correlation = jnp.where(present[:, None] & present, correlation, jnp.eye(len(present)))
-        return jnp.linalg.cholesky(correlation, symmetrize_input=False)
+    def _whitener(self, present: Array | None) -> Array | None:
+        """The triangular matrix that makes the entries that are present independent."""
+        if self._cholesky is not None and present is None:
+            return inverse_lower(self._cholesky)
+        joint = self._correlation if self._cholesky is None else self._cholesky @ self._cholesky.T
+        if joint is not None and present is not None:
+            joint = jnp.where(present[:, None] & present, joint, np.eye(len(present)))
+        return None if joint is None else inverse_root(jnp.asarray(joint))
 
 
 def checked_sd(sd: PyTree, mean: PyTree) -> PyTree:

@@ -25,9 +25,9 @@ def local_update(evidence: Evidence, neighbours: Neighbours) -> Update:
             used = (weight > 0)[:, None] & (weight > 0)
             block = jnp.where(used, covariance[index[:, None], index], jnp.eye(len(index)))
             local_scale = jnp.linalg.cholesky(block)
-        root = jnp.sqrt(weight)
-        S = whiten(local_scale, root[:, None] * evidence.anomalies[index])
-        d = whiten(local_scale, root * evidence.innovation[index])
+        both = jnp.column_stack([evidence.anomalies[index], evidence.innovation[index]])
+        both = whiten(local_scale, jnp.sqrt(weight)[:, None] * both)
+        S, d = both[:, :-1], both[:, -1]
         return kalman_update(S, square_root_misfits(S, d))(X)
 
     def update(X: Array) -> Array:

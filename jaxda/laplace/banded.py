@@ -4,10 +4,21 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.scipy.linalg import solve_triangular
 
 from jaxda.core.arrays import Array
 from jaxda.core.posterior import Chain
+
+
+class Blocks(NamedTuple):
+    """The gradient and Hessian of each time's terms: those in its own state, (T, n) and (T, n, n),
+    and those in its window (x[t], …, x[t−L]), (T, w) and (T, w, w)."""
+
+    own_slopes: Array
+    own: Array
+    window_slopes: Array
+    window: Array
 
 
 class Factor(NamedTuple):
@@ -18,28 +29,41 @@ class Factor(NamedTuple):
     log_determinant: Array
 
 
-def factorise(blocks: Array, slopes: Array, n: int, damping: Array = 0.0) -> Factor:
+def factorise(blocks: Blocks, damping: Array = 0.0) -> Factor:
     """Eliminate the states from the last to the first.
 
-    `blocks` (T, w, w) and `slopes` (T, w) are the Hessian and gradient of each time's term in
-    its window (x[t], …, x[t−L]). `damping` raises each pivot's diagonal by that share of itself.
-    The result is NaN unless the Hessian is positive definite.
+    `damping` raises each pivot's diagonal by that share of itself. The result is NaN unless the
+    Hessian is positive definite.
     """
-    span = blocks.shape[-1] - n
+    n = blocks.own.shape[-1]
+    span = blocks.window.shape[-1] - n
 
-    def eliminate(later: Array, own: Array) -> tuple[Array, tuple[Array, Array]]:
-        # The gradient rides along as the first column.
-        joined = own + jnp.pad(later, ((0, n), (0, n)))
-        pivot = joined[:n, 1 : n + 1]
-        pivot += damping * jnp.abs(pivot) * jnp.eye(n)
+    def eliminate(later: Array, given: tuple[Array, ...]) -> tuple[Array, Array]:
+        """`later` is what later states leave on the window's first L, with the gradient first."""
+        pivot, coupling, earlier = given
+        if span > n:
+            beyond = jnp.hstack([later[:, :1], later[:, n + 1 :]])
+            coupling += jnp.pad(beyond[:n], ((0, 0), (0, 2 * n)))
+            earlier += jnp.pad(beyond[n:], ((0, n), (0, n)))
+        else:
+            coupling += later[:, :1] * np.eye(1, 2 * n + 1)
+        pivot += later[:n, 1 : n + 1]
+        pivot += damping * jnp.abs(pivot) * np.eye(n)
         lower = jnp.linalg.cholesky(pivot, symmetrize_input=False)
-        rest = jnp.hstack([joined[:, :1], joined[:, n + 1 :]])
-        solved = solve_triangular(lower, jnp.hstack([rest[:n], jnp.eye(n)]), lower=True)
-        coupling = solved[:, : span + 1]
-        return rest[n:] - coupling[:, 1:].T @ coupling, solved
+        solved = solve_triangular(lower, coupling, lower=True).T  # as LAPACK lays it out
+        return earlier - solved[1 : span + 1] @ solved[: span + 1].T, solved
 
-    given = jnp.concatenate([slopes[..., None], blocks], axis=-1)
+    slopes, window = blocks.window_slopes[..., None], blocks.window
+    # Solving for the identity too gives the pivot's inverse root at no extra call.
+    identity = jnp.broadcast_to(np.eye(n), blocks.own.shape)
+    given = (
+        blocks.own + window[:, :n, :n],
+        jnp.concatenate(
+            [blocks.own_slopes[..., None] + slopes[:, :n], window[:, :n, n:], identity], 2
+        ),
+        jnp.concatenate([slopes[:, n:], window[:, n:, n:]], 2),
+    )
     solved = jax.lax.scan(eliminate, jnp.zeros((span, span + 1)), given, reverse=True)[1]
-    root = solved[..., span + 1 :].mT
-    chain = Chain(-root @ solved[..., 1 : span + 1], root)
-    return Factor(chain, -solved[..., 0], -2 * jnp.sum(jnp.log(jnp.diagonal(root, 0, 1, 2))))
+    root = solved[:, span + 1 :]
+    chain = Chain(-root @ solved[:, 1 : span + 1].mT, root)
+    return Factor(chain, -solved[:, 0], -2 * jnp.sum(jnp.log(jnp.diagonal(root, 0, 1, 2))))

@@ -11,6 +11,7 @@ from jaxda.core.arrays import Array, PyTree
 from jaxda.core.batching import map_last_axis
 from jaxda.core.model import Model
 from jaxda.core.system import Row, System
+from jaxda.laplace.banded import Blocks
 
 
 class Timeline(NamedTuple):
@@ -39,14 +40,6 @@ class Timeline(NamedTuple):
         )
 
 
-class Expansion(NamedTuple):
-    """The value, with each time's gradient (T, w) and Hessian (T, w, w) in its window."""
-
-    value: Array
-    slopes: Array
-    blocks: Array
-
-
 class JointDensity:
     """Paths have shape (T, n). Windows are flat, and hold w = (L + 1) n numbers."""
 
@@ -71,17 +64,13 @@ class JointDensity:
             _each_time(gaps, self.timeline.real, path[self.timeline.times], self.timeline.rows)
         )
 
-    def expand(self, path: Array) -> Expansion:
+    def expand(self, path: Array) -> tuple[Array, Blocks]:
+        """The value, and its first and second derivatives."""
         first, steps, seen = self._over_time(_with_derivatives, path)
         start, padding = np.eye(len(path), 1), 1 - self.timeline.real
         slopes = seen[1] + start * first[1]
-        blocks = seen[2] + start[..., None] * first[2] + padding[:, None, None] * jnp.eye(self.n)
-        earlier = (0, steps[1].shape[1] - self.n)
-        return Expansion(
-            first[0] + steps[0].sum() + seen[0].sum(),
-            steps[1] + jnp.pad(slopes, ((0, 0), earlier)),
-            steps[2] + jnp.pad(blocks, ((0, 0), earlier, earlier)),
-        )
+        own = seen[2] + start[..., None] * first[2] + padding[:, None, None] * jnp.eye(self.n)
+        return first[0] + steps[0].sum() + seen[0].sum(), Blocks(slopes, own, *steps[1:])
 
     def _over_time(self, transform: Callable[..., PyTree], path: Array) -> PyTree:
         line = self.timeline
@@ -131,9 +120,12 @@ def _with_derivatives(term: Callable[..., Array]) -> Callable[..., tuple[Array, 
 
 def _each_time(function: Callable[..., PyTree], weights: Array, *series: PyTree) -> PyTree:
     """Time goes last for the work, since it is the one axis long enough to vectorise."""
-    import os
-
-    if os.environ.get("VM"):
-        return jax.tree.map(lambda x: (x.T * weights).T, jax.vmap(function)(*series))
     outputs = map_last_axis(function, *jax.tree.map(lambda x: jnp.moveaxis(x, 0, -1), series))
-    return jax.tree.map(lambda x: jnp.moveaxis(x * weights, -1, 0), outputs)
+    outputs = jax.tree.map(lambda x: x * weights, outputs)
+    # The branch is always taken. Without it XLA does the work inside the transposition, slowly.
+    outputs = jax.lax.cond(weights[0] >= 0, lambda x: x, _zeros, outputs)
+    return jax.tree.map(lambda x: jnp.moveaxis(x, -1, 0), outputs)
+
+
+def _zeros(tree: PyTree) -> PyTree:
+    return jax.tree.map(jnp.zeros_like, tree)

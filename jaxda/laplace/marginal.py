@@ -23,7 +23,7 @@ def smooth(model: Model, timeline: Timeline, start: Array) -> dict[str, Array]:
     """L, the mode and its uncertainty, with the parameters as given."""
     joint = JointDensity(model, timeline)
     mode = find_mode(joint, _filled(joint, start), slack=0.0)
-    value = _laplace(joint, mode.expansion.value, mode.factor) - joint.latent_gaps(mode.path)
+    value = _laplace(joint, mode.value, mode.factor) - joint.latent_gaps(mode.path)
     return _outputs(value, mode, mode.factor.chain.covariances())
 
 
@@ -51,8 +51,9 @@ def evaluate(
 
     def volume(values: Array, path: Array) -> tuple[Array, Array]:
         joint = joint_at(values)
-        gaps = joint.latent_gaps(path)
-        return jnp.sum(band * joint.expand(path).blocks) / 2 - gaps, gaps
+        gaps, blocks = joint.latent_gaps(path), joint.expand(path)[1]
+        trace = jnp.sum(band * blocks.window) + jnp.sum(band[:, : joint.n, : joint.n] * blocks.own)
+        return trace / 2 - gaps, gaps
 
     (direct, through_path), gaps = jax.grad(volume, (0, 1), has_aux=True)(values, mode.path)
     # Adding the step still to go makes f's part that of the true mode, to first order.
@@ -60,7 +61,7 @@ def evaluate(
     rest = jax.grad(lambda v: sum(jax.jvp(joint_at(v).value, (mode.path,), (move,))))(values)
 
     remaining = jnp.sum(through_path * mode.step) - mode.distance**2 / 2
-    value = _laplace(joint, mode.expansion.value, mode.factor) - gaps + remaining
+    value = _laplace(joint, mode.value, mode.factor) - gaps + remaining
     return _outputs(value, mode, band) | {"gradient": direct + rest}
 
 
@@ -78,8 +79,8 @@ def log_likelihood(model: Model, timeline: Timeline, start: Array) -> Array:
         return jax.lax.custom_linear_solve(hessian_times, vector, inverse, symmetric=True)
 
     path = jax.lax.custom_root(jax.grad(joint.value), mode.path + mode.step, lambda _, x: x, solve)
-    value, slopes, blocks = joint.expand(path)
-    total = _laplace(joint, value, factorise(blocks, slopes, joint.n)) - joint.latent_gaps(path)
+    value, blocks = joint.expand(path)
+    total = _laplace(joint, value, factorise(blocks)) - joint.latent_gaps(path)
     return -total * jnp.where(mode.found, 1.0, jnp.nan)
 
 

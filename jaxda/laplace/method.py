@@ -30,7 +30,7 @@ from jaxda.optimize.likelihood import NOT_DEFINITE, NOT_FINITE, Outcome, find_op
 
 _PADDING = 8
 # The share of its way to the mode that a step of the outer search may leave undone.
-_SLACK = 1e-3
+_SLACK = 0.02
 
 
 class Laplace(Method):

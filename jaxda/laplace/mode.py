@@ -1,6 +1,6 @@
 """The most probable path, by damped Newton steps."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -8,7 +8,8 @@ import jax.numpy as jnp
 from jaxda.core.arrays import Array
 from jaxda.core.posterior import Chain
 from jaxda.laplace.banded import Factor, factorise
-from jaxda.laplace.joint import Expansion, JointDensity
+from jaxda.laplace.joint import JointDensity
+from jaxda.optimize.flow import choose
 
 _MOST_STEPS = 300
 
@@ -17,8 +18,8 @@ class Mode(NamedTuple):
     """`distance` is what remains to the mode, in standard deviations, and `step` the way there."""
 
     path: Array
-    expansion: Expansion
-    factor: Factor
+    value: Array
+    factor: Any
     step: Array
     distance: Array
     found: Array
@@ -44,30 +45,30 @@ def find_mode(joint: JointDensity, start: Array, slack: Array) -> Mode:
         old, first = state.mode, state.count == 0
         definite = jnp.isfinite(old.distance)
         trial = old.path + jnp.where(definite, state.length * old.step, 0.0)
-        new = joint.expand(trial)
-        rounding = 1e-3 * finest * (1 + jnp.abs(new.value))
-        accept = first | (jnp.isfinite(new.value) & (new.value <= old.expansion.value + rounding))
-        path, expansion = jax.tree.map(
-            lambda a, b: jnp.where(accept, a, b), (trial, new), (old.path, old.expansion)
-        )
+        value, blocks = joint.expand(trial)
         eased = jnp.where(state.damping > 1e-6, state.damping / 10, 0.0)
-        raised = jnp.maximum(state.damping * 30, 1e-4)
-        damping = jnp.where(definite, jnp.where(accept, eased, state.damping), raised)
-        factor = factorise(expansion.blocks, expansion.slopes, joint.n, damping)
+        damping = jnp.where(definite, eased, jnp.maximum(state.damping * 30, 1e-4))
+        factor = factorise(blocks, damping)
         distance = jnp.linalg.norm(factor.pull)
-        goal = jnp.where(
-            first, jnp.clip(slack * jnp.nan_to_num(distance), finest, 1e-3), state.goal
-        )
+        goal = jnp.where(first, jnp.clip(slack * jnp.nan_to_num(distance), finest, 0.1), state.goal)
         # Very small variances put a floor under the distance, which then stops falling.
         stalled = (distance < 1e3 * finest) & (distance > old.distance / 2)
         found = ~first & (damping == 0) & ((distance <= goal) | stalled)
-        mode = Mode(path, expansion, factor, factor.chain.path(factor.pull), distance, found)
-        return _State(
-            mode, damping, jnp.where(accept, 1.0, state.length / 4), goal, state.count + 1
+        new = Mode(trial, value, None, factor.chain.path(factor.pull), distance, found)
+
+        rounding = 1e-3 * finest * (1 + jnp.abs(value))
+        accept = first | (jnp.isfinite(value) & (value <= old.value + rounding))
+        mode, damping, length = choose(
+            jnp,
+            accept,
+            (new, damping, 1.0),
+            (old._replace(factor=None), state.damping, state.length / 4),
         )
+        # Only an accepted step can end the search well, so a refused one's factor is never used.
+        return _State(mode._replace(factor=factor), damping, length, goal, state.count + 1)
 
     def going(state: _State) -> Array:
-        hopeless = ~jnp.isfinite(state.mode.expansion.value) | (state.damping > 1e8)
+        hopeless = ~jnp.isfinite(state.mode.value) | (state.damping > 1e8)
         return ~state.mode.found & ~hopeless & (state.length > 1e-9) & (state.count < _MOST_STEPS)
 
     zero, one = jnp.zeros(()), jnp.ones(())
@@ -77,7 +78,6 @@ def find_mode(joint: JointDensity, start: Array, slack: Array) -> Mode:
 def _blank(joint: JointDensity, start: Array) -> Mode:
     (steps, n), zero = start.shape, jnp.zeros(())
     width = n * joint.timeline.windows.shape[1]
-    expansion = Expansion(zero, jnp.zeros((steps, width)), jnp.zeros((steps, width, width)))
     chain = Chain(jnp.zeros((steps, n, width - n)), jnp.zeros((steps, n, n)))
     nothing = jnp.zeros_like(start)
-    return Mode(start, expansion, Factor(chain, nothing, zero), nothing, zero, jnp.array(False))
+    return Mode(start, zero, Factor(chain, nothing, zero), nothing, zero, jnp.array(False))

@@ -10,13 +10,13 @@ from jaxda.optimize.flow import choose, repeat
 # (point, carry) to (value, gradient, carry). The carry is a warm start from the best point yet.
 Objective: TypeAlias = Callable[[Array, PyTree], tuple[Array, Array, PyTree]]
 
-_LONGEST_STEP = 2.0
+_FIRST_STEP, _LONGEST_STEP = 0.3, 2.0
 _TOLERANCE = 1e-5
 _MOST_REFUSALS = 20
 
 
 class Search(NamedTuple):
-    """`inverse` estimates the inverse Hessian, and `step` is the next one to try."""
+    """`inverse` estimates the inverse Hessian, and `step`, no longer than `reach`, is tried next."""
 
     point: Array
     value: Array
@@ -24,6 +24,7 @@ class Search(NamedTuple):
     carry: PyTree
     inverse: Array
     step: Array
+    reach: Array
     evaluations: Array
     refusals: Array
 
@@ -44,15 +45,19 @@ def minimise(
 
         inverse = _updated(xp, old.inverse, old.step, gradient - old.gradient)
         step = -inverse @ gradient
-        step = step / xp.maximum(abs(step).max() / _LONGEST_STEP, 1.0)
-        count = old.evaluations + 1
-        moved = Search(
-            old.point + old.step, value, gradient, carry, inverse, step, count, 0 * count
-        )
+        reach = xp.clip(2 * abs(old.step).max(), old.reach, _LONGEST_STEP)
+        step = step / xp.maximum(abs(step).max() / reach, 1.0)
+        count, point = old.evaluations + 1, old.point + old.step
+        moved = Search(point, value, gradient, carry, inverse, step, reach, count, 0 * count)
 
         parabola = -slope / (2 * (value - old.value - slope))
         shorter = old.step * xp.clip(xp.nan_to_num(parabola), 0.1, 0.5)
-        stayed = old._replace(step=shorter, evaluations=count, refusals=old.refusals + 1)
+        stayed = old._replace(
+            step=shorter,
+            reach=xp.maximum(abs(shorter).max(), 0.01),
+            evaluations=count,
+            refusals=old.refusals + 1,
+        )
         return choose(xp, accept, moved, stayed)
 
     def done(search: Search) -> Array:
@@ -60,8 +65,10 @@ def minimise(
         stuck = (search.refusals >= _MOST_REFUSALS) | ~xp.isfinite(search.value)
         return (search.evaluations > 0) & (flat | stuck | (search.evaluations >= most))
 
-    zero, none = xp.zeros_like(point), xp.asarray(0)
-    start = Search(point, xp.asarray(xp.inf, point.dtype), zero, carry, inverse, zero, none, none)
+    zero, none, reach = xp.zeros_like(point), xp.asarray(0), xp.asarray(_FIRST_STEP, point.dtype)
+    start = Search(
+        point, xp.asarray(xp.inf, point.dtype), zero, carry, inverse, zero, reach, none, none
+    )
     return repeat(xp, turn, start, done)
 
 

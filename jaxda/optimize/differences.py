@@ -1,8 +1,6 @@
 """A Hessian from differences of exact gradients, for objectives too large to differentiate again."""
 
-import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeAlias
 
 import jax
@@ -34,8 +32,7 @@ def differentiate(xp: Any, probe: Probe, point: Array, space: Space) -> tuple[Ar
         def one(k: int) -> tuple[Array, Array]:
             return probe(point + step * np.eye(1, len(point), k)[0]) if space.free[k] else base
 
-        with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as pool:
-            return [np.stack(x) for x in zip(*pool.map(one, range(len(point))), strict=True)]
+        return [np.stack(x) for x in zip(*map(one, range(len(point))), strict=True)]
 
     forward = _quotients(np, zip(around(_FORWARD_STEP), base, strict=True), _FORWARD_STEP)
     spectrum = Spectrum.of(np, forward[0], space)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxda.core.arrays import Array, PyTree, namespace
+from jaxda.core.arrays import Array, PyTree, is_traced, namespace
 from jaxda.core.fit import Optimum
 from jaxda.core.space import Space
 from jaxda.core.status import Status
@@ -53,12 +53,15 @@ class Outcome(NamedTuple):
 def with_priors(likelihood: Objective, space: Space) -> Objective:
     """From an objective in natural values to one on the unconstrained scale."""
 
+    start, free, allowed = space.start, space.free, space.allowed
+    has_priors = is_traced(space.prior_sd) or np.isfinite(space.prior_sd).any()
+
     def objective(point: Array, carry: PyTree) -> tuple[Array, Array, PyTree]:
-        values = space.natural(point)
-        value, gradient, carry = likelihood(values, carry)
-        penalty, pull = space.penalty(values)
-        total = (gradient + pull) * space.slope(point)
-        return value + penalty, namespace(total).where(space.free, total, 0.0), carry
+        xp, values = namespace(point, start), allowed.natural(point)
+        value, gradient, carry = likelihood(xp.where(free, values, start), carry)
+        penalty, pull = space.penalty(values) if has_priors else (0.0, 0.0)
+        total = (gradient + pull) * allowed.slope(values)
+        return value + penalty, namespace(total).where(free, total, 0.0), carry
 
     return objective
 
