@@ -1,5 +1,6 @@
 """Every public name. Anything else may change between releases."""
 
+import jaxda.assessment as assessment
 import jaxda.diagnostics as diagnostics
 import jaxda.models as models
 from jaxda.core.densities import Density, Poisson, StudentT
@@ -18,6 +19,10 @@ from jaxda.core.status import Status
 from jaxda.core.verbs import assimilate, fit, log_likelihood
 from jaxda.ensemble.localisation import Localisation
 from jaxda.ensemble.methods import ES, ESMDA, ETKF, LETKF, DEnKF, EnKF, EnKS, FreeRun
+from jaxda.io.ices import read_stock
+from jaxda.io.ices_writer import write_stock
+from jaxda.io.sam_config import read_settings
+from jaxda.io.sam_writer import write_settings
 from jaxda.io.saved import load, save
 from jaxda.laplace.method import Laplace
 
@@ -53,6 +58,7 @@ __all__ = [
     "Status",
     "StudentT",
     "Transformed",
+    "assessment",
     "assimilate",
     "bounded",
     "diagnostics",
@@ -61,7 +67,11 @@ __all__ = [
     "log_likelihood",
     "models",
     "positive",
+    "read_settings",
+    "read_stock",
     "save",
     "simulate",
     "unconstrained",
+    "write_settings",
+    "write_stock",
 ]

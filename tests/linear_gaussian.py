@@ -2,6 +2,7 @@
 
 import jax.numpy as jnp
 import numpy as np
+from scipy import stats
 
 import jaxda
 
@@ -74,3 +75,10 @@ def posterior(model, values, lag):
         means.append((mean + gain @ (values.ravel()[used] - H @ mean)).reshape(steps, -1)[t])
         sds.append(np.sqrt(np.diag(covariance - gain @ H @ covariance)).reshape(steps, -1)[t])
     return np.array(means), np.array(sds)
+
+
+def log_likelihood(model, values):
+    mean, covariance, operator, errors = joint(model, len(values))
+    used = ~np.isnan(values.ravel())
+    total = (operator @ covariance @ operator.T + errors)[np.ix_(used, used)]
+    return stats.multivariate_normal((operator @ mean)[used], total).logpdf(values.ravel()[used])

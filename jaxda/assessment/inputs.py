@@ -83,5 +83,5 @@ def _check_totals(design: Design, years: Array, present: Array, inputs: dict[str
     for cell, seen in zip(design.cells, present.T, strict=True):
         if (follows := cell.settings.follows) in weights:
             for year in years[seen & ~weights[follows].any(axis=1)][:1]:
-                cause = f"it follows the {follows}, but the weights for that are zero or missing in {year}."
+                cause = f"its {follows} has zero or missing weights in {year}."
                 raise TableError(cell.source.name, cause, year=year)

@@ -9,7 +9,7 @@ from jaxda.core.arrays import Array
 
 
 class Population:
-    """Vectors by age. `biology` holds that year's tables under the names that `Stock` gives them."""
+    """Vectors by age. `biology` holds that year's tables under their names in `Stock`."""
 
     def __init__(self, log_numbers: Array, fishing: Array, biology: Mapping[str, Array]) -> None:
         self.log_numbers, self.fishing, self.biology = log_numbers, fishing, biology

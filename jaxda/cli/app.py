@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from jaxda import __version__
+from jaxda.cli.assess import assess
 from jaxda.cli.cohort import cohort
 from jaxda.cli.reproduce import reproduce
 from jaxda.core.errors import EstimationError, InputError
@@ -16,7 +17,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (cohort, reproduce):
+for command in (assess, cohort, reproduce):
     app.command()(command)
 
 

@@ -13,6 +13,10 @@ Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write the 
 Seed = Annotated[int, typer.Option(help="The same seed gives the same numbers.")]
 Sheet = Annotated[str | None, typer.Option(help="The sheet to read, in a spreadsheet.")]
 Missing = Annotated[float | None, typer.Option(help="A value that means missing, such as -1.")]
+Fix = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME=VALUE", help="Hold a parameter at a value. Repeatable."),
+]
 
 
 def span(text: str | None, option: str) -> tuple[int, int] | None:
@@ -34,3 +38,21 @@ def numbers(text: str, option: str, form: str = "numbers with commas between") -
     if not all(map(math.isfinite, values)) or (":" in form and len(values) != form.count(":") + 1):
         raise InputError(f'{option} needs {form}, but is "{text}".')
     return values
+
+
+def assignments(texts: list[str] | None, option: str, form: str) -> dict[str, str]:
+    """Repeated `NAME=VALUE` as a dictionary."""
+    pairs: dict[str, str] = {}
+    for text in texts or ():
+        name, _, value = (part.strip() for part in text.partition("="))
+        if not name or not value:
+            raise InputError(f'{option} needs {form}, but is "{text}".')
+        if name in pairs:
+            raise InputError(f'{option} names "{name}" twice.')
+        pairs[name] = value
+    return pairs
+
+
+def fixed_values(texts: list[str] | None) -> dict[str, list[float]]:
+    pairs = assignments(texts, "--fix", "NAME=VALUE")
+    return {name: numbers(value, f"--fix {name}") for name, value in pairs.items()}

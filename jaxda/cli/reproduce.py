@@ -12,6 +12,7 @@ from jaxda.cli.options import Out, Seed
 
 class Paper(enum.StrEnum):
     GRONNEVIK_EVENSEN = "gronnevik-evensen"
+    NIELSEN = "nielsen"
 
 
 def reproduce(

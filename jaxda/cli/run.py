@@ -3,7 +3,7 @@
 import json
 import math
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 from jaxda import __version__
 from jaxda.cli.cache import use_compilation_cache
 from jaxda.cli.clock import Clock, spinner
+from jaxda.core.fit import Fit
 from jaxda.core.plot import style
 from jaxda.core.result import Result
 from jaxda.io.outputs import check_output_folder, output_folder, sha256, write_csv
@@ -22,11 +23,12 @@ from jaxda.io.saved import save
 from jaxda.report.page import Page, cells
 
 FORMAT = 1
+_ALWAYS_WRITTEN = ("summary.csv", "run.json", "result.nc", "report.html")
 
 
 class Run:
-    def __init__(self, command: str, out: Path) -> None:
-        check_output_folder(out)
+    def __init__(self, command: str, out: Path, also_writes: Sequence[str] = ()) -> None:
+        check_output_folder(out, [*_ALWAYS_WRITTEN, *also_writes])
         use_compilation_cache()
         self.command, self.out, self.clock = command, out, Clock()
 
@@ -40,10 +42,12 @@ class Run:
         inputs: Sequence[Path],
         shown: pd.DataFrame,
         figures: Mapping[str, Figure] | None = None,
+        write_more: Callable[[Path], None] | None = None,
+        also_record: Mapping[str, Any] | None = None,
     ) -> None:
         """Write the outputs, print the page's gist with the table `shown`, and set the status."""
         settings, checksums = _plain(settings), {str(path): sha256(path) for path in inputs}
-        record = {
+        record: dict[str, Any] = {
             "format": FORMAT,
             "version": __version__,
             "command": self.command,
@@ -53,13 +57,21 @@ class Run:
             "message": page.verdict,
             "notes": page.notes,
             "seconds": self.clock.seconds,
+            **({} if result.nll is None else {"nll": result.nll}),
+            **(also_record or {}),
         }
+        if isinstance(result, Fit):
+            tables = {"parameters": result.summary(), **tables}
+            estimates = result.summary().set_index("parameter")[["estimate", "sd"]]
+            record["parameters"] = estimates.to_dict("index") | record.get("parameters", {})
         with spinner("Writing the results"), output_folder(self.out) as folder:
             for name, table in tables.items():
                 marked = table if page.ok else table.assign(converged=False)
                 write_csv(marked, folder / f"{name}.csv")
             text = json.dumps(_plain(record), indent=2, allow_nan=False)
             (folder / "run.json").write_text(text + "\n", encoding="utf-8")
+            if write_more is not None:
+                write_more(folder)
             save(result, folder / "result.nc")
             names = {Path(path).name: checksum for path, checksum in checksums.items()}
             (folder / "report.html").write_text(page.to_html(settings, names), encoding="utf-8")

@@ -25,6 +25,8 @@ _HOMES = (
     "jaxda.core.space",
     "jaxda.core.posterior",
     "jaxda.models.cohort",
+    "jaxda.assessment",
+    "jaxda.assessment.stock",
 )
 
 

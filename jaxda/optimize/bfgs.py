@@ -16,7 +16,7 @@ _MOST_REFUSALS = 20
 
 
 class Search(NamedTuple):
-    """`inverse` estimates the inverse Hessian, and `step`, no longer than `reach`, is tried next."""
+    """`inverse` estimates the inverse Hessian, and `step`, at most `reach` long, comes next."""
 
     point: Array
     value: Array

@@ -1,4 +1,4 @@
-"""A Hessian from differences of exact gradients, for objectives too large to differentiate again."""
+"""A Hessian from differences of exact gradients, for objectives too large to derive again."""
 
 from collections.abc import Callable
 from typing import Any, TypeAlias

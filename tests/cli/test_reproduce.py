@@ -1,3 +1,6 @@
+import pytest
+
+
 def test_gronnevik_evensen_gives_its_numbers_and_four_figures(command, dataset):
     dataset("iceland-cod/catage.csv")
     run = command("reproduce", "gronnevik-evensen")
@@ -5,3 +8,14 @@ def test_gronnevik_evensen_gives_its_numbers_and_four_figures(command, dataset):
     assert list(run.summary) == ["quantity", "paper", "jaxda"]
     assert run.summary["paper"].tolist()[:5] == [300, 90, 44, 14, 14]
     assert len(list(run.out.glob("figure-*.png"))) == run.page.count("<img") == 4
+
+
+@pytest.mark.slow
+def test_nielsen_shows_the_state_space_approach_ahead(command):
+    run = command("reproduce", "nielsen")
+    ours = run.summary.set_index("quantity")["jaxda"]
+    errors = ours[ours.index.str.endswith("root mean square error")]
+    assert run.status == 0
+    assert errors.is_monotonic_decreasing
+    assert errors.iloc[0] == pytest.approx(2, rel=0.05)
+    assert ours["stock: σ_R, recruitment"] == pytest.approx(0.5, abs=0.2)

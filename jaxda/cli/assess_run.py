@@ -1,0 +1,108 @@
+"""The work behind `jaxda assess`."""
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from jaxda import assessment
+from jaxda.assessment import Settings, Stock
+from jaxda.cli.options import assignments, fixed_values
+from jaxda.cli.run import Run
+from jaxda.core.errors import InputError
+from jaxda.core.result import Result
+from jaxda.core.simulate import Simulation
+from jaxda.io.ices import find_files, read_stock
+from jaxda.io.ices_writer import write_stock
+from jaxda.io.manifest import MANIFEST
+from jaxda.io.outputs import output_folder
+from jaxda.io.sam_config import read_settings
+from jaxda.io.sam_writer import write_settings
+
+CONFIG = "model.cfg"
+
+
+class _Job(NamedTuple):
+    stock: Stock
+    settings: Settings
+    notes: list[str]
+    files: list[Path]
+    truth: Simulation | None = None
+
+
+def run_assessment(options: dict[str, Any]) -> None:
+    if options["template"] is not None:
+        _write_template(_read(options), options["template"])
+        return
+    run = Run("assess", options["out"], also_writes=[CONFIG])
+    job = _read(options)
+    result = _estimate(run, job, options)
+
+    from jaxda.report import assessment as report
+
+    tables = report.tables(result)
+    run.finish(
+        result,
+        report.page(result, tables, job.stock.name, job.notes, job.truth),
+        tables,
+        settings=options,
+        inputs=job.files,
+        shown=tables["summary"].iloc[-5:][
+            ["year", "ssb", "ssb_low", "ssb_high", "fbar", "recruitment", "catch"]
+        ],
+        write_more=lambda folder: write_settings(job.settings, job.stock, folder / CONFIG),
+    )
+
+
+def _estimate(run: Run, job: _Job, options: dict[str, Any]) -> Result:
+    if options["method"].lower() != "laplace":
+        raise InputError(f'--method must be laplace, but is "{options["method"]}".')
+    with run.clock.timing("Fitting the assessment"):
+        fixed = fixed_values(options["fix"])
+        return assessment.assess(job.stock, job.settings, fixed=fixed, throw=False)
+
+
+def _read(options: dict[str, Any]) -> _Job:
+    folder, config = options["folder"], options["config"]
+    if config is not None and options["defaults"]:
+        raise InputError("--config and --defaults contradict each other. Give one of them.")
+    if folder is None:
+        if options["file"] or options["effort_fleet"]:
+            raise InputError("--file and --effort-fleet need a FOLDER to read.")
+        stock, settings, _, truth = assessment.simulated_stock(options["seed"])
+        job = _Job(stock, settings, ["This stock is simulated; it is not a real one."], [], truth)
+    else:
+        named = assignments(options["file"], "--file", "KEY=PATH")
+        stock = read_stock(folder, named, options["effort_fleet"] or ())
+        files = list(find_files(folder, named).values())
+        job = _Job(stock, assessment.default_settings(stock), list(stock.notes), files)
+        if config is None and not options["defaults"]:
+            config = _config_in(folder, job.notes)
+    if options["defaults"]:
+        return job._replace(settings=assessment.default_settings(stock))
+    if config is None:
+        return job
+    settings, notes = read_settings(config, stock)
+    options["config"] = config
+    return job._replace(settings=settings, notes=[*job.notes, *notes], files=[*job.files, config])
+
+
+def _config_in(folder: Path, notes: list[str]) -> Path | None:
+    configs = sorted(path for path in folder.iterdir() if path.suffix.lower() == ".cfg")
+    for path in configs:
+        if path.name.lower() == CONFIG:
+            return path
+    unused = f" To use {configs[0].name}, name it with --config." if configs else ""
+    notes.append(
+        f"The folder has no {CONFIG}, so the settings are the defaults for these data.{unused}"
+    )
+    return None
+
+
+def _write_template(job: _Job, path: Path) -> None:
+    if path.is_dir() and any(path.iterdir()):
+        raise InputError.at(path, None, "this folder is not empty. Name a new one for --template.")
+    with output_folder(path) as folder:
+        write_stock(job.stock, folder)
+        write_settings(job.settings, job.stock, folder / CONFIG)
+    # These files are now the user's own, so no later run may replace them.
+    (path / MANIFEST).unlink()
+    print(f"Wrote the files of {job.stock.name}. Assess them with: jaxda assess {path}")

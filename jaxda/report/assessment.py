@@ -1,0 +1,135 @@
+"""The tables and the page of a state-space assessment."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from jaxda.assessment import results
+from jaxda.core.fit import Fit
+from jaxda.core.result import Result
+from jaxda.core.simulate import Simulation
+from jaxda.report import charts
+from jaxda.report.charts import Series
+from jaxda.report.fits import parameter_section, verdict
+from jaxda.report.fleets import fleet_section
+from jaxda.report.page import Chart, Headline, Page, Section, Table, number
+
+TITLES = {
+    "ssb": "Spawning biomass",
+    "fbar": "Mean fishing mortality",
+    "recruitment": "Recruitment",
+    "catch": "Catch",
+}
+
+
+def tables(result: Result) -> dict[str, pd.DataFrame]:
+    at_age = results.at_age(result)
+    wide = {
+        name: at_age.pivot(index="year", columns="age", values=name).reset_index()
+        for name in ("numbers", "fishing_mortality")
+    }
+    frames = {"summary": results.summary(result), **wide, "at_age": at_age}
+    return frames | {"fitted": results.fitted(result)}
+
+
+def page(
+    result: Result,
+    tables: Mapping[str, pd.DataFrame],
+    name: str,
+    notes: Sequence[str],
+    truth: Simulation | None = None,
+) -> Page:
+    model, years = results.model_of(result), result.times
+    title = f"Assessment of {name}"
+    subtitle = (
+        f"Ages {model.ages[0]}–{model.ages[-1]}, {years[0]}–{years[-1]}, "
+        f"{len(tables['fitted']):,} observations from {len(model.sources)} fleets."
+    )
+    notes = [*notes, *result.warnings, *_outlier(tables["fitted"], bool(result.status.ok))]
+    parameters = [parameter_section(result)] if isinstance(result, Fit) else []
+    if not result.status.ok:
+        return Page(title, subtitle, False, verdict(result), notes=notes, sections=parameters)
+    sections = [
+        _stock(result, tables, truth),
+        _by_age(result, tables),
+        fleet_section(tables["fitted"]),
+    ]
+    headlines = _headlines(result, tables["summary"])
+    return Page(title, subtitle, True, verdict(result), headlines, notes, sections + parameters)
+
+
+def _outlier(fitted: pd.DataFrame, converged: bool) -> list[str]:
+    size = fitted["residual"].abs().dropna()
+    if size.empty or (converged and size.max() < 5):
+        return []
+    worst = fitted.loc[size.idxmax()]
+    age = f" at age {worst['age']}" if worst["age"] >= 0 else ""
+    return [
+        f'The observation that fits worst is that of "{worst["fleet"]}"{age} in {worst["year"]}: '
+        f"{number(worst['observed'])} against a fitted {number(worst['fitted'])}, which is "
+        f"{size.max():.1f} standard deviations. Check it."
+    ]
+
+
+def _headlines(result: Result, summary: pd.DataFrame) -> list[Headline]:
+    """F is that of the last year with a catch: after it, only the surveys speak of F."""
+    fished = summary.dropna(subset="catch")
+    headlines = []
+    for name, title in TITLES.items():
+        rows = fished if name in ("fbar", "catch") else summary
+        for row in rows.tail(1).to_dict("records"):
+            interval = f"95%: {number(row[f'{name}_low'])} to {number(row[f'{name}_high'])}"
+            headlines.append(Headline(f"{title}, {row['year']}", number(row[name]), interval))
+    return headlines
+
+
+def _stock(result: Result, tables: Mapping[str, pd.DataFrame], truth: Simulation | None) -> Section:
+    model, summary, years = results.model_of(result), tables["summary"], result.times
+    first, last = model.settings.fbar_ages
+    units = {"ssb": "weight", "fbar": f"F, ages {first}–{last}", "catch": "weight"}
+    figures = []
+    for name, title in TITLES.items():
+        interval = summary[f"{name}_low"].to_numpy(), summary[f"{name}_high"].to_numpy()
+        series = [Series(years, summary[name].to_numpy(), "estimate", interval)]
+        if name == "catch":
+            series.append(
+                Series(years, _reported_catch(result), "reported", look="points", colour="black")
+            )
+        elif truth is not None:
+            series.append(
+                Series(years, truth.derived[name], "truth", look="dashed", colour="black")
+            )
+        unit = units.get(name, f"numbers at age {model.ages[0]}")
+        figures.append(Chart(title, charts.lines(series, unit)))
+    text = "Bands are 95% intervals. Weights are the files' numbers times their weights."
+    return Section("The stock", text, figures, [Table("By year", summary, folded=True)])
+
+
+def _reported_catch(result: Result) -> np.ndarray:
+    design, data = results.model_of(result).design, result.observations
+    at_age = np.nan_to_num(np.exp(data.values)) @ design.ages_of(
+        lambda cell: cell.source.kind in ("catch", "effort")
+    )
+    total = (at_age * data.inputs["catch_weight"]).sum(axis=1)
+    return np.where(total > 0, total, np.nan)
+
+
+def _by_age(result: Result, tables: Mapping[str, pd.DataFrame]) -> Section:
+    ages, years, fishing = (
+        np.array(results.model_of(result).ages),
+        result.times,
+        result.mean["fishing_mortality"],
+    )
+    shown = np.unique(np.linspace(0, len(years) - 1, 6).round().astype(int))
+    selectivity = [
+        Series(ages, fishing[k] / result.mean["fbar"][k], str(years[k]), colour=colour)
+        for k, colour in zip(shown, charts.ordered_colours(len(shown)), strict=True)
+    ]
+    figures = [
+        Chart("Selectivity", charts.lines(selectivity, "F over mean F", "age")),
+        Chart("Fishing mortality at age", charts.by_age(years, ages, fishing, "F")),
+    ]
+    names = {"numbers": "Numbers at age", "fishing_mortality": "Fishing mortality at age"}
+    folded = [Table(title, tables[name], folded=True) for name, title in names.items()]
+    return Section("By age", charts=figures, tables=folded)
