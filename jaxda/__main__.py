@@ -1,3 +1,3 @@
-from jaxda.cli.app import main
+from jaxda.cli.app import start
 
-main()
+start()

@@ -1,5 +1,6 @@
 """The `jaxda` command."""
 
+import gc
 import sys
 from typing import Annotated
 
@@ -49,3 +50,13 @@ def main(arguments: list[str] | None = None) -> None:
     except (InputError, EstimationError) as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
+
+
+def start() -> None:
+    """The installed command. Importing JAX and the rest makes a million objects that never die,
+    and the collector would spend over a second walking them, at the start and again at exit."""
+    gc.set_threshold(1_000_000)
+    try:
+        main()
+    finally:
+        gc.freeze()

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from jaxda import assessment
+import jaxda.assessment as assessment
 from jaxda.assessment import Settings, Stock
 from jaxda.cli.options import assignments, fixed_values
 from jaxda.cli.run import Run

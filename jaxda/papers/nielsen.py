@@ -5,7 +5,7 @@ deterministic VPA approaches and full parametric stochastic models". The note pr
 import numpy as np
 import pandas as pd
 
-from jaxda import assessment
+import jaxda.assessment as assessment
 from jaxda.assessment.example import SimulatedStock
 from jaxda.core.arrays import Array
 from jaxda.core.fit import Fit
