@@ -12,7 +12,7 @@ dapper.tools.progressbar.disable_progbar = True
 HMM.tseq.Ko = int(sys.argv[1]) - 1
 truth, observations = HMM.simulate()
 times = []
-for _ in range(5):
+for _ in range(3):
     start = time.perf_counter()
     EnKF("PertObs", N=40, infl=1.06).assimilate(HMM, truth, observations, liveplots=False)
     times.append(time.perf_counter() - start)

@@ -59,9 +59,12 @@ def _lorenz(data: jaxda.Observations) -> Job:
 
 def _dapper(python: str, steps: int) -> float:
     command = [python, str(Path(__file__).with_name("dapper_lorenz96.py")), str(steps)]
-    quiet = os.environ | {"MPLBACKEND": "agg"}
-    done = subprocess.run(command, env=quiet, check=True, capture_output=True, text=True)
-    return float(done.stdout.split()[-1])
+    times = []
+    for threads in (1, os.cpu_count()):  # small matrices may be faster on one thread
+        settings = os.environ | {"MPLBACKEND": "agg", "OPENBLAS_NUM_THREADS": str(threads)}
+        done = subprocess.run(command, env=settings, check=True, capture_output=True, text=True)
+        times.append(float(done.stdout.split()[-1]))
+    return min(times)
 
 
 def _growth(small: Job, large: Job) -> float:
