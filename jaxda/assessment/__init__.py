@@ -1,6 +1,6 @@
 """The state-space stock assessment: a stock, its settings, its model and its results."""
 
-from jaxda.assessment.build import assess, set_up
+from jaxda.assessment.build import assess, set_up, with_first_year_prior
 from jaxda.assessment.defaults import default_settings
 from jaxda.assessment.example import simulated_stock
 from jaxda.assessment.model import Assessment
@@ -21,4 +21,5 @@ __all__ = [
     "set_up",
     "simulated_stock",
     "summary",
+    "with_first_year_prior",
 ]

@@ -1,5 +1,6 @@
 """From a stock and its settings to a model, and to its fit."""
 
+import dataclasses
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,14 @@ from jaxda.assessment.defaults import default_settings
 from jaxda.assessment.design import design_of
 from jaxda.assessment.inputs import observations_of
 from jaxda.assessment.model import Assessment
+from jaxda.assessment.results import model_of
 from jaxda.assessment.settings import Settings
 from jaxda.assessment.start import rough_path, starting_parameters
 from jaxda.assessment.stock import Stock
 from jaxda.core.errors import InputError
 from jaxda.core.fit import Fit
 from jaxda.core.observations import Observations
+from jaxda.core.result import Result
 from jaxda.core.verbs import fit
 from jaxda.laplace.method import Laplace
 
@@ -36,3 +39,10 @@ def set_up(stock: Stock, settings: Settings | None = None) -> tuple[Assessment, 
 def assess(stock: Stock, settings: Settings | None = None, **options: Any) -> Fit:
     """Fit the stock by the Laplace approximation. `options` are those of `jaxda.fit`."""
     return fit(*set_up(stock, settings), Laplace(), **options)
+
+
+def with_first_year_prior(result: Result, sd: float = 1.0) -> Assessment:
+    """The result's model with a normal prior around its first state, which ensembles need."""
+    model = model_of(result)
+    first_state = {name: np.array(result.mean[name][0]) for name in model.first_state}
+    return dataclasses.replace(model, first_state=first_state, first_sd=sd)

@@ -9,6 +9,7 @@ import typer
 from jaxda import __version__
 from jaxda.cli.assess import assess
 from jaxda.cli.cohort import cohort
+from jaxda.cli.recruits import recruits
 from jaxda.cli.reproduce import reproduce
 from jaxda.core.errors import EstimationError, InputError
 
@@ -18,7 +19,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (assess, cohort, reproduce):
+for command in (assess, cohort, recruits, reproduce):
     app.command()(command)
 
 

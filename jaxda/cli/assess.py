@@ -1,11 +1,18 @@
 """`jaxda assess`."""
 
+import enum
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
 from jaxda.cli.options import Fix, Out, Seed
+
+
+class Estimator(enum.StrEnum):
+    LAPLACE = "laplace"
+    KALMAN = "kalman"
+    ENKS = "enks"
 
 
 def assess(
@@ -25,7 +32,11 @@ def assess(
         list[str] | None,
         Option(metavar="NAME", help="A fleet of the survey file that has effort. Repeatable."),
     ] = None,
-    method: Annotated[str, Option(metavar="laplace", help="The estimator.")] = "laplace",
+    method: Annotated[
+        Estimator,
+        Option(case_sensitive=False, help="kalman and enks take the Laplace fit's parameters."),
+    ] = Estimator.LAPLACE,
+    members: Annotated[int | None, Option(help="For enks. Default: 5000.")] = None,
     fix: Fix = None,
     template: Annotated[
         Path | None,

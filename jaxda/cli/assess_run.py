@@ -8,14 +8,18 @@ from jaxda.assessment import Settings, Stock
 from jaxda.cli.options import assignments, fixed_values
 from jaxda.cli.run import Run
 from jaxda.core.errors import InputError
+from jaxda.core.method import Method
 from jaxda.core.result import Result
 from jaxda.core.simulate import Simulation
+from jaxda.core.verbs import assimilate
+from jaxda.ensemble.methods import EnKS
 from jaxda.io.ices import find_files, read_stock
 from jaxda.io.ices_writer import write_stock
 from jaxda.io.manifest import MANIFEST
 from jaxda.io.outputs import output_folder
 from jaxda.io.sam_config import read_settings
 from jaxda.io.sam_writer import write_settings
+from jaxda.kalman.method import Kalman
 
 CONFIG = "model.cfg"
 
@@ -34,30 +38,44 @@ def run_assessment(options: dict[str, Any]) -> None:
         return
     run = Run("assess", options["out"], also_writes=[CONFIG])
     job = _read(options)
-    result = _estimate(run, job, options)
+    other = _other_method(options)
+    with run.clock.timing("Fitting the assessment"):
+        fixed = fixed_values(options["fix"])
+        fit = assessment.assess(job.stock, job.settings, fixed=fixed, throw=False)
+    result: Result = fit
+    if other is not None and fit.status.ok:
+        with run.clock.timing(f"Running {options['method']}"):
+            model = assessment.with_first_year_prior(fit)
+            result = assimilate(model, fit.observations, other, seed=options["seed"], throw=False)
+        job.notes.append(
+            f"{type(other).__name__} took its parameters from the Laplace fit, and a first-year "
+            "prior with standard deviation 1 around that fit's first state. Its intervals leave "
+            "out the parameters' uncertainty."
+        )
 
     from jaxda.report import assessment as report
 
     tables = report.tables(result)
     run.finish(
         result,
-        report.page(result, tables, job.stock.name, job.notes, job.truth),
+        report.page(result, tables, job.stock.name, job.notes, job.truth, fit),
         tables,
         settings=options,
         inputs=job.files,
         shown=tables["summary"].iloc[-5:][
             ["year", "ssb", "ssb_low", "ssb_high", "fbar", "recruitment", "catch"]
         ],
+        fit=fit,
         write_more=lambda folder: write_settings(job.settings, job.stock, folder / CONFIG),
     )
 
 
-def _estimate(run: Run, job: _Job, options: dict[str, Any]) -> Result:
-    if options["method"].lower() != "laplace":
-        raise InputError(f'--method must be laplace, but is "{options["method"]}".')
-    with run.clock.timing("Fitting the assessment"):
-        fixed = fixed_values(options["fix"])
-        return assessment.assess(job.stock, job.settings, fixed=fixed, throw=False)
+def _other_method(options: dict[str, Any]) -> Method | None:
+    if options["method"] == "enks":
+        return EnKS(5000 if options["members"] is None else options["members"])
+    if options["members"] is not None:
+        raise InputError("--members is only for --method enks.")
+    return Kalman(iterations=3) if options["method"] == "kalman" else None
 
 
 def _read(options: dict[str, Any]) -> _Job:

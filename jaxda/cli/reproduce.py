@@ -13,6 +13,7 @@ from jaxda.cli.options import Out, Seed
 class Paper(enum.StrEnum):
     GRONNEVIK_EVENSEN = "gronnevik-evensen"
     NIELSEN = "nielsen"
+    GUDMUNDSSON = "gudmundsson"
 
 
 def reproduce(

@@ -42,10 +42,14 @@ class Run:
         inputs: Sequence[Path],
         shown: pd.DataFrame,
         figures: Mapping[str, Figure] | None = None,
+        fit: Fit | None = None,
         write_more: Callable[[Path], None] | None = None,
         also_record: Mapping[str, Any] | None = None,
     ) -> None:
-        """Write the outputs, print the page's gist with the table `shown`, and set the status."""
+        """Write the outputs, print the page's gist with the table `shown`, and set the status.
+
+        `fit` is where the parameters came from, if not from `result`.
+        """
         settings, checksums = _plain(settings), {str(path): sha256(path) for path in inputs}
         record: dict[str, Any] = {
             "format": FORMAT,
@@ -60,9 +64,9 @@ class Run:
             **({} if result.nll is None else {"nll": result.nll}),
             **(also_record or {}),
         }
-        if isinstance(result, Fit):
-            tables = {"parameters": result.summary(), **tables}
-            estimates = result.summary().set_index("parameter")[["estimate", "sd"]]
+        if isinstance(fitted := fit or result, Fit):
+            tables = {"parameters": fitted.summary(), **tables}
+            estimates = fitted.summary().set_index("parameter")[["estimate", "sd"]]
             record["parameters"] = estimates.to_dict("index") | record.get("parameters", {})
         with spinner("Writing the results"), output_folder(self.out) as folder:
             for name, table in tables.items():

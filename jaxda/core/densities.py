@@ -25,6 +25,10 @@ class Density(Distribution):
     def from_noise(self, noise: Array) -> PyTree:
         raise InputError("Nothing can be drawn from jaxda.Density, which only knows its density.")
 
+    @property
+    def is_linearisable(self) -> bool:
+        return False
+
     def centre(self) -> PyTree:
         return self._typical
 

@@ -31,6 +31,11 @@ class Distribution(abc.ABC):
         """The value when every draw is zero."""
         return self.from_noise(jnp.zeros(self.noise_size))
 
+    @property
+    def is_linearisable(self) -> bool:
+        """Whether the slope of `from_noise` at zero describes the spread."""
+        return True
+
     def log_density(self, value: PyTree, present: PyTree = None) -> Array:
         """The log density of the entries that `present` marks, or of all."""
         raise InputError(
@@ -145,6 +150,11 @@ class Joint(Distribution):
             self._given(name, value).log_density(value[name], present and present[name])
             for name in self._parts
         )
+
+    @property
+    def is_linearisable(self) -> bool:
+        centre = self.centre()
+        return all(self._given(name, centre).is_linearisable for name in self._parts)
 
     def _given(self, name: str, known: dict[str, PyTree]) -> Distribution:
         part = self._parts[name]

@@ -155,7 +155,9 @@ class Fit(Result):
         return pd.DataFrame(rows, columns=[name, "nll", "deviance", "converged"])
 
     def model_at(self, noise: Array) -> Model:
-        values = self.space.natural(self.optimum.point + self.optimum.root @ noise)
+        values = self.space.natural(
+            self.optimum.point + self.optimum.root @ noise[: len(self.space.labels)]
+        )
         return with_values(self.model, self.space.fields, values)
 
     @property

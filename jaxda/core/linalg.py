@@ -41,3 +41,31 @@ def inverse_lower(lower: Array) -> Array:
         return jnp.where((position == k)[:, None], row, inverse)
 
     return jax.lax.fori_loop(0, len(lower), substitute, jnp.zeros_like(lower))
+
+
+def orthogonalise(rows: Array, count: int) -> tuple[Array, Array]:
+    """Modified Gram–Schmidt on the first `count` rows: rows = L Q + rest, with Q orthonormal.
+
+    It returns L, (m, count) and lower triangular, and the rest of the other rows. If the rows map
+    independent draws to variables, L is the Cholesky factor of the first variables with the
+    others' regression on them, and the rest is what they leave unexplained. A row that adds
+    nothing new gives a zero column, with finite derivatives.
+    """
+    position = jnp.arange(len(rows))
+    negligible = (100 * jnp.finfo(rows.dtype).eps) ** 2 * jnp.sum(rows[:count] ** 2, axis=1)
+
+    def remove(rest: Array, given: tuple[Array, Array]) -> tuple[Array, Array]:
+        k, floor = given
+        products = rest @ rest[k]
+        nothing = products[k] <= floor
+        scale = jnp.where(nothing, 0.0, jax.lax.rsqrt(jnp.where(nothing, 1.0, products[k])))
+        column = jnp.where(position >= k, products * scale, 0.0)
+        return rest - (column * scale)[:, None] * rest[k], column
+
+    rest, columns = jax.lax.scan(remove, rows, (jnp.arange(count), negligible))
+    return columns.T, rest[count:]
+
+
+def lower_root(rows: Array) -> Array:
+    """The lower triangular L with L Lᵀ = rows rowsᵀ, which may be singular."""
+    return orthogonalise(jnp.asarray(rows), len(rows))[0]

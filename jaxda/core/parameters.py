@@ -96,6 +96,8 @@ def named_values(model: Any, fields: tuple[str, ...], values: Array = None) -> d
 def with_values(model: Any, fields: tuple[str, ...], values: Array) -> Any:
     """The inverse of `values_of`."""
     named = named_values(model, fields, values)
+    if not named:
+        return model
     return eqx.tree_at(lambda m: [getattr(m, name) for name in named], model, list(named.values()))
 
 

@@ -56,17 +56,18 @@ class Chain(NamedTuple):
 
 
 class Posterior(NamedTuple):
-    """Flat states: mean + chain.path(z) + shift w, where the draws w also move the parameters.
+    """Flat states: mean + chain.path(z) + shift w, where the first draws in w move the parameters.
 
-    With `backwards` the chain runs from the last time to the first.
+    With `loading` (T, n, k), the chain runs backwards in time and that maps it to the states.
     """
 
     mean: Array
     chain: Chain
     shift: Array
-    backwards: bool = False
+    loading: Array | None = None
 
-    def path(self, state_noise: Array, parameter_noise: Array) -> Array:
-        deviation = self.chain.path(state_noise)[:, : self.mean.shape[1]]
-        ordered = jnp.where(self.backwards, deviation[::-1], deviation)
-        return self.mean + ordered + self.shift @ parameter_noise
+    def path(self, state_noise: Array, shared_noise: Array) -> Array:
+        deviation = self.chain.path(state_noise)
+        if self.loading is not None:
+            deviation = jnp.einsum("tij,tj->ti", self.loading, deviation[::-1])
+        return self.mean + deviation + self.shift @ shared_noise

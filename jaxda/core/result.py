@@ -1,7 +1,7 @@
 """What an estimator returns."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import equinox as eqx
@@ -103,6 +103,12 @@ class Result(eqx.Module):
 
         return draw(self, count, seed)
 
+    def forecast(self, steps: int, inputs: Mapping[str, Any] | None = None) -> "Result":
+        """The next `steps` times, with the parameters as they stand. `inputs` are theirs."""
+        from jaxda.core.forecast import forecast
+
+        return forecast(self, steps, inputs or {})
+
     def model_at(self, noise: Array) -> Model:
         """The model with its fitted parameters moved by standard normal `noise`."""
         return self.model
@@ -115,7 +121,7 @@ class Result(eqx.Module):
             observations = Observations(observations)
         if observations.times is None:
             observations = with_times(observations, self.model, start=len(self.observations))
-        model, joined = prepare(self.model, _join(self.observations, observations))
+        model, joined = prepare(self.model, join_observations(self.observations, observations))
         later = self.method.extend(self, model, observations)
 
         def series(result: Result) -> dict[str, Any]:
@@ -149,7 +155,7 @@ def _concatenate(earlier: Array, later: Array) -> Array:
     return np.concatenate([earlier, later])
 
 
-def _join(earlier: Observations, later: Observations) -> Observations:
+def join_observations(earlier: Observations, later: Observations) -> Observations:
     def describe(data: Observations) -> str:
         inputs = {name: series.shape[1:] for name, series in sorted(data.inputs.items())}
         return f"{data.layout}, inputs {inputs} and {'no' if data.sd is None else 'their own'} sd"

@@ -5,7 +5,7 @@ from typing import Any
 import equinox as eqx
 import numpy as np
 
-from jaxda.core.arrays import Array
+from jaxda.core.arrays import Array, namespace
 
 
 class Status(eqx.Module):
@@ -35,6 +35,14 @@ class Status(eqx.Module):
                 details["which"] = self.labels[details["which"]]
             messages[at] = self.failures[codes[at] - 1].format(**details)
         return messages[()]
+
+    def followed_by(self, later: "Status") -> "Status":
+        """This failure if there is one, and else any of `later`."""
+        where = namespace(self, later).where
+        code = where(self.ok & ~later.ok, later.code + len(self.failures), self.code)
+        return Status(
+            code, later.details | self.details, self.failures + later.failures, later.labels
+        )
 
     def __repr__(self) -> str:
         try:

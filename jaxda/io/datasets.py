@@ -27,6 +27,7 @@ class Source(NamedTuple):
 
 
 _ICES_METHODS_GROUP = ("ices-eg/wg_MGWG", "3b9378a6ea1a7a7e48862cc9aa0104de41c36aff")
+_HADDOCK_2015 = ("ices-taf/2015_had-iceg", "c02080c2de7fe786b06060fed43cf81abe3b1f3e")
 
 DATASETS = {
     "iceland-cod/catage.csv": Source(
@@ -38,6 +39,16 @@ DATASETS = {
         *_ICES_METHODS_GROUP,
         "selectivity/data/iceland/natage.csv",
         "50428964b0dea50aac754340b29ce652a53569da4c1759d4bcc18d2a8c098f38",
+    ),
+    "iceland-haddock/survey_smb.csv": Source(
+        *_HADDOCK_2015,
+        "data/survey_smb.csv",
+        "efbc83e5d1de8650704d08e724e8007b00e4bdd4e90b432ac98cd5e4278925f0",
+    ),
+    "iceland-haddock/natage.csv": Source(
+        *_HADDOCK_2015,
+        "output/natage.csv",
+        "3235396ca61ad964e210d2ca1cf0350cc18ff80ad6807eeb035f41cb71a16575",
     ),
 }
 

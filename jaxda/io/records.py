@@ -25,6 +25,7 @@ _HOMES = (
     "jaxda.core.space",
     "jaxda.core.posterior",
     "jaxda.models.cohort",
+    "jaxda.models.recruitment",
     "jaxda.assessment",
     "jaxda.assessment.stock",
 )

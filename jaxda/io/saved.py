@@ -27,7 +27,9 @@ def save(result: Result, path: str | os.PathLike[str]) -> None:
     if path.exists() and not _is_saved_result(path):
         raise InputError.at(path, None, "exists and is not a saved result, so it is left alone.")
     dataset = result.to_xarray()
-    in_dataset = {id(variable.data): name for name, variable in dataset.variables.items()}
+    # The arrays are held, since the id of one that is freed would be given to another.
+    held = {name: variable.data for name, variable in dataset.variables.items()}
+    in_dataset = {id(array): name for name, array in held.items()}
     others: dict[str, np.ndarray] = {}
 
     def store(array: np.ndarray) -> str:

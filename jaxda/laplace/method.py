@@ -26,7 +26,7 @@ from jaxda.laplace import marginal
 from jaxda.laplace.faults import NO_MODE, explain
 from jaxda.laplace.joint import Timeline
 from jaxda.optimize.differences import differentiate
-from jaxda.optimize.likelihood import NOT_DEFINITE, NOT_FINITE, Outcome, find_optimum, with_priors
+from jaxda.optimize.likelihood import NOT_FINITE, find_optimum, with_priors
 
 _PADDING = 8
 # The share of its way to the mode that a step of the outer search may leave undone.
@@ -74,7 +74,8 @@ class Laplace(Method):
         optimum, values = outcome.optimum, space.natural(outcome.optimum.point)
         found = to_host(evaluate(values, outcome.carry, np.asarray(0.0)))
         model, shift = with_values(model, space.fields, values), outcome.extra @ optimum.root
-        status = _unless_states_drift(xp, outcome, shift, found["covariances"]).status(space)
+        variances = xp.diagonal(found["covariances"], 0, 1, 2)
+        status = outcome.unless_states_drift(xp, shift, variances).status(space)
         status = explain(status, outcome.code == NOT_FINITE, model, timeline, found["path"])
         parameter_shift = space.slope(optimum.point)[:, None] * optimum.root
         states = _states(
@@ -104,14 +105,6 @@ class Laplace(Method):
 
     def __check_init__(self) -> None:
         whole_number(self.evaluations, "evaluations", at_least=1)
-
-
-def _unless_states_drift(xp: Any, outcome: Outcome, shift: Array, covariances: Array) -> Outcome:
-    """A flat direction is harmless if the states stay put along it, and a failure if not."""
-    drift = (shift**2 * outcome.spectrum.flat).sum(axis=-1) > xp.diagonal(covariances, 0, 1, 2)
-    return outcome._replace(
-        code=xp.where((outcome.code == 0) & drift.any(), NOT_DEFINITE, outcome.code)
-    )
 
 
 def _states(

@@ -4,13 +4,21 @@ from jaxda.models.cohort import Cohort
 from jaxda.models.cohort_setup import back_calculate, catch_observations, cohort_from_catches
 from jaxda.models.lorenz import Lorenz63, Lorenz96
 from jaxda.models.random_walk import RandomWalk
+from jaxda.models.recruitment import Recruitment
+from jaxda.models.recruitment_setup import RecruitmentSettings, set_up_recruitment
+from jaxda.models.recruitment_tables import hindcast, recruits
 
 __all__ = [
     "Cohort",
     "Lorenz63",
     "Lorenz96",
     "RandomWalk",
+    "Recruitment",
+    "RecruitmentSettings",
     "back_calculate",
     "catch_observations",
     "cohort_from_catches",
+    "hindcast",
+    "recruits",
+    "set_up_recruitment",
 ]

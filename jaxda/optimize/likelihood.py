@@ -39,6 +39,15 @@ class Outcome(NamedTuple):
     carry: PyTree
     extra: PyTree
 
+    def unless_states_drift(self, xp: Any, shift: Array, variances: Array) -> "Outcome":
+        """A flat direction is harmless if the states stay put along it, and a failure if not.
+
+        `shift` (T, n, P) moves them along each direction; `variances` (T, n) are their own.
+        """
+        moved = (shift**2 * self.spectrum.flat).sum(axis=-1)
+        drift = moved > variances + (shift**2 * ~self.spectrum.flat).sum(axis=-1) + 1e-4
+        return self._replace(code=xp.where((self.code == 0) & drift.any(), NOT_DEFINITE, self.code))
+
     def status(self, space: Space) -> Status:
         which, optimum = self.which, self.optimum
         details = {

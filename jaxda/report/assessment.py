@@ -7,6 +7,7 @@ import pandas as pd
 
 from jaxda.assessment import results
 from jaxda.core.fit import Fit
+from jaxda.core.plot import COLOURS
 from jaxda.core.result import Result
 from jaxda.core.simulate import Simulation
 from jaxda.report import charts
@@ -38,20 +39,24 @@ def page(
     tables: Mapping[str, pd.DataFrame],
     name: str,
     notes: Sequence[str],
-    truth: Simulation | None = None,
+    truth: Simulation | None,
+    fit: Fit,
 ) -> Page:
+    """`fit` is the Laplace fit, which `result` either is or took its parameters from."""
     model, years = results.model_of(result), result.times
     title = f"Assessment of {name}"
     subtitle = (
         f"Ages {model.ages[0]}–{model.ages[-1]}, {years[0]}–{years[-1]}, "
         f"{len(tables['fitted']):,} observations from {len(model.sources)} fleets."
     )
-    notes = [*notes, *result.warnings, *_outlier(tables["fitted"], bool(result.status.ok))]
-    parameters = [parameter_section(result)] if isinstance(result, Fit) else []
+    notes = [*notes, *fit.warnings, *_outlier(tables["fitted"], bool(result.status.ok))]
+    parameters = [parameter_section(fit)]
     if not result.status.ok:
         return Page(title, subtitle, False, verdict(result), notes=notes, sections=parameters)
+    others = {} if truth is None else {"truth": truth.derived}
+    others |= {} if fit is result else {"Laplace": fit.mean}
     sections = [
-        _stock(result, tables, truth),
+        _stock(result, tables, others),
         _by_age(result, tables),
         fleet_section(tables["fitted"]),
     ]
@@ -84,7 +89,7 @@ def _headlines(result: Result, summary: pd.DataFrame) -> list[Headline]:
     return headlines
 
 
-def _stock(result: Result, tables: Mapping[str, pd.DataFrame], truth: Simulation | None) -> Section:
+def _stock(result: Result, tables: Mapping[str, pd.DataFrame], others: dict[str, dict]) -> Section:
     model, summary, years = results.model_of(result), tables["summary"], result.times
     first, last = model.settings.fbar_ages
     units = {"ssb": "weight", "fbar": f"F, ages {first}–{last}", "catch": "weight"}
@@ -96,10 +101,8 @@ def _stock(result: Result, tables: Mapping[str, pd.DataFrame], truth: Simulation
             series.append(
                 Series(years, _reported_catch(result), "reported", look="points", colour="black")
             )
-        elif truth is not None:
-            series.append(
-                Series(years, truth.derived[name], "truth", look="dashed", colour="black")
-            )
+        for (label, other), colour in zip(others.items(), ("black", COLOURS[1]), strict=False):
+            series.append(Series(years, other[name], label, look="dashed", colour=colour))
         unit = units.get(name, f"numbers at age {model.ages[0]}")
         figures.append(Chart(title, charts.lines(series, unit)))
     text = "Bands are 95% intervals. Weights are the files' numbers times their weights."

@@ -1,0 +1,133 @@
+"""The square-root filter.
+
+Before each time's data the state is `mean @ (1, δ) + root z`, with z standard normal. Each update
+orthogonalises rows that map independent draws to variables, so no covariance is ever formed,
+subtracted or inverted. δ is a flat first state, if any, which is estimated from the innovations
+at the end (de Jong 1991).
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxda.core.arrays import Array
+from jaxda.core.hoisting import scan
+from jaxda.core.linalg import inverse_root, orthogonalise
+from jaxda.core.normal import LOG_ROOT_TWO_PI
+from jaxda.core.system import Row
+from jaxda.kalman.linearised import Linearised
+
+
+class Update(NamedTuple):
+    """What one time's data say: z is `shift @ (1, δ) + spread ξ`, with ξ standard normal.
+
+    `whitened @ (1, δ)` are the independent innovations, and `pivots` their standard deviations.
+    `expected @ (1, δ)` and `variances` are the moments of the observations before the update.
+    """
+
+    shift: Array
+    spread: Array
+    whitened: Array
+    pivots: Array
+    expected: Array
+    variances: Array
+
+
+class Step(NamedTuple):
+    """Given the next time's z′, this time's z has the further terms `gain z′ + rest ξ`."""
+
+    mean: Array
+    root: Array
+    update: Update
+    gain: Array
+    rest: Array
+
+
+def run(
+    lines: Linearised, rows: Row, iterations: int, smoothing: bool
+) -> tuple[Array, Step | None]:
+    """Return the negative log-likelihood and, if `smoothing`, every step."""
+    first_mean, first_root = lines.first()
+    k, d = len(first_root), first_mean.shape[1] - 1
+    # Only to choose where to linearise, a flat first state gets a prior as wide as it is large.
+    ridge = jnp.diag(1 / jnp.maximum(first_mean[:d, 0] ** 2, 1.0))
+
+    def weights(squares: Array) -> Array:
+        return first_state(squares + jnp.pad(ridge, (1, 0)))[0] if d else jnp.ones(1)
+
+    def cycle(
+        carry: tuple[Array, ...], given: tuple[Row, Row]
+    ) -> tuple[tuple[Array, ...], Step | None]:
+        (mean, root, squares, log_scale), (row, next_row) = carry, given
+
+        def updated(point: Array) -> tuple[Update, Array, Array, Array]:
+            update = _update(lines, mean, root, point, row)
+            after, total = mean + root @ update.shift, squares + update.whitened.T @ update.whitened
+            return update, after, total, after @ weights(total)
+
+        point = mean @ weights(squares)
+        if iterations > 1:
+            point = jax.lax.fori_loop(1, iterations, lambda _, x: updated(x)[-1], point)
+        update, after, total, point = updated(point)
+
+        line = lines.transition(point, next_row)
+        next_mean = _through(line.value, line.slope, after, point)
+        moved = jnp.hstack([line.slope @ (root @ update.spread), line.noise])
+        if smoothing:
+            moved = jnp.vstack([moved, jnp.pad(update.spread, ((0, 0), (0, line.noise.shape[1])))])
+        lower, rest = orthogonalise(moved, k)
+        carry = next_mean, lower[:k], total, log_scale + jnp.sum(jnp.log(update.pivots))
+        return carry, Step(mean, root, update, lower[k:], rest) if smoothing else None
+
+    count = len(rows.time)
+    next_rows = rows.take(np.minimum(np.arange(count) + 1, count - 1))
+    start = first_mean, first_root, jnp.zeros((1 + d, 1 + d)), jnp.zeros(())
+    (*_, squares, log_scale), steps = scan(cycle, start, (rows, next_rows))
+    estimate, root = first_state(squares)
+    constant = (jnp.sum(~jnp.isnan(rows.observed)) - d) * LOG_ROOT_TWO_PI
+    return squares[0] @ estimate / 2 + log_scale - jnp.log(
+        jnp.diagonal(root)
+    ).sum() + constant, steps
+
+
+def first_state(squares: Array) -> tuple[Array, Array]:
+    """(1, δ) that minimises the squared innovations, and a root of δ's covariance.
+
+    Both are NaN until the data determine δ.
+    """
+    if len(squares) == 1:
+        return jnp.ones(1), jnp.zeros((0, 0))
+    root = inverse_root(squares[1:, 1:]).T
+    lost = jnp.max(jnp.diagonal(root) ** 2 * jnp.diagonal(squares)[1:]) * jnp.finfo(root.dtype).eps
+    root = root * jnp.where(lost < 1e-4, 1.0, jnp.nan)
+    return jnp.concatenate([jnp.ones(1), -root @ (squares[0, 1:] @ root)]), root
+
+
+def _update(lines: Linearised, mean: Array, root: Array, point: Array, row: Row) -> Update:
+    line, present = lines.observation(point, row), ~jnp.isnan(row.observed)
+    expected = _through(line.value, line.slope, mean, point)
+    innovation = jnp.nan_to_num(row.observed)[:, None] * np.eye(1, mean.shape[1]) - expected
+    seen = jnp.hstack([line.slope @ root, line.noise])
+    p, k = len(present), len(root)
+    rows = jnp.vstack([jnp.where(present[:, None], seen, 0.0), np.eye(k, seen.shape[1])])
+    lower, spread = orthogonalise(rows, p)
+    pivots = jnp.where(present, jnp.sum(lower[:p] * np.eye(p), axis=1), 1.0)
+
+    def substitute(left: Array, given: tuple[Array, ...]) -> tuple[Array, Array]:
+        position, column, pivot = given
+        solved = left[position] / pivot
+        return left - column[:, None] * solved, solved
+
+    innovation = jnp.where(present[:, None], innovation, 0.0)
+    whitened = jax.lax.scan(substitute, innovation, (np.arange(p), lower[:p].T, pivots))[1]
+    return Update(
+        lower[p:] @ whitened, spread, whitened, pivots, expected, jnp.sum(seen**2, axis=1)
+    )
+
+
+def _through(value: Array, slope: Array, mean: Array, point: Array) -> Array:
+    """A mean, with its columns for δ, carried along a line."""
+    first = np.eye(1, mean.shape[1])
+    return value[:, None] * first + slope @ (mean - point[:, None] * first)

@@ -1,0 +1,160 @@
+"""The Kalman filter as users see it."""
+
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+
+from jaxda.core.arrays import Array, to_host, whole_number
+from jaxda.core.compiled import compiled
+from jaxda.core.fit import Fit
+from jaxda.core.memory import require_memory
+from jaxda.core.method import Method
+from jaxda.core.model import Model
+from jaxda.core.observations import Observations
+from jaxda.core.parameters import values_of, with_values
+from jaxda.core.result import Moments, Result
+from jaxda.core.space import Space
+from jaxda.core.status import Status
+from jaxda.core.system import System, rows_of
+from jaxda.core.uncertainty import moments
+from jaxda.kalman import filter, smoother
+from jaxda.kalman.linearised import Linearised
+from jaxda.optimize.likelihood import find_optimum, with_priors
+
+_FAILURES = (
+    "the predicted state is NaN or infinite. Look for a NaN input or a negative standard deviation.",
+    "a predicted observation is NaN or infinite.",
+    "an observation has no variance left, given those before it. Give it an error above zero.",
+    "the data end without having determined the flat first state. Give it a proper prior.",
+)
+
+
+class Kalman(Method):
+    """The Kalman filter and smoother, exact for a linear Gaussian model.
+
+    On any other it is the extended filter, which with `iterations` above 1 linearises each
+    observation again around its update. `evaluations` limits each search over the parameters.
+    """
+
+    iterations: int = eqx.field(static=True, default=1, kw_only=True)
+    evaluations: int = eqx.field(static=True, default=1000, kw_only=True)
+
+    def assimilate(self, model: Model, observations: Observations, seed: Array) -> Result:
+        found = to_host(compiled(_assimilate)(self, model, observations))
+        return Result(model, observations, self, seed, **found)
+
+    def log_likelihood(self, model: Model, observations: Observations, seed: Array) -> Array:
+        return compiled(_log_likelihood)(self, model, observations)
+
+    def fit(self, model: Model, observations: Observations, space: Space, seed: Array) -> Fit:
+        found = to_host(compiled(_fit)(self, model, observations, space))
+        return Fit(observations=observations, method=self, seed=seed, space=space, **found)
+
+    def __check_init__(self) -> None:
+        whole_number(self.iterations, "iterations", at_least=1)
+        whole_number(self.evaluations, "evaluations", at_least=1)
+
+
+def _filter(method: Kalman, model: Model, data: Observations, smoothing: bool) -> tuple[Array, Any]:
+    rows = rows_of(model, data)
+    lines = Linearised(System(model, rows, data.layout))
+    width = lines.lookback * lines.n + data.layout.size
+    require_memory(
+        (len(data) if smoothing else 1) * 20 * width**2, "An ensemble method suits large states."
+    )
+    return filter.run(lines, rows, method.iterations, smoothing)
+
+
+def _log_likelihood(method: Kalman, model: Model, data: Observations) -> Array:
+    return -_filter(method, model, data, smoothing=False)[0]
+
+
+def _assimilate(
+    method: Kalman,
+    model: Model,
+    data: Observations,
+    fields: tuple[str, ...] = (),
+    moves: Array = None,
+) -> dict[str, Any]:
+    """The fields of a result. Standard normal draws move the parameters in `fields` by `moves`."""
+    rows = rows_of(model, data)
+    layouts = System(model, rows, data.layout).layouts
+    n = layouts.state.size
+
+    def smooth(values: Array) -> tuple[Array, tuple[Array, filter.Step]]:
+        nll, steps = _filter(method, with_values(model, fields, values), data, smoothing=True)
+        return smoother.smoothed_mean(steps, n)[0], (nll, steps)
+
+    values = values_of(model, fields)
+    if moves is None:
+        moves, slopes, (nll, steps) = (
+            jnp.zeros((0, 0)),
+            jnp.zeros((len(data), n, 0)),
+            smooth(values)[1],
+        )
+    else:
+        slopes, (nll, steps) = jax.jacfwd(smooth, has_aux=True)(values)
+
+    def described(estimates: smoother.Estimates, parameter_shift: Array) -> Moments:
+        padded = jnp.pad(
+            parameter_shift, ((0, 0), (0, estimates.shift.shape[-1] - parameter_shift.shape[1]))
+        )
+        return Moments(*moments(model, fields, rows, *estimates, padded))
+
+    estimates, posterior = smoother.smoothed(steps, n)
+    shift = jnp.concatenate([slopes @ moves, estimates.shift], axis=-1)
+    mean, sd = described(estimates._replace(shift=shift), moves)
+    return {
+        "status": _status(model, rows.time, steps, nll),
+        "mean": mean,
+        "sd": sd,
+        "predicted": Moments(
+            *(layouts.observed.named(x, axis=1) for x in smoother.predicted(steps))
+        ),
+        "filtered": described(smoother.filtered(steps, n), moves[:, :0]),
+        "nll": nll,
+        **({"variances": jnp.diagonal(estimates.covariances, 0, 1, 2)} if fields else {}),
+        "posterior": posterior._replace(shift=shift),
+    }
+
+
+def _fit(method: Kalman, model: Model, data: Observations, space: Space) -> dict[str, Any]:
+    @jax.jit  # traced once, for the search and for the Hessian
+    def likelihood(values: Array, carry: None) -> tuple[Array, Array, None]:
+        def nll(values: Array) -> Array:
+            return -_log_likelihood(method, with_values(model, space.fields, values), data)
+
+        return *jax.value_and_grad(nll)(values), carry
+
+    objective = with_priors(likelihood, space)
+
+    @jax.jit
+    def curvature(point: Array, carry: None) -> tuple[Array, None]:
+        return jax.jacfwd(lambda point: objective(point, carry)[1])(point), None
+
+    outcome = find_optimum(jnp, objective, curvature, space, None, method.evaluations)
+    optimum = outcome.optimum
+    fitted = with_values(model, space.fields, space.natural(optimum.point))
+    moves = space.slope(optimum.point)[:, None] * optimum.root
+    found = _assimilate(method, fitted, data, space.fields, moves)
+    shift = found["posterior"].shift[..., : len(moves)]
+    outcome = outcome.unless_states_drift(jnp, shift, found.pop("variances"))
+    status = found["status"].followed_by(outcome.status(space))
+    return found | {"model": fitted, "optimum": optimum, "status": status}
+
+
+def _status(model: Model, times: Array, steps: filter.Step, nll: Array) -> Status:
+    def broken(*arrays: Array) -> Array:
+        return ~jnp.isfinite(jnp.hstack([x.reshape(len(times), -1) for x in arrays])).all(axis=1)
+
+    update, last = steps.update, jnp.arange(len(times)) == len(times) - 1
+    exhausted = (update.pivots == 0).any(axis=1)
+    kinds = [broken(steps.mean, steps.root), broken(update.whitened) & ~exhausted, exhausted]
+    faults = jnp.column_stack([*kinds, last & ~jnp.isfinite(nll)]).ravel()
+    step, kind = jnp.divmod(faults.argmax(), len(_FAILURES))
+    failures = tuple(f"At {model.time_name} {{time:g}}, {failure}" for failure in _FAILURES)
+    return Status(
+        jnp.where(faults.any(), kind + 1, 0), {"step": step, "time": times[step]}, failures
+    )
