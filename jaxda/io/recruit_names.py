@@ -50,6 +50,8 @@ def parse_series(header: str) -> Series | None:
     words = survey_name(text.replace("-", " "))
     if match := _STOCK.fullmatch(words):
         return Series(None, int(match[1]) if match[1] else None)
+    if re.fullmatch(r"survey ?[0-9]+", words):
+        return None  # The number may count surveys, not years of age.
     if match := _PLAIN_INDEX.fullmatch(words):
         return Series(DEFAULT_SURVEY, int(match[1]))
     match = _NAMED_INDEX.fullmatch(words) or _JOINED_INDEX.fullmatch(words)

@@ -83,6 +83,7 @@ def test_a_workbook_reads(tmp_path):
             (f"year,age1,{name},stock\n{ROWS}", "line 1: .*spring_age1")
             for name in ("a1", "2+", "age1.1", "age 2-3", "cv1", "ibts_q1", "index", "age2_spring")
         ],
+        (f"year,survey1,survey2,n\n{ROWS}", "line 1: .*spring_age1"),
         (f"year,1,n4,vpa\n{ROWS}", "line 1: several columns could hold the stock"),
         (f"year,1,this,that\n{ROWS}", 'line 1: .*Head one "stock"'),
         (f"year,1,2,total\n{ROWS}", 'line 1: .*Head one "stock"'),
