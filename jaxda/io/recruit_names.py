@@ -1,6 +1,7 @@
 """What the headers of a recruitment table say: a survey and an age, or the stock."""
 
 import re
+import unicodedata
 from typing import NamedTuple
 
 from jaxda.io.labels import column_name, parse_age
@@ -39,7 +40,7 @@ class Series(NamedTuple):
 
 def survey_name(text: str) -> str:
     """One spelling for a survey, whatever its letter case and spacing."""
-    return re.sub(r"[\s_.]+", " ", text.lower()).strip()
+    return re.sub(r"[\s_.]+", " ", unicodedata.normalize("NFKC", text).lower()).strip()
 
 
 def parse_series(header: str) -> Series | None:

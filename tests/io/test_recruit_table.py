@@ -111,3 +111,8 @@ def test_damaged_files_give_only_input_errors(write):
         for read in (read_recruit_table, read_year_table):
             with contextlib.suppress(InputError):
                 read(write(text))
+
+
+def test_an_accent_encoded_in_two_ways_names_one_survey(write):
+    text = "year,survey,age,index,n\n2000,v\u00e5r,1,1,9\n2001,va\u030ar,1,2,9\n"
+    assert list(read_recruit_table(write(text)).surveys) == ["vår"]
