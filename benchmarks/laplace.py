@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -101,7 +102,11 @@ def _gradient_times(years: int) -> tuple[float, float]:
     space, (timeline, path) = Space.of(model, (), (), {}, {}), jaxda.Laplace()._set_up(model, data)
     evaluate = specialised(marginal.evaluate, model, space.fields, timeline)
 
+    start = [marginal.cold(path, model.lookback)]
+
     def gradient() -> None:
-        path[:] = evaluate(space.start, path, np.asarray(0.0))["path"]
+        start[0] = jax.block_until_ready(
+            marginal.warm(evaluate(space.start, start[0], np.zeros(())))
+        )
 
     return seconds(gradient), typical(gradient)

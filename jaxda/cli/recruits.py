@@ -45,6 +45,9 @@ def recruits(
     correlated_surveys: Annotated[
         bool, Option(help="Correlate the surveys' joint errors.")
     ] = False,
+    first_cohorts: Annotated[
+        Literal["estimated", "random"], Option(help="How to treat cohorts born before the data.")
+    ] = "estimated",
     hindcast: Annotated[
         int | None, Option(help="How many years to step back. Default: 4, if the data allow.")
     ] = None,
@@ -88,6 +91,8 @@ def recruits(
         result = fit(model, data, Kalman(), fixed=fixed_values(fix), throw=False)
         peels = min(4, max(stock.count() - 10, 0)) if hindcast is None else hindcast
         past = models.hindcast(result, peels) if peels and result.status.ok else None
+    if not result.status.ok and first_cohorts == "estimated":
+        notes.append("If a variance ran to zero, try --first-cohorts random.")
     tables = report.tables(result, past)
     source = "Gudmundsson's (2004) Icelandic cod" if table is None else table.name
     run.finish(

@@ -4,8 +4,12 @@ On a CPU, jaxlib spreads a batch of LAPACK calls over its thread pool and blocks
 Two such calls at once can take every thread and wait for ever. These loops never call LAPACK.
 """
 
+import functools
+from typing import Any
+
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from jaxda.core.arrays import Array
 
@@ -43,29 +47,51 @@ def inverse_lower(lower: Array) -> Array:
     return jax.lax.fori_loop(0, len(lower), substitute, jnp.zeros_like(lower))
 
 
-def orthogonalise(rows: Array, count: int) -> tuple[Array, Array]:
+def orthogonalise(rows: Array, count: int) -> tuple[Array, Array, Array]:
     """Modified Gram–Schmidt on the first `count` rows: rows = L Q + rest, with Q orthonormal.
 
-    It returns L, (m, count) and lower triangular, and the rest of the other rows. If the rows map
-    independent draws to variables, L is the Cholesky factor of the first variables with the
-    others' regression on them, and the rest is what they leave unexplained. A row that adds
-    nothing new gives a zero column, with finite derivatives.
+    It returns L, (m, count) and lower triangular; the rest of the other rows; and the inverse of
+    L's top. If the rows map independent draws to variables, L is the Cholesky factor of the first
+    variables above the others' regression on them, and the rest is what they leave unexplained.
+    A row that adds nothing new gives a zero column, with finite derivatives.
     """
-    position = jnp.arange(len(rows))
-    negligible = (100 * jnp.finfo(rows.dtype).eps) ** 2 * jnp.sum(rows[:count] ** 2, axis=1)
-
-    def remove(rest: Array, given: tuple[Array, Array]) -> tuple[Array, Array]:
-        k, floor = given
-        products = rest @ rest[k]
-        nothing = products[k] <= floor
-        scale = jnp.where(nothing, 0.0, jax.lax.rsqrt(jnp.where(nothing, 1.0, products[k])))
-        column = jnp.where(position >= k, products * scale, 0.0)
-        return rest - (column * scale)[:, None] * rest[k], column
-
-    rest, columns = jax.lax.scan(remove, rows, (jnp.arange(count), negligible))
-    return columns.T, rest[count:]
+    lower, rest, inverse, _ = _gram_schmidt(jnp.asarray(rows), count)
+    return lower, rest, inverse
 
 
 def lower_root(rows: Array) -> Array:
     """The lower triangular L with L Lᵀ = rows rowsᵀ, which may be singular."""
-    return orthogonalise(jnp.asarray(rows), len(rows))[0]
+    return orthogonalise(rows, len(rows))[0]
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(1,))
+def _gram_schmidt(rows: Array, count: int) -> tuple[Array, Array, Array, Array]:
+    (height, width), position = rows.shape, jnp.arange(len(rows))
+    floor = (100 * jnp.finfo(rows.dtype).eps) ** 2 * jnp.sum(rows**2, axis=1)
+    own = np.arange(width + count) < width
+
+    def remove(work: Array, k: Array) -> tuple[Array, Array]:
+        products = work @ (own * work[k])
+        scale = jnp.where(products[k] <= floor[k], 0.0, jax.lax.rsqrt(products[k]))
+        unit, column = scale * work[k], jnp.where(position >= k, scale * products, 0.0)
+        return jnp.where((position == k)[:, None], unit, work - column[:, None] * unit), column
+
+    # The same steps turn an identity into L⁻¹.
+    work, columns = jax.lax.scan(
+        remove, jnp.hstack([rows, np.eye(height, count)]), np.arange(count)
+    )
+    return columns.T, work[count:, :width], work[:count, width:], work[:count, :width]
+
+
+@_gram_schmidt.defjvp
+def _gram_schmidt_jvp(count: int, primals: tuple[Array], tangents: tuple[Array]) -> tuple[Any, Any]:
+    """A few products, where the loop's own derivative would be slow to compile and to run."""
+    (rows,), (d_rows,) = primals, tangents
+    lower, _, inverse, basis = outputs = _gram_schmidt(rows, count)
+    whitened = inverse @ d_rows[:count]
+    turn = whitened @ basis.T
+    stretch = (turn + turn.T) * (np.tri(count) - np.eye(count) / 2)
+    d_basis = whitened - stretch @ basis
+    d_lower = np.tri(*lower.shape) * (d_rows @ basis.T + rows @ d_basis.T)
+    d_rest = d_rows[count:] - d_lower[count:] @ basis - lower[count:] @ d_basis
+    return outputs, (d_lower, d_rest, -stretch @ inverse, d_basis)

@@ -77,7 +77,7 @@ def run(
         moved = jnp.hstack([line.slope @ (root @ update.spread), line.noise])
         if smoothing:
             moved = jnp.vstack([moved, jnp.pad(update.spread, ((0, 0), (0, line.noise.shape[1])))])
-        lower, rest = orthogonalise(moved, k)
+        lower, rest, _ = orthogonalise(moved, k)
         carry = next_mean, lower[:k], total, log_scale + jnp.sum(jnp.log(update.pivots))
         return carry, Step(mean, root, update, lower[k:], rest) if smoothing else None
 
@@ -112,16 +112,9 @@ def _update(lines: Linearised, mean: Array, root: Array, point: Array, row: Row)
     seen = jnp.hstack([line.slope @ root, line.noise])
     p, k = len(present), len(root)
     rows = jnp.vstack([jnp.where(present[:, None], seen, 0.0), np.eye(k, seen.shape[1])])
-    lower, spread = orthogonalise(rows, p)
+    lower, spread, inverse = orthogonalise(rows, p)
     pivots = jnp.where(present, jnp.sum(lower[:p] * np.eye(p), axis=1), 1.0)
-
-    def substitute(left: Array, given: tuple[Array, ...]) -> tuple[Array, Array]:
-        position, column, pivot = given
-        solved = left[position] / pivot
-        return left - column[:, None] * solved, solved
-
-    innovation = jnp.where(present[:, None], innovation, 0.0)
-    whitened = jax.lax.scan(substitute, innovation, (np.arange(p), lower[:p].T, pivots))[1]
+    whitened = inverse @ jnp.where(present[:, None], innovation, 0.0)
     return Update(
         lower[p:] @ whitened, spread, whitened, pivots, expected, jnp.sum(seen**2, axis=1)
     )

@@ -1,5 +1,6 @@
 """The Kalman filter as users see it."""
 
+import dataclasses
 from typing import Any
 
 import equinox as eqx
@@ -21,7 +22,7 @@ from jaxda.core.system import System, rows_of
 from jaxda.core.uncertainty import moments
 from jaxda.kalman import filter, smoother
 from jaxda.kalman.linearised import Linearised
-from jaxda.optimize.likelihood import find_optimum, with_priors
+from jaxda.optimize.likelihood import NOT_FINITE, find_optimum, with_hessian
 
 _FAILURES = (
     "the predicted state is NaN or infinite. Look for a NaN input or a negative standard deviation.",
@@ -39,7 +40,7 @@ class Kalman(Method):
     """
 
     iterations: int = eqx.field(static=True, default=1, kw_only=True)
-    evaluations: int = eqx.field(static=True, default=1000, kw_only=True)
+    evaluations: int = eqx.field(static=True, default=200, kw_only=True)
 
     def assimilate(self, model: Model, observations: Observations, seed: Array) -> Result:
         found = to_host(compiled(_assimilate)(self, model, observations))
@@ -121,27 +122,22 @@ def _assimilate(
 
 
 def _fit(method: Kalman, model: Model, data: Observations, space: Space) -> dict[str, Any]:
-    @jax.jit  # traced once, for the search and for the Hessian
-    def likelihood(values: Array, carry: None) -> tuple[Array, Array, None]:
-        def nll(values: Array) -> Array:
-            return -_log_likelihood(method, with_values(model, space.fields, values), data)
+    def nll(values: Array) -> Array:
+        return -_log_likelihood(method, with_values(model, space.fields, values), data)
 
-        return *jax.value_and_grad(nll)(values), carry
-
-    objective = with_priors(likelihood, space)
-
-    @jax.jit
-    def curvature(point: Array, carry: None) -> tuple[Array, None]:
-        return jax.jacfwd(lambda point: objective(point, carry)[1])(point), None
-
-    outcome = find_optimum(jnp, objective, curvature, space, None, method.evaluations)
+    blank = jnp.zeros((len(space.labels),) * 2)
+    outcome = find_optimum(jnp, with_hessian(nll, space), None, space, blank, method.evaluations)
     optimum = outcome.optimum
     fitted = with_values(model, space.fields, space.natural(optimum.point))
     moves = space.slope(optimum.point)[:, None] * optimum.root
     found = _assimilate(method, fitted, data, space.fields, moves)
     shift = found["posterior"].shift[..., : len(moves)]
     outcome = outcome.unless_states_drift(jnp, shift, found.pop("variances"))
-    status = found["status"].followed_by(outcome.status(space))
+    # Where the search could not start, the filter knows why.
+    start = dataclasses.replace(
+        found["status"], code=found["status"].code * (outcome.code <= NOT_FINITE)
+    )
+    status = start.followed_by(outcome.status(space))
     return found | {"model": fitted, "optimum": optimum, "status": status}
 
 

@@ -9,11 +9,13 @@ from typing import Any
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from jaxda.core.arrays import Array
 from jaxda.core.model import Model
 from jaxda.core.normal import LOG_ROOT_TWO_PI
 from jaxda.core.parameters import with_values
+from jaxda.core.posterior import Chain
 from jaxda.laplace.banded import factorise
 from jaxda.laplace.joint import JointDensity, Timeline
 from jaxda.laplace.mode import Mode, find_mode
@@ -32,10 +34,12 @@ def evaluate(
     fields: tuple[str, ...],
     timeline: Timeline,
     values: Array,
-    start: Array,
+    start: tuple[Array, Array, Array],
     slack: Array,
 ) -> dict[str, Array]:
     """The same for the parameter `values`, with the gradient in them.
+
+    `start` is `warm` of an earlier evaluation, or `cold` of a rough path.
 
     With Σ the band of H⁻¹ held still, h = ½ tr(Σ H) changes as ½ log det H does. The implicit
     function theorem moves the mode by −H⁻¹ ∂²f/∂x∂θ, so with v = H⁻¹ ∂h/∂x:
@@ -46,7 +50,7 @@ def evaluate(
         return JointDensity(with_values(model, fields, values), timeline)
 
     joint = joint_at(values)
-    mode = find_mode(joint, _filled(joint, start), slack)
+    mode = find_mode(joint, _filled(joint, start[0]), slack, Chain(*start[1:]))
     band = mode.factor.chain.covariances()
 
     def volume(values: Array, path: Array) -> tuple[Array, Array]:
@@ -63,6 +67,15 @@ def evaluate(
     remaining = jnp.sum(through_path * mode.step) - mode.distance**2 / 2
     value = _laplace(joint, mode.value, mode.factor) - gaps + remaining
     return _outputs(value, mode, band) | {"gradient": direct + rest}
+
+
+def cold(path: Array, lookback: int) -> tuple[Array, Array, Array]:
+    steps, n = path.shape
+    return path, np.zeros((steps, n, lookback * n)), np.zeros((steps, n, n))
+
+
+def warm(found: dict[str, Array]) -> tuple[Array, Array, Array]:
+    return found["path"], found["gain"], found["root"]
 
 
 def log_likelihood(model: Model, timeline: Timeline, start: Array) -> Array:

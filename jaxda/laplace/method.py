@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxda.core.arrays import Array, is_traced, namespace, to_host, whole_number
+from jaxda.core.arrays import Array, PyTree, is_traced, namespace, to_host, whole_number
 from jaxda.core.compiled import compiled, is_tracing, specialised
 from jaxda.core.fit import Fit
 from jaxda.core.memory import require_memory
@@ -61,16 +61,21 @@ class Laplace(Method):
         xp = jnp if is_tracing((model, observations, space)) else np
         evaluate = specialised(marginal.evaluate, model, space.fields, timeline)
 
-        def likelihood(values: Array, path: Array) -> tuple[Array, Array, Array]:
-            found = evaluate(values, path, np.asarray(_SLACK))
-            return tuple(xp.asarray(found[name]) for name in ("value", "gradient", "path"))
+        def likelihood(values: Array, carry: PyTree) -> tuple[Array, Array, PyTree]:
+            found = evaluate(values, carry, np.asarray(_SLACK))
+            return xp.asarray(found["value"]), xp.asarray(found["gradient"]), marginal.warm(found)
 
         objective = with_priors(likelihood, space)
 
-        def curvature(point: Array, path: Array) -> tuple[Array, Array]:
-            return differentiate(xp, lambda point: objective(point, path)[1:], point, space)
+        def curvature(point: Array, carry: PyTree) -> tuple[Array, Array]:
+            def probe(point: Array) -> tuple[Array, Array]:
+                _, gradient, (path, *_) = objective(point, carry)
+                return gradient, xp.asarray(path)
 
-        outcome = find_optimum(xp, objective, curvature, space, start, self.evaluations)
+            return differentiate(xp, probe, point, space)
+
+        first = jax.device_put(marginal.cold(start, model.lookback))
+        outcome = find_optimum(xp, objective, curvature, space, first, self.evaluations)
         optimum, values = outcome.optimum, space.natural(outcome.optimum.point)
         found = to_host(evaluate(values, outcome.carry, np.asarray(0.0)))
         model, shift = with_values(model, space.fields, values), outcome.extra @ optimum.root

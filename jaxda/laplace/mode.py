@@ -33,13 +33,17 @@ class _State(NamedTuple):
     count: Array
 
 
-def find_mode(joint: JointDensity, start: Array, slack: Array) -> Mode:
+def find_mode(joint: JointDensity, start: Array, slack: Array, near: Chain | None = None) -> Mode:
     """Search until the distance is `slack` times its first value, or lost in rounding.
 
     A Hessian that is not positive definite raises the damping, and a step that does not help is
     shortened. Each turn expands the density once, so compiled code holds one copy of that.
+    The first step is cheap if `near` is the chain of a similar problem; one of zeros is ignored.
     """
     finest = jnp.finfo(start.dtype).eps ** 0.5
+
+    def goal_from(distance: Array) -> Array:
+        return jnp.clip(slack * jnp.nan_to_num(distance), finest, 0.1)
 
     def turn(state: _State) -> _State:
         old, first = state.mode, state.count == 0
@@ -50,7 +54,7 @@ def find_mode(joint: JointDensity, start: Array, slack: Array) -> Mode:
         damping = jnp.where(definite, eased, jnp.maximum(state.damping * 30, 1e-4))
         factor = factorise(blocks, damping)
         distance = jnp.linalg.norm(factor.pull)
-        goal = jnp.where(first, jnp.clip(slack * jnp.nan_to_num(distance), finest, 0.1), state.goal)
+        goal = jnp.where(first, goal_from(distance), state.goal)
         # Very small variances put a floor under the distance, which then stops falling.
         stalled = (distance < 1e3 * finest) & (distance > old.distance / 2)
         found = ~first & (damping == 0) & ((distance <= goal) | stalled)
@@ -71,8 +75,15 @@ def find_mode(joint: JointDensity, start: Array, slack: Array) -> Mode:
         hopeless = ~jnp.isfinite(state.mode.value) | (state.damping > 1e8)
         return ~state.mode.found & ~hopeless & (state.length > 1e-9) & (state.count < _MOST_STEPS)
 
-    zero, one = jnp.zeros(()), jnp.ones(())
-    return jax.lax.while_loop(going, turn, _State(_blank(joint, start), zero, one, zero, 0)).mode
+    zero, one, mode = jnp.zeros(()), jnp.ones(()), _blank(joint, start)
+    state = _State(mode, zero, one, zero, 0)
+    if near is not None:
+        value, slope = jax.value_and_grad(joint.value)(start)
+        step = -near.times_covariance(slope)
+        distance = jnp.sqrt(-jnp.sum(slope * step))
+        mode = mode._replace(value=value, step=step, distance=distance)
+        state = _State(mode, zero, one, goal_from(distance), jnp.where(near.root.any(), 1, 0))
+    return jax.lax.while_loop(going, turn, state).mode
 
 
 def _blank(joint: JointDensity, start: Array) -> Mode:

@@ -50,8 +50,8 @@ class Recruitment(Model):
     series: tuple[IndexSeries, ...] = eqx.field(static=True)
     reference: Array = unconstrained(fixed=True)
     r0: Array = unconstrained()
-    first_cohorts: Array = unconstrained()
     Q: Array = unconstrained()
+    first_cohorts: Array = unconstrained(None)
     phi: Array = unconstrained(None)
     theta: Array = unconstrained(None)
     gamma: Array = unconstrained(None)
@@ -67,7 +67,16 @@ class Recruitment(Model):
     last_sigma_n: Array = positive(0.17, fixed=True)
 
     def initial(self) -> Normal:
-        return self._a_year_after(self.first_cohorts)
+        if self.first_cohorts is not None:
+            return self._a_year_after(self.first_cohorts)
+        # With no values of their own, they are cohorts like any other, some years on.
+        younger = len(self.ages) - 1
+        root, kept = jnp.zeros((younger + 1, 0)), 1 if self.gamma is None else 1 + self.gamma
+        typical = self._a_year_after(jnp.full(younger, self.r0))
+        noise = jnp.diag(typical.scale) if typical.scale.ndim == 1 else typical.scale
+        for _ in self.ages:
+            root = jnp.hstack([kept * np.eye(younger + 1, k=-1) @ root, noise])
+        return Normal(typical.mean, cholesky=lower_root(root))
 
     def transition(self, state: Array, inputs: Inputs) -> Normal:
         return self._a_year_after(state[:-1])

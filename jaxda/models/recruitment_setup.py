@@ -23,6 +23,8 @@ class RecruitmentSettings:
         index_errors, mortality_errors: which ages share a variance.
         joint_index_error: the ages that share a yearly error in a survey's catchability.
         declining_correlation: whether joint errors are less alike the larger the age gap.
+        first_cohorts: whether those born before the data are parameters, or drawn like the rest.
+            As parameters they can be fitted exactly, which lets small variances run to zero.
         last_stock_sd: the log error of the last stock estimate. That of the others rises to it
             over `uncertain_years`.
     """
@@ -35,6 +37,7 @@ class RecruitmentSettings:
     joint_mortality_error: bool = False
     declining_correlation: bool = False
     correlated_surveys: bool = False
+    first_cohorts: Literal["estimated", "random"] = "estimated"
     last_stock_sd: float = 0.17
     uncertain_years: int = 4
 
@@ -166,7 +169,9 @@ def _start(
     return {
         "reference": level[-1],
         "r0": level[-1],
-        "first_cohorts": np.full(len(ages) - 1, level[-1]),
+        "first_cohorts": np.full(len(ages) - 1, level[-1])
+        if settings.first_cohorts == "estimated"
+        else None,
         "Q": level[:-1],
         "phi": sized(
             series[-1].power + 1, np.mean(spread[:-1]) / spread[-1], settings.power != "one"

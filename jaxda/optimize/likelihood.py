@@ -10,12 +10,13 @@ from jaxda.core.arrays import Array, PyTree, is_traced, namespace
 from jaxda.core.fit import Optimum
 from jaxda.core.space import Space
 from jaxda.core.status import Status
-from jaxda.optimize.bfgs import Objective, minimise
 from jaxda.optimize.curvature import FLAT, Spectrum
 from jaxda.optimize.flow import repeat
+from jaxda.optimize.search import Objective, minimise
 
 _LARGEST_GRADIENT = 1e-4
 _ROUNDS = 3
+_RUNAWAY = 14.0  # a factor of a million
 # The curvature that about fifty observations give the logarithm of their standard deviation.
 _FIRST_CURVATURE = 100.0
 
@@ -25,8 +26,11 @@ FAILURES = (
     "{gradient:.2g} for {which}, at {value:.3g}. Give it a better start, fix it, or share it.",
     "The fit did not converge: the Hessian is not positive definite, mostly along {which}, at "
     "{value:.3g}. The data may not tell it apart from other parameters; fix it or give a prior.",
+    "The fit did not converge: the likelihood keeps rising as {which} runs to its limit, and it "
+    "has reached {value:.3g}. The model may fit some observations exactly. Fix it, bound it or "
+    "give it a prior.",
 )
-NOT_FINITE, STEEP, NOT_DEFINITE = 1, 2, 3
+NOT_FINITE, STEEP, NOT_DEFINITE, UNBOUNDED = 1, 2, 3, 4
 
 
 class Outcome(NamedTuple):
@@ -75,19 +79,40 @@ def with_priors(likelihood: Objective, space: Space) -> Objective:
     return objective
 
 
+def with_hessian(nll: Callable[[Array], Array], space: Space) -> Objective:
+    """From a function of the natural values to an objective for Newton's method, by autodiff."""
+    objective = with_priors(lambda values, _: (*jax.value_and_grad(nll)(values), None), space)
+
+    def slope(point: Array) -> tuple[Array, tuple[Array, Array]]:
+        value, gradient, _ = objective(point, None)
+        return gradient, (value, gradient)
+
+    @jax.jit  # so that it is traced once
+    def expanded(point: Array, _: Array) -> tuple[Array, Array, Array]:
+        hessian, (value, gradient) = jax.jacfwd(slope, has_aux=True)(point)
+        return value, gradient, hessian
+
+    return expanded
+
+
 def find_optimum(
     xp: Any,
     objective: Objective,
-    curvature: Callable[[Array, PyTree], tuple[Array, PyTree]],
+    curvature: Callable[[Array, PyTree], tuple[Array, PyTree]] | None,
     space: Space,
     carry: PyTree,
     most: int,
 ) -> Outcome:
-    """A search that ends badly starts again with the measured Hessian, off any saddle."""
+    """A search that ends badly starts again with the measured Hessian, off any saddle.
+
+    With no `curvature`, the objective gives its Hessian as its carry, and the steps are Newton's.
+    """
 
     def attempt(point: Array, inverse: Array, carry: PyTree, spent: Array) -> Outcome:
-        search = minimise(xp, objective, point, carry, inverse, most)
-        hessian, extra = curvature(search.point, search.carry)
+        search = minimise(xp, objective, point, carry, inverse if curvature else None, most)
+        hessian, extra = (
+            curvature(search.point, search.carry) if curvature else (search.carry, None)
+        )
         spectrum = Spectrum.of(xp, hessian, space)
         optimum = Optimum(
             search.point,
@@ -98,9 +123,8 @@ def find_optimum(
             spectrum.unused,
             spent + search.evaluations,
         )
-        return Outcome(
-            optimum, spectrum, *judge(xp, optimum, spectrum, hessian), search.carry, extra
-        )
+        verdict = _judge(xp, optimum, spectrum, hessian, space)
+        return Outcome(optimum, spectrum, *verdict, search.carry, extra)
 
     def again(state: tuple[Array, Outcome]) -> tuple[Array, Outcome]:
         rounds, (optimum, spectrum, _, _, carry, _) = state
@@ -110,7 +134,9 @@ def find_optimum(
 
     def done(state: tuple[Array, Outcome]) -> Array:
         rounds, outcome = state
-        return (rounds >= _ROUNDS) | ((rounds > 0) & (outcome.code <= NOT_FINITE))
+        return (rounds >= _ROUNDS) | (
+            (rounds > 0) & ((outcome.code <= NOT_FINITE) | (outcome.code == UNBOUNDED))
+        )
 
     point, none = xp.asarray(space.first_point), xp.asarray(0)
     root = xp.eye(len(point)) / _FIRST_CURVATURE**0.5
@@ -125,7 +151,9 @@ def find_optimum(
     return repeat(xp, again, (none, first), done)[1]
 
 
-def judge(xp: Any, optimum: Optimum, spectrum: Spectrum, hessian: Array) -> tuple[Array, Array]:
+def _judge(
+    xp: Any, optimum: Optimum, spectrum: Spectrum, hessian: Array, space: Space
+) -> tuple[Array, Array]:
     """The failure's code, or zero, and the entry most to blame."""
     gradient = abs(optimum.gradient)
     # What a Newton step would still gain. Unlike the gradient, it does not depend on units.
@@ -133,7 +161,8 @@ def judge(xp: Any, optimum: Optimum, spectrum: Spectrum, hessian: Array) -> tupl
     steep = ~(gain < 1e-7) | ((gradient.max() >= _LARGEST_GRADIENT) & spectrum.flat.any())
     steep |= (gradient.max() >= _LARGEST_GRADIENT) & (gain > 1e-16)
     saddle = (spectrum.values[0] < -FLAT) | ~xp.isfinite(hessian).all()
-    code = xp.select(
-        [~xp.isfinite(optimum.value), steep, saddle], [NOT_FINITE, STEEP, NOT_DEFINITE]
-    )
-    return code, xp.where(steep, gradient, abs(spectrum.vectors[:, 0])).argmax()
+    travelled = abs(optimum.point - space.first_point) * space.allowed.has_end
+    runaway = steep & (travelled.max() > _RUNAWAY)
+    faults = [~xp.isfinite(optimum.value), runaway, steep, saddle]
+    blame = xp.select(faults[1:3], [travelled, gradient], abs(spectrum.vectors[:, 0]))
+    return xp.select(faults, [NOT_FINITE, UNBOUNDED, STEEP, NOT_DEFINITE]), blame.argmax()

@@ -50,7 +50,9 @@ def haddock_fit(survey_file: Path, numbers_file: Path) -> Fit:
     span = int(YEARS[0]), int(YEARS[-1])
     survey = read_age_table(survey_file, ages=(1, 3), years=span).values
     stock = read_age_table(numbers_file, ages=(3, 3), years=span).values[:-1, 0] / 1000
-    settings = RecruitmentSettings(joint_index_error="all", last_stock_sd=0.23)
+    settings = RecruitmentSettings(
+        joint_index_error="all", first_cohorts="random", last_stock_sd=0.23
+    )
     tables = pd.DataFrame(survey, YEARS, [1, 2, 3]), pd.Series(stock, YEARS[:-1])
     return fit(*set_up_recruitment(*tables, settings), Kalman(), throw=False)
 
@@ -69,7 +71,8 @@ def reproduce(seed: int, simulated: bool) -> Reproduction:
         fits += [haddock] if haddock.status.ok else []
         notes = [
             "The paper does not print its haddock data. Ours are a later revision, from the Marine "
-            "and Freshwater Research Institute (Iceland) and ICES, so only its conclusions carry over.",
+            "and Freshwater Research Institute (Iceland) and ICES, so the digits differ. On them "
+            "the likelihood has no maximum if the first cohorts are parameters, so they are random.",
             *(f"Haddock: {doubt}" for doubt in haddock.warnings),
             *([] if haddock.status.ok else [f"Haddock: {haddock.status.message}"]),
         ]

@@ -1,5 +1,7 @@
-"""BFGS with backtracking. Each turn of the loop evaluates the objective once, so compiled code
-holds a single copy of it."""
+"""A descent with backtracking, by BFGS or by Newton's method.
+
+Each turn of the loop evaluates the objective once, so compiled code holds a single copy of it.
+"""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeAlias
@@ -30,9 +32,12 @@ class Search(NamedTuple):
 
 
 def minimise(
-    xp: Any, objective: Objective, point: Array, carry: PyTree, inverse: Array, most: int
+    xp: Any, objective: Objective, point: Array, carry: PyTree, inverse: Array | None, most: int
 ) -> Search:
-    """Stop when the gradient vanishes, no step helps, or `most` evaluations are spent."""
+    """Stop when the gradient vanishes, no step helps, or `most` evaluations are spent.
+
+    `inverse` starts BFGS. Without it the steps are Newton's, and the carry is the Hessian.
+    """
 
     def turn(old: Search) -> Search:
         value, gradient, carry = objective(old.point + old.step, old.carry)
@@ -43,9 +48,12 @@ def minimise(
         first = old.evaluations == 0
         accept = xp.isfinite(value) & xp.isfinite(gradient).all() & (better | first)
 
-        inverse = _updated(xp, old.inverse, old.step, gradient - old.gradient)
-        step = -inverse @ gradient
         reach = xp.clip(2 * abs(old.step).max(), old.reach, _LONGEST_STEP)
+        if old.inverse is None:
+            inverse, step = None, _newton_step(xp, carry, gradient, reach)
+        else:
+            inverse = _updated(xp, old.inverse, old.step, gradient - old.gradient)
+            step = -inverse @ gradient
         step = step / xp.maximum(abs(step).max() / reach, 1.0)
         count, point = old.evaluations + 1, old.point + old.step
         moved = Search(point, value, gradient, carry, inverse, step, reach, count, 0 * count)
@@ -82,3 +90,11 @@ def _updated(xp: Any, inverse: Array, step: Array, change: Array) -> Array:
     own = (1 + growth * predicted / curvature) * xp.outer(step, step) / curvature
     without_curvature = inverse * xp.where(step.any(), 2.0, 1.0)
     return xp.where(usable, growth * inverse - cross - cross.T + own, without_curvature)
+
+
+def _newton_step(xp: Any, hessian: Array, gradient: Array, reach: Array) -> Array:
+    """Downhill along every eigenvector, whatever its curvature, and along none very far."""
+    values, vectors = xp.linalg.eigh(xp.nan_to_num(hessian, posinf=0, neginf=0))
+    slopes = gradient @ vectors
+    floor = xp.maximum(abs(slopes) / (2 * reach), 1e-7)
+    return (gradient != 0) * -(vectors @ (slopes / xp.maximum(abs(values), floor)))
