@@ -9,7 +9,7 @@ os.environ.pop("OPENBLAS_CORETYPE", None)
 
 from benchmarks.output import draw, line
 
-SUITES = ["laplace", "ensembles"]
+SUITES = ["laplace", "kalman", "ensembles"]
 
 
 def main() -> None:

@@ -19,17 +19,17 @@ _OPTIONS = {
     "xla_cpu_prefer_vector_width": 512,  # where the processor has it
     "xla_cpu_use_fusion_emitters": False,  # the older emitters compile a third faster
 }
-# YNNPACK is fast at small matrix products, but slow at long ones and at sums over a short axis.
+# YNNPACK is fast at matrix products of middling size, but slow at tiny or long ones, and at sums.
 _LIBRARY = "xla_cpu_experimental_ynn_fusion_type"
 _MOST_REMEMBERED = 256
 _remembered: dict[Hashable, Any] = {}
 
 
-def compiled(function: Callable[..., Output], long_products: bool = False) -> Callable[..., Output]:
-    """Arguments that are not arrays are static. `long_products` sum over thousands of terms."""
+def compiled(function: Callable[..., Output], ynnpack: bool = True) -> Callable[..., Output]:
+    """Arguments that are not arrays are static."""
 
     def call(*arguments: Any) -> Output:
-        return _jitted(function, is_tracing(arguments), long_products)(*arguments)
+        return _jitted(function, is_tracing(arguments), ynnpack)(*arguments)
 
     return call
 
@@ -41,7 +41,7 @@ def specialised(function: Callable[..., Any], *constants: Any) -> Callable[..., 
     traced program can be kept on disk.
     """
     if is_tracing(constants):
-        return functools.partial(_jitted(function, True, False), *constants)
+        return functools.partial(_jitted(function, True, True), *constants)
     leaves, structure = jax.tree.flatten(constants)
     arrays = jax.device_put([leaf for leaf in leaves if eqx.is_array(leaf)])
     others = tuple(... if eqx.is_array(leaf) else leaf for leaf in leaves)
@@ -70,10 +70,10 @@ def _shapes(leaves: list[Any]) -> tuple[Hashable, ...]:
 
 
 @functools.cache
-def _jitted(function: Callable[..., Any], nested: bool, long_products: bool) -> Callable[..., Any]:
+def _jitted(function: Callable[..., Any], nested: bool, ynnpack: bool) -> Callable[..., Any]:
     if nested:  # only the outermost `jit` may carry options
         return eqx.filter_jit(function)
-    return eqx.filter_jit(function, compiler_options=_options(long_products))
+    return eqx.filter_jit(function, compiler_options=_options(ynnpack))
 
 
 @functools.lru_cache(_MOST_REMEMBERED)
@@ -84,12 +84,12 @@ def _flat(function: Any, structure: Any, others: tuple, shapes: Hashable) -> Cal
         return function(*jax.tree.unflatten(structure, leaves), *arguments)
 
     stored = programs.stored(program, identity=(function, structure, others))
-    return jax.jit(stored, compiler_options=_options(False))
+    return jax.jit(stored, compiler_options=_options(True))
 
 
 @functools.cache
-def _options(long_products: bool) -> dict[str, Any]:
-    options = _OPTIONS | {_LIBRARY: "" if long_products else "LIBRARY_FUSION_TYPE_DOT"}
+def _options(ynnpack: bool) -> dict[str, Any]:
+    options = _OPTIONS | {_LIBRARY: "LIBRARY_FUSION_TYPE_DOT" if ynnpack else ""}
     try:
         jax.jit(lambda: None, compiler_options=options).lower().compile()
     except (jax.errors.JaxRuntimeError, ValueError):  # a later XLA may drop an option

@@ -71,7 +71,7 @@ def _gram_schmidt(rows: Array, count: int) -> tuple[Array, Array, Array, Array]:
     own = np.arange(width + count) < width
 
     def remove(work: Array, k: Array) -> tuple[Array, Array]:
-        products = work @ (own * work[k])
+        products = jnp.sum(work * (own * work[k]), axis=1)
         scale = jnp.where(products[k] <= floor[k], 0.0, jax.lax.rsqrt(products[k]))
         unit, column = scale * work[k], jnp.where(position >= k, scale * products, 0.0)
         return jnp.where((position == k)[:, None], unit, work - column[:, None] * unit), column

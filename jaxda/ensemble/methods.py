@@ -32,7 +32,7 @@ class _Ensemble(Method):
         whole_number(self.members, "members", at_least=2, why=why)
 
     def _compiled(self, driver: Callable[..., Output]) -> Callable[..., Output]:
-        return compiled(driver, long_products=self.members > 2000)
+        return compiled(driver, ynnpack=self.members <= 2000)
 
 
 class _Sequential(_Ensemble):

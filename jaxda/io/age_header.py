@@ -48,7 +48,7 @@ def find_header(cells: Cells) -> Header:
     numeric = [row for row in rows if not row.is_comment and any(map(looks_numeric, row.cells))]
     for row in rows:
         following = next((other for other in numeric if other.line > row.line), Row(0, ()))
-        row = _tidied(cells, row)
+        row = tidied(cells, row)
         named = _named_header(row)
         if header and not named and header.fits(row):
             return header
@@ -62,7 +62,7 @@ def find_header(cells: Cells) -> Header:
     raise InputError.at(cells.path, cells.rows[0].line if cells.rows else None, cause)
 
 
-def _tidied(cells: Cells, row: Row) -> Row:
+def tidied(cells: Cells, row: Row) -> Row:
     """Without the # of a header written as a comment, and with "Age 4" as one cell."""
     labels = [row.cells[0].lstrip("# "), *row.cells[1:]]
     if cells.delimiter == SPACES:
@@ -81,7 +81,7 @@ def _named_header(row: Row) -> Header | None:
         return Header(row, year_column, age_column)
     if year_column is not None and ages_across:
         return Header(row, year_column=year_column)
-    if age_column is not None and any(map(_is_calendar_year, row.cells)):
+    if age_column is not None and any(map(is_calendar_year, row.cells)):
         return Header(row, age_column=age_column)
     return None
 
@@ -98,10 +98,10 @@ def _unnamed_header(row: Row, following: Row) -> Header | None:
         return None
     across = row.cells[column + 1 :]
     ages = [age.value for age in map(parse_age, across) if age]
-    years = [parse_year(cell) or 0 for cell in across if _is_calendar_year(cell)]
-    if _is_run(ages) and _is_calendar_year(following.cell(column)):
+    years = [parse_year(cell) or 0 for cell in across if is_calendar_year(cell)]
+    if is_run(ages) and is_calendar_year(following.cell(column)):
         return Header(row, year_column=column)
-    if _is_run(years) and parse_age(following.cell(column)):
+    if is_run(years) and parse_age(following.cell(column)):
         return Header(row, age_column=column)
     return None
 
@@ -110,9 +110,9 @@ def _first(cells: Sequence[str], test: Callable[[str], bool]) -> int | None:
     return next((index for index, cell in enumerate(cells) if test(cell)), None)
 
 
-def _is_calendar_year(cell: str) -> bool:
+def is_calendar_year(cell: str) -> bool:
     return (parse_year(cell) or 0) >= _FIRST_CALENDAR_YEAR
 
 
-def _is_run(numbers: list[int]) -> bool:
+def is_run(numbers: list[int]) -> bool:
     return len(numbers) > 1 and all(b == a + 1 for a, b in pairwise(sorted(numbers)))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from jaxda.core.errors import InputError
 from jaxda.io.age_columns import ignored_columns
-from jaxda.io.age_header import Header, _is_calendar_year, _is_run, _tidied
+from jaxda.io.age_header import Header, is_calendar_year, is_run, tidied
 from jaxda.io.age_rows import data_rows
 from jaxda.io.cells import Cells, read_cells
 from jaxda.io.delimited import SPACES
@@ -95,7 +95,7 @@ def _find_header(cells: Cells, example: str) -> Header:
 
 def _labels(cells: Cells, row: Row) -> Row:
     """A row as a header. Splitting at spaces must not part a name from its unit."""
-    row = _tidied(cells, row)
+    row = tidied(cells, row)
     if cells.delimiter != SPACES:
         return row
     text = "\n".join(row.cells)
@@ -126,13 +126,13 @@ def _likeliest(cells: Cells, headers: list[Header], first: Row) -> Header:
 
 def _unnamed_header(row: Row, first: Row) -> Header | None:
     """Printed tables, pandas and R leave the cell above the years blank, or leave it out."""
-    if not _is_calendar_year(first.cell(0)) or len(first.cells) < 2:
+    if not is_calendar_year(first.cell(0)) or len(first.cells) < 2:
         return None
     names = row.cells if row.cell(0) else row.cells[1:]
     if len(names) != len(first.cells) - 1:
         return None
     worded = any(not looks_numeric(name) and not is_missing(name) for name in names)
-    if worded or _is_run([age.value for age in map(parse_age, names) if age]):
+    if worded or is_run([age.value for age in map(parse_age, names) if age]):
         return Header(Row(row.line, ("", *names)), year_column=0)
     return None
 

@@ -43,14 +43,14 @@ class Kalman(Method):
     evaluations: int = eqx.field(static=True, default=200, kw_only=True)
 
     def assimilate(self, model: Model, observations: Observations, seed: Array) -> Result:
-        found = to_host(compiled(_assimilate)(self, model, observations))
+        found = to_host(compiled(_assimilate, ynnpack=False)(self, model, observations))
         return Result(model, observations, self, seed, **found)
 
     def log_likelihood(self, model: Model, observations: Observations, seed: Array) -> Array:
-        return compiled(_log_likelihood)(self, model, observations)
+        return compiled(_log_likelihood, ynnpack=False)(self, model, observations)
 
     def fit(self, model: Model, observations: Observations, space: Space, seed: Array) -> Fit:
-        found = to_host(compiled(_fit)(self, model, observations, space))
+        found = to_host(compiled(_fit, ynnpack=False)(self, model, observations, space))
         return Fit(observations=observations, method=self, seed=seed, space=space, **found)
 
     def __check_init__(self) -> None:

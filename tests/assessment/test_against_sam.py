@@ -42,3 +42,19 @@ def test_ricker_on_north_sea_cod_reaches_no_density_dependence_and_says_so(real)
     assert fit.nll == pytest.approx(132.7404, abs=1e-4)
     assert np.isinf(fit.parameter_sd["density_dependence"])
     assert np.max(fit.sd["ssb"] / fit.mean["ssb"]) < 0.2
+
+
+@pytest.mark.parametrize(
+    "method", [jaxda.Kalman(iterations=3), jaxda.EnKS(5000)], ids=["Kalman", "EnKS"]
+)
+@pytest.mark.parametrize(
+    ("name", "misses"),
+    [("cod-north-sea", 3), pytest.param("herring-iceland.ricker", 6, marks=pytest.mark.slow)],
+)
+def test_other_engines_run_the_same_model_to_inside_the_laplace_interval(
+    real, name, misses, method
+):
+    fit = real(name).fit()
+    other = jaxda.assimilate(assessment.with_first_year_prior(fit), fit.observations, method)
+    table, ssb = assessment.summary(fit), other.mean["ssb"]
+    assert (~((table["ssb_low"] < ssb) & (ssb < table["ssb_high"]))).sum() <= misses
