@@ -53,7 +53,10 @@ class Space(eqx.Module):
         for unknown in sorted(set(free) - set(declared)):
             raise InputError(f'free names "{unknown}", but the parameters are {list(declared)}.')
         fields = tuple(name for name, rule in declared.items() if not rule.fixed or name in free)
-        entries = [(name, label) for name in fields for label in _labels(model, name)]
+        axes = model.axes()
+        entries = [
+            (name, label) for name in fields for label in _labels(model, name, axes.get(name))
+        ]
         if not entries:
             raise InputError(f"{type(model).__name__} has no parameter to estimate.")
         low, high = np.array([(declared[name].low, declared[name].high) for name, _ in entries]).T
@@ -160,8 +163,8 @@ def _names(names: Iterable[str]) -> list[str]:
     return [names] if isinstance(names, str) else list(names)
 
 
-def _labels(model: Model, field: str) -> list[str]:
-    value, axes = getattr(model, field), model.axes().get(field)
+def _labels(model: Model, field: str, axes: Any) -> list[str]:
+    value = getattr(model, field)
     parts = parts_of(model, (field,))
     if hasattr(value, "shape") and value.ndim == 0:
         return [field]

@@ -25,7 +25,7 @@ from jaxda.kalman.linearised import Linearised
 from jaxda.optimize.likelihood import NOT_FINITE, find_optimum, with_hessian
 
 _FAILURES = (
-    "the predicted state is NaN or infinite. Look for a NaN input or a negative standard deviation.",
+    "the predicted state is NaN or infinite. Look for a NaN input or a negative sd.",
     "a predicted observation is NaN or infinite.",
     "an observation has no variance left, given those before it. Give it an error above zero.",
     "the data end without having determined the flat first state. Give it a proper prior.",
@@ -40,7 +40,7 @@ class Kalman(Method):
     """
 
     iterations: int = eqx.field(static=True, default=1, kw_only=True)
-    evaluations: int = eqx.field(static=True, default=200, kw_only=True)
+    evaluations: int = eqx.field(static=True, default=100, kw_only=True)
 
     def assimilate(self, model: Model, observations: Observations, seed: Array) -> Result:
         found = to_host(compiled(_assimilate, ynnpack=False)(self, model, observations))
@@ -50,7 +50,7 @@ class Kalman(Method):
         return compiled(_log_likelihood, ynnpack=False)(self, model, observations)
 
     def fit(self, model: Model, observations: Observations, space: Space, seed: Array) -> Fit:
-        found = to_host(compiled(_fit, ynnpack=False)(self, model, observations, space))
+        found = to_host(compiled(_fit_each, ynnpack=False)(self, model, observations, space))
         return Fit(observations=observations, method=self, seed=seed, space=space, **found)
 
     def __check_init__(self) -> None:
@@ -119,6 +119,21 @@ def _assimilate(
         **({"variances": jnp.diagonal(estimates.covariances, 0, 1, 2)} if fields else {}),
         "posterior": posterior._replace(shift=shift),
     }
+
+
+def _fit_each(*arguments: Any) -> dict[str, Any]:
+    """On a CPU a batch runs fit by fit. In step, each would take as long as the slowest."""
+    if jax.default_backend() != "cpu":
+        return _fit(*arguments)
+    arrays, static = eqx.partition(arguments, eqx.is_array)
+    others: list[Any] = []
+
+    def one(arrays: Any) -> Any:
+        found, rest = eqx.partition(_fit(*eqx.combine(arrays, static)), eqx.is_array)
+        others.append(rest)
+        return found
+
+    return eqx.combine(jax.custom_batching.sequential_vmap(one)(arrays), others[0])
 
 
 def _fit(method: Kalman, model: Model, data: Observations, space: Space) -> dict[str, Any]:

@@ -99,8 +99,9 @@ def set_up_recruitment(
     )
     if np.isfinite(logs).sum() <= count + len(ages):
         raise InputError(
-            f"There are too few years: {np.isfinite(logs).sum()} observations in {len(years)} years "
-            f"cannot determine {count} parameters and the cohorts. Add years, or share parameters."
+            f"There are too few years: {np.isfinite(logs).sum()} observations in {len(years)} "
+            f"years cannot determine {count} parameters and the cohorts. Add years, or share "
+            "parameters."
         )
     years = np.arange(years[0], years[-1] + len(ages))
     logs = np.pad(logs, ((0, len(ages) - 1), (0, 0)), constant_values=np.nan)
@@ -129,8 +130,8 @@ def _logs(named: dict[str, Any]) -> tuple[Array, Array]:
             raise InputError(f"There are too few years: {name} needs at least 3 values above zero.")
         if (values == 0).any():
             warnings.warn(
-                f"{name} is zero in {', '.join(map(str, years[values == 0]))}. Zero has no logarithm, "
-                "so it is taken as missing, which makes that cohort look larger than it may be.",
+                f"{name} is zero in {', '.join(map(str, years[values == 0]))}. Zero has no "
+                "logarithm, so it is taken as missing. That cohort may look larger than it is.",
                 EstimationWarning,
                 stacklevel=3,
             )

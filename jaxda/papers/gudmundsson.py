@@ -70,9 +70,10 @@ def reproduce(seed: int, simulated: bool) -> Reproduction:
         haddock = haddock_fit(*inputs)
         fits += [haddock] if haddock.status.ok else []
         notes = [
-            "The paper does not print its haddock data. Ours are a later revision, from the Marine "
-            "and Freshwater Research Institute (Iceland) and ICES, so the digits differ. On them "
-            "the likelihood has no maximum if the first cohorts are parameters, so they are random.",
+            "The paper does not print its haddock data. Ours are a later revision, from the "
+            "Marine and Freshwater Research Institute (Iceland) and ICES, so the digits differ. "
+            "On them the likelihood has no maximum if the first cohorts are parameters, so those "
+            "are random.",
             *(f"Haddock: {doubt}" for doubt in haddock.warnings),
             *([] if haddock.status.ok else [f"Haddock: {haddock.status.message}"]),
         ]

@@ -1,9 +1,10 @@
 import dataclasses
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from scipy import optimize
+from scipy import optimize, stats
 from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
 
 import jaxda
@@ -145,3 +146,16 @@ def test_counts_are_refused_with_the_alternative():
 
     with pytest.raises(jaxda.InputError, match=r"has Poisson\. Use jaxda\.Laplace"):
         jaxda.assimilate(Counted(), [1.0], KALMAN)
+
+
+def test_a_batch_of_fits_is_one_call_with_a_status_each():
+    values = np.random.default_rng(0).normal(size=(3, 30)).cumsum(axis=1)
+    values[0] += np.random.default_rng(1).normal(size=30)
+    values[2] = 7.0  # fitted ever better as both variances shrink
+    batch = jax.vmap(lambda series: jaxda.fit(RandomWalk(), series, KALMAN))(values)
+    assert batch.status.ok.tolist() == [True, True, False]
+    assert "keeps rising as" in batch.status.message[2]
+    steps = np.arange(30)
+    sds = [batch.parameters[name][0] for name in ("process_sd", "noise_sd")]
+    total = 100 + sds[0] ** 2 * np.minimum.outer(steps, steps) + sds[1] ** 2 * np.eye(30)
+    assert batch.nll[0] == pytest.approx(-stats.multivariate_normal(cov=total).logpdf(values[0]))
