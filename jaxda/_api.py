@@ -29,6 +29,9 @@ from jaxda.io.sam_writer import write_settings
 from jaxda.io.saved import load, save
 from jaxda.kalman.method import Kalman
 from jaxda.laplace.method import Laplace
+from jaxda.twin import twin_experiment
+from jaxda.variational.check import check_gradient
+from jaxda.variational.method import Variational
 
 __all__ = [
     "ES",
@@ -63,9 +66,11 @@ __all__ = [
     "Status",
     "StudentT",
     "Transformed",
+    "Variational",
     "assessment",
     "assimilate",
     "bounded",
+    "check_gradient",
     "compare",
     "dataset_path",
     "diagnostics",
@@ -79,6 +84,7 @@ __all__ = [
     "read_stock",
     "save",
     "simulate",
+    "twin_experiment",
     "unconstrained",
     "write_settings",
     "write_stock",

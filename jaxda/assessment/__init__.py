@@ -1,5 +1,12 @@
-"""The state-space stock assessment: a stock, its settings, its model and its results."""
+"""Stock assessments: the state-space model by age, and biomass models."""
 
+from jaxda.assessment.biomass import assess_biomass
+from jaxda.assessment.biomass_results import (
+    biomass_summary,
+    biomass_warnings,
+    msy_points,
+    project_biomass,
+)
 from jaxda.assessment.build import assess, set_up, with_first_year_prior
 from jaxda.assessment.defaults import default_settings
 from jaxda.assessment.example import simulated_stock
@@ -15,9 +22,14 @@ __all__ = [
     "Settings",
     "Stock",
     "assess",
+    "assess_biomass",
     "at_age",
+    "biomass_summary",
+    "biomass_warnings",
     "default_settings",
     "fitted",
+    "msy_points",
+    "project_biomass",
     "set_up",
     "simulated_stock",
     "summary",

@@ -22,12 +22,12 @@ class FleetErrors(Normal):
 
     def __init__(self, mean: Array, sd: Array, correlation: Array | None, latent: Array | None):
         super().__init__(mean, sd, correlation=correlation)
-        self._latent = latent
+        self._latent, self._sds = latent, sd
 
     def latent_gaps(self, present: Array) -> Array:
         if self._latent is None:
             return super().latent_gaps(present)
-        return -jnp.sum(self._latent * ~present * jnp.log(self._sd))
+        return -jnp.sum(self._latent * ~present * jnp.log(self._sds))
 
 
 def expected(model: "Assessment", year: Population, log_f: Array, inputs: Inputs) -> Array:
@@ -81,7 +81,7 @@ def _correlation(model: "Assessment") -> Array | None:
     design, identity = model.design, np.eye(len(model.design.cells))
     if model.age_distance is None and model.age_coupling is None:
         return None
-    correlation = identity
+    correlation: Array = identity
     if model.age_coupling is not None:
         below = np.nonzero(np.tril(design.fleet_pairs("unstructured"), -1))
         rows = jnp.asarray(identity).at[below].set(model.age_coupling)

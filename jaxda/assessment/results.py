@@ -23,7 +23,7 @@ def summary(result: Result) -> pd.DataFrame:
     model_of(result)
     columns = {"year": result.times}
     for name in SERIES:
-        columns |= _with_limits(name, result)
+        columns |= with_limits(name, result.mean[name], result.sd[name])
     return pd.DataFrame(columns)
 
 
@@ -32,7 +32,7 @@ def at_age(result: Result) -> pd.DataFrame:
     years, ages = np.meshgrid(result.times, model_of(result).ages, indexing="ij")
     columns = {"year": years, "age": ages}
     for name in ("numbers", "fishing_mortality"):
-        columns |= _with_limits(name, result)
+        columns |= with_limits(name, result.mean[name], result.sd[name])
     return pd.DataFrame({name: values.ravel() for name, values in columns.items()})
 
 
@@ -67,10 +67,10 @@ def model_of(result: Any) -> Assessment:
     return result.model
 
 
-def _with_limits(name: str, result: Result) -> dict[str, Array]:
-    mean = result.mean[name]
+def with_limits(name: str, mean: Array, sd: Array) -> dict[str, Array]:
+    """Limits two standard errors away on the log scale, from the error on the natural one."""
     with np.errstate(over="ignore"):
-        factor = np.exp(2 * result.sd[name] / np.where(mean > 0, mean, 1.0))
+        factor = np.exp(2 * sd / np.where(mean > 0, mean, 1.0))
     high = np.where(mean == 0, 1.0, factor) * mean
     return {name: mean, f"{name}_low": mean / factor, f"{name}_high": high}
 

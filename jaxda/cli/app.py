@@ -8,6 +8,7 @@ import typer
 
 from jaxda import __version__
 from jaxda.cli.assess import assess
+from jaxda.cli.biomass import biomass
 from jaxda.cli.cohort import cohort
 from jaxda.cli.recruits import recruits
 from jaxda.cli.reproduce import reproduce
@@ -19,7 +20,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (assess, cohort, recruits, reproduce):
+for command in (assess, biomass, cohort, recruits, reproduce):
     app.command()(command)
 
 

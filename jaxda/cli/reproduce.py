@@ -14,6 +14,7 @@ class Paper(enum.StrEnum):
     GRONNEVIK_EVENSEN = "gronnevik-evensen"
     NIELSEN = "nielsen"
     GUDMUNDSSON = "gudmundsson"
+    USSIF = "ussif"
 
 
 def reproduce(

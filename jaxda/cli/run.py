@@ -90,6 +90,11 @@ class Run:
         print(f"{page.title}\n{page.subtitle}\n")
         if page.ok:
             print(_aligned(shown), end="\n\n")
+            for headline in page.headlines:
+                print(
+                    f"{headline.label}: {headline.value}",
+                    f"({headline.detail})" * bool(headline.detail),
+                )
         for note in page.notes:
             print(textwrap.fill(note, 96, initial_indent="Note: ", subsequent_indent="      "))
         typer.echo(textwrap.fill(page.verdict, 96), err=not page.ok)

@@ -72,6 +72,8 @@ def _apply(equation: JaxprEqn, inputs: Sequence[_Value], count: int) -> list[_Va
         outputs = [lax.broadcast_in_dim(arrays[0], shape, axes)]
     elif primitive.name == "scan" and "num_carry" in params:
         outputs = _scan(params, inputs, count)
+    elif primitive.name == "while":
+        outputs = _while(params, inputs, count)
     else:
         in_axes = [-1 if value.batched else None for value in inputs]
         outputs = jax.vmap(bind, in_axes=in_axes, out_axes=-1)(*arrays)
@@ -92,6 +94,25 @@ def _scan(params: dict[str, Any], inputs: Sequence[_Value], count: int) -> list[
     start = [_spread(value, count) for value in first]
     last, stacked = lax.scan(step, start, [value.array for value in series], **loop)
     return [*last, *stacked]
+
+
+def _while(params: dict[str, Any], inputs: Sequence[_Value], count: int) -> list[Array]:
+    """Go on until every element is done, and hold those that already are."""
+    split, start = params["cond_nconsts"], params["cond_nconsts"] + params["body_nconsts"]
+
+    def call(name: str, constants: Sequence[_Value], carry: list[Array]) -> list[Array]:
+        given = [*constants, *(_Value(array, True) for array in carry)]
+        return [_spread(value, count) for value in _run(params[name], given, count)]
+
+    def going(carry: list[Array]) -> Array:
+        return call("cond_jaxpr", inputs[:split], carry)[0]
+
+    def step(carry: list[Array]) -> list[Array]:
+        moved, active = call("body_jaxpr", inputs[split:start], carry), going(carry)
+        return [jnp.where(active, new, old) for new, old in zip(moved, carry, strict=True)]
+
+    first = [_spread(value, count) for value in inputs[start:]]
+    return lax.while_loop(lambda carry: going(carry).any(), step, first)
 
 
 def _spread(value: _Value, count: int) -> Array:

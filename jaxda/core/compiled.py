@@ -73,7 +73,7 @@ def _shapes(leaves: list[Any]) -> tuple[Hashable, ...]:
 def _jitted(function: Callable[..., Any], nested: bool, ynnpack: bool) -> Callable[..., Any]:
     if nested:  # only the outermost `jit` may carry options
         return eqx.filter_jit(function)
-    return eqx.filter_jit(function, compiler_options=_options(ynnpack))
+    return eqx.filter_jit(function, compiler_options=_options(ynnpack))  # type: ignore[call-overload]
 
 
 @functools.lru_cache(_MOST_REMEMBERED)

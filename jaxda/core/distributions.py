@@ -40,7 +40,8 @@ class Distribution(abc.ABC):
         """The log density of the entries that `present` marks, or of all."""
         raise InputError(
             f"This method needs densities, and jaxda.{type(self).__name__} has none. Describe "
-            "the noise with jaxda.Normal, or use an ensemble method, which only needs draws."
+            "the noise with jaxda.Normal, or use a method that needs only draws or centres: an "
+            'ensemble, or Variational(cost="plain").'
         )
 
     def latent_gaps(self, present: PyTree) -> Array:

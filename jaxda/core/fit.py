@@ -44,6 +44,7 @@ class Fit(Result):
 
     space: Space = eqx.field(kw_only=True)
     optimum: Optimum = eqx.field(kw_only=True)
+    replicates: Array = eqx.field(kw_only=True, default=None)  # of a bootstrap; NaN if failed
 
     @property
     def parameters(self) -> dict[str, Array]:
@@ -80,7 +81,9 @@ class Fit(Result):
             "towards a limit. It has no standard error.": optimum.undetermined,
             "The data barely determine {}: its interval spans orders of magnitude.": wide,
         }
-        return [
+        failed = 0 if self.replicates is None else np.isnan(self.replicates).any(axis=1).sum()
+        lost = f"{failed} of the bootstrap's refits failed, so its errors may be too small."
+        return [lost] * bool(failed) + [
             doubt.format(self.space.labels[k], values[k])
             for doubt, marked in doubts.items()
             for k in np.flatnonzero(marked & self.status.ok)

@@ -80,7 +80,9 @@ def _gram_schmidt(rows: Array, count: int) -> tuple[Array, Array, Array, Array]:
     work, columns = jax.lax.scan(
         remove, jnp.hstack([rows, np.eye(height, count)]), np.arange(count)
     )
-    return columns.T, work[count:, :width], work[:count, width:], work[:count, :width]
+    rest = work[count:, :width]
+    rest = jnp.where(jnp.sum(rest**2, axis=1, keepdims=True) <= floor[count:, None], 0.0, rest)
+    return columns.T, rest, work[:count, width:], work[:count, :width]
 
 
 @_gram_schmidt.defjvp

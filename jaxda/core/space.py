@@ -76,6 +76,12 @@ class Space(eqx.Module):
                 space = space.holding(name, fixed[name] if isinstance(fixed, Mapping) else None)
         return space._checked()
 
+    @classmethod
+    def empty(cls) -> "Space":
+        none = np.zeros(0)
+        ends = Interval(none, none, none)
+        return cls((), (), none, none > 0, ends, ends, none, none)
+
     def natural(self, point: Array) -> Array:
         return namespace(self, point).where(self.free, self.allowed.natural(point), self.start)
 

@@ -99,7 +99,10 @@ class System:
         return self.model.transition(unflatten(history[0]), row.inputs(unflatten(history, axis=1)))
 
     def observe(self, state: Array, row: Row) -> Distribution:
-        described = self.model.observe(self.layouts.state.unflatten(state), row.inputs())
+        return self.observe_state(self.layouts.state.unflatten(state), row)
+
+    def observe_state(self, state: PyTree, row: Row) -> Distribution:
+        described = self.model.observe(state, row.inputs())
         if row.sd is None:
             return described
         sd = jnp.where(row.sd > 0, row.sd, 1.0)  # a gap may have any sd, NaN included

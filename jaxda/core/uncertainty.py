@@ -43,7 +43,7 @@ def moments(
         return jnp.concatenate([state, layouts.derived.flatten(derived)])
 
     def at_one_time(state: Array, covariance: Array, shift: Array, row: Row) -> tuple[Array, Array]:
-        mean, linear = jax.linearize(lambda *point: variables(*point, row), state, values)
+        mean, linear = jax.linearize(lambda x, v: variables(x, v, row), state, values)
         n = len(state)
         directions = (
             jnp.hstack([jnp.eye(n), shift]),

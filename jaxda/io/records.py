@@ -24,6 +24,7 @@ _HOMES = (
     "jaxda.core.fit",
     "jaxda.core.space",
     "jaxda.core.posterior",
+    "jaxda.models.biomass",
     "jaxda.models.cohort",
     "jaxda.models.recruitment",
     "jaxda.assessment",

@@ -36,7 +36,8 @@ class Contents(NamedTuple):
 
 def wide_contents(source: YearRows) -> Contents:
     """A column for each series."""
-    names, notes = source.names, ()
+    names = source.names
+    notes: tuple[str, ...] = ()
     found = {index: series for index, name in names.items() if (series := parse_series(name))}
     others = [index for index in names if index not in found]
     for index in others:

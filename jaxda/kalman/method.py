@@ -22,7 +22,8 @@ from jaxda.core.system import System, rows_of
 from jaxda.core.uncertainty import moments
 from jaxda.kalman import filter, smoother
 from jaxda.kalman.linearised import Linearised
-from jaxda.optimize.likelihood import NOT_FINITE, find_optimum, with_hessian
+from jaxda.optimize.frame import Frame
+from jaxda.optimize.likelihood import NOT_FINITE, find_optimum, with_hessian, with_priors
 
 _FAILURES = (
     "the predicted state is NaN or infinite. Look for a NaN input or a negative sd.",
@@ -140,8 +141,11 @@ def _fit(method: Kalman, model: Model, data: Observations, space: Space) -> dict
     def nll(values: Array) -> Array:
         return -_log_likelihood(method, with_values(model, space.fields, values), data)
 
+    objective = with_priors(lambda values, _: (*jax.value_and_grad(nll)(values), None), space)
     blank = jnp.zeros((len(space.labels),) * 2)
-    outcome = find_optimum(jnp, with_hessian(nll, space), None, space, blank, method.evaluations)
+    outcome = find_optimum(
+        jnp, with_hessian(objective), None, Frame.of(space), blank, method.evaluations
+    )
     optimum = outcome.optimum
     fitted = with_values(model, space.fields, space.natural(optimum.point))
     moves = space.slope(optimum.point)[:, None] * optimum.root
@@ -161,7 +165,8 @@ def _status(model: Model, times: Array, steps: filter.Step, nll: Array) -> Statu
         return ~jnp.isfinite(jnp.hstack([x.reshape(len(times), -1) for x in arrays])).all(axis=1)
 
     update, last = steps.update, jnp.arange(len(times)) == len(times) - 1
-    exhausted = (update.pivots == 0).any(axis=1)
+    rounding = 10 * jnp.finfo(nll.dtype).eps * jnp.abs(update.expected[..., 0])
+    exhausted = ((update.pivots <= rounding) & (update.pivots != 1)).any(axis=1)
     kinds = [broken(steps.mean, steps.root), broken(update.whitened) & ~exhausted, exhausted]
     faults = jnp.column_stack([*kinds, last & ~jnp.isfinite(nll)]).ravel()
     step, kind = jnp.divmod(faults.argmax(), len(_FAILURES))

@@ -26,6 +26,7 @@ from jaxda.laplace import marginal
 from jaxda.laplace.faults import NO_MODE, explain
 from jaxda.laplace.joint import Timeline
 from jaxda.optimize.differences import differentiate
+from jaxda.optimize.frame import Frame
 from jaxda.optimize.likelihood import NOT_FINITE, find_optimum, with_priors
 
 _PADDING = 8
@@ -65,17 +66,17 @@ class Laplace(Method):
             found = evaluate(values, carry, np.asarray(_SLACK))
             return xp.asarray(found["value"]), xp.asarray(found["gradient"]), marginal.warm(found)
 
-        objective = with_priors(likelihood, space)
+        objective, frame = with_priors(likelihood, space), Frame.of(space)
 
         def curvature(point: Array, carry: PyTree) -> tuple[Array, Array]:
             def probe(point: Array) -> tuple[Array, Array]:
                 _, gradient, (path, *_) = objective(point, carry)
                 return gradient, xp.asarray(path)
 
-            return differentiate(xp, probe, point, space)
+            return differentiate(xp, probe, point, frame)
 
         first = jax.device_put(marginal.cold(start, model.lookback))
-        outcome = find_optimum(xp, objective, curvature, space, first, self.evaluations)
+        outcome = find_optimum(xp, objective, curvature, frame, first, self.evaluations)
         optimum, values = outcome.optimum, space.natural(outcome.optimum.point)
         found = to_host(evaluate(values, outcome.carry, np.asarray(0.0)))
         model, shift = with_values(model, space.fields, values), outcome.extra @ optimum.root

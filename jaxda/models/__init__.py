@@ -1,7 +1,9 @@
 """Ready-made models. They know nothing of the engines that run them."""
 
+from jaxda.models.biomass import Biomass
 from jaxda.models.cohort import Cohort
 from jaxda.models.cohort_setup import back_calculate, catch_observations, cohort_from_catches
+from jaxda.models.harvest import Harvest
 from jaxda.models.lorenz import Lorenz63, Lorenz96
 from jaxda.models.random_walk import RandomWalk
 from jaxda.models.recruitment import Recruitment
@@ -9,7 +11,9 @@ from jaxda.models.recruitment_setup import RecruitmentSettings, set_up_recruitme
 from jaxda.models.recruitment_tables import hindcast, recruits
 
 __all__ = [
+    "Biomass",
     "Cohort",
+    "Harvest",
     "Lorenz63",
     "Lorenz96",
     "RandomWalk",

@@ -151,7 +151,7 @@ def _series(
 
     joint = [settings.joint_index_error == "all" or age > youngest for _, age in places]
     rows = zip(places, groups(settings.power), groups(settings.index_errors), joint, strict=True)
-    return tuple(IndexSeries(*place, *rest) for place, *rest in rows)
+    return tuple(IndexSeries._make((*place, *rest)) for place, *rest in rows)
 
 
 def _start(

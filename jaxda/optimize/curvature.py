@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from jaxda.core.arrays import Array
-from jaxda.core.space import Space
+from jaxda.optimize.frame import Frame
 
 # Below this, a standard error on a log or logit scale is above 10: the direction is flat.
 FLAT = 0.01
@@ -20,15 +20,16 @@ class Spectrum(NamedTuple):
     unused: Array
 
     @classmethod
-    def of(cls, xp: Any, hessian: Array, space: Space) -> "Spectrum":
-        unused = space.free & (hessian == 0).all(axis=1)
-        used, diagonal = space.free & ~unused, abs(xp.diagonal(hessian))
+    def of(cls, xp: Any, hessian: Array, frame: Frame) -> "Spectrum":
+        unused = frame.free & (hessian == 0).all(axis=1)
+        used, diagonal = frame.free & ~unused, abs(xp.diagonal(hessian))
         own = xp.sqrt(_OWN_CURVATURE / xp.where(diagonal > 0, diagonal, _OWN_CURVATURE))
-        scale = used * xp.where(space.allowed.has_end, 1.0, own)
+        scale = used * xp.where(frame.scaled, 1.0, own)
         scaled = xp.nan_to_num(
             scale[:, None] * (hessian + hessian.T) / 2 * scale, posinf=0, neginf=0
         )
-        return cls(*xp.linalg.eigh(scaled + xp.diag(1.0 - used)), scale, unused)
+        values, vectors = xp.linalg.eigh(scaled + xp.diag(1.0 - used))
+        return cls(values, vectors, scale, unused)
 
     @property
     def flat(self) -> Array:

@@ -7,8 +7,8 @@ import jax
 import numpy as np
 
 from jaxda.core.arrays import Array
-from jaxda.core.space import Space
 from jaxda.optimize.curvature import FLAT, Spectrum
+from jaxda.optimize.frame import Frame
 
 # A point to the gradient there, and to another array whose derivative is wanted too.
 Probe: TypeAlias = Callable[[Array], tuple[Array, Array]]
@@ -17,7 +17,7 @@ _FORWARD_STEP, _CENTRAL_STEP = 1e-6, 3e-4
 _ACCURACY = 2e-3
 
 
-def differentiate(xp: Any, probe: Probe, point: Array, space: Space) -> tuple[Array, Array]:
+def differentiate(xp: Any, probe: Probe, point: Array, frame: Frame) -> tuple[Array, Array]:
     """The derivatives of both outputs, with the parameter last.
 
     Forward differences cost half as much. Their asymmetry tells whether they were good enough.
@@ -30,12 +30,12 @@ def differentiate(xp: Any, probe: Probe, point: Array, space: Space) -> tuple[Ar
 
     def around(step: float) -> list[Array]:
         def one(k: int) -> tuple[Array, Array]:
-            return probe(point + step * np.eye(1, len(point), k)[0]) if space.free[k] else base
+            return probe(point + step * np.eye(1, len(point), k)[0]) if frame.free[k] else base
 
         return [np.stack(x) for x in zip(*map(one, range(len(point))), strict=True)]
 
     forward = _quotients(np, zip(around(_FORWARD_STEP), base, strict=True), _FORWARD_STEP)
-    spectrum = Spectrum.of(np, forward[0], space)
+    spectrum = Spectrum.of(np, forward[0], frame)
     asymmetry = spectrum.root.T @ (forward[0] - forward[0].T) @ spectrum.root
     if spectrum.values[0] > 5 * FLAT and abs(asymmetry).max() < _ACCURACY:
         return forward

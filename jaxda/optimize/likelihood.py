@@ -12,11 +12,11 @@ from jaxda.core.space import Space
 from jaxda.core.status import Status
 from jaxda.optimize.curvature import FLAT, Spectrum
 from jaxda.optimize.flow import repeat
-from jaxda.optimize.search import Objective, minimise
+from jaxda.optimize.frame import Frame
+from jaxda.optimize.search import LOST, Objective, minimise
 
 _LARGEST_GRADIENT = 1e-4
 _ROUNDS = 3
-_RUNAWAY = 14.0  # a factor of a million
 # The curvature that about fifty observations give the logarithm of their standard deviation.
 _FIRST_CURVATURE = 100.0
 
@@ -53,14 +53,19 @@ class Outcome(NamedTuple):
         return self._replace(code=xp.where((self.code == 0) & drift.any(), NOT_DEFINITE, self.code))
 
     def status(self, space: Space) -> Status:
-        which, optimum = self.which, self.optimum
+        """Any entries of the optimum after the parameters belong to the states."""
+        optimum, count = self.optimum, len(space.labels)
+        xp = namespace(optimum, space)
+        which = xp.minimum(self.which, count)
         details = {
             "which": which,
-            "value": space.natural(optimum.point)[which],
-            "gradient": optimum.gradient[which],
+            "value": xp.append(space.natural(optimum.point[:count]), optimum.point[self.which])[
+                which
+            ],
+            "gradient": optimum.gradient[self.which],
             "evaluations": optimum.evaluations,
         }
-        return Status(self.code, details, FAILURES, space.labels)
+        return Status(self.code, details, FAILURES, (*space.labels, "a state"))
 
 
 def with_priors(likelihood: Objective, space: Space) -> Objective:
@@ -79,9 +84,8 @@ def with_priors(likelihood: Objective, space: Space) -> Objective:
     return objective
 
 
-def with_hessian(nll: Callable[[Array], Array], space: Space) -> Objective:
-    """From a function of the natural values to an objective for Newton's method, by autodiff."""
-    objective = with_priors(lambda values, _: (*jax.value_and_grad(nll)(values), None), space)
+def with_hessian(objective: Objective) -> Objective:
+    """An objective for Newton's method, whose carry is its Hessian by autodiff."""
 
     def slope(point: Array) -> tuple[Array, tuple[Array, Array]]:
         value, gradient, _ = objective(point, None)
@@ -99,7 +103,7 @@ def find_optimum(
     xp: Any,
     objective: Objective,
     curvature: Callable[[Array, PyTree], tuple[Array, PyTree]] | None,
-    space: Space,
+    frame: Frame,
     carry: PyTree,
     most: int,
 ) -> Outcome:
@@ -109,11 +113,11 @@ def find_optimum(
     """
 
     def attempt(point: Array, inverse: Array, carry: PyTree, spent: Array) -> Outcome:
-        search = minimise(xp, objective, point, carry, inverse if curvature else None, most)
+        search = minimise(xp, objective, frame, point, carry, inverse if curvature else None, most)
         hessian, extra = (
             curvature(search.point, search.carry) if curvature else (search.carry, None)
         )
-        spectrum = Spectrum.of(xp, hessian, space)
+        spectrum = Spectrum.of(xp, hessian, frame)
         optimum = Optimum(
             search.point,
             spectrum.root,
@@ -123,7 +127,7 @@ def find_optimum(
             spectrum.unused,
             spent + search.evaluations,
         )
-        verdict = _judge(xp, optimum, spectrum, hessian, space)
+        verdict = _judge(xp, optimum, spectrum, hessian, frame)
         return Outcome(optimum, spectrum, *verdict, search.carry, extra)
 
     def again(state: tuple[Array, Outcome]) -> tuple[Array, Outcome]:
@@ -138,7 +142,7 @@ def find_optimum(
             (rounds > 0) & ((outcome.code <= NOT_FINITE) | (outcome.code == UNBOUNDED))
         )
 
-    point, none = xp.asarray(space.first_point), xp.asarray(0)
+    point, none = xp.asarray(frame.start), xp.asarray(0)
     root = xp.eye(len(point)) / _FIRST_CURVATURE**0.5
     if xp is np:
         blank = Outcome(
@@ -152,7 +156,7 @@ def find_optimum(
 
 
 def _judge(
-    xp: Any, optimum: Optimum, spectrum: Spectrum, hessian: Array, space: Space
+    xp: Any, optimum: Optimum, spectrum: Spectrum, hessian: Array, frame: Frame
 ) -> tuple[Array, Array]:
     """The failure's code, or zero, and the entry most to blame."""
     gradient = abs(optimum.gradient)
@@ -161,8 +165,10 @@ def _judge(
     steep = ~(gain < 1e-7) | ((gradient.max() >= _LARGEST_GRADIENT) & spectrum.flat.any())
     steep |= (gradient.max() >= _LARGEST_GRADIENT) & (gain > 1e-16)
     saddle = (spectrum.values[0] < -FLAT) | ~xp.isfinite(hessian).all()
-    travelled = abs(optimum.point - space.first_point) * space.allowed.has_end
-    runaway = steep & (travelled.max() > _RUNAWAY)
+    travelled = frame.travelled(optimum.point)
+    runaway = (steep & (travelled.max() > LOST / 2)) | (
+        travelled * ~optimum.undetermined > LOST
+    ).any()
     faults = [~xp.isfinite(optimum.value), runaway, steep, saddle]
     blame = xp.select(faults[1:3], [travelled, gradient], abs(spectrum.vectors[:, 0]))
     return xp.select(faults, [NOT_FINITE, UNBOUNDED, STEEP, NOT_DEFINITE]), blame.argmax()

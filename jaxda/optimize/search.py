@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from jaxda.core.arrays import Array, PyTree
 from jaxda.optimize.flow import choose, repeat
+from jaxda.optimize.frame import Frame
 
 # (point, carry) to (value, gradient, carry). The carry is a warm start from the best point yet.
 Objective: TypeAlias = Callable[[Array, PyTree], tuple[Array, Array, PyTree]]
@@ -15,6 +16,7 @@ Objective: TypeAlias = Callable[[Array, PyTree], tuple[Array, Array, PyTree]]
 _FIRST_STEP, _LONGEST_STEP = 0.3, 2.0
 _TOLERANCE = 1e-5
 _MOST_REFUSALS = 20
+LOST = 27.0  # a logarithm that has moved this far is following rounding errors
 
 
 class Search(NamedTuple):
@@ -32,7 +34,13 @@ class Search(NamedTuple):
 
 
 def minimise(
-    xp: Any, objective: Objective, point: Array, carry: PyTree, inverse: Array | None, most: int
+    xp: Any,
+    objective: Objective,
+    frame: Frame,
+    point: Array,
+    carry: PyTree,
+    inverse: Array | None,
+    most: int,
 ) -> Search:
     """Stop when the gradient vanishes, no step helps, or `most` evaluations are spent.
 
@@ -48,13 +56,18 @@ def minimise(
         first = old.evaluations == 0
         accept = xp.isfinite(value) & xp.isfinite(gradient).all() & (better | first)
 
-        reach = xp.clip(2 * abs(old.step).max(), old.reach, _LONGEST_STEP)
+        reach = xp.clip(2 * frame.length(old.step, old.point), old.reach, _LONGEST_STEP)
         if old.inverse is None:
-            inverse, step = None, _newton_step(xp, carry, gradient, reach)
+            inverse, step = (
+                None,
+                _newton_step(
+                    xp, carry, gradient, reach / frame.length(xp.ones_like(gradient), old.point)
+                ),
+            )
         else:
             inverse = _updated(xp, old.inverse, old.step, gradient - old.gradient)
             step = -inverse @ gradient
-        step = step / xp.maximum(abs(step).max() / reach, 1.0)
+        step = step / xp.maximum(frame.length(step, old.point) / reach, 1.0)
         count, point = old.evaluations + 1, old.point + old.step
         moved = Search(point, value, gradient, carry, inverse, step, reach, count, 0 * count)
 
@@ -62,7 +75,7 @@ def minimise(
         shorter = old.step * xp.clip(xp.nan_to_num(parabola), 0.1, 0.5)
         stayed = old._replace(
             step=shorter,
-            reach=xp.maximum(abs(shorter).max(), 0.01),
+            reach=xp.maximum(frame.length(shorter, old.point), 0.01),
             evaluations=count,
             refusals=old.refusals + 1,
         )
@@ -71,6 +84,7 @@ def minimise(
     def done(search: Search) -> Array:
         flat = (abs(search.gradient).max() < _TOLERANCE) & (search.evaluations > 1)
         stuck = (search.refusals >= _MOST_REFUSALS) | ~xp.isfinite(search.value)
+        stuck |= frame.travelled(search.point).max() > LOST
         return (search.evaluations > 0) & (flat | stuck | (search.evaluations >= most))
 
     zero, none, reach = xp.zeros_like(point), xp.asarray(0), xp.asarray(_FIRST_STEP, point.dtype)

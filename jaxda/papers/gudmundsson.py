@@ -129,5 +129,5 @@ def _table_5(fitted: Fit, past: pd.DataFrame) -> Iterator[tuple]:
             yield f"Table 5: from age {age} in {year}", paper, ours[year, 4 - age]
     # As in the paper, these leave out the parameters' uncertainty.
     sds = assimilate(fitted.model, fitted.observations, Kalman()).sd["state"][:-5:-1, -1]
-    for age, (paper, sd) in enumerate(zip(printed.PREDICTION_SD, sds, strict=True), start=1):
-        yield f"Table 5: sd of a prediction from age {age}", paper, sd
+    for age, (rounded, sd) in enumerate(zip(printed.PREDICTION_SD, sds, strict=True), start=1):
+        yield f"Table 5: sd of a prediction from age {age}", rounded, sd

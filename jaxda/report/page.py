@@ -56,6 +56,7 @@ class Page:
     headlines: Sequence[Headline] = ()
     notes: Sequence[str] = ()
     sections: Sequence[Section] = ()
+    doubtful: bool = False
 
     def to_html(self, settings: Mapping[str, Any], inputs: Mapping[str, str]) -> str:
         environment = jinja2.Environment(

@@ -40,3 +40,14 @@ def test_it_equals_vmap_in_values_and_in_gradients(function):
     ours = with_gradient(lambda *arrays: map_last_axis(function, *arrays))
     expected = with_gradient(jax.vmap(function, in_axes=-1, out_axes=-1))
     jax.tree.map(lambda a, b: np.testing.assert_allclose(a, b, 1e-12, strict=True), ours, expected)
+
+
+def test_a_while_loop_holds_the_elements_that_are_done():
+    def doublings(x, limit):
+        return jax.lax.while_loop(
+            lambda c: c[0].sum() < limit, lambda c: (2 * c[0], c[1] + 1), (x, 0)
+        )
+
+    grown, steps = map_last_axis(doublings, np.ones((2, 3)), np.array([1.0, 5, 100]))
+    assert steps.tolist() == [0, 2, 6]
+    assert grown.tolist() == [[1, 4, 64]] * 2

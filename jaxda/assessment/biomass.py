@@ -1,0 +1,108 @@
+"""Fitting a biomass model to catches and indices, with no starting values from the user."""
+
+import warnings
+from typing import Any, Literal, get_args
+
+import equinox as eqx
+import numpy as np
+
+from jaxda.assessment.biomass_data import checked, observations_of
+from jaxda.assessment.biomass_results import biomass_warnings
+from jaxda.core.arrays import Array
+from jaxda.core.errors import EstimationWarning, InputError
+from jaxda.core.fit import Fit
+from jaxda.core.observations import Observations
+from jaxda.core.result import raise_on_failure
+from jaxda.core.verbs import fit
+from jaxda.laplace.method import Laplace
+from jaxda.models.biomass import COLLAPSE, Biomass, Equilibrium, ExactIndex, Growth
+from jaxda.variational.method import Variational
+
+Estimator = Literal["observation-error", "process-error", "equilibrium", "state-space"]
+
+
+def assess_biomass(
+    table: Any,
+    estimator: Estimator = "observation-error",
+    growth: Growth = "schaefer",
+    *,
+    depletion: float | Literal["free"] = 1.0,
+    bootstrap: int = 0,
+    throw: bool = True,
+    **options: Any,
+) -> Fit:
+    """Fit a pandas table by year, with a column `catch` and one for each index.
+
+    `depletion` is the first year's share of K. `options` are those of `jaxda.fit`.
+    """
+    table = checked(table)
+    _check_choices(estimator, growth, table.shape[1] - 1, depletion, bootstrap)
+    shape = {"pella-tomlinson": {"p": 1.0}, "exponent": {"theta": 1.0}}.get(growth, {})
+    structure: dict[str, Any] = {"growth": growth, "indices": tuple(table.columns[1:]), **shape}
+    data = observations_of(table, estimator)
+    model: Equilibrium | Biomass
+    if estimator == "equilibrium":
+        scale = np.nanmax(data.values)
+        model = Equilibrium(
+            msy=table["catch"].mean(), unfished_index=scale, sigma=0.2 * scale, **structure
+        )
+    else:
+        free = depletion == "free"
+        first = np.array(
+            [0.2, 0.4, 0.6, 0.8, 1.0] if free or estimator == "process-error" else [depletion]
+        )
+        start = _best_on_grid(
+            Biomass(**structure), observations_of(table, "observation-error"), first
+        )
+        kind = ExactIndex if estimator == "process-error" else Biomass
+        model = kind(**start, **structure, process_sd=0.05 if estimator == "state-space" else None)
+        options["free"] = [*options.get("free", ()), *["depletion"] * free]
+    method = Laplace() if estimator == "state-space" else Variational(bootstrap=bootstrap)
+    fitted = fit(model, data, method, throw=False, **options)
+    if throw:
+        for doubt in biomass_warnings(fitted):
+            warnings.warn(doubt, EstimationWarning, stacklevel=2)
+        raise_on_failure(fitted)
+    return fitted
+
+
+def _check_choices(
+    estimator: str, growth: str, indices: int, depletion: Any, bootstrap: int
+) -> None:
+    for name, value, kind in (("estimator", estimator, Estimator), ("growth", growth, Growth)):
+        if value not in get_args(kind):
+            raise InputError(f"{name} must be one of {get_args(kind)}, but is {value!r}.")
+    if depletion != "free" and (isinstance(depletion, str) or not COLLAPSE < depletion <= 2):
+        raise InputError(f'depletion must be "free" or a share of K up to 2, but is {depletion!r}.')
+    if estimator in ("process-error", "equilibrium"):
+        if indices > 1:
+            raise InputError(
+                f"The {estimator} estimator takes its one index as exact, but there are {indices}."
+            )
+        if depletion != 1:
+            raise InputError(f"The {estimator} estimator reads the depletion from the index.")
+    if (estimator, growth) == ("equilibrium", "exponent"):
+        raise InputError("The exponent form has no single equilibrium. Choose another growth.")
+    if bootstrap and estimator == "state-space":
+        raise InputError("The bootstrap is not for the state-space estimator.")
+
+
+def _best_on_grid(model: Biomass, data: Observations, depletions: Array) -> dict[str, Array]:
+    """The r, K and depletion whose exact run fits best, with the q and σ that go with them."""
+    catch, logs = data.inputs["catch"], data.values
+    sizes = np.geomspace(catch.max(), 5 * catch.sum() + 20 * catch.max(), 300)
+    r, K, b = (x.ravel() for x in np.meshgrid(np.geomspace(0.02, 1.5, 60), sizes, depletions))
+    trial, path = eqx.tree_at(lambda m: (m.r, m.K), model, (r, K)), [b]
+    for caught in catch[:-1]:
+        path.append(trial.a_year_after(path[-1], caught))
+    log_b, seen = np.log(path), ~np.isnan(logs)
+    counts, known = seen.sum(axis=0)[:, None], np.nan_to_num(logs)
+    offset = (known.sum(axis=0)[:, None] - seen.T @ log_b) / counts
+    squares = (known**2).sum(axis=0)[:, None] - 2 * known.T @ log_b + seen.T @ log_b**2
+    variance = np.maximum(squares / counts - offset**2, 1e-4)
+    cost = (counts * np.log(variance)).sum(axis=0) + 1e6 * (log_b.min(axis=0) < np.log(COLLAPSE))
+    best = cost.argmin()
+    by_index = {"q": np.exp(offset[:, best]) / K[best], "sigma": variance[:, best] ** 0.5}
+    return {"r": r[best], "K": K[best], "depletion": b[best]} | {
+        k: x.squeeze() for k, x in by_index.items()
+    }

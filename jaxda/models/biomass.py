@@ -1,0 +1,177 @@
+"""Surplus production: B[t+1] = B[t] + growth(B[t]) − C[t], seen through indices q B[t]."""
+
+from typing import Literal
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+
+from jaxda.core.arrays import Array, namespace
+from jaxda.core.distributions import Distribution, Exact
+from jaxda.core.errors import InputError
+from jaxda.core.model import Axes, Inputs, Model
+from jaxda.core.normal import Normal
+from jaxda.core.observations import Observations
+from jaxda.core.parameters import positive
+
+Growth = Literal["schaefer", "fox", "pella-tomlinson", "exponent"]
+
+# The share of K below which the stock counts as gone.
+COLLAPSE = 1e-3
+
+
+class _Production(Model):
+    """With b = B/K, growth is r K times b(1 − b) for "schaefer", −b log b for "fox",
+    b(1 − bᵖ)/p for "pella-tomlinson", and b^θ (1 − b) for "exponent"."""
+
+    growth: Growth = eqx.field(static=True, default="schaefer", kw_only=True)
+    indices: tuple[str, ...] = eqx.field(static=True, default=("index",), kw_only=True)
+    p: Array = positive(None)
+    theta: Array = positive(None)
+
+    def surplus(self, b: Array) -> Array:
+        """Growth over r K."""
+        if self.growth == "fox":
+            return -b * namespace(b).log(b)
+        if self.growth == "pella-tomlinson":
+            return b * (1 - b**self.p) / self.p
+        return (b if self.growth == "schaefer" else b**self.theta) * (1 - b)
+
+    @property
+    def peak(self) -> Array:
+        """The b at which growth is greatest."""
+        if self.growth == "pella-tomlinson":
+            return (1 + self.p) ** (-1 / self.p)
+        if self.growth == "exponent":
+            return self.theta / (1 + self.theta)
+        return 0.5 if self.growth == "schaefer" else np.exp(-1)
+
+    def axes(self) -> Axes:
+        return {
+            name: {"index": list(self.indices)}
+            for name in ("observed", "fitted", "q", "sigma", "unfished_index")
+        }
+
+    def check(self, observations: Observations) -> None:
+        if np.any(np.diff(observations.times) != 1):
+            raise InputError(
+                "A biomass model steps one year at a time. Give a gap as a row of NaN."
+            )
+
+    @property
+    def time_name(self) -> str:
+        return "year"
+
+
+class Biomass(_Production):
+    """The state is log(B/K), and the observations are log indices. The inputs are `catch` and
+    `last_catch`. With no `process_sd` the dynamics are exact."""
+
+    r: Array = positive(0.3)
+    K: Array = positive(1.0)
+    q: Array = positive(1.0)
+    sigma: Array = positive(0.2)
+    depletion: Array = positive(1.0, fixed=True)
+    process_sd: Array = positive(None)
+
+    def initial(self) -> Distribution:
+        return self._around(jnp.log(self.depletion))
+
+    def transition(self, state: Array, inputs: Inputs) -> Distribution:
+        return self._around(jnp.log(self.a_year_after(jnp.exp(state), inputs.last_catch)))
+
+    def observe(self, state: Array, inputs: Inputs) -> Normal:
+        return Normal(jnp.atleast_1d(jnp.log(self.q * self.K) + state), self.sigma)
+
+    def derived(self, state: Array, inputs: Inputs) -> dict[str, Array]:
+        return self._status(jnp.exp(state), inputs) | {
+            "fitted": jnp.exp(self.observe(state, inputs).mean)
+        }
+
+    def a_year_after(self, b: Array, catch: Array) -> Array:
+        """Below `COLLAPSE` the stock bends smoothly towards zero, so that a search can go on."""
+        xp, left = namespace(self, b, catch), b + self.r * self.surplus(b) - catch / self.K
+        return xp.where(
+            left > COLLAPSE, left, COLLAPSE / (2 - xp.minimum(left, COLLAPSE) / COLLAPSE)
+        )
+
+    @property
+    def msy(self) -> Array:
+        return self.r * self.K * self.surplus(self.peak)
+
+    def _status(self, b: Array, inputs: Inputs) -> dict[str, Array]:
+        relative = b / self.peak
+        return {
+            "biomass": self.K * b,
+            "b_over_bmsy": relative,
+            "f_over_fmsy": inputs.catch / self.msy / relative,
+        }
+
+    def _around(self, mean: Array) -> Distribution:
+        return Exact(mean) if self.process_sd is None else Normal(mean, self.process_sd)
+
+
+class ExactIndex(Biomass):
+    """The process-error model: one index measures the stock exactly, and `sigma` is the error of
+    each year's step. The inputs `index` and `last_index` hold it."""
+
+    def initial(self) -> Exact:
+        return Exact(0.0)
+
+    def transition(self, state: Array, inputs: Inputs) -> Exact:
+        return Exact(state)
+
+    def observe(self, state: Array, inputs: Inputs) -> Normal:
+        b = self.a_year_after(inputs.last_index / (self.q * self.K), inputs.last_catch)
+        return super().observe(jnp.log(b[0]), inputs)
+
+    def derived(self, state: Array, inputs: Inputs) -> dict[str, Array]:
+        status = self._status(inputs.index[0] / (self.q * self.K), inputs)
+        return status | {"fitted": jnp.exp(self.observe(state, inputs).mean)}
+
+    def undefined(self, observations: Observations) -> dict[str, Array]:
+        unseen = dict.fromkeys(
+            ("biomass", "b_over_bmsy", "f_over_fmsy"), observations.inputs["seen"] == 0
+        )
+        return unseen | {"fitted": namespace(observations).isnan(observations.values[:, 0])}
+
+
+class Equilibrium(_Production):
+    """One index, as if the stock had settled under each year's effort: the catch over the index.
+
+    That determines MSY and the unfished index qK, but not r, K or the biomass. The observations
+    are the index itself, not its logarithm, as in the classical regression.
+    """
+
+    msy: Array = positive(1.0)
+    unfished_index: Array = positive(1.0)
+    sigma: Array = positive(1.0)
+
+    def initial(self) -> Exact:
+        return Exact(0.0)
+
+    def transition(self, state: Array, inputs: Inputs) -> Exact:
+        return Exact(state)
+
+    def observe(self, state: Array, inputs: Inputs) -> Normal:
+        pressure = self._pressure(inputs)
+        if self.growth == "pella-tomlinson":
+            b = jnp.maximum(1 - pressure * self.p / (1 + self.p), 1e-12) ** (1 / self.p)
+        else:
+            b = jnp.exp(-pressure) if self.growth == "fox" else 1 - pressure / 2
+        return Normal(jnp.atleast_1d(self.unfished_index * b), self.sigma)
+
+    def derived(self, state: Array, inputs: Inputs) -> dict[str, Array]:
+        return {
+            "b_over_bmsy": inputs.index[0] / (self.unfished_index * self.peak),
+            "f_over_fmsy": self._pressure(inputs),
+            "fitted": self.observe(state, inputs).mean,
+        }
+
+    def undefined(self, observations: Observations) -> dict[str, Array]:
+        return dict.fromkeys(
+            ("b_over_bmsy", "f_over_fmsy", "fitted"), observations.inputs["seen"] == 0
+        )
+
+    def _pressure(self, inputs: Inputs) -> Array:
+        return inputs.catch / inputs.index[0] * self.unfished_index * self.peak / self.msy

@@ -1,0 +1,27 @@
+"""What a search must know of its unknowns."""
+
+from typing import NamedTuple
+
+from jaxda.core.arrays import Array, namespace
+from jaxda.core.space import Space
+
+
+class Frame(NamedTuple):
+    """`scaled` marks the entries in which a step of 1 is large whatever the data's units:
+    logarithms, logits and standard normal draws."""
+
+    start: Array
+    free: Array
+    scaled: Array
+
+    @classmethod
+    def of(cls, space: Space) -> "Frame":
+        return cls(space.first_point, space.free, space.allowed.has_end)
+
+    def length(self, step: Array, point: Array) -> Array:
+        """The largest move, with an unscaled entry measured against its own size."""
+        xp = namespace(self, step, point)
+        return (abs(step) / xp.where(self.scaled, 1.0, xp.maximum(abs(point), 1.0))).max()
+
+    def travelled(self, point: Array) -> Array:
+        return abs(point - self.start) * self.scaled

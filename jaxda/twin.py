@@ -1,0 +1,126 @@
+"""Twin experiments: simulate from known parameters, add noise, and fit them again."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+
+from jaxda.core.arrays import Array, to_host, whole_number
+from jaxda.core.batching import map_last_axis
+from jaxda.core.compiled import compiled
+from jaxda.core.method import Method
+from jaxda.core.model import Model
+from jaxda.core.observations import Observations
+from jaxda.core.parameters import values_of
+from jaxda.core.random import Purpose, checked_seed, standard_normal
+from jaxda.core.simulate import simulate
+from jaxda.core.space import Space
+from jaxda.core.system import prepare
+
+_GROUP = 128
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class Twin:
+    """`estimates` and `errors` have a row for each simulation, and `messages` its status.
+
+    A fit is `determined` if it converged with no parameter at a limit or on a flat direction.
+    """
+
+    truth: pd.Series
+    estimates: pd.DataFrame
+    errors: pd.DataFrame
+    converged: Array
+    determined: Array
+    messages: Array
+
+    def summary(self) -> pd.DataFrame:
+        """Bias and spread over the determined fits, and how many fits were not."""
+        kept = self.estimates[self.determined]
+        columns = {"truth": self.truth, "mean": kept.mean(), "median": kept.median()}
+        return (
+            pd.DataFrame(columns)
+            .rename_axis("parameter")
+            .assign(
+                bias=kept.mean() - self.truth,
+                sd=kept.std(),
+                stated_sd=self.errors[self.determined].median(),
+                failed=(~self.converged).sum(),
+                undetermined=(self.converged & ~self.determined).sum(),
+            )
+        )
+
+    def __repr__(self) -> str:
+        return repr(self.summary())
+
+
+def twin_experiment(
+    truth: Model,
+    method: Method,
+    like: Observations | int,
+    *,
+    simulations: int = 100,
+    start: Model | None = None,
+    noise: Callable[[Array, Array], Array] | None = None,
+    seed: int = 0,
+    **options: Any,
+) -> Twin:
+    """Fit many simulated data sets in one compiled batch.
+
+    Args:
+        like: data whose times, inputs and gaps to copy, or a number of steps.
+        start: the model that each fit starts from. The default is the truth.
+        noise: a function of the simulated values and as many standard normal draws, which gives
+            the values to fit. The model's own observation errors come before it.
+        options: `fixed`, `free`, `bounds` and `priors`, as for `jaxda.fit`.
+    """
+    template = like if isinstance(like, Observations) else simulate(truth, like).observations
+    (truth, template), (start, _) = prepare(truth, template), prepare(start or truth, template)
+    defaults: dict[str, Any] = {"fixed": (), "free": (), "bounds": {}, "priors": {}}
+    space = Space.of(start, **(defaults | options))
+    count = whole_number(simulations, "simulations", at_least=2)
+    seeds = np.random.SeedSequence(int(checked_seed(seed))).generate_state(count)
+    batch = compiled(_batch, ynnpack=False)(truth, start, method, template, space, noise, seeds)
+    status, unknown, estimates, errors = to_host(batch)
+    labels = np.array(space.labels)[space.free]
+    return Twin(
+        pd.Series(values_of(truth, space.fields)[space.free], labels),
+        pd.DataFrame(estimates[:, space.free], columns=labels),
+        pd.DataFrame(errors[:, space.free], columns=labels),
+        status.ok,
+        status.ok & ~unknown,
+        status.message,
+    )
+
+
+def _batch(
+    truth: Model,
+    start: Model,
+    method: Method,
+    like: Observations,
+    space: Space,
+    noise: Any,
+    seeds: Array,
+) -> Any:
+    def one(seed: Array) -> Any:
+        data = simulate(truth, like=like, seed=seed).observations
+        if noise is not None:
+            draws = standard_normal(seed, Purpose.TRUE_OBSERVATION, 1, len(data), data.layout.size)
+            values = jax.tree.map(noise, data.values, data.layout.unflatten(draws, axis=1))
+            data = eqx.tree_at(lambda data: data.values, data, values)
+        fit = method.fit(start, data, space, seed)
+        point, root = fit.optimum.point, fit.optimum.root
+        sd = space.slope(point) * (root**2).sum(axis=1) ** 0.5
+        return fit.status, fit.optimum.undetermined.any(), space.natural(point), sd
+
+    # On a CPU, small groups stay in the cache and wait less for their slowest fit.
+    count = len(seeds)
+    groups = -(-count // _GROUP) if jax.default_backend() == "cpu" else 1
+    grouped = jnp.resize(seeds, (groups, -(-count // groups)))
+    found = jax.lax.map(lambda group: map_last_axis(one, group), grouped)
+    return jax.tree.map(lambda x: jnp.concatenate(jnp.moveaxis(x, -1, 1))[:count], found)

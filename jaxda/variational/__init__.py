@@ -1,0 +1,1 @@
+"""The variational adjoint method, with the strong or the weak constraint."""

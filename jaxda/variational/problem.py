@@ -1,0 +1,125 @@
+"""The cost of one variational problem, as a function of its unknowns."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import jax
+import jax.numpy as jnp
+
+from jaxda.core.arrays import Array, PyTree
+from jaxda.core.model import Model
+from jaxda.core.parameters import with_values
+from jaxda.core.space import Space
+from jaxda.core.system import Row, System
+from jaxda.optimize.frame import Frame
+from jaxda.variational import trajectory
+from jaxda.variational.trajectory import Controls
+
+if TYPE_CHECKING:
+    from jaxda.variational.method import Variational
+
+# Residuals below this share of the data's spread count as that much, so a perfect fit is finite.
+_FLOOR = 1e-3
+
+
+class Problem:
+    """A point holds the unconstrained parameters, then the controls of the states."""
+
+    def __init__(self, method: "Variational", model: Model, rows: Row, space: Space) -> None:
+        self.method, self.model, self.rows, self.space = method, model, rows, space
+        system, weak = System(model, rows), method.constraint == "weak"
+        self.layouts, self.present = system.layouts, ~jnp.isnan(rows.observed)
+        self.controls = Controls.of(system, len(rows.time), method.first_state, weak)
+        self.parameters = len(space.labels)
+
+    @property
+    def frame(self) -> Frame:
+        size, draws = self.controls.size, self.controls.are_draws
+        parts = zip(
+            Frame.of(self.space), (jnp.zeros(size), jnp.ones(size, bool), draws), strict=True
+        )
+        return Frame._make(map(jnp.concatenate, parts))
+
+    def model_at(self, point: Array) -> Model:
+        return with_values(
+            self.model, self.space.fields, self.space.natural(point[: self.parameters])
+        )
+
+    def states(self, point: Array) -> Array:
+        return self._run(point, lambda system, state, row: self.layouts.state.flatten(state))
+
+    def observed(self, point: Array, part: Callable[..., Array]) -> Array:
+        """`part` of the observations' distribution at each time."""
+        return self._run(point, lambda system, state, row: part(system.observe_state(state, row)))
+
+    def misfit(self, point: Array) -> Array:
+        """The sum of squares, or for the weighted cost the data's negative log density."""
+        unflatten = self.layouts.observed.unflatten
+
+        def term(system: System, state: PyTree, row: Row) -> Array:
+            described = system.observe_state(state, row)
+            values, present = (
+                unflatten(jnp.nan_to_num(row.observed)),
+                unflatten(~jnp.isnan(row.observed)),
+            )
+            if self.method.cost == "weighted":
+                return -described.log_density(values, present)
+            squares = jax.tree.map(_squares, values, present, described.centre())
+            return sum(jax.tree.leaves(squares))
+
+        return self._run(point, term).sum()
+
+    def penalty(self, point: Array) -> Array:
+        """The priors on the parameters and on the draws."""
+        draws = jnp.where(self.controls.are_draws, point[self.parameters :], 0.0)
+        return (
+            draws @ draws / 2 + self.space.penalty(self.space.natural(point[: self.parameters]))[0]
+        )
+
+    def cost(self, point: Array) -> Array:
+        """A negative log posterior, so that its Hessian gives the errors in any units."""
+        misfit = self.misfit(point)
+        if self.method.cost == "plain":
+            # With one unknown variance it is n/2 log(squares). Holding that variance still in
+            # the derivatives keeps Newton's steps those of plain least squares.
+            still, count = jax.lax.stop_gradient(misfit), self.present.sum()
+            floored = still + self._floor
+            misfit = count / 2 * (jnp.log(floored) + (misfit - still) / floored)
+        return misfit + self.penalty(point)
+
+    def objective(self, point: Array, carry: PyTree) -> tuple[Array, Array, PyTree]:
+        value, gradient = jax.value_and_grad(self.cost)(point)
+        return value, jnp.where(self.frame.free, gradient, 0.0), carry
+
+    def error_factor(self, point: Array) -> Array:
+        """For the plain cost: from the Hessian's errors to those with n − p degrees of freedom."""
+        if self.method.cost == "weighted":
+            return jnp.ones(())
+        squares, count = self.misfit(point), self.present.sum()
+        spare = count - (self.frame.free.sum() - self.controls.are_draws.sum())
+        return jnp.where(
+            spare > 0, jnp.sqrt(squares / (squares + self._floor) * count / spare), jnp.inf
+        )
+
+    @property
+    def _floor(self) -> Array:
+        values = self.rows.observed
+        spread = jnp.nansum((values - jnp.nanmean(values, axis=0)) ** 2)
+        return _FLOOR**2 * (spread + _FLOOR**2 * jnp.nansum(values**2)) + 1e-30
+
+    def _run(self, point: Array, report: Callable[[System, PyTree, Row], PyTree]) -> PyTree:
+        model = self.model_at(point)
+        system, values = System(model, self.rows), point[self.parameters :]
+        return trajectory.run(
+            model,
+            self.layouts,
+            self.rows,
+            self.controls,
+            values,
+            lambda state, row: report(system, state, row),
+            self.method.checkpoint,
+        )
+
+
+def _squares(values: Array, present: Array, expected: Array) -> Array:
+    return jnp.sum(jnp.where(present, values - expected, 0.0) ** 2)

@@ -1,0 +1,104 @@
+"""Solving a variational problem, and measuring the errors of its solution."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+from jaxda.core.arrays import Array
+from jaxda.core.errors import InputError
+from jaxda.core.fit import Optimum
+from jaxda.core.linalg import lower_root
+from jaxda.core.normal import Normal
+from jaxda.core.random import Purpose, standard_normal
+from jaxda.core.scale import variances
+from jaxda.optimize.curvature import Spectrum
+from jaxda.optimize.likelihood import NOT_FINITE, STEEP, Outcome, find_optimum, with_hessian
+from jaxda.variational.descent import descend
+from jaxda.variational.problem import Problem
+
+# Up to here Newton's method alone is fastest, and up to there a dense Hessian is affordable.
+FEW_UNKNOWNS, MOST_FOR_ERRORS = 30, 1500
+_NEWTON_STEPS = 100
+
+
+def solve(problem: Problem, start: Array = None) -> Outcome:
+    """Many unknowns, or the user's optimiser, go through optax. Newton's method finishes."""
+    method, frame = problem.method, problem.frame
+    point, steps = frame.start if start is None else start, jnp.asarray(0)
+    if method.optimiser is not None or len(point) > FEW_UNKNOWNS:
+        held = jax.jit(lambda x: problem.cost(jnp.where(frame.free, x, frame.start)))
+        point, steps = descend(held, point, method.optimiser, method.steps)
+    if len(point) > MOST_FOR_ERRORS:
+        return _without_errors(problem, point, steps)
+    objective, blank = with_hessian(problem.objective), jnp.zeros((len(point),) * 2)
+    most = min(method.steps, _NEWTON_STEPS)
+    outcome = find_optimum(jnp, objective, None, frame._replace(start=point), blank, most)
+    optimum = outcome.optimum
+    root = optimum.root * problem.error_factor(optimum.point)
+    return outcome._replace(
+        optimum=optimum._replace(root=root, evaluations=optimum.evaluations + steps)
+    )
+
+
+def bootstrap(problem: Problem, optimum: Optimum, seed: Array) -> Array:
+    """Refit to the fitted values plus resampled residuals, as one batch. A failure gives NaN.
+
+    Each series draws from its own standardised residuals.
+    """
+    flatten, rows, present = problem.layouts.observed.flatten, problem.rows, problem.present
+
+    def sd(described: Any) -> Array:
+        if problem.method.cost == "plain":
+            return jnp.ones(problem.layouts.observed.size)
+        if not isinstance(described, Normal) or described.scale.ndim > 1:
+            raise InputError(
+                "The bootstrap resamples residuals, so it needs independent normal errors."
+            )
+        return jnp.sqrt(variances(described.scale))
+
+    fitted, sds = problem.observed(optimum.point, lambda x: (flatten(x.centre()), sd(x)))
+    count, unknowns = present.sum(), problem.frame.free.sum()
+    residuals = (rows.observed - fitted) / sds
+    residuals = (residuals - jnp.nanmean(residuals, axis=0)) * jnp.sqrt(count / (count - unknowns))
+    pools = jnp.sort(residuals, axis=0)  # gaps go last
+
+    def refit(noise: Array) -> Array:
+        choice = jax.scipy.special.ndtr(noise.reshape(present.shape)) * present.sum(axis=0)
+        drawn = jnp.take_along_axis(
+            pools, jnp.minimum(choice.astype(int), present.sum(axis=0) - 1), 0
+        )
+        resampled = rows._replace(observed=jnp.where(present, fitted + sds * drawn, jnp.nan))
+        outcome = solve(
+            Problem(problem.method, problem.model, resampled, problem.space), optimum.point
+        )
+        return jnp.where(outcome.code == 0, outcome.optimum.point, jnp.nan)
+
+    noise = standard_normal(seed, Purpose.OBSERVATION, 0, present.size, problem.method.bootstrap)
+    return jax.vmap(refit, in_axes=1)(noise)
+
+
+def spread_of(replicates: Array) -> Array:
+    """A root of the covariance of the rows that are not NaN."""
+    anomalies = jnp.nan_to_num(replicates - jnp.nanmean(replicates, axis=0))
+    return anomalies.T / jnp.sqrt(jnp.isfinite(replicates[:, 0]).sum() - 1.0)
+
+
+def triangular(root: Array) -> Array:
+    """The lower triangular root of the same covariance, so that the parameters take the first draws."""
+    if len(root) <= FEW_UNKNOWNS:
+        return lower_root(root)
+    wide = jnp.pad(root, ((0, 0), (0, max(len(root) - root.shape[1], 0))))
+    return jnp.linalg.qr(wide.T, mode="r").T
+
+
+def _without_errors(problem: Problem, point: Array, steps: Array) -> Outcome:
+    value, gradient, _ = problem.objective(point, None)
+    none = jnp.zeros(len(point), bool)
+    code = jnp.select(
+        [~jnp.isfinite(value), ~(jnp.abs(gradient).max() < 1e-4)], [NOT_FINITE, STEEP]
+    )
+    optimum = Optimum(point, None, value, gradient, none, none, steps)
+    return Outcome(
+        optimum, Spectrum(None, None, None, none), code, jnp.abs(gradient).argmax(), None, None
+    )
