@@ -22,7 +22,7 @@ from jaxda.core.simulate import simulate
 from jaxda.core.space import Space
 from jaxda.core.system import prepare
 
-_GROUP = 128
+_GROUP = 1024
 
 
 @dataclasses.dataclass(frozen=True, repr=False)

@@ -43,7 +43,7 @@ def expected(model: "Assessment", year: Population, log_f: Array, inputs: Inputs
     if summed.any():
         parts = [_parts(c, year, design) for c in design.cells if _is_sum(c, design)]
         columns.append(np.eye(len(summed))[:, summed])
-        terms.append(jnp.log(_positive(jnp.stack(parts).sum(axis=1))))
+        terms.append(jnp.log(positive(jnp.stack(parts).sum(axis=1))))
     mean = np.hstack(columns) @ jnp.concatenate(terms)
 
     if model.power is not None:
@@ -56,7 +56,7 @@ def expected(model: "Assessment", year: Population, log_f: Array, inputs: Inputs
         fleets = [
             [cell.source.name == name for name in design.effort_fleets] for cell in design.cells
         ]
-        offset += np.array(fleets, float) @ jnp.log(_positive(inputs.effort))
+        offset += np.array(fleets, float) @ jnp.log(positive(inputs.effort))
     return mean + offset
 
 
@@ -71,7 +71,7 @@ def errors(model: "Assessment", year: Population, mean: Array, inputs: Inputs) -
         if chosen.any():
             parts = year.catch_biomass if total == "total catch" else year.landed_biomass
             at_age = base @ design.ages_of(lambda cell: cell.source.kind == "catch")
-            variance = _positive(jnp.sum((at_age * parts) ** 2)) / _positive(parts.sum()) ** 2
+            variance = positive(jnp.sum((at_age * parts) ** 2)) / positive(parts.sum()) ** 2
             sd, varies = jnp.where(chosen, jnp.sqrt(variance), sd), varies | chosen
     latent = inputs.declared * varies if varies.any() else None
     return FleetErrors(mean, sd, _correlation(model), latent)
@@ -120,6 +120,6 @@ def _parts(cell: Cell, year: Population, design: Design) -> Array:
             return year.catch_biomass
 
 
-def _positive(value: Array) -> Array:
+def positive(value: Array) -> Array:
     """A zero belongs to a cell with no observation, where it must not turn derivatives NaN."""
     return jnp.where(value == 0, 1.0, value)

@@ -24,6 +24,7 @@ from jaxda.core.observations import Observations
 from jaxda.core.parameters import bounded, positive, unconstrained
 
 State: TypeAlias = dict[str, Array]
+SERIES = ("ssb", "fbar", "recruitment", "catch", "tsb")
 
 
 class Assessment(Model):
@@ -79,14 +80,19 @@ class Assessment(Model):
 
     def derived(self, state: State, inputs: Inputs) -> dict[str, Array]:
         year = self.population(state, biology_of(inputs))
-        return {
+        totals = {
             "ssb": year.spawning_biomass.sum(),
             "fbar": self.fbar(year.fishing),
             "recruitment": year.numbers[0],
             "catch": year.catch_biomass.sum(),
             "tsb": year.numbers @ inputs.stock_weight,
+        }
+        # Intervals come from the logs, where a few wild members of an ensemble count for little.
+        return totals | {
             "numbers": year.numbers,
             "fishing_mortality": year.fishing,
+            "log_totals": jnp.log(fleets.positive(jnp.stack([totals[name] for name in SERIES]))),
+            "log_fishing": jnp.log(fleets.positive(year.fishing)),
             "log_fitted": fleets.expected(self, year, state["log_f"], inputs),
         }
 
@@ -138,6 +144,8 @@ class Assessment(Model):
         return {name: {f"{name}_group": labels} for name, labels in groups.items()} | {
             "numbers": by_age,
             "fishing_mortality": by_age,
+            "log_fishing": by_age,
+            "log_totals": {"total": list(SERIES)},
             "log_survivors": {"survivor_age": list(self.ages[1:])},
             "log_f": {"f_state": design.f_states.labels},
             "observed": cells,
@@ -145,7 +153,8 @@ class Assessment(Model):
         }
 
     def undefined(self, observations: Observations) -> dict[str, Array]:
-        return {"catch": observations.inputs["has_catch"] == 0}
+        no_catch = observations.inputs["has_catch"] == 0
+        return {"catch": no_catch, "log_totals": no_catch & (np.array(SERIES) == "catch")[:, None]}
 
     def guess(self, observations: Observations) -> State:
         return rough_path(self.design, observations)

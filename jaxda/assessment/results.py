@@ -7,23 +7,22 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
-from jaxda.assessment.model import Assessment
-from jaxda.core.arrays import Array
+from jaxda.assessment.model import SERIES, Assessment
+from jaxda.core.arrays import Array, from_log
 from jaxda.core.compiled import specialised
 from jaxda.core.errors import InputError
 from jaxda.core.result import Result
 from jaxda.core.scale import variances
 from jaxda.core.system import Row, System, rows_of
 
-SERIES = ("ssb", "fbar", "recruitment", "catch", "tsb")
-
 
 def summary(result: Result) -> pd.DataFrame:
     """A row for each year. The limits lie two standard errors away on the log scale."""
     model_of(result)
     columns = {"year": result.times}
-    for name in SERIES:
-        columns |= with_limits(name, result.mean[name], result.sd[name])
+    for k, name in enumerate(SERIES):
+        logs = result.mean["log_totals"][:, k], result.sd["log_totals"][:, k]
+        columns |= _from_logs(name, *logs, result.mean[name] != 0)
     return pd.DataFrame(columns)
 
 
@@ -31,8 +30,12 @@ def at_age(result: Result) -> pd.DataFrame:
     """Numbers and fishing mortality, with a row for each year and age."""
     years, ages = np.meshgrid(result.times, model_of(result).ages, indexing="ij")
     columns = {"year": years, "age": ages}
-    for name in ("numbers", "fishing_mortality"):
-        columns |= with_limits(name, result.mean[name], result.sd[name])
+    mean, sd = (
+        np.column_stack([x["log_recruits"], x["log_survivors"]]) for x in (result.mean, result.sd)
+    )
+    columns |= _from_logs("numbers", mean, sd, True)
+    logs = result.mean["log_fishing"], result.sd["log_fishing"]
+    columns |= _from_logs("fishing_mortality", *logs, result.mean["fishing_mortality"] != 0)
     return pd.DataFrame({name: values.ravel() for name, values in columns.items()})
 
 
@@ -45,7 +48,7 @@ def fitted(result: Result) -> pd.DataFrame:
     parts = (np.reshape(result.mean[name], (len(data), -1)) for name in sorted(model.first_state))
     sd = np.asarray(specialised(_error_sd, model, rows_of(model, data))(np.hstack(list(parts))))
     logs = result.mean["log_fitted"]
-    columns = {"observed": np.exp(data.values), "fitted": np.exp(logs), "log_sd": sd}
+    columns = {"observed": from_log(data.values), "fitted": np.exp(logs), "log_sd": sd}
     return by_observation(result, columns | {"residual": (data.values - logs) / sd})
 
 
@@ -69,10 +72,15 @@ def model_of(result: Any) -> Assessment:
 
 def with_limits(name: str, mean: Array, sd: Array) -> dict[str, Array]:
     """Limits two standard errors away on the log scale, from the error on the natural one."""
+    size = np.where(mean == 0, 1.0, mean)
+    with np.errstate(invalid="ignore"):
+        return _from_logs(name, np.log(size), sd / size, mean != 0)
+
+
+def _from_logs(name: str, mean: Array, sd: Array, above_zero: Array) -> dict[str, Array]:
+    logs = {name: mean, f"{name}_low": mean - 2 * sd, f"{name}_high": mean + 2 * sd}
     with np.errstate(over="ignore"):
-        factor = np.exp(2 * sd / np.where(mean > 0, mean, 1.0))
-    high = np.where(mean == 0, 1.0, factor) * mean
-    return {name: mean, f"{name}_low": mean / factor, f"{name}_high": high}
+        return {column: np.where(above_zero, np.exp(x), 0.0) for column, x in logs.items()}
 
 
 def _error_sd(model: Assessment, rows: Row, states: Array) -> Array:

@@ -46,8 +46,9 @@ def recruits(
         bool, Option(help="Correlate the surveys' joint errors.")
     ] = False,
     first_cohorts: Annotated[
-        Literal["estimated", "random"], Option(help="How to treat cohorts born before the data.")
-    ] = "estimated",
+        Literal["estimated", "random"] | None,
+        Option(help="Cohorts born before the data. Default: estimated, or random if that fails."),
+    ] = None,
     hindcast: Annotated[
         int | None, Option(help="How many years to step back. Default: 4, if the data allow.")
     ] = None,
@@ -72,7 +73,9 @@ def recruits(
 
     run = Run("recruits", out)
     names = (field.name for field in dataclasses.fields(models.RecruitmentSettings))
-    settings = models.RecruitmentSettings(**{name: options[name] for name in names})
+    settings = models.RecruitmentSettings(
+        **{k: options[k] for k in names if options[k] is not None}
+    )
     if table is None:
         (surveys, stock), notes = cod(), []
     else:
@@ -89,10 +92,17 @@ def recruits(
     notes += [str(one.message) for one in caught if one.category is EstimationWarning]
     with run.clock.timing("Fitting the recruitment model"):
         result = fit(model, data, Kalman(), fixed=fixed_values(fix), throw=False)
+        if first_cohorts is None and not result.status.ok:
+            notes.append(
+                f"The first cohorts are random, since estimating them failed. {result.status.message}"
+            )
+            model, options["first_cohorts"] = (
+                dataclasses.replace(model, first_cohorts=None),
+                "random",
+            )
+            result = fit(model, data, Kalman(), fixed=fixed_values(fix), throw=False)
         peels = min(4, max(stock.count() - 10, 0)) if hindcast is None else hindcast
         past = models.hindcast(result, peels) if peels and result.status.ok else None
-    if not result.status.ok and first_cohorts == "estimated":
-        notes.append("If a variance ran to zero, try --first-cohorts random.")
     tables = report.tables(result, past)
     source = "Gudmundsson's (2004) Icelandic cod" if table is None else table.name
     run.finish(

@@ -52,3 +52,8 @@ def whole_number(value: Any, name: str, at_least: int, why: str = "") -> int:
 def namespace(*trees: PyTree) -> Any:
     """NumPy where the values are known, since each JAX operation outside `jit` compiles."""
     return jax.numpy if is_traced(trees) else np
+
+
+def from_log(logs: Array) -> Array:
+    """Data as the user gave them, without the last digit that a logarithm and back disturbs."""
+    return np.char.mod("%.14g", np.exp(logs)).astype(float)

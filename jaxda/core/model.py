@@ -74,7 +74,7 @@ class Model(eqx.Module):
         return {}
 
     def undefined(self, observations: Observations) -> dict[str, Array]:
-        """For a derived quantity, the times at which it has no meaning. Results hold NaN there."""
+        """For a derived quantity, a mask with time last, of where it has no meaning and is NaN."""
         return {}
 
     def guess(self, observations: Observations) -> PyTree:

@@ -50,6 +50,12 @@ DATASETS = {
         "output/natage.csv",
         "3235396ca61ad964e210d2ca1cf0350cc18ff80ad6807eeb035f41cb71a16575",
     ),
+    "biomass/SAA.csv": Source(
+        "iagomosqueira/deepfishman",
+        "ae2a7fb0a32815fb11cd7c052d3c5e365aea11bd",
+        "FLsp/data/SAA.csv",
+        "046e76f7440610f3664b54abdea2df0619c7919a34d1039c7953c05193c53223",
+    ),
 }
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from jaxda.core.arrays import Array, whole_number
+from jaxda.core.arrays import Array, from_log, whole_number
 from jaxda.core.errors import InputError
 from jaxda.core.fit import Fit
 from jaxda.core.observations import Observations
@@ -16,7 +16,7 @@ def recruits(result: Result) -> pd.DataFrame:
     `predicted` marks the years after the last stock estimate.
     """
     mean, sd = result.mean["state"][:, -1], result.sd["state"][:, -1]
-    stock = np.exp(result.observations.values[:, -1])
+    stock = from_log(result.observations.values[:, -1])
     with np.errstate(over="ignore"):
         limits = {"recruits_low": np.exp(mean - 2 * sd), "recruits_high": np.exp(mean + 2 * sd)}
     predicted = result.times > result.times[~np.isnan(stock)][-1]

@@ -106,6 +106,7 @@ def find_optimum(
     frame: Frame,
     carry: PyTree,
     most: int,
+    start: Array = None,
 ) -> Outcome:
     """A search that ends badly starts again with the measured Hessian, off any saddle.
 
@@ -142,7 +143,7 @@ def find_optimum(
             (rounds > 0) & ((outcome.code <= NOT_FINITE) | (outcome.code == UNBOUNDED))
         )
 
-    point, none = xp.asarray(frame.start), xp.asarray(0)
+    point, none = xp.asarray(frame.start if start is None else start), xp.asarray(0)
     root = xp.eye(len(point)) / _FIRST_CURVATURE**0.5
     if xp is np:
         blank = Outcome(

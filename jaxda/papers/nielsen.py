@@ -30,7 +30,7 @@ def three_approaches(observed: Array) -> dict[str, tuple[Array, Array | None]]:
     states = fit(RandomWalk(), observed, Laplace(), throw=False)
     return {
         "deterministic": (observed, None),
-        "parametric, in pairs": (pairs, np.full(len(pairs), np.sqrt(noise_variance / 2))),
+        "pairwise parametric": (pairs, np.full(len(pairs), np.sqrt(noise_variance / 2))),
         "state-space": (states.mean["state"], states.sd["state"]),
     }
 
@@ -57,9 +57,9 @@ def reproduce(seed: int, simulated: bool) -> Reproduction:
             *_walk_figures(walks[0].states, walks[0].observations.values, estimates[0]),
             *_stock_figures(stock, fitted),
         ],
+        verdict="The note prints no estimates, so the simulated truth stands beside our numbers.",
         notes=[
-            "The note prints no estimates and no variances. The walks here have steps of sd 1 and "
-            "noise of sd 2, and the simulated truth stands beside our numbers.",
+            "The note gives no variances. The walks here have steps of sd 1 and noise of sd 2.",
             *fitted.warnings,
         ],
         result=fitted,
@@ -73,7 +73,7 @@ def _walk_rows(truths: list[Array], estimates: list[dict]) -> list[tuple]:
         rows.append((f"{name}: root mean square error", None, np.sqrt(np.mean(errors**2)), None))
         if has_sd is not None:
             covered = np.abs(errors) < 2 * np.array([one[name][1] for one in estimates])
-            rows.append((f"{name}: % inside two errors", None, 100 * covered.mean(), None))
+            rows.append((f"{name}: % within two standard errors", None, 100 * covered.mean(), None))
     return rows
 
 
@@ -114,6 +114,8 @@ def _walk_figures(truth: Array, observed: Array, estimates: dict) -> list[Chart]
         interval = None if sd is None else (mean - 2 * sd, mean + 2 * sd)
         drawn = charts.lines([Series(steps, mean, "estimate", interval), true], "λ", zero=False)
         figures.append(Chart(f"The {name} approach", drawn))
+    for chart in figures:
+        chart.figure.axes[0].set_ylim(observed.min() - 3, observed.max() + 3)
     return figures
 
 

@@ -22,10 +22,10 @@ class Reproduction:
     result: Result
     tables: Mapping[str, pd.DataFrame] = dataclasses.field(default_factory=dict)
     inputs: Sequence[Path] = ()
+    verdict: str = "The paper's numbers stand beside ours, as printed."
 
     def page(self) -> Page:
         ok = bool(self.result.status.ok)
-        verdict = "The paper's numbers stand beside ours, as printed."
         numbers = Section(
             "The numbers",
             "A dash means that the paper prints no number.",
@@ -35,7 +35,7 @@ class Reproduction:
             self.title,
             self.subtitle,
             ok,
-            verdict if ok else self.result.status.message,
+            self.verdict if ok else self.result.status.message,
             notes=self.notes,
             sections=[numbers, Section("The figures", charts=self.figures)],
         )

@@ -50,9 +50,11 @@ def page(
         f"{len(tables['fitted']):,} observations from {len(model.sources)} fleets."
     )
     notes = [*notes, *fit.warnings, *_outlier(tables["fitted"], bool(result.status.ok))]
-    parameters = [parameter_section(fit)]
+    parameters, words = [parameter_section(fit)], verdict(result)
+    if result is not fit and result.status.ok:
+        words = f"{_agreement(result, fit)} That fit: {verdict(fit)}"
     if not result.status.ok:
-        return Page(title, subtitle, False, verdict(result), notes=notes, sections=parameters)
+        return Page(title, subtitle, False, words, notes=notes, sections=parameters)
     others = {} if truth is None else {"truth": truth.derived}
     others |= {} if fit is result else {"Laplace": fit.mean}
     sections = [
@@ -61,7 +63,17 @@ def page(
         fleet_section(tables["fitted"]),
     ]
     headlines = _headlines(result, tables["summary"])
-    return Page(title, subtitle, True, verdict(result), headlines, notes, sections + parameters)
+    return Page(title, subtitle, True, words, headlines, notes, sections + parameters)
+
+
+def _agreement(result: Result, fit: Fit) -> str:
+    ours, laplace, method = results.summary(result), results.summary(fit), result.method
+    inside = ours["ssb"].between(laplace["ssb_low"], laplace["ssb_high"]).sum()
+    members = f" with {method.members:,} members" if hasattr(method, "members") else ""
+    return (
+        f"{type(method).__name__}{members} finished, with spawning biomass inside the Laplace "
+        f"fit's interval in {inside} of {len(ours)} years."
+    )
 
 
 def _outlier(fitted: pd.DataFrame, converged: bool) -> list[str]:
@@ -105,7 +117,7 @@ def _stock(result: Result, tables: Mapping[str, pd.DataFrame], others: dict[str,
             series.append(Series(years, other[name], label, look="dashed", colour=colour))
         unit = units.get(name, f"numbers at age {model.ages[0]}")
         figures.append(Chart(title, charts.lines(series, unit)))
-    text = "Bands are 95% intervals. Weights are the files' numbers times their weights."
+    text = "Bands are 95% intervals. Biomass is in the unit of the catch numbers times that of the weights."
     return Section("The stock", text, figures, [Table("By year", summary, folded=True)])
 
 

@@ -55,7 +55,11 @@ def draw_lines(
     if labels:
         widths = [len(label) + 5 for label in labels]  # in characters, of about 66 to a row
         columns = len(labels) if sum(widths) <= 66 else max(1, 66 // max(widths))
+        handles, texts = axes.get_legend_handles_labels()
+        order = sorted(range(len(texts)), key=lambda k: k % columns)  # to read across, not down
         axes.legend(
+            [handles[k] for k in order],
+            [texts[k] for k in order],
             ncols=columns,
             loc="lower left",
             bbox_to_anchor=(0, 1),

@@ -9,7 +9,7 @@ from jaxda.report.page import Section, Table
 
 def verdict(result: Result) -> str:
     if not result.status.ok:
-        return f"These numbers must not be used. {result.status.message}"
+        return f"The results must not be used. {result.status.message}"
     if not isinstance(result, Fit):
         return "The run finished."
     gradient = np.abs(result.optimum.gradient).max()

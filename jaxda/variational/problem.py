@@ -91,6 +91,36 @@ class Problem:
         value, gradient = jax.value_and_grad(self.cost)(point)
         return value, jnp.where(self.frame.free, gradient, 0.0), carry
 
+    def gauss_newton(self, point: Array, _: Array) -> tuple[Array, Array, Array]:
+        """The plain cost, its gradient, and its Hessian without the residuals' own curvature."""
+        unflatten = self.layouts.observed.unflatten
+
+        def residual(system: System, state: PyTree, row: Row) -> PyTree:
+            def one(values: Array, expected: Array) -> Array:
+                return jnp.where(jnp.isnan(values), 0.0, expected - values)
+
+            return jax.tree.map(
+                one, unflatten(row.observed), system.observe_state(state, row).centre()
+            )
+
+        def twice(point: Array) -> tuple[PyTree, PyTree]:
+            return (self._run(point, residual),) * 2
+
+        slopes, residuals = jax.jacfwd(twice, has_aux=True)(point)
+        r = jnp.concatenate([x.ravel() for x in jax.tree.leaves(residuals)])
+        J = jnp.concatenate([x.reshape(-1, len(point)) for x in jax.tree.leaves(slopes)])
+        count, floored = self.present.sum(), jnp.sum(r * r) + self._floor
+        penalty, pull = jax.value_and_grad(self.penalty)(point)
+        gradient = count / floored * jnp.sum(J * r[:, None], axis=0) + pull
+        hessian = count / floored * jnp.sum(J[:, None] * J[..., None], axis=0) + jax.hessian(
+            self.penalty
+        )(point)
+        return (
+            count / 2 * jnp.log(floored) + penalty,
+            jnp.where(self.frame.free, gradient, 0.0),
+            hessian,
+        )
+
     def error_factor(self, point: Array) -> Array:
         """For the plain cost: from the Hessian's errors to those with n − p degrees of freedom."""
         if self.method.cost == "weighted":

@@ -14,12 +14,13 @@ from jaxda.core.random import Purpose, standard_normal
 from jaxda.core.scale import variances
 from jaxda.optimize.curvature import Spectrum
 from jaxda.optimize.likelihood import NOT_FINITE, STEEP, Outcome, find_optimum, with_hessian
+from jaxda.optimize.search import minimise
 from jaxda.variational.descent import descend
 from jaxda.variational.problem import Problem
 
 # Up to here Newton's method alone is fastest, and up to there a dense Hessian is affordable.
 FEW_UNKNOWNS, MOST_FOR_ERRORS = 30, 1500
-_NEWTON_STEPS = 100
+_GAUSS_NEWTON_STEPS, _NEWTON_STEPS = 10, 100
 
 
 def solve(problem: Problem, start: Array = None) -> Outcome:
@@ -32,8 +33,13 @@ def solve(problem: Problem, start: Array = None) -> Outcome:
     if len(point) > MOST_FOR_ERRORS:
         return _without_errors(problem, point, steps)
     objective, blank = with_hessian(problem.objective), jnp.zeros((len(point),) * 2)
+    if method.cost == "plain" and method.optimiser is None and len(point) <= FEW_UNKNOWNS:
+        # Far from the optimum these steps are both cheaper and better than Newton's.
+        most = min(method.steps, _GAUSS_NEWTON_STEPS)
+        rough = minimise(jnp, problem.gauss_newton, frame, point, blank, None, most)
+        point, steps = rough.point, rough.evaluations
     most = min(method.steps, _NEWTON_STEPS)
-    outcome = find_optimum(jnp, objective, None, frame._replace(start=point), blank, most)
+    outcome = find_optimum(jnp, objective, None, frame, blank, most, point)
     optimum = outcome.optimum
     root = optimum.root * problem.error_factor(optimum.point)
     return outcome._replace(

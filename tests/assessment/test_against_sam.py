@@ -56,5 +56,6 @@ def test_other_engines_run_the_same_model_to_inside_the_laplace_interval(
 ):
     fit = real(name).fit()
     other = jaxda.assimilate(assessment.with_first_year_prior(fit), fit.observations, method)
-    table, ssb = assessment.summary(fit), other.mean["ssb"]
+    table, ssb = assessment.summary(fit), assessment.summary(other)["ssb"]
     assert (~((table["ssb_low"] < ssb) & (ssb < table["ssb_high"]))).sum() <= misses
+    assert (assessment.summary(other)["ssb_high"] < 2 * ssb).all()

@@ -19,3 +19,11 @@ def test_nielsen_shows_the_state_space_approach_ahead(command):
     assert errors.is_monotonic_decreasing
     assert errors.iloc[0] == pytest.approx(2, rel=0.05)
     assert ours["stock: σ_R, recruitment"] == pytest.approx(0.5, abs=0.2)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "rows"), [("gudmundsson", 233), ("ussif", 112)])
+def test_every_printed_number_has_ours_beside_it(command, name, rows):
+    run = command("reproduce", name)
+    assert (run.status, len(run.summary)) == (0, rows)
+    assert run.summary["jaxda"].notna().all()

@@ -1,0 +1,120 @@
+import dataclasses
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import optimize
+
+import jaxda
+from jaxda import assessment
+from jaxda.assessment import assess_biomass, biomass_warnings, msy_points
+from jaxda.models import Biomass
+
+slow = pytest.mark.slow
+
+
+@pytest.fixture(scope="module")
+def series(data_folder):
+    """Polacheck, Hilborn and Punt (1993)."""
+    return lambda name: pd.read_csv(data_folder / "biomass" / f"{name}.csv", index_col="year")
+
+
+@pytest.mark.parametrize("unit", [1, 1e-6, 1e9])
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [  # r, K, q, σ and MSY by least squares in SciPy
+        ("SAA", [0.3197, 243.37, 0.2642, 0.1104, 19.453]),
+        ("NNH", [0.3701, 2822.9, 4.269e-4, 0.1245, 261.19]),
+    ],
+)
+def test_albacore_and_hake_match_in_any_unit(series, name, expected, unit):
+    fit = assess_biomass(series(name) * [unit, 1])
+    found = [*fit.summary()["estimate"], msy_points(fit).loc["MSY", "estimate"]]
+    np.testing.assert_allclose(found / np.array([1, unit, 1 / unit, 1, unit]), expected, rtol=1e-3)
+
+
+def test_the_lobster_is_flat_along_r_and_k_and_says_so(series):
+    with pytest.warns(jaxda.EstimationWarning, match="interval for K is very wide"):
+        table = assess_biomass(series("NZRL")).summary().set_index("parameter")
+    assert table.loc["sigma", "estimate"] == pytest.approx(0.2070, abs=1e-3)
+    assert table.loc["r", "high"] > 10 * table.loc["r", "low"]
+
+
+def test_data_that_cannot_determine_the_model_say_why(series):
+    constant = assess_biomass(series("SAA").assign(cpue=5.0), throw=False)
+    assert "the index is constant" in biomass_warnings(constant)[0]
+    assert not constant.status.ok
+    three = series("SAA").assign(cpue=lambda x: x["cpue"][:3])
+    assert "3 index values are too few" in biomass_warnings(assess_biomass(three, throw=False))[0]
+
+
+def test_a_projection_follows_the_dynamics_and_counts_collapses(series):
+    fit = assess_biomass(series("NNH"))
+    table = assessment.project_biomass(fit, [0, 250, 2000], years=3).set_index(["catch", "year"])
+    r, K, B = fit.parameters["r"], fit.parameters["K"], fit.mean["biomass"][-1]
+    for catch in (series("NNH")["catch"].iloc[-1], 250, 250):
+        B += r * B * (1 - B / K) - catch
+    last = table.xs(fit.times[-1] + 3, level="year")
+    assert last.loc[250, "biomass"] == pytest.approx(B, rel=0.01)
+    assert last["p_collapsed"].tolist() == [0, 0, 1]
+
+
+@pytest.mark.parametrize(
+    ("growth", "shape", "curve"),
+    [
+        ("schaefer", {}, lambda B: 0.3 * B * (1 - B / 100)),
+        ("fox", {}, lambda B: 0.3 * B * np.log(100 / B)),
+        ("pella-tomlinson", {"p": 2.5}, lambda B: 0.3 / 2.5 * B * (1 - (B / 100) ** 2.5)),
+        ("exponent", {"theta": 1.5}, lambda B: 0.03 * B**1.5 * (1 - B / 100)),
+    ],
+)
+def test_msy_is_the_top_of_each_growth_curve(growth, shape, curve):
+    model, sizes = Biomass(r=0.3, K=100.0, growth=growth, **shape), np.linspace(0.1, 100, 100_000)
+    assert model.msy == pytest.approx(curve(sizes).max())
+    assert 100 * model.peak == pytest.approx(sizes[curve(sizes).argmax()], abs=1e-3)
+
+
+@slow
+def test_the_equilibrium_estimator_is_the_regression_on_effort(series):
+    catch, index = series("NNH").T.to_numpy()
+    slope, intercept = np.polyfit(catch / index, index, 1)
+    fit = assess_biomass(series("NNH"), "equilibrium")
+    assert msy_points(fit).loc["MSY", "estimate"] == pytest.approx(-(intercept**2) / slope / 4)
+
+
+@slow
+def test_the_process_error_estimator_is_least_squares_one_step_ahead(series):
+    catch, index = series("NNH").T.to_numpy()
+
+    def residuals(logs):
+        r, K, q = np.exp(logs)
+        return np.log((index * (1 + r * (1 - index / q / K)) - q * catch)[:-1] / index[1:])
+
+    best = optimize.least_squares(residuals, np.log([0.3, 3000, 4e-4]), ftol=1e-14, xtol=1e-14)
+    fit = assess_biomass(series("NNH"), "process-error", throw=False)
+    np.testing.assert_allclose(fit.summary()["estimate"][:3], np.exp(best.x), rtol=1e-5)
+
+
+@slow
+@pytest.mark.parametrize(
+    ("estimator", "changes"),
+    [
+        ("state-space", {"process_sd": 0.05}),
+        ("observation-error", {"growth": "pella-tomlinson", "p": 1.5}),
+    ],
+)
+def test_two_indices_with_gaps_give_back_their_parameters(estimator, changes):
+    catch = np.interp(np.arange(60), [0, 12, 18, 22, 38, 46, 52], [10, 100, 90, 10, 40, 110, 20])
+    truth = Biomass(
+        r=0.35, K=1000.0, q=[0.01, 2], sigma=[0.05, 0.2], depletion=0.8, indices=("a", "b")
+    )
+    truth = dataclasses.replace(truth, **changes)
+    inputs = {"catch": catch, "last_catch": np.roll(catch, 1)}
+    values = np.exp(jaxda.simulate(truth, 60, inputs=inputs).observations.values)
+    values[5:9, 0] = values[40:, 1] = np.nan
+    table = pd.DataFrame(values, columns=["a", "b"]).assign(catch=catch)
+    fit = assess_biomass(table, estimator, truth.growth, depletion="free", throw=False)
+    assert fit.status.ok
+    for name, estimate in fit.parameters.items():
+        errors = np.log(estimate / getattr(truth, name)) * estimate / fit.parameter_sd[name]
+        assert np.abs(errors).max() < 3, name

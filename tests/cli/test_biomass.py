@@ -1,0 +1,28 @@
+import pandas as pd
+import pytest
+
+
+def test_the_simulated_example_gives_back_its_stock(command):
+    run = command("biomass", "--catches", "0,80", "--years", 5)
+    parameters = run.record["parameters"]
+    assert run.status == 0
+    for name, truth in {"r": 0.35, "K": 1000, "MSY": 87.5}.items():
+        assert abs(parameters[name]["estimate"] - truth) < 3 * parameters[name]["sd"] < truth
+    assert (run.summary["biomass_low"] < run.summary["biomass"]).all()
+    assert len(pd.read_csv(run.out / "projections.csv")) == 10
+    assert "Kobe plot" in run.page
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        ("2001,-4,2", "line 3"),
+        ("2000,4,2", "line 3"),
+        ("2001,,2", 'line 3: "catch": 2001 has no value'),
+    ],
+)
+def test_a_bad_row_is_refused_by_line(command, tmp_path, row, message):
+    (tmp_path / "stock.csv").write_text(f"year,catch,cpue\n2000,5,3\n{row}\n2002,5,1\n")
+    run = command("biomass", tmp_path / "stock.csv")
+    assert run.status == 2
+    assert message in run.text
