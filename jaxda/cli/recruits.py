@@ -94,7 +94,7 @@ def recruits(
         result = fit(model, data, Kalman(), fixed=fixed_values(fix), throw=False)
         if first_cohorts is None and not result.status.ok:
             notes.append(
-                f"The first cohorts are random, since estimating them failed. {result.status.message}"
+                f"The first cohorts are random: estimating them failed. {result.status.message}"
             )
             model, options["first_cohorts"] = (
                 dataclasses.replace(model, first_cohorts=None),

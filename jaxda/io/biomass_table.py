@@ -39,8 +39,8 @@ def read_biomass_table(
     chosen = list(indices) or found
     if len(catches) != 1 or not chosen:
         cause = (
-            f'it needs one column "catch" and at least one "index" or "cpue", but has {listed(headers)}. '
-            "Rename them, or name an index with --index."
+            f'it needs one column "catch" and at least one "index" or "cpue", but has '
+            f"{listed(headers)}. Rename them, or name an index with --index."
         )
         raise InputError.at(path, None, cause)
     read = read_year_table(path, columns=[*catches, *chosen], sheet=sheet, missing=missing)
@@ -53,7 +53,8 @@ def read_biomass_table(
     except InputError as error:
         raise InputError.at(path, None, str(error)) from error
     zeros = [
-        f"{quoted(name)} is zero in {numbered('year', series.index[series == 0])}, which is taken as missing."
+        f"{quoted(name)} is zero in {numbered('year', series.index[series == 0])}, "
+        "which is taken as missing."
         for name, series in table.iloc[:, 1:].items()
         if (series == 0).any()
     ]

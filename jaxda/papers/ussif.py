@@ -26,7 +26,7 @@ MODELS = {1: Harvest(), 2: Harvest(rho1=0.2), 3: Harvest(theta=1.0)}
 METHOD, SAMPLES, SIMULATIONS = Variational(cost="plain"), 95, 500
 LEVELS = (0, 5, 10, 15, 20, 30, 40, 50)
 # Tables 1–3: the mean estimates at 0, 5, 10, 15 and 20% noise. Table 2 misprints ρ₁ = 0.2.
-_PRINTED = {
+_PRINTED: dict[int, dict[str, tuple[float, ...]]] = {
     1: {
         "r": (0.4, 0.4007, 0.4014, 0.4019, 0.4025),
         "K": (1.0, 1.0097, 1.0095, 1.0118, 1.0152),

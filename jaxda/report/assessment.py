@@ -117,7 +117,7 @@ def _stock(result: Result, tables: Mapping[str, pd.DataFrame], others: dict[str,
             series.append(Series(years, other[name], label, look="dashed", colour=colour))
         unit = units.get(name, f"numbers at age {model.ages[0]}")
         figures.append(Chart(title, charts.lines(series, unit)))
-    text = "Bands are 95% intervals. Biomass is in the unit of the catch numbers times that of the weights."
+    text = "Bands are 95% intervals. Biomass is in the unit of numbers times that of weights."
     return Section("The stock", text, figures, [Table("By year", summary, folded=True)])
 
 

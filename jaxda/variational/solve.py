@@ -91,7 +91,7 @@ def spread_of(replicates: Array) -> Array:
 
 
 def triangular(root: Array) -> Array:
-    """The lower triangular root of the same covariance, so that the parameters take the first draws."""
+    """The same covariance from a lower triangular root: the parameters take the first draws."""
     if len(root) <= FEW_UNKNOWNS:
         return lower_root(root)
     wide = jnp.pad(root, ((0, 0), (0, max(len(root) - root.shape[1], 0))))
