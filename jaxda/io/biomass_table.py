@@ -8,6 +8,8 @@ import pandas as pd
 from jaxda.assessment.biomass_data import checked
 from jaxda.assessment.tables import TableError
 from jaxda.core.errors import InputError
+from jaxda.io.ices_summary import is_ices_summary, read_ices_summary
+from jaxda.io.summary_series import catch_and_indices
 from jaxda.io.text import StrPath
 from jaxda.io.wording import listed, numbered, quoted
 from jaxda.io.year_rows import read_year_rows
@@ -28,7 +30,15 @@ def read_biomass_table(
     """The table that `assess_biomass` takes, and notes on what was ignored or assumed.
 
     `indices` names the index columns, if their headers do not say "index", "cpue" or "survey".
+    In an ICES stock summary it chooses between "biomass" and "ssb".
     """
+    if is_ices_summary(path):
+        if sheet is not None:
+            raise InputError.at(path, None, "an XML file has no sheets. Leave out --sheet.")
+        if missing is not None:
+            raise InputError.at(path, None, "a summary has no missing code. Leave out --missing.")
+        table, notes = catch_and_indices(read_ices_summary(path), indices)
+        return table, [*notes, *_zeros(table)]
     try:
         headers = list(read_year_table(path, sheet=sheet, allow_negative=True).columns)
     except InputError:  # the fault may lie in a column that is not needed, such as remarks
@@ -52,10 +62,13 @@ def read_biomass_table(
         raise InputError.at(path, line, f"{quoted(error.table)}: {error.cause}") from error
     except InputError as error:
         raise InputError.at(path, None, str(error)) from error
-    zeros = [
+    return table, [*read.notes, *_zeros(table)]
+
+
+def _zeros(table: pd.DataFrame) -> list[str]:
+    return [
         f"{quoted(name)} is zero in {numbered('year', series.index[series == 0])}, "
         "which is taken as missing."
         for name, series in table.iloc[:, 1:].items()
         if (series == 0).any()
     ]
-    return table, [*read.notes, *zeros]

@@ -1,0 +1,76 @@
+"""Choose the series of an ICES stock summary that a biomass model uses."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from jaxda.assessment.biomass_data import checked
+from jaxda.assessment.tables import TableError
+from jaxda.core.errors import InputError
+from jaxda.io.ices_summary import StockSummary
+from jaxda.io.labels import column_name
+from jaxda.io.wording import listed, numbered, quoted
+
+_INDICES = ("biomass", "ssb")
+
+
+def catch_column(summary: StockSummary) -> tuple[str | None, list[str]]:
+    """Catch, or else landings. Splicing them would put a false step in the series."""
+    if "catch" in summary.table:
+        return "catch", []
+    if "landings" in summary.table:
+        return "landings", ["The file has no catches, so the landings are used."]
+    return None, []
+
+
+def biomass_column(summary: StockSummary) -> tuple[str, list[str]]:
+    """Total biomass, or else spawning biomass."""
+    found = [x for x in _INDICES if x in summary.table and (summary.table[x] > 0).any()]
+    if not found:
+        cause = "the summary has no total or spawning biomass above zero. Use another file."
+        raise InputError.at(summary.path, None, cause)
+    note = 'The file has no total biomass, so the spawning biomass ("ssb") is used.'
+    return found[0], [note] * (found[0] == "ssb")
+
+
+def catch_and_indices(
+    summary: StockSummary, indices: Sequence[str]
+) -> tuple[pd.DataFrame, list[str]]:
+    """A checked table for `assess_biomass`, cut to the years that it can use."""
+    path, whole = summary.path, summary.table
+    catch, notes = catch_column(summary)
+    if catch is None:
+        raise InputError.at(path, None, "the summary has no catches or landings. Use another file.")
+    chosen = list(dict.fromkeys(map(column_name, indices)))
+    if not chosen:
+        index, more = biomass_column(summary)
+        chosen, notes = [index], notes + more
+    offered = [name for name in _INDICES if name in whole]
+    if unknown := [name for name in chosen if name not in offered]:
+        cause = f"there is no index {listed(unknown)}. The summary has {listed(offered) or 'none'}."
+        raise InputError.at(path, None, cause)
+    table = whole[[catch, *chosen]].rename(columns={catch: "catch"})
+    first, last = table["catch"].dropna().index[[0, -1]]
+    # The year after the last catch still has a biomass to compare with.
+    if last + 1 in table.index and (table.loc[last + 1, chosen] > 0).any():
+        last += 1
+    table = table.loc[first:last]
+    if dropped := set(whole.index) - set(table.index):
+        notes.append(f"Left out {numbered('year', dropped)}, for lack of {quoted(catch)}.")
+    try:
+        table = checked(table)
+    except TableError as error:
+        line = None if error.year is None else nearest_line(summary.lines, error.year)
+        raise InputError.at(path, line, f"{quoted(error.table)}: {error.cause}") from error
+    except InputError as error:
+        raise InputError.at(path, None, str(error)) from error
+    notes.append(
+        f"The index {listed(chosen)} is itself an assessment's output, not an observation, so "
+        "the fit repeats that assessment's assumptions and understates the uncertainty."
+    )
+    return table, [*summary.notes, *notes]
+
+
+def nearest_line(lines: dict[int, int], year: int) -> int:
+    """The line of a year, or of its neighbour if the file skips it."""
+    return lines[min(lines, key=lambda other: abs(other - year))]
