@@ -4,6 +4,7 @@ import jaxda.assessment as assessment
 import jaxda.diagnostics as diagnostics
 import jaxda.models as models
 from jaxda.comparison import compare
+from jaxda.core.continuous import ContinuousModel
 from jaxda.core.densities import Density, Poisson, StudentT
 from jaxda.core.distributions import Exact, Flat, Joint, Transformed
 from jaxda.core.errors import EstimationError, EstimationWarning, InputError, JaxdaError
@@ -18,6 +19,7 @@ from jaxda.core.simulate import Simulation, simulate
 from jaxda.core.space import Prior
 from jaxda.core.status import Status
 from jaxda.core.verbs import assimilate, fit, log_likelihood
+from jaxda.ensemble.gradient import GradientDescent
 from jaxda.ensemble.localisation import Localisation
 from jaxda.ensemble.methods import ES, ESMDA, ETKF, LETKF, DEnKF, EnKF, EnKS, FreeRun
 from jaxda.io.age_table import read_age_table
@@ -38,6 +40,7 @@ __all__ = [
     "ESMDA",
     "ETKF",
     "LETKF",
+    "ContinuousModel",
     "DEnKF",
     "Density",
     "EnKF",
@@ -48,6 +51,7 @@ __all__ = [
     "Fit",
     "Flat",
     "FreeRun",
+    "GradientDescent",
     "InputError",
     "Inputs",
     "JaxdaError",

@@ -1,4 +1,4 @@
-"""Stock assessments: the state-space model by age, and biomass models."""
+"""Stock assessments: the state-space model by age, biomass models and food webs."""
 
 from jaxda.assessment.biomass import assess_biomass
 from jaxda.assessment.biomass_results import (
@@ -10,6 +10,9 @@ from jaxda.assessment.biomass_results import (
 from jaxda.assessment.build import assess, set_up, with_first_year_prior
 from jaxda.assessment.defaults import default_settings
 from jaxda.assessment.example import simulated_stock
+from jaxda.assessment.food_web import posterior_as_prior, set_up_food_web
+from jaxda.assessment.food_web_priors import describe_food_web
+from jaxda.assessment.food_web_results import food_web_tables
 from jaxda.assessment.model import Assessment
 from jaxda.assessment.results import at_age, fitted, summary
 from jaxda.assessment.settings import FleetSettings, Settings
@@ -27,10 +30,14 @@ __all__ = [
     "biomass_summary",
     "biomass_warnings",
     "default_settings",
+    "describe_food_web",
     "fitted",
+    "food_web_tables",
     "msy_points",
+    "posterior_as_prior",
     "project_biomass",
     "set_up",
+    "set_up_food_web",
     "simulated_stock",
     "summary",
     "with_first_year_prior",

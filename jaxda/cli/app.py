@@ -10,6 +10,7 @@ from jaxda import __version__
 from jaxda.cli.assess import assess
 from jaxda.cli.biomass import biomass
 from jaxda.cli.cohort import cohort
+from jaxda.cli.foodweb import foodweb
 from jaxda.cli.recruits import recruits
 from jaxda.cli.reproduce import reproduce
 from jaxda.core.errors import EstimationError, InputError
@@ -20,7 +21,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (assess, biomass, cohort, recruits, reproduce):
+for command in (assess, biomass, cohort, foodweb, recruits, reproduce):
     app.command()(command)
 
 

@@ -15,6 +15,7 @@ class Paper(enum.StrEnum):
     NIELSEN = "nielsen"
     GUDMUNDSSON = "gudmundsson"
     USSIF = "ussif"
+    KVAMSDAL_SANDAL = "kvamsdal-sandal"
 
 
 def reproduce(

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 # On a log scale, an interval of two such errors to each side spans a factor of 3,000.
 _WIDE_ERROR = 2.0
+_UNINFORMED = 0.9
 
 
 class Optimum(NamedTuple):
@@ -45,6 +46,7 @@ class Fit(Result):
     space: Space = eqx.field(kw_only=True)
     optimum: Optimum = eqx.field(kw_only=True)
     replicates: Array = eqx.field(kw_only=True, default=None)  # of a bootstrap; NaN if failed
+    contraction: Array = eqx.field(kw_only=True, default=None)  # an ensemble's sd over the prior's
 
     @property
     def parameters(self) -> dict[str, Array]:
@@ -81,13 +83,20 @@ class Fit(Result):
             "towards a limit. It has no standard error.": optimum.undetermined,
             "The data barely determine {}: its interval spans orders of magnitude.": wide,
         }
+        if self.contraction is not None:
+            uninformed = "The data did not inform {}: its spread is still that of its prior."
+            doubts[uninformed] = self.contraction > _UNINFORMED
         failed = 0 if self.replicates is None else np.isnan(self.replicates).any(axis=1).sum()
         lost = f"{failed} of the bootstrap's refits failed, so its errors may be too small."
-        return [lost] * bool(failed) + [
-            doubt.format(self.space.labels[k], values[k])
-            for doubt, marked in doubts.items()
-            for k in np.flatnonzero(marked & self.status.ok)
-        ]
+        return (
+            super().warnings
+            + [lost] * bool(failed)
+            + [
+                doubt.format(self.space.labels[k], values[k])
+                for doubt, marked in doubts.items()
+                for k in np.flatnonzero(marked & self.status.ok)
+            ]
+        )
 
     def summary(self) -> "pd.DataFrame":
         """A row for each parameter, with an interval of two errors on its unconstrained scale."""
@@ -104,7 +113,9 @@ class Fit(Result):
             "high": np.where(unknown, space.allowed.high, space.natural(point + 2 * self._sd)),
             "fixed": ~space.free,
         }
-        return pd.DataFrame(columns)
+        return pd.DataFrame(
+            columns | ({} if self.contraction is None else {"contraction": self.contraction})
+        )
 
     def refit(
         self,

@@ -30,6 +30,10 @@ class Method(eqx.Module):
     def log_likelihood(self, model: Model, observations: Observations, seed: Array) -> Array:
         raise InputError(f"{type(self).__name__} gives no likelihood.")
 
+    def doubts(self, result: "Result") -> list[str]:
+        """Reasons, in words, not to trust a result that did not fail."""
+        return []
+
     def for_refits(self, observations: Observations) -> "Method":
         """The same method, set to reuse its compiled programs on any part of these data."""
         return self

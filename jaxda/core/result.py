@@ -71,7 +71,8 @@ class Result(eqx.Module):
     @property
     def warnings(self) -> list[str]:
         """What a reader must know before trusting the numbers."""
-        return []
+        single = np.ndim(self.status.code) == 0 and isinstance(self.method, Method)
+        return self.method.doubts(self) if single and self.status.ok else []
 
     def summary(self) -> "pd.DataFrame":
         return self.states()

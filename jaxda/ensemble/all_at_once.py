@@ -144,4 +144,6 @@ def _output(
     later = jax.vmap(summary_faults)(estimate.state, estimate.derived) * ~faults[..., 0].any()
     faults = jnp.concatenate([faults, later], axis=1)
     status = first_fault(faults, rows.time, 0, members.system.model.time_name)
-    return Output(members.layouts, status, estimate, predicted)
+    return Output(
+        members.layouts, status, estimate, predicted, last=states[-1] if plan.likelihood else None
+    )

@@ -8,11 +8,15 @@ The schemes share the gain and differ only in the misfit that each member is giv
 from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.scipy.linalg import solve_triangular
 
 from jaxda.core.arrays import Array
-from jaxda.core.scale import restrict, whiten
+from jaxda.core.linalg import inverse_root
+from jaxda.core.normal import LOG_ROOT_TWO_PI
+from jaxda.core.scale import diagonal, restrict, whiten
 from jaxda.ensemble.members import average
 
 # Maps members (…, n, N) of any quantity, past states included, to their analysed values.
@@ -57,19 +61,52 @@ def square_root_misfits(S: Array, d: Array) -> Array:
     """
     p, N = S.shape
     small = S if p <= N else S.T  # m(S Sᵀ) S = S m(SᵀS)
-    eigenvalues, vectors = jnp.linalg.eigh(small @ small.T / (N - 1), symmetrize_input=False)
-    root = jnp.sqrt(1 + jnp.maximum(eigenvalues, 0))
-    damped = (vectors * (root / (1 + root))) @ vectors.T @ small
+    damped = _damping(small @ small.T / (N - 1)) @ small
     return d[:, None] - (damped if p <= N else damped.T)
 
 
-def kalman_update(S: Array, misfits: Array) -> Update:
+@jax.custom_jvp
+def _damping(G: Array) -> Array:
+    """m(G). Through `eigh` its derivative would be NaN, since G has repeated eigenvalues."""
+    root, vectors = _roots(G)
+    return (vectors * (root / (1 + root))) @ vectors.T
+
+
+@_damping.defjvp
+def _damping_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    """The divided differences of m have a closed form that holds for equal eigenvalues too."""
+    root, V = _roots(*primals)
+    slopes = 1 / ((1 + root[:, None]) * (1 + root) * (root[:, None] + root))
+    return (V * (root / (1 + root))) @ V.T, V @ (slopes * (V.T @ tangents[0] @ V)) @ V.T
+
+
+def _roots(G: Array) -> tuple[Array, Array]:
+    eigenvalues, vectors = jnp.linalg.eigh(G, symmetrize_input=False)
+    return jnp.sqrt(1 + jnp.maximum(eigenvalues, 0)), vectors
+
+
+def log_density(evidence: Evidence) -> Array:
+    """Of the observations, under a normal forecast with the ensemble's mean and covariance."""
+    S, d = evidence.whitened()
+    p, N = S.shape
+    S = S / np.sqrt(N - 1)
+    root = inverse_root(jnp.eye(min(p, N)) + (S @ S.T if p <= N else S.T @ S))
+    squares = jnp.sum((root @ d) ** 2) if p <= N else d @ d - jnp.sum((root @ (d @ S)) ** 2)
+    volume = jnp.sum(jnp.log(jnp.abs(diagonal(evidence.scale)))) - jnp.sum(
+        jnp.log(jnp.diagonal(root))
+    )
+    return -squares / 2 - volume - evidence.present.sum() * LOG_ROOT_TWO_PI
+
+
+def kalman_update(S: Array, misfits: Array, batched: bool = False) -> Update:
     """X + A Sᵀ (S Sᵀ + (N − 1) I)⁻¹ misfits, solved in the smaller of the two spaces."""
     p, N = S.shape
+    invert = inverse_root if batched else _inverse_root
     if p > N:
-        weights = _solve(S.T @ S + (N - 1) * jnp.eye(N), S.T @ misfits)
+        inverse = invert(S.T @ S + (N - 1) * jnp.eye(N))
+        weights = inverse.T @ (inverse @ (S.T @ misfits))
         return lambda X: X + centred(X) @ weights
-    root = _inverse_root(S @ S.T + (N - 1) * jnp.eye(p))
+    root = invert(S @ S.T + (N - 1) * jnp.eye(p))
 
     def update(X: Array) -> Array:
         rows = X.reshape(-1, N)

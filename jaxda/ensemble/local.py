@@ -28,7 +28,7 @@ def local_update(evidence: Evidence, neighbours: Neighbours) -> Update:
         both = jnp.column_stack([evidence.anomalies[index], evidence.innovation[index]])
         both = whiten(local_scale, jnp.sqrt(weight)[:, None] * both)
         S, d = both[:, :-1], both[:, -1]
-        return kalman_update(S, square_root_misfits(S, d))(X)
+        return kalman_update(S, square_root_misfits(S, d), batched=True)(X)
 
     def update(X: Array) -> Array:
         by_variable = jnp.moveaxis(X, -2, 0)

@@ -3,21 +3,27 @@
 import abc
 import math
 from collections.abc import Callable
+from typing import Any, Literal
 
 import equinox as eqx
 import jax
 import numpy as np
 
-from jaxda.core.arrays import Array, float_array, is_traced, whole_number
+from jaxda.core.arrays import Array, float_array, is_traced, to_host, whole_number
 from jaxda.core.compiled import compiled
+from jaxda.core.continuous import ContinuousModel
 from jaxda.core.errors import InputError
+from jaxda.core.fit import Fit
 from jaxda.core.layout import Layout
 from jaxda.core.memory import require_memory
 from jaxda.core.method import Method
 from jaxda.core.model import Model
 from jaxda.core.observations import Observations
 from jaxda.core.result import Result
+from jaxda.core.space import Space
 from jaxda.ensemble import all_at_once, schemes, sequential
+from jaxda.ensemble.augmentation import Augmented
+from jaxda.ensemble.doubts import doubts
 from jaxda.ensemble.localisation import Localisation
 from jaxda.ensemble.output import Output
 from jaxda.ensemble.sequential import Plan, Start
@@ -31,18 +37,24 @@ class _Ensemble(Method):
         why = "An ensemble measures uncertainty by the differences between its members."
         whole_number(self.members, "members", at_least=2, why=why)
 
+    @abc.abstractmethod
+    def plan(self, model: Model, data: Observations) -> Plan:
+        """The settings as the loop over time needs them."""
+
+    @abc.abstractmethod
+    def _run(self, plan: Plan, model: Model, data: Observations, seed: Array) -> Output: ...
+
+    def assimilate(self, model: Model, observations: Observations, seed: Array) -> Result:
+        output = self._run(self.plan(model, observations), model, observations, seed)
+        return output.to_result(model, observations, self, seed)
+
     def _compiled(self, driver: Callable[..., Output]) -> Callable[..., Output]:
         return compiled(driver, ynnpack=self.members <= 2000)
 
 
 class _Sequential(_Ensemble):
-    @abc.abstractmethod
-    def _plan(self, model: Model, data: Observations) -> Plan: ...
-
-    def assimilate(self, model: Model, observations: Observations, seed: Array) -> Result:
-        plan = self._plan(model, observations)
-        output = self._compiled(sequential.run)(plan, model, observations, seed, None)
-        return output.to_result(model, observations, self, seed)
+    def _run(self, plan: Plan, model: Model, data: Observations, seed: Array) -> Output:
+        return self._compiled(sequential.run)(plan, model, data, seed, None)
 
     def extend(self, result: Result, model: Model, observations: Observations) -> Result:
         if result.checkpoint is None:
@@ -50,7 +62,7 @@ class _Sequential(_Ensemble):
         start = Start(
             result.checkpoint, np.asarray(len(result.times)), np.asarray(result.times[-1], float)
         )
-        plan = self._plan(model, observations)
+        plan = self.plan(model, observations)
         output = self._compiled(sequential.run)(plan, model, observations, result.seed, start)
         return output.to_result(model, observations, self, result.seed)
 
@@ -58,6 +70,21 @@ class _Sequential(_Ensemble):
 class _Analysing(_Ensemble):
     inflation: float = eqx.field(default=1.0, kw_only=True)
     localisation: Localisation | None = eqx.field(default=None, kw_only=True)
+
+    def fit(self, model: Model, observations: Observations, space: Space, seed: Array) -> Fit:
+        """Add the parameters to the state. The estimates are the members' at the last time."""
+        if self.localisation is not None:
+            raise InputError(
+                "A parameter has no position to localise by. Use jaxda.GradientDescent."
+            )
+        augmented = Augmented.of(model, space)
+        plan = self.plan(model, observations)._replace(
+            constants=len(augmented.chosen), likelihood=True
+        )
+        output = self._run(plan, augmented, observations, seed)
+        return augmented.to_fit(
+            output.to_result(model, observations, self, seed), to_host(output.last)
+        )
 
     @property
     def _inflation(self) -> Array | None:
@@ -83,30 +110,55 @@ class _Analysing(_Ensemble):
             )
 
 
+class _Filter(_Analysing, _Sequential):
+    analysis_noise: Literal["white", "state-dependent"] | None = eqx.field(
+        static=True, default=None, kw_only=True
+    )
+
+    def log_likelihood(self, model: Model, observations: Observations, seed: Array) -> Array:
+        plan = self.plan(model, observations)
+        return self._compiled(sequential.log_likelihood)(plan, model, observations, seed)
+
+    def doubts(self, result: Result) -> list[str]:
+        return doubts(result)
+
+    def _with(self, model: Model, analyse: Callable[..., Any], geometry: Any, **more: Any) -> Plan:
+        if self.analysis_noise is not None and not isinstance(model, ContinuousModel):
+            raise InputError(
+                "analysis_noise replaces a diffusion, so it needs a jaxda.ContinuousModel."
+            )
+        common = self.members, self.keep_members, analyse, geometry, self._inflation
+        return Plan(*common, analysis_noise=self.analysis_noise, **more)
+
+    def __check_init__(self) -> None:
+        if self.analysis_noise not in (None, "white", "state-dependent"):
+            raise InputError(
+                f'analysis_noise must be "white" or "state-dependent", but is {self.analysis_noise!r}.'
+            )
+
+
 class FreeRun(_Sequential):
     """Run the ensemble forward without using the observations."""
 
-    def _plan(self, model: Model, data: Observations) -> Plan:
+    def plan(self, model: Model, data: Observations) -> Plan:
         return Plan(self.members, self.keep_members)
 
 
-class EnKF(_Analysing, _Sequential):
+class EnKF(_Filter):
     """The ensemble Kalman filter with perturbed observations."""
 
-    def _plan(self, model: Model, data: Observations) -> Plan:
-        tapers = self._tapers(model, data)
-        return Plan(self.members, self.keep_members, schemes.perturbed, tapers, self._inflation)
+    def plan(self, model: Model, data: Observations) -> Plan:
+        return self._with(model, schemes.perturbed, self._tapers(model, data))
 
 
-class DEnKF(_Analysing, _Sequential):
+class DEnKF(_Filter):
     """The deterministic EnKF: anomalies move by half the gain, which leaves them wider."""
 
-    def _plan(self, model: Model, data: Observations) -> Plan:
-        tapers = self._tapers(model, data)
-        return Plan(self.members, self.keep_members, schemes.deterministic, tapers, self._inflation)
+    def plan(self, model: Model, data: Observations) -> Plan:
+        return self._with(model, schemes.deterministic, self._tapers(model, data))
 
 
-class ETKF(_Analysing, _Sequential):
+class ETKF(_Filter):
     """The ensemble transform Kalman filter. With `localisation` it is the LETKF.
 
     `rotate` mixes the members at random after each analysis, keeping mean and covariance.
@@ -114,18 +166,16 @@ class ETKF(_Analysing, _Sequential):
 
     rotate: bool = eqx.field(static=True, default=False, kw_only=True)
 
-    def _plan(self, model: Model, data: Observations) -> Plan:
+    def plan(self, model: Model, data: Observations) -> Plan:
         near = self.localisation and self.localisation.neighbours(*_sizes(model, data))
-        return Plan(
-            self.members, self.keep_members, schemes.square_root, near, self._inflation, self.rotate
-        )
+        return self._with(model, schemes.square_root, near, rotate=self.rotate)
 
 
 class LETKF(ETKF):
     """The local ETKF: each variable is analysed with the observations near it."""
 
 
-class EnKS(_Analysing, _Sequential):
+class EnKS(_Filter):
     """The ensemble Kalman smoother: each EnKF analysis also updates the last `lag` times.
 
     With no lag it updates them all, at a cost that grows with the square of their number.
@@ -133,26 +183,29 @@ class EnKS(_Analysing, _Sequential):
 
     lag: int | None = eqx.field(static=True, default=None, kw_only=True)
 
-    def _plan(self, model: Model, data: Observations) -> Plan:
-        plan = Plan(self.members, self.keep_members, schemes.perturbed, self._tapers(model, data))
+    def plan(self, model: Model, data: Observations) -> Plan:
         lag = len(data) if self.lag is None else self.lag
-        return plan._replace(inflation=self._inflation, lag=lag)
+        return self._with(model, schemes.perturbed, self._tapers(model, data), lag=lag)
 
     def __check_init__(self) -> None:
         if self.lag is not None:
             whole_number(self.lag, "lag", at_least=0)
 
 
-class ES(_Analysing):
+class _AtOnce(_Analysing):
+    def plan(self, model: Model, data: Observations) -> Plan:
+        tapers = self._tapers(model, data)
+        return Plan(self.members, self.keep_members, schemes.perturbed, tapers, self._inflation)
+
+
+class ES(_AtOnce):
     """The ensemble smoother: a free run, then one analysis of all times with all the data."""
 
-    def assimilate(self, model: Model, observations: Observations, seed: Array) -> Result:
-        plan = _plan_at_once(self, model, observations)
-        output = self._compiled(all_at_once.smooth)(plan, model, observations, seed)
-        return output.to_result(model, observations, self, seed)
+    def _run(self, plan: Plan, model: Model, data: Observations, seed: Array) -> Output:
+        return self._compiled(all_at_once.smooth)(plan, model, data, seed)
 
 
-class ESMDA(_Analysing):
+class ESMDA(_AtOnce):
     """The ensemble smoother with multiple data assimilation (Emerick and Reynolds 2013).
 
     It uses the data `iterations` times with that many times their error variance. Each time it
@@ -161,20 +214,11 @@ class ESMDA(_Analysing):
 
     iterations: int = eqx.field(static=True, default=4, kw_only=True)
 
-    def assimilate(self, model: Model, observations: Observations, seed: Array) -> Result:
-        plan = _plan_at_once(self, model, observations)
-        output = self._compiled(all_at_once.iterate)(
-            plan, self.iterations, model, observations, seed
-        )
-        return output.to_result(model, observations, self, seed)
+    def _run(self, plan: Plan, model: Model, data: Observations, seed: Array) -> Output:
+        return self._compiled(all_at_once.iterate)(plan, self.iterations, model, data, seed)
 
     def __check_init__(self) -> None:
         whole_number(self.iterations, "iterations", at_least=1)
-
-
-def _plan_at_once(method: _Analysing, model: Model, data: Observations) -> Plan:
-    tapers = method._tapers(model, data)
-    return Plan(method.members, method.keep_members, schemes.perturbed, tapers, method._inflation)
 
 
 def _sizes(model: Model, data: Observations) -> tuple[int, int]:

@@ -28,7 +28,7 @@ class Summary(NamedTuple):
 
 
 class Output(NamedTuple):
-    """Flat arrays with time first."""
+    """Flat arrays with time first. `last` holds the members at the last time, for a fit."""
 
     layouts: Layouts
     status: Status
@@ -36,9 +36,11 @@ class Output(NamedTuple):
     predicted: Array
     filtered: Summary | None = None
     checkpoint: Array | None = None
+    last: Array | None = None
+    nll: Array | None = None
 
     def to_result(self, model: Model, data: Observations, method: Method, seed: Array) -> Result:
-        layouts, status, estimate, predicted, filtered, checkpoint = to_host(self)
+        layouts, status, estimate, predicted, filtered, checkpoint, _, nll = to_host(self)
 
         def named(state: Array, derived: Array) -> dict[str, Array]:
             return layouts.state.named(state, axis=1) | layouts.derived.named(derived, axis=1)
@@ -57,6 +59,7 @@ class Output(NamedTuple):
             filtered=None if filtered is None else moments(filtered),
             members=None if estimate.members is None else named(*estimate.members),
             checkpoint=checkpoint,
+            nll=nll,
         )
 
 

@@ -7,13 +7,15 @@ import jax
 import jax.numpy as jnp
 
 from jaxda.core.arrays import Array, PyTree
+from jaxda.core.continuous import NOISE_REFERENCE, NOISE_ROOT
+from jaxda.core.linalg import lower_root
 from jaxda.core.memory import require_memory
 from jaxda.core.model import Model
 from jaxda.core.observations import Observations
 from jaxda.core.random import Purpose, standard_normal
 from jaxda.core.scale import variances
 from jaxda.core.system import Row, System, rows_of
-from jaxda.ensemble.analysis import Evidence, Update, inflate, rotate
+from jaxda.ensemble.analysis import Evidence, Update, centred, inflate, log_density, rotate
 from jaxda.ensemble.faults import first_fault, forecast_faults, summary_faults
 from jaxda.ensemble.members import Members, average
 from jaxda.ensemble.output import Output, Summary, with_errors
@@ -23,7 +25,8 @@ class Plan(NamedTuple):
     """A method's settings, as the loop needs them.
 
     `analyse(evidence, draw, geometry)` gives the update, where `draw(rows)` gives noise for
-    every member. `lag` is how many earlier times each update reaches.
+    every member. `lag` is how many earlier times each update reaches. The first `constants`
+    rows of the state are parameters.
     """
 
     members: int
@@ -33,6 +36,9 @@ class Plan(NamedTuple):
     inflation: Array | None = None
     rotate: bool = False
     lag: int = 0
+    analysis_noise: str | None = None
+    constants: int = 0
+    likelihood: bool = False
 
 
 class Start(NamedTuple):
@@ -57,7 +63,8 @@ def run(plan: Plan, model: Model, data: Observations, seed: Array, start: Start 
         def draw(purpose: Purpose, rows: int, columns: int = plan.members) -> Array:
             return standard_normal(seed, purpose, step, rows, columns)
 
-        window = members.advance(window, step, row, lambda size: draw(Purpose.STATE, size))
+        forced = row if plan.analysis_noise is None else _with_noise(plan, window[0], row)
+        window = members.advance(window, step, forced, lambda size: draw(Purpose.STATE, size))
         forecast = window[0]
         mean, predicted = average(forecast), members.predict(forecast, row)
         scale = members.error_scale(mean, row)
@@ -69,21 +76,48 @@ def run(plan: Plan, model: Model, data: Observations, seed: Array, start: Start 
         finished = None
         if 0 < lag < len(data) - 1:
             finished = Summary.of(members, window[lag], lagged_row, plan.keep_members)
-        return window, (current, finished, with_errors(predicted, variances(scale)), faults)
+        density = log_density(evidence) if plan.likelihood else None
+        return window, (
+            current,
+            finished,
+            with_errors(predicted, variances(scale)),
+            faults,
+            density,
+        )
 
     first_step = 0 if start is None else start.step
     positions = jnp.arange(len(data))
     lagged_rows = rows.take(jnp.maximum(positions - lag, 0))
-    window, (current, finished, predicted, faults) = jax.lax.scan(
-        cycle,
+    window, (current, finished, predicted, faults, densities) = jax.lax.scan(
+        # A gradient then keeps one ensemble for each step, and computes the rest again.
+        jax.checkpoint(cycle, prevent_cse=False) if plan.likelihood else cycle,
         jnp.zeros(shape) if start is None else start.window,
         (first_step + positions, rows, lagged_rows),
     )
     status = first_fault(faults, rows.time, first_step, model.time_name)
+    more = {"last": window[0], "nll": -densities.sum()} if plan.likelihood else {}
     if not plan.lag:
-        return Output(layouts, status, current, predicted, checkpoint=window)
+        return Output(layouts, status, current, predicted, checkpoint=window, **more)
     smoothed = _with_last_window(members, finished, window[: lag + 1], rows, plan.keep_members)
-    return Output(layouts, status, smoothed, predicted, filtered=current)
+    return Output(layouts, status, smoothed, predicted, filtered=current, **more)
+
+
+def log_likelihood(plan: Plan, model: Model, data: Observations, seed: Array) -> Array:
+    """The sum of each time's forecast density. A smoother's is its filter's."""
+    output: Any = run(
+        plan._replace(likelihood=True, lag=0, keep_members=False), model, data, seed, None
+    )
+    return -output.nll * jnp.where(output.status.ok, 1.0, jnp.nan)
+
+
+def _with_noise(plan: Plan, states: Array, row: Row) -> Row:
+    """The last analysis's covariance as the noise of the next forecast (Kvamsdal and Sandal 2014)."""
+    states = states[plan.constants :]
+    anomalies = centred(states) / (plan.members - 1) ** 0.5
+    noise = {NOISE_ROOT: lower_root(anomalies)}
+    if plan.analysis_noise == "state-dependent":
+        noise[NOISE_REFERENCE] = average(states)
+    return row._replace(known=row.known | noise)
 
 
 def _analyse(plan: Plan, window: Array, evidence: Evidence, draw: Callable[..., Array]) -> Array:

@@ -56,6 +56,36 @@ DATASETS = {
         "FLsp/data/SAA.csv",
         "046e76f7440610f3664b54abdea2df0619c7919a34d1039c7953c05193c53223",
     ),
+    "barents-sea/_9841_9841.xml": Source(
+        "NorskRegnesentral/SAMFH",
+        "3b87a6367f408cac2423e418e098013fd45b5195",
+        "Data/_9841_9841.xml",
+        "bbae6f25304b7971cc8493954b8f9ba6e1b53978f1910064f62c69530ab22ac7",
+    ),
+    "barents-sea/_10193_10193.xml": Source(
+        "NorskRegnesentral/SAMFH",
+        "3b87a6367f408cac2423e418e098013fd45b5195",
+        "Data/_10193_10193.xml",
+        "98aa27659a04007600e93ad3b6c4405f73ba26a1dccf5ede7805feb1bed96120",
+    ),
+    "barents-sea/histCap.csv": Source(
+        "NorskRegnesentral/SAMFH",
+        "3b87a6367f408cac2423e418e098013fd45b5195",
+        "Data/histCap.csv",
+        "5a570017be17edbcd85f76337372ef8546a79ec61671f0d663b422d18fb88428",
+    ),
+    "barents-sea/CAPENOR.dat": Source(
+        "ricardd/RAM-Legacy-Stock-Assessment-Database",
+        "62e1dd1ea38a3b29da40c303cd092aaf20a2985d",
+        "RAMdata/CAPENOR.dat",
+        "2bbe703b8a932d530fb92644b0230039512006a58ea23660c2b3c54cb1cecf4c",
+    ),
+    "barents-sea/HERRNOR.dat": Source(
+        "ricardd/RAM-Legacy-Stock-Assessment-Database",
+        "62e1dd1ea38a3b29da40c303cd092aaf20a2985d",
+        "RAMdata/HERRNOR.dat",
+        "d16a0b2bc14a471bffaf3f97b87d3eb3ae5de767fe815ccfbbc1b7e92250ee0f",
+    ),
 }
 
 

@@ -3,6 +3,8 @@
 from jaxda.models.biomass import Biomass
 from jaxda.models.cohort import Cohort
 from jaxda.models.cohort_setup import back_calculate, catch_observations, cohort_from_catches
+from jaxda.models.food_web import FoodWeb, TwoSpecies
+from jaxda.models.food_web_terms import Growth, Inflow, Predation
 from jaxda.models.harvest import Harvest
 from jaxda.models.lorenz import Lorenz63, Lorenz96
 from jaxda.models.random_walk import RandomWalk
@@ -13,12 +15,17 @@ from jaxda.models.recruitment_tables import hindcast, recruits
 __all__ = [
     "Biomass",
     "Cohort",
+    "FoodWeb",
+    "Growth",
     "Harvest",
+    "Inflow",
     "Lorenz63",
     "Lorenz96",
+    "Predation",
     "RandomWalk",
     "Recruitment",
     "RecruitmentSettings",
+    "TwoSpecies",
     "back_calculate",
     "catch_observations",
     "cohort_from_catches",

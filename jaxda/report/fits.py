@@ -10,7 +10,7 @@ from jaxda.report.page import Section, Table
 def verdict(result: Result) -> str:
     if not result.status.ok:
         return f"The results must not be used. {result.status.message}"
-    if not isinstance(result, Fit):
+    if not isinstance(result, Fit) or result.optimum.gradient is None:
         return "The run finished."
     gradient = np.abs(result.optimum.gradient).max()
     words = f"The fit converged, with a largest gradient of {gradient:.0e}."

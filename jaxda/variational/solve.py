@@ -13,9 +13,9 @@ from jaxda.core.normal import Normal
 from jaxda.core.random import Purpose, standard_normal
 from jaxda.core.scale import variances
 from jaxda.optimize.curvature import Spectrum
+from jaxda.optimize.descent import descend
 from jaxda.optimize.likelihood import NOT_FINITE, STEEP, Outcome, find_optimum, with_hessian
 from jaxda.optimize.search import minimise
-from jaxda.variational.descent import descend
 from jaxda.variational.problem import Problem
 
 # Up to here Newton's method alone is fastest, and up to there a dense Hessian is affordable.
@@ -29,7 +29,8 @@ def solve(problem: Problem, start: Array = None) -> Outcome:
     point, steps = frame.start if start is None else start, jnp.asarray(0)
     if method.optimiser is not None or len(point) > FEW_UNKNOWNS:
         held = jax.jit(lambda x: problem.cost(jnp.where(frame.free, x, frame.start)))
-        point, steps = descend(held, point, method.optimiser, method.steps)
+        found = descend(held, point, method.optimiser, method.steps)
+        point, steps = found.point, found.steps
     if len(point) > MOST_FOR_ERRORS:
         return _without_errors(problem, point, steps)
     objective, blank = with_hessian(problem.objective), jnp.zeros((len(point),) * 2)

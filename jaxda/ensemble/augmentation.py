@@ -1,0 +1,135 @@
+"""Estimating parameters by adding them to the state, as constants with a prior."""
+
+import dataclasses
+from typing import Any
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+
+from jaxda.core.arrays import Array, PyTree, is_traced, namespace
+from jaxda.core.distributions import Distribution, Transformed
+from jaxda.core.fit import Fit, Optimum
+from jaxda.core.model import Inputs, Model
+from jaxda.core.parameters import with_values
+from jaxda.core.result import Moments, Result
+from jaxda.core.space import Space
+
+PATH = "unconstrained_parameters"
+
+
+class Augmented(Model):
+    """The state is the `chosen` entries of the unconstrained parameters, then the model's own."""
+
+    model: Model
+    space: Space
+    chosen: tuple[int, ...] = eqx.field(static=True)
+
+    @classmethod
+    def of(cls, model: Model, space: Space) -> "Augmented":
+        """A parameter with no prior gets one of sd 1 around its starting value."""
+        xp = namespace(space)
+        missing, declared = ~xp.isfinite(space.prior_sd), space.declared
+        mean = xp.where(
+            missing, declared.unconstrained(declared.inside(space.start)), space.prior_mean
+        )
+        space = dataclasses.replace(
+            space, prior_mean=mean, prior_sd=xp.where(missing, 1.0, space.prior_sd)
+        )
+        chosen = range(len(space.labels)) if is_traced(space.free) else np.flatnonzero(space.free)
+        return cls(model, space, tuple(map(int, chosen)))
+
+    def initial(self) -> Distribution:
+        def draw(z: dict[str, Array]) -> PyTree:
+            point = (
+                self._own(self.space.prior_mean) + self._own(self.space.prior_sd) * z["parameters"]
+            )
+            return point, self._at(point).initial().from_noise(z["state"])
+
+        return Transformed(
+            draw, {"parameters": len(self.chosen), "state": self.model.initial().noise_size}
+        )
+
+    def transition(self, state: PyTree, inputs: Inputs) -> Distribution:
+        point, own = state
+        described = self._at(point).transition(
+            own, dataclasses.replace(inputs, history=inputs.history[1])
+        )
+        return Transformed(lambda z: (point, described.from_noise(z)), described.noise_size)
+
+    def observe(self, state: PyTree, inputs: Inputs) -> Distribution:
+        return self._at(state[0]).observe(state[1], inputs)
+
+    def derived(self, state: PyTree, inputs: Inputs) -> dict[str, Array]:
+        return self._at(state[0]).derived(state[1], inputs)
+
+    @property
+    def lookback(self) -> int:
+        return self.model.lookback
+
+    @property
+    def time_name(self) -> str:
+        return self.model.time_name
+
+    @property
+    def time_step(self) -> float:
+        return self.model.time_step
+
+    def to_fit(self, result: Result, last: Array) -> Fit:
+        """`result` under the model's own names. `last` holds the members at the last time."""
+        xp, space = namespace(last, self.space), self.space
+        members = self._placing @ last[: len(self.chosen)] * space.free[:, None]
+        mean = members.mean(axis=1)
+        anomalies = (members - mean[:, None]) / np.sqrt(members.shape[1] - 1)
+        variances, directions = xp.linalg.eigh(xp.nan_to_num(anomalies @ anomalies.T))
+        values = space.allowed.inside(xp.clip(space.declared.natural(mean), *self._limits))
+        point = space.allowed.unconstrained(values)
+        rescale = space.free * space.declared.slope(values) / space.allowed.slope(values)
+        root = rescale[:, None] * directions * xp.sqrt(xp.maximum(variances, 0))
+        none = xp.zeros(len(mean), bool)
+        optimum = Optimum(point, root, result.nll, None, none, none, xp.asarray(1))
+        fields: dict[str, Any] = {
+            field.name: getattr(result, field.name) for field in dataclasses.fields(result)
+        }
+        fields |= {name: _renamed(fields[name]) for name in ("mean", "sd", "members")}
+        fields |= {
+            "model": with_values(self.model, space.fields, space.natural(point)),
+            "checkpoint": None,
+        }
+        fields["filtered"] = result.filtered and Moments(*map(_renamed, result.filtered))
+        contraction = xp.where(
+            space.free, (anomalies**2).sum(axis=1) ** 0.5 / space.prior_sd, xp.nan
+        )
+        return Fit(**fields, space=space, optimum=optimum, contraction=contraction)
+
+    @property
+    def _placing(self) -> Array:
+        return np.eye(len(self.space.labels))[:, list(self.chosen)]
+
+    @property
+    def _limits(self) -> tuple[Array, Array]:
+        """Just inside any bounds, at which members are held."""
+        allowed = self.space.allowed
+        xp = namespace(allowed)
+        low, high = (allowed.natural(xp.full(len(self.space.labels), x)) for x in (-20.0, 20.0))
+        declared = self.space.declared
+        return xp.where(allowed.low > declared.low, low, -xp.inf), xp.where(
+            allowed.high < declared.high, high, xp.inf
+        )
+
+    def _own(self, vector: Array) -> Array:
+        return jnp.asarray(vector)[np.array(self.chosen, int)]
+
+    def _at(self, point: Array) -> Model:
+        space = self.space
+        whole = point if len(self.chosen) == len(space.labels) else self._placing @ point
+        values = jnp.where(
+            space.free, jnp.clip(space.declared.natural(whole), *self._limits), space.start
+        )
+        return with_values(self.model, space.fields, values)
+
+
+def _renamed(series: dict[str, Array] | None) -> dict[str, Array] | None:
+    """The two halves of the state are called "0" and "1"."""
+    names = {"0": PATH, "1": "state"}
+    return series and {names.get(name, name.removeprefix("1_")): x for name, x in series.items()}

@@ -1,0 +1,57 @@
+"""Minimising with any optax optimiser."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from jaxda.core.arrays import Array
+from jaxda.optimize.flow import choose
+
+TOLERANCE = 1e-5
+
+
+class Descent(NamedTuple):
+    """The best point seen. `late_gain` is how far the cost fell in the last fifth of the steps
+    allowed, and `finite` whether the last point tried had a value and a gradient."""
+
+    point: Array
+    value: Array
+    gradient: Array
+    late_gain: Array
+    steps: Array
+    finite: Array
+
+
+def descend(cost: Callable[[Array], Array], start: Array, optimiser: Any, most: int) -> Descent:
+    """The default optimiser is L-BFGS."""
+    import optax
+
+    optimiser = optax.with_extra_args_support(
+        optax.lbfgs(memory_size=30) if optimiser is None else optimiser
+    )
+
+    def step(carry: tuple[Any, ...]) -> tuple[Any, ...]:
+        point, state, best, _ = carry
+        value, gradient = jax.value_and_grad(cost)(point)
+        update, state = optimiser.update(
+            gradient, state, point, value=value, grad=gradient, value_fn=cost
+        )
+        finite, count = jnp.isfinite(value) & jnp.isfinite(gradient).all(), best.steps + 1
+        gain = best.late_gain + jnp.where(count > max(0.8 * most, 1), best.value - value, 0.0)
+        # Near the optimum, rounding must not hide that later points are better.
+        better = finite & (value <= best.value + 1e-12 * jnp.abs(value))
+        best = choose(jnp, better, Descent(point, value, gradient, gain, count, finite), best)
+        moving = (jnp.abs(gradient).max() > TOLERANCE) & (point + update != point).any()
+        return (
+            point + update,
+            state,
+            best._replace(steps=count, finite=finite),
+            finite & moving & (count < most),
+        )
+
+    nothing = Descent(start, jnp.inf, jnp.zeros_like(start), 0.0, 0, False)
+    return jax.lax.while_loop(
+        lambda carry: carry[-1], step, (start, optimiser.init(start), nothing, True)
+    )[2]

@@ -1,0 +1,202 @@
+"""Kvamsdal and Sandal (2014), "The ensemble Kalman filter for multidimensional bioeconomic
+models": cod, capelin and herring in the Barents Sea.
+"""
+
+import dataclasses
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from jaxda.assessment.food_web import FoodWebProblem, posterior_as_prior
+from jaxda.assessment.food_web_results import food_web_tables
+from jaxda.core.fit import Fit
+from jaxda.core.simulate import simulate
+from jaxda.core.space import Prior
+from jaxda.core.verbs import fit
+from jaxda.ensemble.augmentation import PATH
+from jaxda.ensemble.methods import EnKF, EnKS
+from jaxda.models.food_web import TwoSpecies
+from jaxda.models.food_web_terms import Inflow
+from jaxda.papers import barents_sea as sea
+from jaxda.papers import kvamsdal_sandal_tables as printed
+from jaxda.papers.barents_sea import CAPELIN, COD, HERRING, Series
+from jaxda.papers.reproduction import Reproduction
+from jaxda.report import charts
+from jaxda.report.food_web import biomass_figure, stacked
+from jaxda.report.page import Chart
+
+METHOD = EnKS(1000, analysis_noise="state-dependent")
+CAVEATS = [
+    sea.STAND_IN,
+    "The pelagic equations are too stiff for the paper's Euler steps, so losses act on the biomass "
+    "at each step's end. A member that an analysis makes negative is counted, and starts its next "
+    "forecast at 0.1% of the species' mean.",
+    "As printed, cod eat under 0.1% of the capelin a year, and the predation parameters hardly "
+    "contract. The rescaled models have predation 1,000 times stronger.",
+    "Our BIC uses the filter's innovation likelihood, so it cannot be set against the paper's.",
+]
+
+
+def twin(seed: int) -> Fit:
+    """Section 2.1: the data are exact, but the filter takes them to have an error of 0.2."""
+    truth = TwoSpecies(first_sd=0.0, observation_sd=0.0)
+    priors = dict.fromkeys(("p1", "p3", "q1"), Prior(1.0, 0.5))
+    data = simulate(truth, 51, seed=seed).observations
+    return fit(TwoSpecies(), data, EnKF(500), priors=priors, seed=seed, throw=False)
+
+
+def staged(
+    series: Series, seed: int, rescaled: bool = False
+) -> tuple[dict[str, Fit], FoodWebProblem]:
+    """Each equation alone and then the system, for both models; and the main model's last stage."""
+    first, fits = sea.priors(rescaled), {}
+
+    def run(name: str, problem: FoodWebProblem) -> Fit:
+        fits[name] = problem.fit(METHOD, seed=seed, throw=False)
+        return fits[name]
+
+    alone = [
+        run(f"{k} alone", series.problem(sea.MAIN, first, species=[k]))
+        for k in (COD, CAPELIN, HERRING)
+    ]
+    measured = {name: first[name] for name in ("c7", "c12")}
+    main = series.problem(sea.MAIN, first | posterior_as_prior(*alone) | measured)
+    run("main model", main)
+    pelagic = run(
+        "capelin and herring", series.problem(sea.ALTERNATIVE, first, species=[CAPELIN, HERRING])
+    )
+    later = first | posterior_as_prior(alone[0], pelagic) | measured
+    run(
+        "alternative model",
+        series.problem(sea.ALTERNATIVE, later | {"c14": Prior(later["c14"].centre, 1.0)}),
+    )
+    return fits, main
+
+
+def variants(series: Series, main: FoodWebProblem, seed: int) -> dict[str, Fit]:
+    """Those that the paper's conclusions name."""
+    inflow = series.inflow[HERRING]
+    as_noise = series._replace(inflow=0 * series.inflow + inflow.mean())
+    as_state = series._replace(biomass=series.biomass.assign(inflow=inflow))
+    terms = [
+        term._replace(source="inflow") if isinstance(term, Inflow) else term for term in sea.MAIN
+    ]
+    problems = {
+        "exact controls": series.problem(sea.MAIN, main.priors, catch_excess=0.0, inflow_cv=0.0),
+        "inflow as noise": as_noise.problem(
+            sea.MAIN, main.priors, inflow_cv=inflow.std() / inflow.mean()
+        ),
+        "inflow as a state": as_state.problem(terms, main.priors),
+    }
+    fits = {name: problem.fit(METHOD, seed=seed, throw=False) for name, problem in problems.items()}
+    white = dataclasses.replace(METHOD, analysis_noise="white")
+    return fits | {"white noise": main.fit(white, seed=seed, throw=False)}
+
+
+def simulated_series(seed: int) -> Series:
+    """The main model at the paper's estimates, under steady catches."""
+    sizes = pd.DataFrame({COD: 3e6, CAPELIN: 5e6, HERRING: 2e6}, sea.YEARS)
+    series = Series(sizes, sizes[[COD, CAPELIN]] * 0.1, sizes[[HERRING]] * 0.05)
+    truth = {
+        name: Prior(np.exp(alpha), sd)
+        for name, (alpha, sd) in printed.ESTIMATES["main model"].items()
+    }
+    problem = series.problem(sea.MAIN, truth)
+    states = simulate(problem.model, like=problem.data, seed=seed).states["biomass"]
+    return series._replace(
+        biomass=sizes * 0 + states * np.random.default_rng(seed).lognormal(0, 0.25, sizes.shape)
+    )
+
+
+def reproduce(seed: int, simulated: bool) -> Reproduction:
+    series = simulated_series(seed) if simulated else sea.real_series()
+    two_species, (fits, main) = twin(seed), staged(series, seed)
+    rescaled = staged(series, seed, rescaled=True)[0]
+    fits |= {f"{name}, rescaled": rescaled[name] for name in ("main model", "alternative model")}
+    fits |= {f"main model, {name}": one for name, one in variants(series, main, seed).items()}
+    cod = series.problem(sea.MAIN, sea.priors(), species=[COD])
+    search = cod.search(dataclasses.replace(METHOD, members=200), "c1", list(printed.SEARCH), seed)
+    failed = [f"{name}: {one.status.message}" for name, one in fits.items() if not one.status.ok]
+    tables = {name: food_web_tables(one) for name, one in fits.items() if one.status.ok}
+    rows = [
+        *_twin_rows(two_species),
+        *(row for run in tables.items() for row in _rows(*run)),
+        *_search_rows(search),
+    ]
+    figures = [_twin_figure(two_species)] + [
+        Chart(f"Figure {k}. The {name}", biomass_figure(tables[name]["summary"], *series[1:]))
+        for k, name in enumerate(("main model", "alternative model"), start=2)
+        if name in tables
+    ]
+    return Reproduction(
+        title="Kvamsdal and Sandal (2014): a food web of the Barents Sea",
+        subtitle="Simulated data."
+        if simulated
+        else "1950–2007, in tonnes. Data from ICES, Marshall et al. (2000) and the RAM Legacy database.",
+        comparison=pd.DataFrame(rows, columns=["quantity", "paper", "jaxda"], dtype=object),
+        figures=figures,
+        notes=[*CAVEATS, *failed],
+        result=fits["main model"],
+        tables={
+            ("biomass" if name == "summary" else name): pd.concat(
+                {run: x[name] for run, x in tables.items()}, names=["run", None]
+            ).reset_index("run")
+            for name in ("summary", "estimates", "parameter_path", "noise", "scores")
+        },
+        inputs=[] if simulated else sea.files(),
+    )
+
+
+def _twin_rows(fitted: Fit) -> Iterator[tuple]:
+    for name, (estimate, sd) in printed.TWIN.items():
+        yield f"twin: {name}", estimate, float(fitted.parameters[name])
+        yield f"twin: sd of {name}", sd, float(fitted.parameter_sd[name])
+
+
+def _rows(run: str, tables: dict[str, pd.DataFrame]) -> Iterator[tuple]:
+    if run in printed.ESTIMATES or run.endswith("rescaled"):
+        for row in tables["estimates"].itertuples():
+            alpha, sd = printed.ESTIMATES.get(run, {}).get(row.parameter, (None, None))
+            yield f"{run}: α{row.parameter[1:]}", alpha, row.alpha
+            yield f"{run}: sd of α{row.parameter[1:]}", sd, row.alpha_sd
+    noise = tables["noise"].query("species == other_species")
+    papers = printed.NOISE.get(run, [None] * len(noise))
+    for species, paper, ours in zip(noise["species"], papers, noise["noise"], strict=True):
+        yield f"{run}: noise of {species}", paper, ours
+    scores = tables["scores"]
+    papers = [None, *printed.RMSI.get(run, [None] * len(noise))]
+    for score, paper, ours in zip(scores["score"], papers, scores["value"], strict=True):
+        yield f"{run}: {score}", paper, ours
+    yield (
+        f"{run}: negative members after analyses",
+        None,
+        int(tables["summary"]["negative_members"].sum()),
+    )
+
+
+def _search_rows(search: pd.DataFrame) -> Iterator[tuple]:
+    for (centre, (alpha, rmsi)), row in zip(
+        printed.SEARCH.items(), search.to_dict("records"), strict=True
+    ):
+        yield f"Table A1, prior {centre:g}: α1", alpha, row["c1"]
+        yield f"Table A1, prior {centre:g}: RMSI", rmsi, row["RMSI of cod"]
+
+
+def _twin_figure(fitted: Fit) -> Chart:
+    panels, truth = {}, TwoSpecies()
+    for name, mean, sd in zip(
+        fitted.parameters, fitted.mean[PATH].T, fitted.sd[PATH].T, strict=True
+    ):
+        true = np.full(len(mean), getattr(truth, name))
+        panels[name] = [
+            charts.Series(
+                fitted.times, np.exp(mean), interval=(np.exp(mean - 2 * sd), np.exp(mean + 2 * sd))
+            ),
+            charts.Series(fitted.times, true, look="dashed", colour="black"),
+        ]
+    return Chart(
+        "Figure 1. The twin's estimates through time",
+        stacked(panels),
+        "The dashed line is the truth.",
+    )

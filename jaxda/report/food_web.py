@@ -1,0 +1,118 @@
+"""The page of a food web."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from jaxda.core.fit import Fit
+from jaxda.core.plot import COLOURS, style
+from jaxda.report import charts
+from jaxda.report.charts import Series
+from jaxda.report.fits import verdict
+from jaxda.report.page import Chart, Headline, Page, Section, Table, number
+
+
+def page(
+    fit: Fit,
+    tables: Mapping[str, pd.DataFrame],
+    flows: Sequence[pd.DataFrame],
+    source: str,
+    notes: Sequence[str],
+) -> Page:
+    """`flows` are the catch and the inflow."""
+    title, subtitle = (
+        f"Food web of {source}",
+        f"{fit.times[0]}–{fit.times[-1]}, in the units of the data.",
+    )
+    if not fit.status.ok:
+        return Page(title, subtitle, False, verdict(fit), notes=notes)
+    summary, notes = tables["summary"], [*notes, *fit.warnings]
+    if negative := int(summary["negative_members"].sum()):
+        notes.append(
+            f"Analyses made a member's biomass negative {negative:,} times. Each went on from just above zero."
+        )
+    headlines = [
+        Headline(f"{row.species}, {row.year}", number(row.biomass), f"sd {number(row.biomass_sd)}")
+        for row in summary[summary["year"] == fit.times[-1]].itertuples()
+    ]
+    by_species = list(summary.groupby("species", sort=False))
+    stocks = [
+        Chart(name, charts.lines(_stock(name, rows, *flows), "biomass"))
+        for name, rows in by_species
+    ]
+    gains = [Series(rows["year"], rows["gain"], name) for name, rows in by_species]
+    paths = [
+        Chart(name, charts.lines([_band(rows, "alpha", "")], "α", zero=False))
+        for name, rows in tables["parameter_path"].groupby("parameter", sort=False)
+    ]
+    gain = Chart(
+        "Kalman gain", charts.lines(gains, "gain"), "Near 1, the model adds little to the data."
+    )
+    sections = [
+        Section(
+            "The stocks",
+            "Bands reach two standard deviations to each side.",
+            stocks,
+            [Table("By year", summary, True)],
+        ),
+        Section(
+            "Parameters",
+            "α is log c. Contraction is the final standard deviation over the prior's. The plots "
+            "show each estimate from the data up to that year.",
+            paths,
+            [Table("Estimates", tables["estimates"])],
+        ),
+        Section(
+            "The filter",
+            "",
+            [gain],
+            [Table("Scores", tables["scores"]), Table("Noise", tables["noise"], True)],
+        ),
+    ]
+    doubtful = bool(fit.method.doubts(fit))
+    words = (
+        "The run finished, but the filter cannot be trusted: see the notes."
+        if doubtful
+        else verdict(fit)
+    )
+    return Page(title, subtitle, True, words, headlines, notes, sections, doubtful)
+
+
+def biomass_figure(summary: pd.DataFrame, catch: pd.DataFrame, inflow: pd.DataFrame) -> Figure:
+    return stacked(
+        {
+            name: _stock(name, rows, catch, inflow)
+            for name, rows in summary.groupby("species", sort=False)
+        }
+    )
+
+
+def stacked(panels: Mapping[str, Sequence[Series]]) -> Figure:
+    with style():
+        figure = Figure(figsize=(5.6, 2.3 * len(panels)))
+        figure.subplots_adjust(left=0.135, right=0.96, bottom=0.05, top=0.95, hspace=0.35)
+        for axes, (name, series) in zip(
+            np.ravel(figure.subplots(len(panels))), panels.items(), strict=True
+        ):
+            charts.draw_lines(axes, series, name)
+    return figure
+
+
+def _stock(
+    name: str, rows: pd.DataFrame, catch: pd.DataFrame, inflow: pd.DataFrame
+) -> list[Series]:
+    series = [
+        _band(rows, "biomass", "estimate"),
+        Series(rows["year"], rows["observed"], "observed", look="points", colour="black"),
+    ]
+    for label, table, colour in (("catch", catch, COLOURS[1]), ("inflow", inflow, COLOURS[2])):
+        if name in table and table[name].any():
+            series.append(Series(table.index, table[name], label, look="dashed", colour=colour))
+    return series
+
+
+def _band(rows: pd.DataFrame, name: str, label: str) -> Series:
+    mean, sd = rows[name], rows[f"{name}_sd"]
+    return Series(rows["year"], mean, label, (mean - 2 * sd, mean + 2 * sd))
