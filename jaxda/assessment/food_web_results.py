@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 
 from jaxda.core.arrays import Array
+from jaxda.core.errors import InputError
 from jaxda.core.fit import Fit
 from jaxda.ensemble.augmentation import PATH
+from jaxda.models.food_web import FoodWeb
 
 
 def food_web_tables(fit: Fit) -> dict[str, pd.DataFrame]:
@@ -16,14 +18,17 @@ def food_web_tables(fit: Fit) -> dict[str, pd.DataFrame]:
     `gain` is the weight that an analysis gave a species' own observation.
     """
     model: Any = fit.model
+    members = _members(fit)
     data, filtered, species = fit.observations, fit.filtered or fit, list(model.species)
     by_year = {
         "biomass": fit.mean["biomass"],
         "biomass_sd": fit.sd["biomass"],
         "observed": data.values,
         "observed_sd": data.sd,
-        "gain": np.where(np.isnan(data.values), np.nan, (filtered.sd["biomass"] / data.sd) ** 2),
-        "negative_members": np.round(filtered.mean["negative"] * fit.method.members),  # type: ignore[attr-defined]
+        "gain": np.where(np.isnan(data.values), np.nan, (filtered.sd["stock"] / data.sd) ** 2),
+        "negative_members": np.round(
+            np.maximum(filtered.mean["negative"], fit.mean["negative"]) * members
+        ),
     }
     free, noise = np.array(model.names)[fit.space.free], noise_matrices(fit)
     path = {"alpha": filtered.mean[PATH], "alpha_sd": filtered.sd[PATH]}
@@ -53,8 +58,8 @@ def misfit(fit: Fit) -> dict[str, float]:
 
 def noise_matrices(fit: Fit) -> Array:
     """At each time, the upper Cholesky factor of the analysis covariance over the mean state."""
-    filtered, members = (fit.filtered or fit).mean, fit.method.members  # type: ignore[attr-defined]
-    mean = filtered["biomass"]
+    filtered, members = (fit.filtered or fit).mean, _members(fit)
+    mean = filtered["stock"]
     relative = (
         (filtered["products"] / (mean[:, :, None] * mean[:, None]) - 1) * members / (members - 1)
     )
@@ -82,3 +87,9 @@ def _estimates(fit: Fit) -> pd.DataFrame:
 def _long(axes: dict[str, Any], columns: dict[str, Array]) -> pd.DataFrame:
     index = pd.MultiIndex.from_product(list(axes.values()), names=list(axes))
     return pd.DataFrame({name: np.ravel(x) for name, x in columns.items()}, index).reset_index()
+
+
+def _members(fit: Any) -> int:
+    if fit.contraction is None or not isinstance(fit.model, FoodWeb):
+        raise InputError(f"This needs a food web fitted by an ensemble method, not {fit!r}.")
+    return int(fit.method.members)

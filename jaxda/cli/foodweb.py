@@ -93,7 +93,7 @@ def foodweb(
         else {"noise": numbers(noise, "--noise", 'a number or "analysis"')[0]}
     )
     settings |= {"catch_excess": 0.0, "inflow_cv": 0.0} if exact_controls else {}
-    method = EnKS(members, analysis_noise=noise_kind if noise == "analysis" else None)
+    method = EnKS(members, lag=5, analysis_noise=noise_kind if noise == "analysis" else None)
     with run.clock.timing(f"Running {members:,} members"):
         if staged:
             alone = (
@@ -132,7 +132,7 @@ def _simulated(seed: int) -> tuple["pd.DataFrame", "pd.DataFrame", "pd.DataFrame
     catch = sizes.mul(0.07 * (1 + np.sin(sizes.index / 4)), axis=0)
     web = assessment.describe_food_web(sizes, eats=[link.split(":") for link in _EXAMPLE_LINKS])
     problem = assessment.set_up_food_web(*web, sizes, catch, cv=0.1)
-    states = simulate(problem.model, like=problem.data, seed=seed).states["biomass"]
+    states = simulate(problem.model, like=problem.data, seed=seed).states["stock"]
     return (
         0 * sizes + states * np.random.default_rng(seed).lognormal(0, 0.25, sizes.shape),
         catch,

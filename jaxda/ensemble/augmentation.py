@@ -96,7 +96,7 @@ class Augmented(Model):
             "model": with_values(self.model, space.fields, space.natural(point)),
             "checkpoint": None,
         }
-        fields["filtered"] = result.filtered and Moments(*map(_renamed, result.filtered))
+        fields["filtered"] = result.filtered and Moments._make(map(_renamed, result.filtered))
         contraction = xp.where(
             space.free, (anomalies**2).sum(axis=1) ** 0.5 / space.prior_sd, xp.nan
         )
@@ -129,7 +129,7 @@ class Augmented(Model):
         return with_values(self.model, space.fields, values)
 
 
-def _renamed(series: dict[str, Array] | None) -> dict[str, Array] | None:
+def _renamed(series: Any) -> Any:
     """The two halves of the state are called "0" and "1"."""
     names = {"0": PATH, "1": "state"}
     return series and {names.get(name, name.removeprefix("1_")): x for name, x in series.items()}

@@ -18,7 +18,7 @@ def doubts(result: Result) -> list[str]:
     if gone[-1]:
         since = times[np.flatnonzero(~gone).max(initial=-1) + 1]
         found.append(
-            f"The ensemble has collapsed: since {name} {since:g} its members have been alike, so it "
+            f"The ensemble has collapsed: since {name} {since:g} its members are alike, so it "
             "ignores the data and understates its errors. Add noise or inflation."
         )
     late = slice(-max(len(times) // 4, 1), None)
@@ -32,7 +32,7 @@ def doubts(result: Result) -> list[str]:
     errors = errors[np.isfinite(errors)]
     if errors.size >= _FEWEST and (size := np.sqrt(np.mean(errors**2))) > _LOST:
         found.append(
-            f"The filter is diverging: from {name} {times[late][0]:g} on, its forecasts miss the data "
-            f"by {size:.1f} times their stated error. Use more members, inflation, or more noise."
+            f"The filter is diverging: from {name} {times[late][0]:g} on, its forecasts miss by "
+            f"{size:.1f} times their stated error. Use more members, inflation, or more noise."
         )
     return found

@@ -101,7 +101,7 @@ def _train(
 
     given, steps, fit_inflation = recipe
     count, first = len(space.labels), 1.0 if plan.inflation is None else plan.inflation
-    extra = 10 * jnp.log(first), fit_inflation, True
+    extra: tuple[Any, ...] = 10 * jnp.log(first), fit_inflation, True
     frame = Frame._make(jnp.append(part, x) for part, x in zip(Frame.of(space), extra, strict=True))
 
     def penalty(point: Array) -> Array:

@@ -133,7 +133,7 @@ class _Filter(_Analysing, _Sequential):
     def __check_init__(self) -> None:
         if self.analysis_noise not in (None, "white", "state-dependent"):
             raise InputError(
-                f'analysis_noise must be "white" or "state-dependent", but is {self.analysis_noise!r}.'
+                f'analysis_noise must be "white" or "state-dependent", not {self.analysis_noise!r}.'
             )
 
 

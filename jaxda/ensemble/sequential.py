@@ -111,7 +111,7 @@ def log_likelihood(plan: Plan, model: Model, data: Observations, seed: Array) ->
 
 
 def _with_noise(plan: Plan, states: Array, row: Row) -> Row:
-    """The last analysis's covariance as the noise of the next forecast (Kvamsdal and Sandal 2014)."""
+    """The last analysis's covariance as the next forecast's noise (Kvamsdal and Sandal 2014)."""
     states = states[plan.constants :]
     anomalies = centred(states) / (plan.members - 1) ** 0.5
     noise = {NOISE_ROOT: lower_root(anomalies)}

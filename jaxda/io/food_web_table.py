@@ -34,7 +34,7 @@ def read_food_web(
     if not paths:
         raise InputError("Name at least one file with a species' biomass.")
     notes: list[str] = []
-    species = _gather(paths, sheet, missing, notes)
+    species = _gather(list(paths), sheet, missing, notes)
     years = _usable_years(species, notes)
     biomass = {one.name: _biomass(one, years, notes) for one in species}
     catch = {one.name: _catch(one, years, notes) for one in species}

@@ -18,7 +18,9 @@ FLOOR = 1e-3
 
 
 class FoodWeb(ContinuousModel):
-    """The state is `biomass`, by species. `set_up_food_web` builds the model from tables.
+    """The state is `stock`, by species, and `biomass` is that with a floor.
+
+    `set_up_food_web` builds the model from tables.
 
     The inputs `catch`, `inflow` and `stocks` hold for the year that leads up to each time.
 
@@ -44,16 +46,14 @@ class FoodWeb(ContinuousModel):
     white: bool = eqx.field(static=True, default=False)
 
     def initial(self) -> Normal:
-        return Normal({"biomass": self.first}, self.observation_cv * self.first)
+        return Normal({"stock": self.first}, self.observation_cv * self.first)
 
     def drift(self, state: dict[str, Array], inputs: Inputs) -> dict[str, Array]:
-        gain, loss = self._flows(state["biomass"], inputs)
-        return {"biomass": gain - loss * state["biomass"] - inputs.catch}
+        gain, loss = self._flows(state["stock"], inputs)
+        return {"stock": gain - loss * state["stock"] - inputs.catch}
 
     def diffusion(self, state: dict[str, Array], inputs: Inputs) -> dict[str, Array]:
-        return {
-            "biomass": self.noise * (self.size if self.white else self._floored(state["biomass"]))
-        }
+        return {"stock": self.noise * (self.size if self.white else self._floored(state["stock"]))}
 
     def controls(self, inputs: Inputs) -> dict[str, Distribution]:
         def catch(z: Array) -> Array:
@@ -75,26 +75,27 @@ class FoodWeb(ContinuousModel):
     ) -> dict[str, Array]:
         """Losses act on the biomass at the step's end (Patankar's rule), which is stable however
         stiff the growth, and has the same equilibria."""
-        x, h = self._floored(state["biomass"]), inputs.dt
+        x, h = self._floored(state["stock"]), inputs.dt
         gain, loss = self._flows(x, inputs)
         return {
-            "biomass": self._floored(
-                (x + h * (gain - inputs.catch) + shock["biomass"]) / (1 + h * loss)
+            "stock": self._floored(
+                (x + h * (gain - inputs.catch) + shock["stock"]) / (1 + h * loss)
             )
         }
 
     def observe(self, state: dict[str, Array], inputs: Inputs) -> Normal:
         """Real data bring their own errors, relative to each observed value."""
-        return Normal(state["biomass"], self.observation_cv * self._floored(state["biomass"]))
+        return Normal(state["stock"], self.observation_cv * self._floored(state["stock"]))
 
     def derived(self, state: dict[str, Array], inputs: Inputs) -> dict[str, Array]:
         """`products` give the covariance between species."""
-        x = state["biomass"]
-        return {"negative": 1.0 * (x < 0), "products": x[:, None] * x}
+        x = state["stock"]
+        return {"biomass": self._floored(x), "negative": 1.0 * (x < 0), "products": x[:, None] * x}
 
     def axes(self) -> Axes:
         by_species = {
-            name: {"species": list(self.species)} for name in ("biomass", "observed", "negative")
+            name: {"species": list(self.species)}
+            for name in ("stock", "biomass", "observed", "negative")
         }
         pairs = {"species": list(self.species), "other_species": list(self.species)}
         return by_species | {"products": pairs, "c": {"name": list(self.names)}}

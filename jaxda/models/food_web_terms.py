@@ -14,7 +14,7 @@ Flows: TypeAlias = Iterator[tuple[str, Array, Array]]
 
 
 class Growth(NamedTuple):
-    """rate × x^power × (1 − (x + competitors) / capacity). A power of 2 is the modified logistic."""
+    """rate × x^power × (1 − (x + competitors) / capacity). Power 2 is the modified logistic."""
 
     species: str
     rate: str

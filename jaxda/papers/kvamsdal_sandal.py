@@ -26,7 +26,8 @@ from jaxda.report import charts
 from jaxda.report.food_web import biomass_figure, stacked
 from jaxda.report.page import Chart
 
-METHOD = EnKS(1000, analysis_noise="state-dependent")
+# Further back, the updates would mostly be chance correlations.
+METHOD = EnKS(1000, lag=5, analysis_noise="state-dependent")
 CAVEATS = [
     sea.STAND_IN,
     "The pelagic equations are too stiff for the paper's Euler steps, so losses act on the biomass "
@@ -103,7 +104,7 @@ def simulated_series(seed: int) -> Series:
         for name, (alpha, sd) in printed.ESTIMATES["main model"].items()
     }
     problem = series.problem(sea.MAIN, truth)
-    states = simulate(problem.model, like=problem.data, seed=seed).states["biomass"]
+    states = simulate(problem.model, like=problem.data, seed=seed).states["stock"]
     return series._replace(
         biomass=sizes * 0 + states * np.random.default_rng(seed).lognormal(0, 0.25, sizes.shape)
     )
@@ -133,7 +134,7 @@ def reproduce(seed: int, simulated: bool) -> Reproduction:
         title="Kvamsdal and Sandal (2014): a food web of the Barents Sea",
         subtitle="Simulated data."
         if simulated
-        else "1950–2007, in tonnes. Data from ICES, Marshall et al. (2000) and the RAM Legacy database.",
+        else "Tonnes, from ICES, Marshall et al. (2000) and the RAM Legacy database.",
         comparison=pd.DataFrame(rows, columns=["quantity", "paper", "jaxda"], dtype=object),
         figures=figures,
         notes=[*CAVEATS, *failed],

@@ -31,7 +31,7 @@ def page(
     summary, notes = tables["summary"], [*notes, *fit.warnings]
     if negative := int(summary["negative_members"].sum()):
         notes.append(
-            f"Analyses made a member's biomass negative {negative:,} times. Each went on from just above zero."
+            f"A member's biomass turned negative {negative:,} times, and was raised above zero."
         )
     headlines = [
         Headline(f"{row.species}, {row.year}", number(row.biomass), f"sd {number(row.biomass_sd)}")

@@ -27,3 +27,13 @@ def test_every_printed_number_has_ours_beside_it(command, name, rows):
     run = command("reproduce", name)
     assert (run.status, len(run.summary)) == (0, rows)
     assert run.summary["jaxda"].notna().all()
+
+
+@pytest.mark.slow
+def test_kvamsdal_sandal_gives_its_tables_and_three_figures(command):
+    run = command("reproduce", "kvamsdal-sandal")
+    ours = run.summary.set_index("quantity")["jaxda"]
+    assert (run.status, len(list(run.out.glob("figure-*.png")))) == (0, 3)
+    assert ours.notna().all()
+    assert ours["Table A1, prior 1: α1"] == pytest.approx(-0.5464, abs=0.2)
+    assert "stand-in" in run.page
