@@ -55,7 +55,7 @@ def biomass_warnings(fit: Fit) -> list[str]:
             low, high = table.loc[name, ["low", "high"]]
             if not high < _WIDEST * low:
                 reasons.append(
-                    f"the interval for {name} is very wide, from {low:,.4g} to {high:,.4g}"
+                    f"the interval for {name} is very wide, from {low:,.6g} to {high:,.6g}"
                 )
         if (
             "biomass" in fit.mean

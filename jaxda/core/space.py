@@ -147,7 +147,9 @@ class Space(eqx.Module):
             raise InputError(f"The prior of {name} must be a jaxda.Prior, but is {prior!r}.")
         centre = self._set(self.declared.natural(self.prior_mean), name, prior.centre, "prior")
         sd = self._set(self.prior_sd, name, prior.sd, "prior's sd")
-        if not is_traced(prior) and not (np.all(sd > 0) and self.declared.holds(centre).all()):
+        if not is_traced((centre, sd)) and not (
+            np.all(sd > 0) and self.declared.holds(centre).all()
+        ):
             raise InputError(
                 f"The prior of {name} needs a positive sd and a centre that the parameter can "
                 f"take, in natural units, but is {prior}."

@@ -1,11 +1,13 @@
 """Estimating parameters by descending an ensemble filter's likelihood."""
 
 import dataclasses
+from collections.abc import Callable
 from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from jaxda.core.arrays import Array, to_host, whole_number
 from jaxda.core.compiled import compiled
@@ -21,14 +23,14 @@ from jaxda.core.space import Space
 from jaxda.core.status import Status
 from jaxda.ensemble import sequential
 from jaxda.ensemble.methods import ETKF, DEnKF, EnKF, EnKS
-from jaxda.optimize.curvature import Spectrum
-from jaxda.optimize.descent import descend
-from jaxda.optimize.differences import differentiate
+from jaxda.optimize.curvature import FLAT, Spectrum
+from jaxda.optimize.descent import Descent, descend
 from jaxda.optimize.frame import Frame
 
 MOST_FOR_ERRORS = 50
 # A rise in log-likelihood that is no more than the noise of the ensemble.
 _NEGLIGIBLE = 0.5
+_HORIZON, _PROBE, _ROUGHNESS = 8, 0.02, 2e-3
 _FAILURES = (
     "The likelihood or its gradient turned NaN after {steps} steps. Use a smaller learning rate.",
     "The fit did not converge: after {steps} steps the log-likelihood could still rise by about "
@@ -39,8 +41,11 @@ _FAILURES = (
 class GradientDescent(Method):
     """Maximise `filter`'s likelihood with optax, holding its random draws fixed.
 
+    A chaotic model's gradient explodes while the filter is off track. So in the first half of
+    the steps it looks back only a few times, and in the second half it is exact.
+
     Args:
-        optimiser: the default is Adam, with a learning rate that falls from 0.1 to 0.
+        optimiser: the default is Adam, with a learning rate that falls from 0.1 to 0 in each half.
         fit_inflation: estimate the filter's inflation too. The fit's `method.filter` holds it.
     """
 
@@ -56,11 +61,15 @@ class GradientDescent(Method):
         return self.filter.log_likelihood(model, observations, seed)
 
     def doubts(self, result: Result) -> list[str]:
-        return self.filter.doubts(result)
+        lacking = isinstance(result, Fit) and np.isnan(result.optimum.root).any()
+        why = (
+            "There are no standard errors: the likelihood is too rough, or has too many parameters."
+        )
+        return self.filter.doubts(result) + [why] * bool(lacking)
 
     def fit(self, model: Model, observations: Observations, space: Space, seed: Array) -> Fit:
         plan = self.filter.plan(model, observations)
-        train = compiled(_train, ynnpack=False)
+        train = compiled(_train)
         optimum, inflation, nll, status = to_host(
             train(self._recipe, plan, model, observations, space, seed)
         )
@@ -108,27 +117,54 @@ def _train(
         return space.penalty(space.natural(point[:count]))[0]
 
     @jax.jit
-    def cost(point: Array) -> Array:
+    def cost(point: Array, horizon: Array) -> Array:
         point = jnp.where(frame.free, point, frame.start)
-        tuned = plan._replace(inflation=jnp.exp(point[-1] / 10)) if fit_inflation else plan
+        inflation = jnp.exp(point[-1] / 10) if fit_inflation else plan.inflation
+        tuned = plan._replace(inflation=inflation, horizon=horizon)
         moved = with_values(model, space.fields, space.natural(point[:count]))
         return penalty(point) - sequential.log_likelihood(tuned, moved, data, seed)
 
-    optimiser = given.value or optax.adam(optax.cosine_decay_schedule(0.1, steps))
-    found = descend(cost, frame.start, optimiser, steps)
-    point, gain, none = found.point, found.late_gain, jnp.zeros(count + 1, bool)
-    root, undetermined, unused = jnp.full((count, count), jnp.nan), none, none
+    half = -(-steps // 2)
+    adam = optax.adam(optax.cosine_decay_schedule(0.1, half), b1=0.7, b2=0.9)
+    optimiser = given.value or adam
+
+    def stage(point: Array, horizon: Array) -> tuple[Array, Descent]:
+        found = descend(lambda x: cost(x, horizon), point, optimiser, half)
+        return found.point, found
+
+    whole = jnp.asarray(len(data))
+    point, stages = jax.lax.scan(stage, frame.start, jnp.array([_HORIZON, whole]))
+    found = jax.tree.map(lambda x: x[-1], stages)
+    root, gain, flat = (
+        jnp.full((count + 1,) * 2, jnp.nan),
+        found.late_gain,
+        (jnp.zeros(count + 1, bool),) * 2,
+    )
     if count <= MOST_FOR_ERRORS:
-        hessian, _ = differentiate(jnp, lambda x: (jax.grad(cost)(x), jnp.zeros(())), point, frame)
-        spectrum = Spectrum.of(jnp, hessian, frame)
-        root, undetermined, unused = (
-            lower_root(spectrum.root)[:count, :count],
-            spectrum.undetermined,
-            spectrum.unused,
-        )
-        gain = jnp.sum((found.gradient @ spectrum.root) ** 2) / 2
-    code = jnp.select([~found.finite, ~(gain < _NEGLIGIBLE)], [1, 2])
-    own = (x[:count] for x in (found.gradient, undetermined, unused))
-    optimum = Optimum._make((point[:count], root, found.value, *own, found.steps))
-    status = Status(code, {"steps": found.steps, "gain": gain}, _FAILURES)
+        root, gain, flat = _measure(lambda x: cost(x, whole), found, frame)
+    code = jnp.select([~stages.finite[0], ~(gain < _NEGLIGIBLE)], [1, 2])
+    own, taken = (x[:count] for x in (found.gradient, *flat)), stages.steps.sum()
+    optimum = Optimum._make((point[:count], root[:count, :count], found.value, *own, taken))
+    status = Status(code, {"steps": taken, "gain": gain}, _FAILURES)
     return optimum, jnp.exp(point[-1] / 10), found.value - penalty(point), status
+
+
+def _measure(cost: Callable[[Array], Array], found: Descent, frame: Frame) -> tuple[Any, ...]:
+    """A covariance root, the gain still to be had, and the flat entries, from probes around.
+
+    On a chaotic model the cost is rough, and the probes' gradients do not explain their values.
+    There are no errors then, and only a clearly lower value shows that this is no optimum.
+    """
+    offsets = _PROBE * jnp.eye(len(found.point))
+    probes = jax.lax.map(
+        jax.value_and_grad(cost), found.point + jnp.concatenate([offsets, -offsets])
+    )
+    (above, below), (rising, falling) = (jnp.split(x, 2) for x in probes)
+    hessian = (rising - falling) / (2 * _PROBE)
+    bend = (above + below - 2 * found.value) / _PROBE**2
+    smooth = (jnp.abs(jnp.diagonal(hessian) - bend) <= 0.05 * jnp.abs(bend) + FLAT).all()
+    spectrum = Spectrum.of(jnp, hessian, frame)
+    newton = jnp.sum((found.gradient @ spectrum.root) ** 2) / 2
+    seen = found.value - jnp.nanmin(probes[0]) - _ROUGHNESS * jnp.abs(found.value)
+    root = jnp.where(smooth, lower_root(spectrum.root), jnp.nan)
+    return root, jnp.where(smooth, newton, seen), (smooth & spectrum.undetermined, spectrum.unused)

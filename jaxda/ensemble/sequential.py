@@ -26,7 +26,7 @@ class Plan(NamedTuple):
 
     `analyse(evidence, draw, geometry)` gives the update, where `draw(rows)` gives noise for
     every member. `lag` is how many earlier times each update reaches. The first `constants`
-    rows of the state are parameters.
+    rows of the state are parameters. A gradient is cut off every `horizon` steps.
     """
 
     members: int
@@ -39,6 +39,7 @@ class Plan(NamedTuple):
     analysis_noise: str | None = None
     constants: int = 0
     likelihood: bool = False
+    horizon: Array | None = None
 
 
 class Start(NamedTuple):
@@ -63,6 +64,8 @@ def run(plan: Plan, model: Model, data: Observations, seed: Array, start: Start 
         def draw(purpose: Purpose, rows: int, columns: int = plan.members) -> Array:
             return standard_normal(seed, purpose, step, rows, columns)
 
+        if plan.horizon is not None:
+            window = jnp.where(step % plan.horizon == 0, jax.lax.stop_gradient(window), window)
         forced = row if plan.analysis_noise is None else _with_noise(plan, window[0], row)
         window = members.advance(window, step, forced, lambda size: draw(Purpose.STATE, size))
         forecast = window[0]

@@ -137,7 +137,7 @@ def reproduce(seed: int, simulated: bool) -> Reproduction:
         else "Tonnes, from ICES, Marshall et al. (2000) and the RAM Legacy database.",
         comparison=pd.DataFrame(rows, columns=["quantity", "paper", "jaxda"], dtype=object),
         figures=figures,
-        notes=[*CAVEATS, *failed],
+        notes=[*CAVEATS, *failed, *_lost(fits)],
         result=fits["main model"],
         tables={
             ("biomass" if name == "summary" else name): pd.concat(
@@ -147,6 +147,13 @@ def reproduce(seed: int, simulated: bool) -> Reproduction:
         },
         inputs=[] if simulated else sea.files(),
     )
+
+
+def _lost(fits: dict[str, Fit]) -> list[str]:
+    names = "; ".join(name for name, one in fits.items() if one.status.ok and METHOD.doubts(one))
+    return [
+        f"The filter lost a species for years in these runs, so do not rely on them: {names}."
+    ] * bool(names)
 
 
 def _twin_rows(fitted: Fit) -> Iterator[tuple]:

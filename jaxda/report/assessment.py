@@ -49,7 +49,11 @@ def page(
         f"Ages {model.ages[0]}–{model.ages[-1]}, {years[0]}–{years[-1]}, "
         f"{len(tables['fitted']):,} observations from {len(model.sources)} fleets."
     )
-    notes = [*notes, *fit.warnings, *_outlier(tables["fitted"], bool(result.status.ok))]
+    notes = [
+        *notes,
+        *dict.fromkeys([*fit.warnings, *result.warnings]),
+        *_outlier(tables["fitted"], bool(result.status.ok)),
+    ]
     parameters, words = [parameter_section(fit)], verdict(result)
     if result is not fit and result.status.ok:
         words = f"{_agreement(result, fit)} That fit: {verdict(fit)}"

@@ -54,7 +54,7 @@ def page(result: Result, start: BackCalculation, source: str, notes: Sequence[st
         True,
         "The run finished with every member finite. Numbers are in the units of the catches.",
         _headlines(data),
-        [*notes, *_cautions(result, data)],
+        [*notes, *result.warnings, *_cautions(result, data)],
         [_stock(result, data, start), _fit(result, data)],
     )
 

@@ -22,7 +22,7 @@ def test_nielsen_shows_the_state_space_approach_ahead(command):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("name", "rows"), [("gudmundsson", 233), ("ussif", 112)])
+@pytest.mark.parametrize(("name", "rows"), [("gudmundsson", 229), ("ussif", 112)])
 def test_every_printed_number_has_ours_beside_it(command, name, rows):
     run = command("reproduce", name)
     assert (run.status, len(run.summary)) == (0, rows)
