@@ -1,7 +1,6 @@
 """Estimating parameters by descending an ensemble filter's likelihood."""
 
 import dataclasses
-from collections.abc import Callable
 from typing import Any
 
 import equinox as eqx
@@ -13,7 +12,6 @@ from jaxda.core.arrays import Array, to_host, whole_number
 from jaxda.core.compiled import compiled
 from jaxda.core.errors import InputError
 from jaxda.core.fit import Fit, Optimum
-from jaxda.core.linalg import lower_root
 from jaxda.core.method import Method
 from jaxda.core.model import Model
 from jaxda.core.observations import Observations
@@ -23,14 +21,14 @@ from jaxda.core.space import Space
 from jaxda.core.status import Status
 from jaxda.ensemble import sequential
 from jaxda.ensemble.methods import ETKF, DEnKF, EnKF, EnKS
-from jaxda.optimize.curvature import FLAT, Spectrum
 from jaxda.optimize.descent import Descent, descend
 from jaxda.optimize.frame import Frame
+from jaxda.optimize.probing import Ending, finish
 
 MOST_FOR_ERRORS = 50
 # A rise in log-likelihood that is no more than the noise of the ensemble.
 _NEGLIGIBLE = 0.5
-_HORIZON, _PROBE, _ROUGHNESS = 8, 0.02, 2e-3
+_HORIZON = 8
 _FAILURES = (
     "The likelihood or its gradient turned NaN after {steps} steps. Use a smaller learning rate.",
     "The fit did not converge: after {steps} steps the log-likelihood could still rise by about "
@@ -133,38 +131,18 @@ def _train(
         return found.point, found
 
     whole = jnp.asarray(len(data))
-    point, stages = jax.lax.scan(stage, frame.start, jnp.array([_HORIZON, whole]))
+    _, stages = jax.lax.scan(stage, frame.start, jnp.array([_HORIZON, whole]))
     found = jax.tree.map(lambda x: x[-1], stages)
-    root, gain, flat = (
-        jnp.full((count + 1,) * 2, jnp.nan),
-        found.late_gain,
-        (jnp.zeros(count + 1, bool),) * 2,
-    )
+    none = jnp.zeros(count + 1, bool)
+    unknown = jnp.full((count + 1, count + 1), jnp.nan)
+    end = Ending(found.point, found.value, found.gradient, unknown, found.late_gain, none, none)
     if count <= MOST_FOR_ERRORS:
-        root, gain, flat = _measure(lambda x: cost(x, whole), found, frame)
-    code = jnp.select([~stages.finite[0], ~(gain < _NEGLIGIBLE)], [1, 2])
-    own, taken = (x[:count] for x in (found.gradient, *flat)), stages.steps.sum()
-    optimum = Optimum._make((point[:count], root[:count, :count], found.value, *own, taken))
-    status = Status(code, {"steps": taken, "gain": gain}, _FAILURES)
-    return optimum, jnp.exp(point[-1] / 10), found.value - penalty(point), status
-
-
-def _measure(cost: Callable[[Array], Array], found: Descent, frame: Frame) -> tuple[Any, ...]:
-    """A covariance root, the gain still to be had, and the flat entries, from probes around.
-
-    On a chaotic model the cost is rough, and the probes' gradients do not explain their values.
-    There are no errors then, and only a clearly lower value shows that this is no optimum.
-    """
-    offsets = _PROBE * jnp.eye(len(found.point))
-    probes = jax.lax.map(
-        jax.value_and_grad(cost), found.point + jnp.concatenate([offsets, -offsets])
+        end = finish(lambda x: cost(x, whole), found.point, frame, _NEGLIGIBLE / 10)
+    code, taken = (
+        jnp.select([~stages.finite[0], ~(end.gain < _NEGLIGIBLE)], [1, 2]),
+        stages.steps.sum(),
     )
-    (above, below), (rising, falling) = (jnp.split(x, 2) for x in probes)
-    hessian = (rising - falling) / (2 * _PROBE)
-    bend = (above + below - 2 * found.value) / _PROBE**2
-    smooth = (jnp.abs(jnp.diagonal(hessian) - bend) <= 0.05 * jnp.abs(bend) + FLAT).all()
-    spectrum = Spectrum.of(jnp, hessian, frame)
-    newton = jnp.sum((found.gradient @ spectrum.root) ** 2) / 2
-    seen = found.value - jnp.nanmin(probes[0]) - _ROUGHNESS * jnp.abs(found.value)
-    root = jnp.where(smooth, lower_root(spectrum.root), jnp.nan)
-    return root, jnp.where(smooth, newton, seen), (smooth & spectrum.undetermined, spectrum.unused)
+    own = (x[:count] for x in (end.gradient, end.undetermined, end.unused))
+    optimum = Optimum._make((end.point[:count], end.root[:count, :count], end.value, *own, taken))
+    status = Status(code, {"steps": taken, "gain": end.gain}, _FAILURES)
+    return optimum, jnp.exp(end.point[-1] / 10), end.value - penalty(end.point), status

@@ -16,10 +16,10 @@ YEARS = pd.RangeIndex(1950, 2008)
 COD, CAPELIN, HERRING = "cod", "capelin", "herring (stand-in)"
 FILES = ("_9841_9841.xml", "_10193_10193.xml", "histCap.csv", "CAPENOR.dat", "HERRNOR.dat")
 STAND_IN = (
-    "The herring series are a stand-in for the paper's unpublished ones. Recruits at age 0 "
-    "die at a rate of 0.9 a year and weigh 10, 30 and 60 g at ages 1–3. The inflow is their biomass "
-    "at 1 g, two years earlier. Year classes outside 1950–2004 take the median. Capelin catches "
-    "before 1965 are taken as zero."
+    "The herring series are a stand-in, since the paper's were never published. Recruits at age "
+    "0 die at a rate of 0.9 a year and weigh 10, 30 and 60 g at ages 1–3. The inflow is their "
+    "biomass at 1 g, two years earlier. Year classes outside 1950–2004 take the median. Capelin "
+    "catches before 1965 are taken as zero."
 )
 
 _SHARED: list[Term] = [

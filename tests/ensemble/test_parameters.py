@@ -91,7 +91,6 @@ def test_descent_finds_the_lorenz_forcing_from_a_start_of_six():
     data = jaxda.simulate(Lorenz96(), 200).observations
     method = jaxda.GradientDescent(jaxda.EnKF(40, inflation=1.06), steps=80, fit_inflation=True)
     fit = jaxda.fit(Lorenz96(forcing=6.0), data, method, throw=False)
-    print(fit.status, fit.parameters, fit.method.filter.inflation, fit.warnings)
     assert fit.status.ok
     assert fit.parameters["forcing"] == pytest.approx(8, rel=0.02)
     assert fit.parameters["noise_sd"] == pytest.approx(1, rel=0.03)
