@@ -64,12 +64,13 @@ def run() -> Iterator[Race | Reading]:
 
 
 def _against_sam(folder: Path) -> Iterator[Race | Reading]:
+    earlier_peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
     with tempfile.TemporaryDirectory() as scratch:
         command = [sys.executable, "-m", "jaxda", "assess", str(folder), "--out", f"{scratch}/out"]
         environment = os.environ | {"JAXDA_CACHE": f"{scratch}/cache"}
         whole = partial(subprocess.run, command, env=environment, check=True, capture_output=True)
         cold = seconds(whole)
-        peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+        peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss  # of any child so far
         record = json.loads(Path(scratch, "out", "run.json").read_text(encoding="utf-8"))
         warm = statistics.mean(seconds(whole) for _ in range(2))
     stock = jaxda.read_stock(folder)
@@ -83,7 +84,7 @@ def _against_sam(folder: Path) -> Iterator[Race | Reading]:
     yield Race(f"{folder.name}, fit", "SAM", ours, their_fit, record["seconds"]["compile"])
     yield Race(f"{folder.name}, command, warm cache", "SAM", warm, their_script)
     yield Race(f"{folder.name}, command, empty cache", "SAM", cold, their_script)
-    if folder.name == STOCKS[0]:
+    if folder.name == STOCKS[0] and peak > earlier_peak:
         unit = 1e9 if sys.platform == "darwin" else 1e9 / 1024
         yield Reading(f"{folder.name}, command, empty cache", peak / unit, "GB")
 

@@ -108,11 +108,13 @@ def _numbers(fields: dict[str, Any]) -> str:
     """A model's values in a form that can be compared, whatever holds them."""
 
     def plain(record: Any) -> Any:
+        if isinstance(record, dict) and "array" in record:  # a run turns floats into arrays
+            return record["array"]
         if isinstance(record, dict):
             return [plain(value) for key, value in record.items() if key != "class"]
         if isinstance(record, list):
             return [plain(item) for item in record]
-        return [record] if isinstance(record, float) else record
+        return record
 
     return json.dumps(plain(encode(fields, np.ndarray.tolist)))
 
