@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import equinox as eqx
 import h5py
 import jax
@@ -6,6 +8,7 @@ import pytest
 import xarray as xr
 
 import jaxda
+from jaxda.io.records import is_whole
 from jaxda.papers import gronnevik_evensen
 
 COHORT = gronnevik_evensen.model()
@@ -83,3 +86,16 @@ def test_damaged_foreign_and_newer_files_are_refused_by_name(tmp_path):
         file.attrs["jaxda_format"] = 99
     with pytest.raises(jaxda.InputError, match=r"format 99.*Upgrade"):
         jaxda.load(path)
+
+
+# Written by release 0.1.0 from simulated data. Every later release must open them, unchanged.
+@pytest.mark.parametrize("name", ["filter", "kalman-fit", "assessment", "biomass", "food-web"])
+def test_files_of_format_1_open_whole(name):
+    path = Path(__file__).with_name("format-1") / f"{name}.nc"
+    result = jaxda.load(path)
+    assert is_whole(result)
+    assert type(result.model).__name__ != "AbsentModel"
+    with xr.open_dataset(path) as stored:
+        xr.testing.assert_equal(stored, result.to_xarray()[list(stored)])
+    if isinstance(result, jaxda.Fit):
+        assert (result.summary()["sd"] > 0).all()
