@@ -47,7 +47,7 @@ def biomass_warnings(fit: Fit) -> list[str]:
     count, needed = int(np.isfinite(data.values).sum()), int(fit.space.free.sum())
     if count < 2 * needed:
         reasons.append(f"{count} index values are too few for {needed} parameters")
-    if count and all(np.ptp(series[~np.isnan(series)]) < 1e-9 for series in data.values.T):
+    if _is_constant(data.values):
         reasons.append("the index is constant, so it shows no response to the catch")
     if fit.status.ok:
         table = fit.summary().set_index("parameter")
@@ -65,6 +65,12 @@ def biomass_warnings(fit: Fit) -> list[str]:
         if table.loc[table.index.intersection(["r"]), "estimate"].gt(2).any():
             reasons.append("r is above 2, where the yearly steps oscillate")
     return [f"{CANNOT}: {reason}." for reason in reasons] + fit.warnings
+
+
+def is_hopeless(fit: Fit) -> bool:
+    """Whether the fit can only echo its assumptions, so that none of its numbers should stand."""
+    values = fit.observations.values
+    return bool(np.isfinite(values).sum() <= fit.space.free.sum() or _is_constant(values))
 
 
 def project_biomass(
@@ -116,6 +122,11 @@ def project_biomass(
         "p_collapsed",
     ]
     return pd.DataFrame(rows, columns=columns)
+
+
+def _is_constant(values: Array) -> bool:
+    known = [series[~np.isnan(series)] for series in values.T]
+    return all(len(series) > 1 and np.ptp(series) <= 1e-9 * abs(series).max() for series in known)
 
 
 def _points(model: Any, _: dict[str, Array]) -> Array:

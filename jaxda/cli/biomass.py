@@ -44,6 +44,7 @@ def biomass(
     options = dict(locals())
 
     import jaxda.assessment as assessment
+    from jaxda.assessment.biomass_results import is_hopeless
     from jaxda.cli.run import Run
     from jaxda.io.biomass_table import read_biomass_table
     from jaxda.report import biomass as report
@@ -71,7 +72,7 @@ def biomass(
             throw=False,
         )
         tables, more = {"summary": assessment.biomass_summary(fit)}, {}
-        if fit.status.ok:
+        if fit.status.ok and not is_hopeless(fit):
             points = assessment.msy_points(fit)
             tables["msy"], more = points.reset_index(), points[["estimate", "sd"]].to_dict("index")
             if amounts or tables["summary"]["biomass"].notna().iloc[-1]:
@@ -96,7 +97,7 @@ def biomass(
         tables,
         settings=options,
         inputs=[] if table is None else [table],
-        shown=tables["summary"].iloc[-5:, [0, 1, 2, 3, 4, 7]],
+        shown=tables["summary"].iloc[-5:, [0, 1, 2, 3, 4, 7]].dropna(axis=1, how="all"),
         also_record={"parameters": more},
     )
 

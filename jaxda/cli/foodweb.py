@@ -12,6 +12,13 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _EXAMPLE_LINKS = ["predator:prey"]
+_SHOWN = {
+    "parameter": "parameter",
+    "c": "estimate",
+    "c_low": "less 1 sd",
+    "c_high": "plus 1 sd",
+    "contraction": "sd over the prior's",
+}
 
 
 def foodweb(
@@ -117,7 +124,7 @@ def foodweb(
         frames,
         settings=options | {"priors": {name: one._asdict() for name, one in priors.items()}},
         inputs=tables or [],
-        shown=frames["estimates"][["parameter", "c", "c_low", "c_high", "contraction"]],
+        shown=frames["estimates"][list(_SHOWN)].rename(columns=_SHOWN),
     )
 
 

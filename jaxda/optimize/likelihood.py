@@ -23,7 +23,7 @@ _FIRST_CURVATURE = 100.0
 FAILURES = (
     "The likelihood is not finite at the starting values.",
     "The fit did not converge: after {evaluations} evaluations the gradient is still "
-    "{gradient:.2g} for {which}, at {value:.3g}. Give it a better start, fix it, or share it.",
+    "{gradient:.2g} for {which}, at {value:.3g}. Fix it, or simplify the model.",
     "The fit did not converge: the Hessian is not positive definite, mostly along {which}, at "
     "{value:.3g}. The data may not tell it apart from other parameters; fix it or give a prior.",
     "The fit did not converge: the likelihood keeps rising as {which} runs to its limit, and it "

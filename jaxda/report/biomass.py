@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from jaxda.assessment.biomass_results import CANNOT
+from jaxda.assessment.biomass_results import CANNOT, is_hopeless
 from jaxda.core.fit import Fit
 from jaxda.core.plot import style
 from jaxda.report import charts
@@ -26,9 +26,13 @@ def page(
     notes: Sequence[str],
 ) -> Page:
     title, subtitle = f"Biomass model of {source}", f"{fit.times[0]}–{fit.times[-1]}. {choices}"
+    if is_hopeless(fit):
+        return Page(title, subtitle, False, f"{CANNOT}, so there are no results.", notes=notes)
     if not fit.status.ok:
+        advice = "Try --estimator state-space, or hold a parameter with --fix or --depletion."
+        parameters = [parameter_section(fit)]
         return Page(
-            title, subtitle, False, verdict(fit), notes=notes, sections=[parameter_section(fit)]
+            title, subtitle, False, verdict(fit), notes=[*notes, advice], sections=parameters
         )
     summary, points = tables["summary"], tables["msy"]
     known = [name for name in _TITLES if summary[name].notna().any()]

@@ -26,3 +26,11 @@ def test_a_bad_row_is_refused_by_line(command, tmp_path, row, message):
     run = command("biomass", tmp_path / "stock.csv")
     assert run.status == 2
     assert message in run.text
+
+
+def test_three_years_give_a_warning_and_no_numbers(command, tmp_path):
+    (tmp_path / "few.csv").write_text("year,catch,cpue\n2000,16,62\n2001,26,79\n2002,28,56\n")
+    run = command("biomass", tmp_path / "few.csv")
+    assert (run.status, run.record["converged"]) == (1, False)
+    assert "3 index values are too few" in run.text
+    assert "MSY" not in run.text
