@@ -23,6 +23,7 @@ _OPTIONS = {
 _LIBRARY = "xla_cpu_experimental_ynn_fusion_type"
 _MOST_REMEMBERED = 256
 _remembered: dict[Hashable, Any] = {}
+_zero = jax.jit(lambda: 0)  # the cheapest call that a surrounding trace turns into a tracer
 
 
 def compiled(function: Callable[..., Output], ynnpack: bool = True) -> Callable[..., Output]:
@@ -62,7 +63,7 @@ def remembered(function: Callable[..., Output], *arguments: PyTree) -> Output:
 
 def is_tracing(arguments: PyTree) -> bool:
     """Whether a caller's `jit`, `grad` or `vmap` is at work, even on arguments that are known."""
-    return is_traced(arguments) or is_traced(jax.device_put(0))
+    return is_traced(arguments) or is_traced(_zero())
 
 
 def _shapes(leaves: list[Any]) -> tuple[Hashable, ...]:
