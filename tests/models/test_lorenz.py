@@ -35,7 +35,8 @@ def test_an_interval_too_long_for_the_substeps_is_refused():
 
 def score(model, method, steps, spin_up, seed):
     truth = jaxda.simulate(model, steps, seed=seed)
-    result = jaxda.assimilate(model, truth.observations, method, seed=seed)
+    result = jaxda.assimilate(model, truth.observations, method, seed=seed, throw=False)
+    assert result.status.ok
     return float(jaxda.diagnostics.error(result, truth).sel(time=slice(spin_up, None)).mean())
 
 
