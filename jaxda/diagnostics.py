@@ -28,8 +28,6 @@ __all__ = [
     "spread",
 ]
 
-__all__ = ["crps", "error", "innovations", "rank_histogram", "smoother_gap", "spread"]
-
 
 def error(result: Result, truth: Any, name: str | None = None) -> xr.DataArray:
     """The root mean square error of the mean at each time."""
