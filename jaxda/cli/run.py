@@ -66,7 +66,7 @@ class Run:
         }
         if isinstance(fitted := fit or result, Fit):
             tables = {"parameters": fitted.summary(), **tables}
-            estimates = fitted.summary().set_index("parameter")[["estimate", "sd"]]
+            estimates = tables["parameters"].set_index("parameter")[["estimate", "sd"]]
             record["parameters"] = estimates.to_dict("index") | record.get("parameters", {})
         with spinner("Writing the results"), output_folder(self.out) as folder:
             for name, table in tables.items():

@@ -162,8 +162,8 @@ class Fit(Result):
         for value in values:
             held = self.refit(fixed={name: value}, throw=False)
             # The held parameter's own prior still counts.
-            priors = self.space.penalty(held.space.natural(held.optimum.point))[0]
-            own = priors - held.space.penalty(held.space.natural(held.optimum.point))[0]
+            estimates = held.space.natural(held.optimum.point)
+            own = self.space.penalty(estimates)[0] - held.space.penalty(estimates)[0]
             rise = held.optimum.value + own - self.optimum.value
             rows.append((value, float(held.nll), float(2 * rise), bool(held.status.ok)))
         return pd.DataFrame(rows, columns=[name, "nll", "deviance", "converged"])
