@@ -107,7 +107,7 @@ def _gradient_times(years: int) -> tuple[float, float]:
 
     def gradient() -> None:
         start[0] = jax.block_until_ready(
-            marginal.warm(evaluate(space.start, start[0], np.zeros(())))
+            marginal.warm(evaluate(space.start, timeline.rows.observed, start[0], np.zeros(())))
         )
 
     return seconds(gradient), typical(gradient)

@@ -3,7 +3,6 @@
 import jaxda.assessment as assessment
 import jaxda.diagnostics as diagnostics
 import jaxda.models as models
-from jaxda.comparison import compare
 from jaxda.core.continuous import ContinuousModel
 from jaxda.core.densities import Density, Poisson, StudentT
 from jaxda.core.distributions import Exact, Flat, Joint, Transformed
@@ -19,6 +18,8 @@ from jaxda.core.simulate import Simulation, simulate
 from jaxda.core.space import Prior
 from jaxda.core.status import Status
 from jaxda.core.verbs import assimilate, fit, log_likelihood
+from jaxda.diagnostics.comparison import compare
+from jaxda.diagnostics.twin import twin_experiment
 from jaxda.ensemble.gradient import GradientDescent
 from jaxda.ensemble.localisation import Localisation
 from jaxda.ensemble.methods import ES, ESMDA, ETKF, LETKF, DEnKF, EnKF, EnKS, FreeRun
@@ -32,7 +33,6 @@ from jaxda.io.sam_writer import write_settings
 from jaxda.io.saved import load, save
 from jaxda.kalman.method import Kalman
 from jaxda.laplace.method import Laplace
-from jaxda.twin import twin_experiment
 from jaxda.variational.check import check_gradient
 from jaxda.variational.method import Variational
 

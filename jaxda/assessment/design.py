@@ -78,6 +78,7 @@ class Design:
             for age in source.ages
             if source.kind != "catch" or self.fished[age - ages[0]]
         ]
+        self.fleet_names = np.array([cell.source.name for cell in self.cells])
         self.effort_fleets = [source.name for source in sources if source.kind == "effort"]
         self.scaled_years = np.array([year for year, _ in settings.scaled_catch])
         youngest = self.f_states.matrix.argmax(axis=0)
@@ -106,10 +107,8 @@ class Design:
 
     def fleet_pairs(self, correlation: str) -> Array:
         """(cells, cells): whether both belong to one fleet with this correlation."""
-        names = np.array([cell.source.name for cell in self.cells])
-        return (names[:, None] == names) & self.where(
-            lambda c: c.settings.correlation == correlation
-        )
+        same_fleet = self.fleet_names[:, None] == self.fleet_names
+        return same_fleet & self.where(lambda cell: cell.settings.correlation == correlation)
 
     def _has_distance(self, cell: Cell) -> bool:
         oldest = max(other.age for other in self.cells if other.source == cell.source)

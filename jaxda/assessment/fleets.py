@@ -15,19 +15,32 @@ from jaxda.core.normal import Normal
 if TYPE_CHECKING:
     from jaxda.assessment.model import Assessment
 
+# Of the normal prior around zero that SAM gives to whatever has none, for one-step residuals.
+VAGUE_SD = 10.0
+
 
 class FleetErrors(Normal):
     """SAM keeps each missing cell as a latent variable. Where that cell's variance depends on the
-    state it pulls on the mode, and matching SAM takes the same pull. `latent` marks such cells."""
+    state it pulls on the mode, and matching SAM takes the same pull. `latent` marks such cells.
 
-    def __init__(self, mean: Array, sd: Array, correlation: Array | None, latent: Array | None):
-        super().__init__(mean, sd, correlation=correlation)
-        self._latent, self._sds = latent, sd
+    For its one-step residuals SAM also gives those variables a prior. That is the same as observing
+    the prior's mean with its variance added, which cells with a `gap_error` above zero get.
+    """
+
+    def __init__(
+        self, mean: Array, sd: Array, correlation: Array, latent: Array | None, gap_error: Array
+    ) -> None:
+        self._latent, self._sds, self._filled = latent, sd, gap_error > 0
+        widened = jnp.sqrt(gap_error**2 + VAGUE_SD**2)
+        if correlation is not None:
+            share = jnp.where(self._filled, gap_error / widened, 1.0)
+            correlation *= jnp.where(np.eye(len(share)), 1.0, share[:, None] * share)
+        super().__init__(mean, jnp.where(self._filled, widened, sd), correlation=correlation)
 
     def latent_gaps(self, present: Array) -> Array:
         if self._latent is None:
             return super().latent_gaps(present)
-        return -jnp.sum(self._latent * ~present * jnp.log(self._sds))
+        return -jnp.sum(self._latent * (~present | self._filled) * jnp.log(self._sds))
 
 
 def expected(model: "Assessment", year: Population, log_f: Array, inputs: Inputs) -> Array:
@@ -74,7 +87,8 @@ def errors(model: "Assessment", year: Population, mean: Array, inputs: Inputs) -
             variance = positive(jnp.sum((at_age * parts) ** 2)) / positive(parts.sum()) ** 2
             sd, varies = jnp.where(chosen, jnp.sqrt(variance), sd), varies | chosen
     latent = inputs.declared * varies if varies.any() else None
-    return FleetErrors(mean, sd, _correlation(model), latent)
+    gap_error = inputs.get("gap_error", np.zeros(len(varies)))
+    return FleetErrors(mean, sd, _correlation(model), latent, gap_error)
 
 
 def _correlation(model: "Assessment") -> Array | None:

@@ -12,16 +12,19 @@ from jaxda.core.arrays import Array
 from jaxda.core.model import Inputs
 from jaxda.core.observations import Observations
 
+TABLES = (*BIOLOGY, *CATCH_TABLES, "effort")
 # The tables that a step needs from earlier years: survival is last year's, spawning the parents'.
 _EARLIER = {"last_": ("natural_mortality", "effort"), "parent_": (*BIOLOGY, "effort")}
 
 
 def biology_of(inputs: Inputs, when: str = "") -> dict[str, Array]:
-    """The tables of this year, or with "last_" or "parent_" those of an earlier one."""
-    return {
-        name: inputs[when + name]
-        for name in _EARLIER.get(when, (*BIOLOGY, *CATCH_TABLES, "effort"))
-    }
+    """The tables of this year, or with "last_" or "parent_" those of an earlier one.
+
+    Only a forecast gives an `f_multiplier`, which is how it sets the fishing of a year.
+    """
+    names = _EARLIER.get(when, TABLES)
+    multiplier = inputs.get(f"{when}f_multiplier", 1.0)
+    return {name: inputs[when + name] for name in names} | {"f_multiplier": multiplier}
 
 
 def with_earlier_years(inputs: Mapping[str, Array], youngest_age: int) -> dict[str, Array]:
@@ -52,6 +55,7 @@ def observations_of(stock: Stock, design: Design) -> Observations:
     inputs |= {
         "effort": _effort(stock),
         "declared": declared,
+        "gap_error": np.zeros_like(declared),
         "has_catch": np.isin(years, stock.catch.index) & weighed,
     }
     _check_totals(design, years, values > 0, inputs)

@@ -10,15 +10,16 @@ import numpy as np
 
 from jaxda.assessment import fleets
 from jaxda.assessment.design import Design, describe, design_of
-from jaxda.assessment.inputs import biology_of
+from jaxda.assessment.inputs import biology_of, with_earlier_years
 from jaxda.assessment.population import Population
 from jaxda.assessment.settings import Settings
 from jaxda.assessment.start import rough_path
-from jaxda.assessment.stock import Source
+from jaxda.assessment.stock import CATCH, Source
 from jaxda.core.arrays import Array
 from jaxda.core.distributions import Distribution, Flat, Joint
 from jaxda.core.errors import InputError
-from jaxda.core.model import Axes, Inputs, Model
+from jaxda.core.layout import Layout
+from jaxda.core.model import Axes, DataSource, Inputs, Model
 from jaxda.core.normal import Normal
 from jaxda.core.observations import Observations
 from jaxda.core.parameters import bounded, positive, unconstrained
@@ -80,13 +81,7 @@ class Assessment(Model):
 
     def derived(self, state: State, inputs: Inputs) -> dict[str, Array]:
         year = self.population(state, biology_of(inputs))
-        totals = {
-            "ssb": year.spawning_biomass.sum(),
-            "fbar": self.fbar(year.fishing),
-            "recruitment": year.numbers[0],
-            "catch": year.catch_biomass.sum(),
-            "tsb": year.numbers @ inputs.stock_weight,
-        }
+        totals = self.totals(year)
         # Intervals come from the logs, where a few wild members of an ensemble count for little.
         return totals | {
             "numbers": year.numbers,
@@ -96,6 +91,15 @@ class Assessment(Model):
             "log_fitted": fleets.expected(self, year, state["log_f"], inputs),
         }
 
+    def totals(self, year: Population) -> dict[str, Array]:
+        return {
+            "ssb": year.spawning_biomass.sum(),
+            "fbar": self.fbar(year.fishing),
+            "recruitment": year.numbers[0],
+            "catch": year.catch_biomass.sum(),
+            "tsb": year.numbers @ year.biology["stock_weight"],
+        }
+
     def population(self, state: State, biology: Mapping[str, Array]) -> Population:
         design = self.design
         fishing = design.f_states.matrix @ jnp.exp(state["log_f"])
@@ -103,7 +107,7 @@ class Assessment(Model):
             reach = np.array([self._reach(name) for name in design.effort_fleets])
             fishing += biology["effort"] @ (reach @ self.spread("catchability"))
         log_numbers = jnp.concatenate([state["log_recruits"][None], state["log_survivors"]])
-        return Population(log_numbers, fishing, biology)
+        return Population(log_numbers, fishing * biology["f_multiplier"], biology)
 
     def fbar(self, fishing: Array) -> Array:
         first, last = (age - self.ages[0] for age in self.settings.fbar_ages)
@@ -116,6 +120,10 @@ class Assessment(Model):
     @property
     def design(self) -> Design:
         return design_of(self.ages, self.sources, self.settings)
+
+    @property
+    def state_layout(self) -> Layout:
+        return Layout.of(self.first_state)
 
     @property
     def has_spawner_curve(self) -> bool:
@@ -158,6 +166,26 @@ class Assessment(Model):
 
     def guess(self, observations: Observations) -> State:
         return rough_path(self.design, observations)
+
+    def data_sources(self, observations: Observations) -> list[DataSource]:
+        """The fleets. Those that take fish cannot be left out."""
+        declared, names = observations.inputs["declared"] > 0, self.design.fleet_names
+        return [
+            DataSource(name, declared & (names == name), optional=kind in ("survey", "biomass"))
+            for name, kind, *_ in self.sources
+        ]
+
+    def restrict(self, observations: Observations, kept: Array) -> Observations:
+        """The years shrink to those that a fleet still declares. A prior holds the first one."""
+        data, rows = super().restrict(observations, kept), np.flatnonzero(kept.any(axis=1))
+        caught = kept[: len(data), self.design.fleet_names == CATCH].any(axis=1)
+        inputs = data.inputs | {
+            "declared": kept[: len(data)],
+            "has_catch": data.inputs["has_catch"] * caught,
+        }
+        years = slice(rows[0] if self.first_sd is None else 0, None)
+        inputs = with_earlier_years({k: x[years] for k, x in inputs.items()}, self.ages[0])
+        return Observations(data.values[years], data.times[years], inputs=inputs)
 
     def check(self, observations: Observations) -> None:
         if np.any(np.diff(observations.times) != 1):
@@ -202,6 +230,12 @@ class Assessment(Model):
         crowding = self.density_dependence * spawners
         loss = crowding if self.settings.recruitment == "ricker" else jnp.log1p(crowding)
         return jnp.log(self.recruits_per_spawner * spawners) - loss
+
+    def equilibrium_spawners(self, per_recruit: Array) -> Array:
+        """The spawning biomass that replaces itself. It is negative if none can."""
+        gain = self.recruits_per_spawner * per_recruit
+        crowding = jnp.log(gain) if self.settings.recruitment == "ricker" else gain - 1
+        return crowding / self.density_dependence
 
     def _reach(self, fleet: str) -> Any:
         """(ages, cells): the cell whose catchability an effort fleet has at each age."""

@@ -4,6 +4,7 @@ import functools
 from collections.abc import Mapping
 
 import jax.numpy as jnp
+import numpy as np
 
 from jaxda.core.arrays import Array
 
@@ -13,6 +14,15 @@ class Population:
 
     def __init__(self, log_numbers: Array, fishing: Array, biology: Mapping[str, Array]) -> None:
         self.log_numbers, self.fishing, self.biology = log_numbers, fishing, biology
+
+    @classmethod
+    def per_recruit(
+        cls, fishing: Array, biology: Mapping[str, Array], plus_group: bool
+    ) -> "Population":
+        """The equilibrium that one recruit a year leads to."""
+        mortality, ages = cls(None, fishing, biology).mortality, len(fishing)
+        piled_up = -jnp.log(1 - jnp.exp(-mortality[-1])) * plus_group * np.eye(ages)[-1]
+        return cls(piled_up - np.tri(ages, k=-1) @ mortality, fishing, biology)
 
     @functools.cached_property
     def numbers(self) -> Array:
@@ -46,6 +56,15 @@ class Population:
     @property
     def landed_biomass(self) -> Array:
         return self.catch * (self.biology["landed_fraction"] * self.biology["landing_weight"])
+
+    @property
+    def shares(self) -> tuple[Array, Array]:
+        """Of the catch's weight, those landed and discarded. They add up whatever the weights."""
+        by_number = self.biology["landed_fraction"]
+        landed = by_number * self.biology["landing_weight"]
+        both = landed + (1 - by_number) * self.biology["discard_weight"]
+        share = jnp.where(both > 0, landed / jnp.where(both > 0, both, 1.0), by_number)
+        return share, 1 - share
 
     @property
     def fishable_biomass(self) -> Array:

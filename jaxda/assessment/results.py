@@ -11,7 +11,7 @@ from jaxda.assessment.model import SERIES, Assessment
 from jaxda.core.arrays import Array, from_log
 from jaxda.core.compiled import specialised
 from jaxda.core.errors import InputError
-from jaxda.core.result import Result
+from jaxda.core.result import Result, flat_states
 from jaxda.core.scale import variances
 from jaxda.core.system import Row, System, rows_of
 
@@ -44,12 +44,15 @@ def fitted(result: Result) -> pd.DataFrame:
 
     These residuals are not independent, since the fit has seen the observations.
     """
-    model, data = model_of(result), result.observations
-    parts = (np.reshape(result.mean[name], (len(data), -1)) for name in sorted(model.first_state))
-    sd = np.asarray(specialised(_error_sd, model, rows_of(model, data))(np.hstack(list(parts))))
-    logs = result.mean["log_fitted"]
+    sd, data, logs = error_sd(result), result.observations, result.mean["log_fitted"]
     columns = {"observed": from_log(data.values), "fitted": np.exp(logs), "log_sd": sd}
     return by_observation(result, columns | {"residual": (data.values - logs) / sd})
+
+
+def error_sd(result: Result) -> Array:
+    """The standard deviation of each cell's log, at the estimated states."""
+    rows = rows_of(model_of(result), result.observations)
+    return np.asarray(specialised(_error_sd, result.model, rows)(flat_states(result)))
 
 
 def by_observation(result: Result, columns: dict[str, Array]) -> pd.DataFrame:

@@ -44,6 +44,10 @@ class Distribution(abc.ABC):
             'ensemble, or Variational(cost="plain").'
         )
 
+    def standardise(self, value: PyTree) -> PyTree:
+        """The standard normal draws that lead to `value`, laid out like it."""
+        raise InputError(f"Process residuals need normal noise, not jaxda.{type(self).__name__}.")
+
     def latent_gaps(self, present: PyTree) -> Array:
         """What missing entries add to the log density if they are kept as latent variables.
 
@@ -151,6 +155,9 @@ class Joint(Distribution):
             self._given(name, value).log_density(value[name], present and present[name])
             for name in self._parts
         )
+
+    def standardise(self, value: PyTree) -> PyTree:
+        return {name: self._given(name, value).standardise(value[name]) for name in self._parts}
 
     @property
     def is_linearisable(self) -> bool:

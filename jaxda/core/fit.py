@@ -1,6 +1,5 @@
 """What estimating parameters returns."""
 
-import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -134,15 +133,14 @@ class Fit(Result):
         model, data = prepare(
             self.model, self.observations if observations is None else observations
         )
-        if start is None:
+        if near := start is None:
             # A parameter that ran to a limit could never come back from it.
             estimates = self.space.natural(self.optimum.point)
             start = np.where(self.optimum.undetermined, self.space.start, estimates)
         space = self.space.starting_at(np.where(self.space.free, start, self.space.start))
         for name, value in (fixed or {}).items():
             space = space.holding(name, value)
-        fitted = self.method.for_refits(self.observations).fit(model, data, space, self.seed)
-        return finish(dataclasses.replace(fitted, method=self.method), throw)
+        return finish(self.method.refit(self, model, data, space, near), throw)
 
     def profile(self, name: str, values: Sequence[float] | None = None) -> "pd.DataFrame":
         """The best fit with one parameter held at each value. The default spans ±3 errors.

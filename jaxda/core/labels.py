@@ -9,7 +9,7 @@ import xarray as xr
 
 from jaxda.core.arrays import Array
 from jaxda.core.errors import InputError
-from jaxda.core.layout import by_name
+from jaxda.core.layout import Layout, by_name
 from jaxda.core.model import Model
 
 if TYPE_CHECKING:
@@ -30,6 +30,12 @@ def labelled(model: Model, times: Array, name: str, values: Array, *last: str) -
         )
     coords = {model.time_name: np.asarray(times)} | {k: np.asarray(v) for k, v in axes.items()}
     return xr.DataArray(values, dims=(*coords, *last), coords=coords, name=name)
+
+
+def labelled_parts(result: "Result", layout: Layout, flat: Array) -> xr.Dataset:
+    """An array (time, size) as the named parts of the state or of the observations."""
+    parts = layout.named(flat, axis=1).items()
+    return xr.Dataset({k: labelled(result.model, result.times, k, part) for k, part in parts})
 
 
 def to_dataset(result: "Result") -> xr.Dataset:

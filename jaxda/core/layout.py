@@ -8,7 +8,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from jaxda.core.arrays import Array, PyTree
+from jaxda.core.arrays import Array, PyTree, namespace
 
 
 @dataclasses.dataclass(frozen=True)
@@ -38,6 +38,11 @@ class Layout:
             for leaf, shape in zip(jax.tree.leaves(tree), self.shapes, strict=True)
         ]
         return jnp.concatenate(parts) if parts else jnp.zeros((0, *batch))
+
+    def flatten_series(self, tree: PyTree) -> Array:
+        """Leaves of shape (time, *shape) to one array of shape (time, size)."""
+        leaves = jax.tree.leaves(tree)
+        return namespace(leaves).concatenate([x.reshape(len(x), -1) for x in leaves], axis=1)
 
     def unflatten(self, flat: Array, axis: int = 0) -> PyTree:
         return jax.tree.unflatten(self.structure, self._split(flat, axis))

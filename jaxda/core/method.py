@@ -1,7 +1,8 @@
 """The interface of an estimator."""
 
 import abc
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
 
 import equinox as eqx
 
@@ -34,9 +35,19 @@ class Method(eqx.Module):
         """Reasons, in words, not to trust a result that did not fail."""
         return []
 
-    def for_refits(self, observations: Observations) -> "Method":
-        """The same method, set to reuse its compiled programs on any part of these data."""
-        return self
+    def refit(
+        self, earlier: "Fit", model: Model, observations: Observations, space: "Space", near: bool
+    ) -> "Fit":
+        """`fit`, with whatever can be reused from an earlier one, whose optimum may be `near`."""
+        return self.fit(model, observations, space, earlier.seed)
+
+    def run_all(self, jobs: Sequence[Callable[[], Any]]) -> list[Any]:
+        """Do independent refits: here one after another."""
+        return [job() for job in jobs]
+
+    def influence(self, fit: "Fit", slopes: Array) -> Array:
+        """A function's derivatives in the data, from those in the draws of `fit.posterior`."""
+        raise InputError(f"{type(self).__name__} gives no influence. Fit with jaxda.Laplace.")
 
     def extend(self, result: "Result", model: Model, observations: Observations) -> "Result":
         """Estimate the states at later times alone, going on from `result.checkpoint`."""

@@ -3,14 +3,15 @@
 import abc
 import dataclasses
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import equinox as eqx
+import numpy as np
 
 from jaxda.core.arrays import Array, PyTree
 from jaxda.core.distributions import Distribution
 from jaxda.core.errors import InputError
-from jaxda.core.observations import Observations
+from jaxda.core.observations import Observations, flat_values, with_flat_values
 from jaxda.core.parameters import constraints
 
 Axes: TypeAlias = Mapping[str, Mapping[str, Sequence[Any]]]
@@ -45,6 +46,31 @@ class Inputs:
 
     def get(self, name: str, default: Any) -> Array:
         return self.known.get(name, default)
+
+
+class DataSource(NamedTuple):
+    """One origin of observations, such as a survey, which refits peel and leave out as a whole.
+
+    `covers` marks its places in the data, (time, flat entry), gaps included. A refit needs at
+    least one of the sources that are `optional`, and one of any others.
+    """
+
+    name: str
+    covers: Array
+    optional: bool = True
+
+    @property
+    def times(self) -> Array:
+        """The positions of the times that it covers."""
+        return np.flatnonzero(self.covers.any(axis=1))
+
+    def peeled(self, count: int) -> "DataSource":
+        """Without its last `count` times."""
+        dropped = np.isin(np.arange(len(self.covers)), self.times[::-1][:count])
+        return self._replace(covers=self.covers & ~dropped[:, None])
+
+    def emptied(self) -> "DataSource":
+        return self.peeled(len(self.covers))
 
 
 class Model(eqx.Module):
@@ -83,6 +109,24 @@ class Model(eqx.Module):
 
     def check(self, observations: Observations) -> None:
         """Raise `InputError` if the model cannot describe data laid out like this."""
+
+    def data_sources(self, observations: Observations) -> list[DataSource]:
+        """By default each named part of the observations, or each entry of a bare array."""
+        layout, everywhere = observations.layout, np.ones((len(observations), 1), bool)
+        entries = np.arange(layout.size)
+        groups = layout.named(entries)
+        if len(groups) == 1:
+            axes = list(self.axes().get(layout.names[0], {}).values())
+            labels = axes[0] if len(axes) == 1 else map(layout.label, range(layout.size))
+            groups = dict(zip(map(str, labels), entries, strict=True))
+        return [
+            DataSource(name, everywhere & np.isin(entries, own)) for name, own in groups.items()
+        ]
+
+    def restrict(self, observations: Observations, kept: Array) -> Observations:
+        """The data as if their sources had covered only the places that `kept` marks."""
+        values = np.where(kept, flat_values(observations), np.nan)
+        return with_flat_values(observations, values)[: np.flatnonzero(kept.any(axis=1))[-1] + 1]
 
     @property
     def lookback(self) -> int:

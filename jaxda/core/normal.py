@@ -73,6 +73,10 @@ class Normal(Distribution):
             log_volume -= jnp.sum(jnp.log(jnp.abs(jnp.sum(whitener * np.eye(len(z)), axis=1))))
         return -0.5 * jnp.sum(z * z) - log_volume - size * LOG_ROOT_TWO_PI
 
+    def standardise(self, value: PyTree) -> PyTree:
+        scale, z = self.scale, self._layout.flatten(value) - self._layout.flatten(self.mean)
+        return self._layout.unflatten(z / scale if scale.ndim == 1 else inverse_lower(scale) @ z)
+
     def _whitener(self, present: Array | None) -> Array | None:
         """The triangular matrix that makes the entries that are present independent."""
         if self._cholesky is not None and present is None:

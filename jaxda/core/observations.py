@@ -86,6 +86,15 @@ class Observations(eqx.Module):
             raise InputError(f"{rule}, but is {values[wrong][0]:g} at {where}.")
 
 
+def flat_values(data: Observations) -> Array:
+    """All the values of a time in one row."""
+    return data.layout.flatten_series(data.values)
+
+
+def with_flat_values(data: Observations, flat: Array) -> Observations:
+    return eqx.tree_at(lambda data: data.values, data, data.layout.unflatten(flat, axis=1))
+
+
 def _arrays(tree: Any, name: str) -> PyTree:
     return jax.tree.map(
         lambda leaf: float_array(leaf, name),

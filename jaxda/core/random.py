@@ -28,6 +28,9 @@ class Purpose(enum.IntEnum):
     OBSERVATION = 3
     ROTATION = 4
     POSTERIOR = 5
+    SELF_TEST = 6
+    JITTER = 7
+    FORECAST = 8
 
 
 def checked_seed(seed: int | Array) -> Array:
@@ -37,6 +40,11 @@ def checked_seed(seed: int | Array) -> Array:
     if not isinstance(value, numbers.Integral) or not 0 <= int(value) < 2**32:
         raise InputError(f"seed must be a whole number from 0 to {2**32 - 1}, but is {seed!r}.")
     return np.asarray(value, np.uint32)
+
+
+def host_generator(seed: int, purpose: Purpose) -> np.random.Generator:
+    """For draws made outside compiled code, which are too few to be worth compiling."""
+    return np.random.default_rng([int(checked_seed(seed)), purpose])
 
 
 def standard_normal(seed: Array, purpose: Purpose, step: Array, rows: int, members: int) -> Array:

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import equinox as eqx
 import jax
@@ -140,6 +140,12 @@ class Result(eqx.Module):
             f"{type(self).__name__}({type(self.model).__name__}, {type(self.method).__name__}, "
             f"variables={list(self.mean)}, {self.status!r})"
         )
+
+
+def flat_states(result: Result, part: Literal["mean", "sd"] = "mean") -> Array:
+    """The estimates of the state alone, (time, n)."""
+    layout = System(result.model, rows_of(result.model, result.observations)).layouts.state
+    return layout.flatten_series([getattr(result, part)[name] for name in layout.names])
 
 
 def raise_on_failure(result: Result) -> Result:

@@ -61,10 +61,7 @@ def rows_of(model: Model, data: Observations, previous_time: Array | None = None
     xp = namespace(data, previous_time)
     times = xp.asarray(data.times, float)
     before = times[0] - model.time_step if previous_time is None else previous_time
-
-    def flat(tree: PyTree) -> Array:
-        return xp.concatenate([x.reshape(len(times), -1) for x in jax.tree.leaves(tree)], axis=1)
-
+    flat = data.layout.flatten_series
     sd = None if data.sd is None else flat(data.sd)
     return Row(times, xp.diff(times, prepend=before), data.inputs, flat(data.values), sd)
 

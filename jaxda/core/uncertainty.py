@@ -7,7 +7,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 
-from jaxda.core.arrays import Array, to_host, whole_number
+from jaxda.core.arrays import Array, namespace, to_host, whole_number
 from jaxda.core.compiled import compiled
 from jaxda.core.errors import InputError
 from jaxda.core.fit import Fit
@@ -62,17 +62,26 @@ def moments(
 
 
 def estimate(result: Result, function: Callable[..., Array]) -> tuple[Array, Array]:
-    _require_posterior(result)
-    return to_host(compiled(_estimate)(result, function))
+    value, gradient = slopes(result, function)
+    xp = namespace(value)
+    return value, xp.where(xp.isnan(value), xp.nan, xp.linalg.norm(gradient, axis=-1))
+
+
+def slopes(result: Result, function: Callable[..., Array]) -> tuple[Array, Array]:
+    """The value, and its derivatives in the posterior's draws: the states' own, then the shared."""
+    require_posterior(result)
+    return to_host(compiled(_slopes)(result, function))
 
 
 def draw(result: Result, count: int, seed: int) -> dict[str, Array]:
-    _require_posterior(result)
+    require_posterior(result)
     count = whole_number(count, "count", at_least=1)
     return to_host(compiled(_draw)(result, count, checked_seed(seed)))
 
 
-def _require_posterior(result: Result) -> None:
+def require_posterior(result: Result) -> Posterior:
+    if not isinstance(result, Result):
+        raise InputError(f"This needs a result, such as jaxda.fit gives, not {result!r}.")
     if result.posterior is None:
         raise InputError(
             f"{type(result.method).__name__} gives no joint normal approximation. "
@@ -80,6 +89,7 @@ def _require_posterior(result: Result) -> None:
         )
     if not result.status.ok:
         raise InputError(f"A failed run has no standard errors. {result.status.message}")
+    return result.posterior
 
 
 def _realise(result: Any, noise: Array) -> tuple[Model, dict[str, Array]]:
@@ -98,13 +108,12 @@ def _noise_size(result: Any) -> int:
     return steps * draws + result.posterior.shift.shape[-1]
 
 
-def _estimate(result: Result, function: Callable[..., Array]) -> tuple[Array, Array]:
+def _slopes(result: Result, function: Callable[..., Array]) -> tuple[Array, Array]:
     def twice(noise: Array) -> tuple[Array, Array]:
         value = jnp.asarray(function(*_realise(result, noise)), float)
         return value, value
 
-    slopes, value = jax.jacrev(twice, has_aux=True)(jnp.zeros(_noise_size(result)))
-    return value, jnp.where(jnp.isnan(value), jnp.nan, jnp.linalg.norm(slopes, axis=-1))
+    return jax.jacrev(twice, has_aux=True)(jnp.zeros(_noise_size(result)))[::-1]
 
 
 def _draw(result: Result, count: int, seed: Array) -> dict[str, Array]:

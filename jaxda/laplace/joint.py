@@ -19,6 +19,7 @@ class Timeline(NamedTuple):
 
     A term that does not exist, such as the transition to the first time, is a copy of one that
     does with weight zero. So it is finite. `windows` holds the times in each transition's window.
+    `anchor` holds the centre and the precision of a further prior on the first state, (2, n).
     """
 
     rows: Row
@@ -27,23 +28,32 @@ class Timeline(NamedTuple):
     transition_rows: Row
     windows: Array
     steps: Array
+    anchor: Array
 
     @classmethod
-    def of(cls, rows: Row, lookback: int, length: int) -> "Timeline":
+    def of(cls, rows: Row, lookback: int, length: int, n: int) -> "Timeline":
         count, position = len(rows.time), np.arange(length)
         times = np.minimum(position, count - 1)
         arrivals = np.minimum(np.maximum(position, 1), count - 1)
         windows = np.maximum(arrivals[:, None] - np.arange(lookback + 1), 0)
         real = 1.0 * (position < count)
-        return cls(
-            rows.take(times), times, real, rows.take(arrivals), windows, real * (position > 0)
-        )
+        steps, anchor = real * (position > 0), np.zeros((2, n))
+        return cls(rows.take(times), times, real, rows.take(arrivals), windows, steps, anchor)
+
+    def until(self, last: int) -> "Timeline":
+        """With the times after position `last` turned into padding."""
+        kept = np.arange(len(self.real)) <= last
+        return self._replace(real=self.real * kept, steps=self.steps * kept)
 
 
 class JointDensity:
-    """Paths have shape (T, n). Windows are flat, and hold w = (L + 1) n numbers."""
+    """Paths have shape (T, n). Windows are flat, and hold w = (L + 1) n numbers.
 
-    def __init__(self, model: Model, timeline: Timeline) -> None:
+    `observed` replaces the timeline's values. What it hides is absent, not a latent gap.
+    """
+
+    def __init__(self, model: Model, timeline: Timeline, observed: Array = None) -> None:
+        self.observed = timeline.rows.observed if observed is None else observed
         self.system, self.timeline = System(model, timeline.rows), timeline
         self.n = self.system.layouts.state.size
 
@@ -58,7 +68,7 @@ class JointDensity:
         """The part of `value` that only guides the mode: see `Distribution.latent_gaps`."""
 
         def gaps(state: Array, row: Row) -> Array:
-            return -self.system.observe(state, row).latent_gaps(self._present(row))
+            return -self.system.observe(state, row).latent_gaps(self._present(row.observed))
 
         return jnp.sum(
             _each_time(gaps, self.timeline.real, path[self.timeline.times], self.timeline.rows)
@@ -80,11 +90,15 @@ class JointDensity:
             _each_time(
                 transform(self._step), line.steps, windows, line.transition_rows, line.windows
             ),
-            _each_time(transform(self._seen), line.real, path[line.times], line.rows),
+            _each_time(
+                transform(self._seen), line.real, path[line.times], line.rows, self.observed
+            ),
         )
 
     def _first(self, state: Array) -> Array:
-        return -self.system.model.initial().log_density(self.system.layouts.state.unflatten(state))
+        own = self.system.model.initial().log_density(self.system.layouts.state.unflatten(state))
+        centre, precision = self.timeline.anchor
+        return jnp.sum(precision * (state - centre) ** 2) / 2 - own
 
     def _step(self, window: Array, row: Row, times: Array) -> Array:
         state, history = window[: self.n], window[self.n :].reshape(-1, self.n)
@@ -97,13 +111,14 @@ class JointDensity:
         described = self.system.transition(history, row)
         return -described.log_density(self.system.layouts.state.unflatten(state))
 
-    def _seen(self, state: Array, row: Row) -> Array:
-        described, present = self.system.observe(state, row), self._present(row)
-        values = self.system.layouts.observed.unflatten(jnp.nan_to_num(row.observed))
-        return -described.log_density(values, present) - described.latent_gaps(present)
+    def _seen(self, state: Array, row: Row, observed: Array) -> Array:
+        described = self.system.observe(state, row)
+        values = self.system.layouts.observed.unflatten(jnp.where(jnp.isnan(observed), 0, observed))
+        gaps = described.latent_gaps(self._present(row.observed))
+        return -described.log_density(values, self._present(observed)) - gaps
 
-    def _present(self, row: Row) -> PyTree:
-        return self.system.layouts.observed.unflatten(~jnp.isnan(row.observed))
+    def _present(self, observed: Array) -> PyTree:
+        return self.system.layouts.observed.unflatten(~jnp.isnan(observed))
 
 
 def _with_derivatives(term: Callable[..., Array]) -> Callable[..., tuple[Array, Array, Array]]:

@@ -4,7 +4,8 @@ With f the joint negative log density, x̂ its mode and H its Hessian there:
 L(θ) = f(x̂, θ) + ½ log det H(x̂, θ) − ½ nT log 2π.
 """
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeAlias
 
 import equinox as eqx
 import jax
@@ -20,6 +21,9 @@ from jaxda.laplace.banded import factorise
 from jaxda.laplace.joint import JointDensity, Timeline
 from jaxda.laplace.mode import Mode, find_mode
 
+# `evaluate` with its model, fields and timeline bound.
+Evaluate: TypeAlias = Callable[..., dict[str, Array]]
+
 
 def smooth(model: Model, timeline: Timeline, start: Array) -> dict[str, Array]:
     """L, the mode and its uncertainty, with the parameters as given."""
@@ -34,10 +38,11 @@ def evaluate(
     fields: tuple[str, ...],
     timeline: Timeline,
     values: Array,
+    observed: Array,
     start: tuple[Array, Array, Array],
     slack: Array,
 ) -> dict[str, Array]:
-    """The same for the parameter `values`, with the gradient in them.
+    """The same for the parameter `values` and the data `observed`, with the gradient in each.
 
     `start` is `warm` of an earlier evaluation, or `cold` of a rough path.
 
@@ -46,27 +51,28 @@ def evaluate(
     dL/dθ = ∂/∂θ (f + h − v · ∂f/∂x).
     """
 
-    def joint_at(values: Array) -> JointDensity:
-        return JointDensity(with_values(model, fields, values), timeline)
+    def joint_at(given: tuple[Array, Array]) -> JointDensity:
+        return JointDensity(with_values(model, fields, given[0]), timeline, given[1])
 
-    joint = joint_at(values)
+    joint = joint_at(given := (values, observed))
     mode = find_mode(joint, _filled(joint, start[0]), slack, Chain(*start[1:]))
     band = mode.factor.chain.covariances()
 
-    def volume(values: Array, path: Array) -> tuple[Array, Array]:
-        joint = joint_at(values)
+    def volume(given: tuple[Array, Array], path: Array) -> tuple[Array, Array]:
+        joint = joint_at(given)
         gaps, blocks = joint.latent_gaps(path), joint.expand(path)[1]
         trace = jnp.sum(band * blocks.window) + jnp.sum(band[:, : joint.n, : joint.n] * blocks.own)
         return trace / 2 - gaps, gaps
 
-    (direct, through_path), gaps = jax.grad(volume, (0, 1), has_aux=True)(values, mode.path)
+    (direct, through_path), gaps = jax.grad(volume, (0, 1), has_aux=True)(given, mode.path)
     # Adding the step still to go makes f's part that of the true mode, to first order.
     move = mode.step - mode.factor.chain.times_covariance(through_path)
-    rest = jax.grad(lambda v: sum(jax.jvp(joint_at(v).value, (mode.path,), (move,))))(values)
+    rest = jax.grad(lambda v: sum(jax.jvp(joint_at(v).value, (mode.path,), (move,))))(given)
 
     remaining = jnp.sum(through_path * mode.step) - mode.distance**2 / 2
     value = _laplace(joint, mode.value, mode.factor) - gaps + remaining
-    return _outputs(value, mode, band) | {"gradient": direct + rest}
+    gradients = {"gradient": direct[0] + rest[0], "data_gradient": direct[1] + rest[1]}
+    return _outputs(value, mode, band) | gradients
 
 
 def cold(path: Array, lookback: int) -> tuple[Array, Array, Array]:

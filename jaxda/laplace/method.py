@@ -1,6 +1,6 @@
 """The Laplace approximation as users see it."""
 
-import dataclasses
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import equinox as eqx
@@ -10,28 +10,34 @@ import numpy as np
 
 from jaxda.core.arrays import Array, PyTree, is_traced, namespace, to_host, whole_number
 from jaxda.core.compiled import compiled, is_tracing, specialised
-from jaxda.core.fit import Fit
+from jaxda.core.distributions import Flat
+from jaxda.core.fit import Fit, Optimum
 from jaxda.core.memory import require_memory
 from jaxda.core.method import Method
 from jaxda.core.model import Model
 from jaxda.core.observations import Observations
 from jaxda.core.parameters import with_values
 from jaxda.core.posterior import Chain, Posterior
-from jaxda.core.result import Result
+from jaxda.core.result import Result, flat_states
 from jaxda.core.space import Space
 from jaxda.core.status import Status
 from jaxda.core.system import System, rows_of
+from jaxda.core.threads import in_threads
 from jaxda.core.uncertainty import moments
 from jaxda.laplace import marginal
 from jaxda.laplace.faults import NO_MODE, explain
+from jaxda.laplace.influence import influence
 from jaxda.laplace.joint import Timeline
+from jaxda.laplace.residuals import one_step
 from jaxda.optimize.differences import differentiate
 from jaxda.optimize.frame import Frame
-from jaxda.optimize.likelihood import NOT_FINITE, find_optimum, with_priors
+from jaxda.optimize.likelihood import NOT_FINITE, find_optimum, inherited_root, with_priors
 
 _PADDING = 8
 # The share of its way to the mode that a step of the outer search may leave undone.
 _SLACK = 0.02
+# The standard errors that a prior spans which stands in for a flat one.
+_VAGUE = 100
 
 
 class Laplace(Method):
@@ -58,12 +64,58 @@ class Laplace(Method):
         return compiled(marginal.log_likelihood)(model, *self._set_up(model, observations))
 
     def fit(self, model: Model, observations: Observations, space: Space, seed: Array) -> Fit:
-        timeline, start = self._set_up(model, observations)
+        return self._fit(model, observations, space, seed, *self._set_up(model, observations))
+
+    def refit(
+        self, earlier: Fit, model: Model, observations: Observations, space: Space, near: bool
+    ) -> Fit:
+        """Shorter data are padded to the earlier length, so that nothing compiles again."""
+        timeline, start = self._set_up(model, observations, len(earlier.observations))
+        if near and not is_traced((earlier, observations)) and earlier.status.ok:
+            times = timeline.rows.time
+            same = np.minimum(np.searchsorted(earlier.times, times), len(earlier.times) - 1)
+            if np.array_equal(earlier.times[same], times):
+                start = flat_states(earlier)[same]
+                return self._fit(
+                    model, observations, space, earlier.seed, timeline, start, earlier.optimum
+                )
+        return self._fit(model, observations, space, earlier.seed, timeline, start)
+
+    def run_all(self, jobs: Sequence[Callable[[], Any]]) -> list[Any]:
+        """One evaluation keeps one core busy, so each core takes a refit."""
+        return in_threads(lambda job: job(), jobs)
+
+    def one_step_residuals(self, result: Result, first_state: tuple[Any, Any] | None) -> Array:
+        timeline, _ = self._set_up(result.model, result.observations)
+        path, fields = flat_states(result), result.space.fields if isinstance(result, Fit) else ()
+        if isinstance(result.model.initial(), Flat):
+            centre, sd = path[0], _VAGUE * flat_states(result, "sd")[0]
+            if first_state is not None:
+                centre, sd = (np.broadcast_to(x, centre.shape) for x in first_state)
+            timeline = timeline._replace(anchor=np.stack([centre, sd**-2.0]))
+        return one_step(result.model, fields, timeline, path[timeline.times])[: len(path)]
+
+    def influence(self, fit: Fit, slopes: Array) -> Array:
+        (timeline, _), path = self._set_up(fit.model, fit.observations), flat_states(fit)
+        by_state, by_parameter = slopes[: path.size].reshape(path.shape), slopes[path.size :]
+        return influence(fit, timeline, path[timeline.times], by_state, by_parameter)[: len(path)]
+
+    def _fit(
+        self,
+        model: Model,
+        observations: Observations,
+        space: Space,
+        seed: Array,
+        timeline: Timeline,
+        start: Array,
+        near: Optimum | None = None,
+    ) -> Fit:
         xp = jnp if is_tracing((model, observations, space)) else np
         evaluate = specialised(marginal.evaluate, model, space.fields, timeline)
+        observed = jax.device_put(timeline.rows.observed)
 
         def likelihood(values: Array, carry: PyTree) -> tuple[Array, Array, PyTree]:
-            found = evaluate(values, carry, np.asarray(_SLACK))
+            found = evaluate(values, observed, carry, np.asarray(_SLACK))
             return xp.asarray(found["value"]), xp.asarray(found["gradient"]), marginal.warm(found)
 
         objective, frame = with_priors(likelihood, space), Frame.of(space)
@@ -75,10 +127,13 @@ class Laplace(Method):
 
             return differentiate(xp, probe, point, frame)
 
-        first = jax.device_put(marginal.cold(start, model.lookback))
-        outcome = find_optimum(xp, objective, curvature, frame, first, self.evaluations)
+        first, root = jax.device_put(marginal.cold(start, model.lookback)), None
+        if near is not None and xp is np:
+            _, gradient, first = objective(frame.start, first)
+            root = inherited_root(near, moving=gradient != 0)
+        outcome = find_optimum(xp, objective, curvature, frame, first, self.evaluations, root=root)
         optimum, values = outcome.optimum, space.natural(outcome.optimum.point)
-        found = to_host(evaluate(values, outcome.carry, np.asarray(0.0)))
+        found = to_host(evaluate(values, observed, outcome.carry, np.asarray(0.0)))
         model, shift = with_values(model, space.fields, values), outcome.extra @ optimum.root
         variances = xp.diagonal(found["covariances"], 0, 1, 2)
         status = outcome.unless_states_drift(xp, shift, variances).status(space)
@@ -89,25 +144,21 @@ class Laplace(Method):
         )
         return Fit(model, observations, self, seed, status, **states, space=space, optimum=optimum)
 
-    def for_refits(self, observations: Observations) -> Method:
-        return dataclasses.replace(self, capacity=max(self.capacity, len(observations)))
-
-    def _set_up(self, model: Model, data: Observations) -> tuple[Timeline, Array]:
+    def _set_up(self, model: Model, data: Observations, room: int = 0) -> tuple[Timeline, Array]:
         rows = rows_of(model, data)
         layouts = System(model, rows, data.layout).layouts
-        length = -(-max(len(data), self.capacity) // _PADDING) * _PADDING
+        length = -(-max(len(data), self.capacity, room) // _PADDING) * _PADDING
         n, p = layouts.state.size, layouts.observed.size
         width = (model.lookback + 1) * n
         require_memory(
             length * (20 * width**2 + 20 * n * p + 8 * p**2),
             "Laplace keeps a dense block for each time. An ensemble method suits large states.",
         )
-        timeline = Timeline.of(rows, model.lookback, length)
+        timeline = Timeline.of(rows, model.lookback, length, n)
         guess = None if is_traced((model, data)) else model.guess(data)
         if guess is None:
             return timeline, np.full((length, n), np.nan)
-        flat = np.hstack([np.reshape(part, (len(data), -1)) for part in jax.tree.leaves(guess)])
-        return timeline, flat[timeline.times].astype(float)
+        return timeline, layouts.state.flatten_series(guess)[timeline.times].astype(float)
 
     def __check_init__(self) -> None:
         whole_number(self.evaluations, "evaluations", at_least=1)

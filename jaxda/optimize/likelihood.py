@@ -107,10 +107,12 @@ def find_optimum(
     carry: PyTree,
     most: int,
     start: Array = None,
+    root: Array = None,
 ) -> Outcome:
     """A search that ends badly starts again with the measured Hessian, off any saddle.
 
     With no `curvature`, the objective gives its Hessian as its carry, and the steps are Newton's.
+    `root` is that of a first guess at the inverse Hessian.
     """
 
     def attempt(point: Array, inverse: Array, carry: PyTree, spent: Array) -> Outcome:
@@ -144,7 +146,8 @@ def find_optimum(
         )
 
     point, none = xp.asarray(frame.start if start is None else start), xp.asarray(0)
-    root = xp.eye(len(point)) / _FIRST_CURVATURE**0.5
+    if root is None:
+        root = xp.eye(len(point)) / _FIRST_CURVATURE**0.5
     if xp is np:
         blank = Outcome(
             Optimum(*[none] * 7), Spectrum(np.zeros(1), *[none] * 3), none, none, None, None
@@ -154,6 +157,18 @@ def find_optimum(
         blank = jax.tree.map(lambda x: xp.zeros(x.shape, x.dtype), shapes)
     first = blank._replace(optimum=blank.optimum._replace(point=point, root=root), carry=carry)
     return repeat(xp, again, (none, first), done)[1]
+
+
+def inherited_root(earlier: Optimum, moving: Array) -> Array:
+    """A root of the inverse Hessian at an earlier optimum, with only `moving` entries free."""
+    root = np.eye(len(moving)) / _FIRST_CURVATURE**0.5
+    known = earlier.root.any(axis=1) & ~earlier.undetermined
+    inherited, held = (earlier.root[known & side] for side in (moving, ~moving))
+    if inherited.size and np.isfinite(earlier.root).all():
+        root[known & moving] = 0
+        given_held = inherited - inherited @ np.linalg.pinv(held) @ held
+        root[np.ix_(*[known & moving] * 2)] = np.linalg.qr(given_held.T, mode="r").T
+    return root
 
 
 def _judge(

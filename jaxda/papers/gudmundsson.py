@@ -8,6 +8,7 @@ import pandas as pd
 
 from jaxda.core.fit import Fit
 from jaxda.core.verbs import assimilate, fit
+from jaxda.diagnostics.significance import residual_tests
 from jaxda.io.age_table import read_age_table
 from jaxda.io.datasets import DataUnavailable, dataset_path
 from jaxda.kalman.method import Kalman
@@ -16,7 +17,6 @@ from jaxda.models.recruitment_tables import hindcast, index_innovations, recruit
 from jaxda.papers import gudmundsson_tables as printed
 from jaxda.papers.reproduction import Reproduction
 from jaxda.report import recruits as report
-from jaxda.significance import residual_tests
 
 YEARS = printed.FIRST_YEAR + np.arange(18)
 _COLUMNS = ("cod, θ free", "cod, γ free", "haddock")

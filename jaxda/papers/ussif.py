@@ -14,12 +14,12 @@ from jaxda.core.observations import Observations
 from jaxda.core.parameters import values_of, with_values
 from jaxda.core.simulate import simulate
 from jaxda.core.verbs import fit
+from jaxda.diagnostics.twin import Twin, twin_experiment
 from jaxda.models.harvest import Harvest
 from jaxda.papers.reproduction import Reproduction
 from jaxda.report import charts
 from jaxda.report.charts import Series
 from jaxda.report.page import Chart
-from jaxda.twin import Twin, twin_experiment
 from jaxda.variational.method import Variational
 
 MODELS = {1: Harvest(), 2: Harvest(rho1=0.2), 3: Harvest(theta=1.0)}

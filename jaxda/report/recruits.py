@@ -6,12 +6,12 @@ import pandas as pd
 
 from jaxda.core.fit import Fit
 from jaxda.core.plot import COLOURS
+from jaxda.diagnostics.significance import residual_tests
 from jaxda.models.recruitment_tables import index_innovations, recruits
 from jaxda.report import charts
 from jaxda.report.charts import Series
 from jaxda.report.fits import parameter_section, verdict
 from jaxda.report.page import Chart, Headline, Page, Section, Table, number
-from jaxda.significance import residual_tests
 
 _ROUGH = 0.01
 

@@ -70,10 +70,10 @@ def test_the_gradient_agrees_with_finite_differences(everything):
     model, data = assessment.set_up(everything.stock, everything.settings)
     space, (timeline, path) = Space.of(model, (), (), {}, {}), jaxda.Laplace()._set_up(model, data)
     evaluate = specialised(marginal.evaluate, model, space.fields, timeline)
-    here = evaluate(space.start, marginal.cold(path, 1), np.asarray(0.0))
+    here = evaluate(space.start, timeline.rows.observed, marginal.cold(path, 1), np.asarray(0.0))
 
     def value(values):
-        return evaluate(values, marginal.warm(here), np.asarray(0.0))["value"]
+        return evaluate(values, timeline.rows.observed, marginal.warm(here), np.asarray(0.0))["value"]
 
     steps = np.diag(1e-5 * space.start)
     differences = [(value(space.start + h) - value(space.start - h)) / 2e-5 for h in steps]

@@ -15,18 +15,6 @@ from jaxda.core.labels import labelled
 from jaxda.core.layout import by_name
 from jaxda.core.result import Result
 from jaxda.core.simulate import Simulation
-from jaxda.significance import likelihood_ratio, residual_tests
-
-__all__ = [
-    "crps",
-    "error",
-    "innovations",
-    "likelihood_ratio",
-    "rank_histogram",
-    "residual_tests",
-    "smoother_gap",
-    "spread",
-]
 
 
 def error(result: Result, truth: Any, name: str | None = None) -> xr.DataArray:

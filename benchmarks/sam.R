@@ -1,7 +1,8 @@
-# Fits one stock with an installed SAM, as a user's script would.
-# Prints the negative log-likelihood and the seconds that the fit took.
+# Runs an installed SAM on one stock, as a user's script would: Rscript sam.R FOLDER JOB.
+# JOB is fit, diagnostics or forecast. Prints the negative log-likelihood and the job's seconds.
 suppressMessages(library(stockassessment))
 setwd(commandArgs(TRUE)[1])
+job <- commandArgs(TRUE)[2]
 read <- function(name) read.ices(paste0(name, ".dat"))
 stock <- setup.sam.data(
   residual.fleets = read("cn"), surveys = read("survey"), natural.mortality = read("nm"),
@@ -11,4 +12,14 @@ stock <- setup.sam.data(
 )
 settings <- loadConf(stock, "model.cfg")
 clock <- system.time(fit <- sam.fit(stock, settings, defpar(stock, settings), silent = TRUE))
+set.seed(0)
+if (job == "diagnostics") clock <- system.time({
+  retro(fit, year = 5, ncores = 1, silent = TRUE)
+  leaveout(fit, ncores = 1, silent = TRUE)
+  residuals(fit)
+  simstudy(fit, nsim = 10, ncores = 1)
+})
+if (job == "forecast") clock <- system.time(
+  forecast(fit, fscale = c(1, NA, NA, NA), fval = c(NA, 0.3, 0.3, 0.3), nosim = 20000)
+)
 cat("\n", format(fit$opt$objective, digits = 12), clock[["elapsed"]], "\n")

@@ -1,0 +1,27 @@
+"""Checks of any model's result: scores, residuals, refits and influence."""
+
+from jaxda.diagnostics.hindcast import hindcast
+from jaxda.diagnostics.refits import jitter, leave_out, retrospective, self_test
+from jaxda.diagnostics.residuals import one_step_residuals, process_residuals
+from jaxda.diagnostics.scores import crps, error, innovations, rank_histogram, smoother_gap, spread
+from jaxda.diagnostics.sensitivity import influence
+from jaxda.diagnostics.significance import likelihood_ratio, residual_tests
+
+__all__ = [
+    "crps",
+    "error",
+    "hindcast",
+    "influence",
+    "innovations",
+    "jitter",
+    "leave_out",
+    "likelihood_ratio",
+    "one_step_residuals",
+    "process_residuals",
+    "rank_histogram",
+    "residual_tests",
+    "retrospective",
+    "self_test",
+    "smoother_gap",
+    "spread",
+]

@@ -1,0 +1,196 @@
+"""Fitting again: on fewer years, without a source, on simulated data, or from other starts."""
+
+import dataclasses
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import jax
+import numpy as np
+import pandas as pd
+
+from jaxda.core.arrays import Array, whole_number
+from jaxda.core.compiled import specialised
+from jaxda.core.errors import InputError
+from jaxda.core.fit import Fit
+from jaxda.core.model import DataSource, Model
+from jaxda.core.observations import flat_values, with_flat_values
+from jaxda.core.random import Purpose, host_generator
+from jaxda.core.result import Result, flat_states
+from jaxda.core.system import Row, System, rows_of
+from jaxda.diagnostics.comparison import compare
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class Refits:
+    """`fits` holds by name the refits that converged, and `failures` why each other did not."""
+
+    base: Fit
+    outcomes: dict[str, Fit | str]
+    notes: Sequence[str] = ()
+
+    @property
+    def fits(self) -> dict[str, Fit]:
+        return {name: fit for name, fit in self.outcomes.items() if not isinstance(fit, str)}
+
+    @property
+    def failures(self) -> dict[str, str]:
+        return {name: why for name, why in self.outcomes.items() if isinstance(why, str)}
+
+    def summary(self) -> pd.DataFrame:
+        """A row for each refit, with its estimates at its own last time."""
+        time, rows = f"last_{self.base.model.time_name}", []
+        for name, fit in self.outcomes.items():
+            row: dict[str, Any] = {"refit": name, "converged": not isinstance(fit, str)}
+            if isinstance(fit, str):
+                rows.append(row | {"message": fit})
+                continue
+            row |= {time: fit.times[-1], "nll": np.nan if fit.nll is None else float(fit.nll)}
+            rows.append(row | _series(fit).iloc[-1].to_dict() | {"message": " ".join(fit.warnings)})
+        columns = ["refit", "converged", time, "nll", *_series(self.base), "message"]
+        whole = self.base.times.dtype.kind == "i"
+        return pd.DataFrame(rows, columns=columns).astype({time: "Int64" if whole else float})
+
+    def differences(self) -> pd.DataFrame:
+        """Each refit's estimates at its last time over the base fit's at that time, less one."""
+        base = _series(self.base)
+        ratios = {k: _series(x).iloc[-1] / base.loc[x.times[-1]] - 1 for k, x in self.fits.items()}
+        return pd.DataFrame(ratios, index=base.columns, dtype=float).T
+
+    def plot(self, *variables: str) -> "Figure":
+        return compare({"base": self.base, **self.fits}, *variables).plot()
+
+    def __repr__(self) -> str:
+        return repr(self.summary())
+
+
+class Retrospective(Refits):
+    @property
+    def mohn(self) -> pd.Series:
+        """Mohn's rho: the mean of `differences` over the peels that converged."""
+        return self.differences().mean()
+
+
+def retrospective(fit: Fit, peels: int = 5) -> Retrospective:
+    """Peel k drops the last k times of each source of data."""
+    sources = converged(fit).model.data_sources(fit.observations)
+    check_peels(peels, sources, fit.model.time_name)
+    jobs = {
+        peel_name(k): functools.partial(_on, fit, [source.peeled(k) for source in sources])
+        for k in range(1, peels + 1)
+    }
+    notes = [
+        f'"{source.name}" covers only {count} {fit.model.time_name}{"s" * (count > 1)}, so it has '
+        f"no data from peel {count} on."
+        for source in sources
+        if 0 < (count := len(source.times)) <= peels
+    ]
+    return Retrospective(fit, _run(fit, jobs), notes)
+
+
+def leave_out(fit: Fit, *names: str) -> Refits:
+    """Refit without each named source in turn, or without each that the model can do without."""
+    sources = converged(fit).model.data_sources(fit.observations)
+    known = [source.name for source in sources]
+    for unknown in sorted(set(names) - set(known)):
+        raise InputError(f'The data have no source "{unknown}"; they have {known}.')
+    jobs = {
+        f"without {name}": functools.partial(
+            _on, fit, [source.emptied() if source.name == name else source for source in sources]
+        )
+        for name in names or [source.name for source in sources if source.optional]
+    }
+    return Refits(fit, _run(fit, jobs), [] if jobs else ["No source of data can be left out."])
+
+
+def self_test(fit: Fit, count: int = 10, *, seed: int = 0) -> Refits:
+    """Refit to observations simulated from the fitted states, with the gaps of the real ones."""
+    data, rows = converged(fit).observations, rows_of(fit.model, fit.observations)
+    shape = len(data), System(fit.model, rows).layouts.observation_noise
+    observe, gaps = specialised(_observe, fit.model, rows), np.isnan(rows.observed)
+    generator, jobs = host_generator(seed, Purpose.SELF_TEST), {}
+    for k in range(whole_number(count, "The number of self-tests", at_least=1)):
+        values = observe(flat_states(fit), generator.standard_normal(shape))
+        simulated = with_flat_values(data, np.where(gaps, np.nan, values))
+        jobs[f"simulation {k + 1}"] = functools.partial(fit.refit, simulated, throw=False)
+    return Refits(fit, _run(fit, jobs))
+
+
+def jitter(fit: Fit, count: int = 10, *, sd: float = 0.25, seed: int = 0) -> Refits:
+    """Refit from starts scattered around the first, by `sd` on the unconstrained scale."""
+    if not 0 < sd < np.inf:
+        raise InputError(f"sd must be positive, but is {sd}.")
+    space = converged(fit).space
+    shape = whole_number(count, "The number of starts", at_least=1), len(space.labels)
+    points = space.first_point + sd * host_generator(seed, Purpose.JITTER).standard_normal(shape)
+    jobs = {
+        f"start {k + 1}": functools.partial(fit.refit, start=space.natural(point), throw=False)
+        for k, point in enumerate(points)
+    }
+    refits = Refits(fit, _run(fit, jobs))
+    gain = max((fit.optimum.value - x.optimum.value for x in refits.fits.values()), default=0)
+    better = f"Another start found a better optimum, by {gain:.3g} in log-likelihood."
+    return dataclasses.replace(refits, notes=[better] * bool(gain > 1e-3))
+
+
+def converged(fit: Any) -> Fit:
+    if not isinstance(fit, Fit) or np.ndim(fit.status.code):
+        raise InputError(f"This needs one fit, such as jaxda.fit gives, not {fit!r}.")
+    if not fit.status.ok:
+        raise InputError(f"A failed fit cannot be checked. {fit.status.message}")
+    return fit
+
+
+def check_peels(peels: int, sources: Sequence[DataSource], time_name: str) -> None:
+    longest = max(len(source.times) for source in sources)
+    if whole_number(peels, "The number of peels", at_least=1) > longest - 2:
+        raise InputError(
+            f"{peels} peels are too many: the longest series covers {longest} {time_name}s, and "
+            "a fit needs at least two."
+        )
+
+
+def peel_name(k: int) -> str:
+    return f"peel {k}"
+
+
+def _on(fit: Fit, sources: Sequence[DataSource]) -> Fit | str:
+    present = ~np.isnan(flat_values(fit.observations))
+
+    def observed(sources: Sequence[DataSource], optional: bool) -> bool:
+        return any((x.covers & present).any() for x in sources if x.optional == optional)
+
+    before = fit.model.data_sources(fit.observations)
+    if any(observed(before, kind) and not observed(sources, kind) for kind in (True, False)):
+        pairs = zip(before, sources, strict=True)
+        gone = [f'"{old.name}"' for old, new in pairs if not (new.covers & present).any()]
+        return f"Without {' and '.join(gone)}, nothing is left to fit the states to."
+    kept = np.any([source.covers for source in sources], axis=0)
+    return fit.refit(fit.model.restrict(fit.observations, kept), throw=False)
+
+
+def _run(fit: Fit, jobs: Mapping[str, Callable[[], Fit | str]]) -> dict[str, Fit | str]:
+    outcomes = zip(jobs, fit.method.run_all(list(jobs.values())), strict=True)
+    return {k: x if isinstance(x, str) or x.status.ok else x.status.message for k, x in outcomes}
+
+
+def _observe(model: Model, rows: Row, states: Array, noise: Array) -> Array:
+    system = System(model, rows)
+
+    def one(state: Array, row: Row, noise: Array) -> Array:
+        return system.layouts.observed.flatten(system.observe(state, row).from_noise(noise))
+
+    return jax.vmap(one)(states, rows, noise)
+
+
+def _series(result: Result) -> pd.DataFrame:
+    """The variables that hold one number at each time, or if there is none, every entry."""
+    columns = {name: values for name, values in result.mean.items() if values.ndim == 1} or {
+        f"{name}[{k}]": column
+        for name, values in result.mean.items()
+        for k, column in enumerate(values.reshape(len(values), -1).T)
+    }
+    return pd.DataFrame(columns, result.times)

@@ -1,0 +1,62 @@
+"""Residuals that are independent and standard normal if the model is right."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import xarray as xr
+
+from jaxda.core.arrays import Array
+from jaxda.core.compiled import specialised
+from jaxda.core.errors import InputError
+from jaxda.core.labels import labelled_parts
+from jaxda.core.model import Model
+from jaxda.core.posterior import Posterior
+from jaxda.core.random import Purpose, host_generator
+from jaxda.core.result import Result
+from jaxda.core.system import Row, System, rows_of
+from jaxda.core.uncertainty import require_posterior
+from jaxda.laplace.method import Laplace
+
+
+def one_step_residuals(
+    result: Result, *, first_state: tuple[float, float] | None = None
+) -> xr.Dataset:
+    """Each observation standardised given all before it: earlier times, then earlier entries.
+
+    They come from the Laplace approximation, and suit continuous observations. Under a flat
+    first state the first ones would not exist, so a vague prior stands in. `first_state` is its
+    mean and sd; the default is a hundred standard errors around the estimate.
+    """
+    if not isinstance(result, Result) or not result.status.ok:
+        raise InputError(f"Residuals need a result that did not fail, not {result!r}.")
+    method = result.method if isinstance(result.method, Laplace) else Laplace()
+    residuals = method.one_step_residuals(result, first_state)
+    return labelled_parts(result, result.observations.layout, residuals)
+
+
+def process_residuals(result: Result, *, seed: int = 0) -> xr.Dataset:
+    """The standardised noise in each step of one joint draw of the states.
+
+    The estimates themselves would not do: they are smoother than the true states.
+    """
+    posterior, rows = require_posterior(result), rows_of(result.model, result.observations)
+    steps, _, draws = posterior.chain.root.shape
+    generator = host_generator(seed, Purpose.POSTERIOR)
+    noise = generator.standard_normal((steps, draws))
+    shared = generator.standard_normal(posterior.shift.shape[-1])
+    found = np.array(specialised(_step_noise, result.model, rows, posterior)(noise, shared))
+    found[0] = np.nan
+    return labelled_parts(result, System(result.model, rows).layouts.state, found)
+
+
+def _step_noise(
+    model: Model, rows: Row, posterior: Posterior, noise: Array, shared: Array
+) -> Array:
+    system, states = System(model, rows), posterior.path(noise, shared)
+    layout = system.layouts.state
+    earlier = jnp.maximum(jnp.arange(len(states))[:, None] - jnp.arange(model.lookback) - 1, 0)
+
+    def one(state: Array, history: Array, row: Row) -> Array:
+        return layout.flatten(system.transition(history, row).standardise(layout.unflatten(state)))
+
+    return jax.vmap(one)(states, states[earlier], rows)

@@ -1,0 +1,37 @@
+"""Where a function of one number crosses zero."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxda.core.arrays import Array
+from jaxda.core.compiled import is_tracing
+from jaxda.optimize.flow import choose, repeat
+
+_HALVINGS = 48
+
+
+def crossing(rising: Callable[[Array], Array], low: Array, high: Array) -> Array:
+    """By bisection, between a `low` end below zero and a `high` end above it.
+
+    Its derivatives come from the implicit function theorem.
+    """
+
+    def bisect(xp: Any, function: Callable[[Array], Array]) -> Array:
+        def halve(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+            count, low, high = state
+            middle = (low + high) / 2
+            return count + 1, *choose(xp, function(middle) < 0, (middle, high), (low, middle))
+
+        ends = repeat(xp, halve, (0, low, high), lambda state: state[0] >= _HALVINGS)[1:]
+        return sum(ends) / 2
+
+    if not is_tracing((low, high)):
+        return bisect(np, rising)
+    low, high = (jax.lax.stop_gradient(jnp.asarray(end, float)) for end in (low, high))
+    return jax.lax.custom_root(
+        rising, low, lambda function, _: bisect(jnp, function), lambda slope, y: y / slope(1.0)
+    )
