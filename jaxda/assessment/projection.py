@@ -76,7 +76,7 @@ def drawn(fit: Result, years: int, paths: int, seed: int, biology: int, recruits
     model, posterior = model_of(fit), require_posterior(fit)
     n, generator = posterior.mean.shape[1], host_generator(seed, Purpose.FORECAST)
     require_memory(paths * (years + 4) * (n + 8), "Use fewer paths.")
-    root = np.linalg.qr(np.asarray(specialised(_last_root, posterior)()).T, mode="r").T
+    root = np.linalg.qr(np.asarray(specialised(_last_root, posterior)()).T).R.T
     flat = posterior.mean[-1][:, None] + root @ generator.standard_normal((root.shape[1], paths))
     # Each recent year class is used equally often, which takes one source of noise away.
     pool = np.resize(fit.mean["recruitment"][-recruits:], paths)

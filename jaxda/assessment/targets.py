@@ -43,7 +43,7 @@ class Target:
                 f"This one has {list(given) or 'none'}."
             )
         for name, value in given.items():
-            if not isinstance(value, numbers.Real) or not 0 <= value < math.inf:
+            if not isinstance(value, numbers.Real) or not 0 <= float(value) < math.inf:
                 raise InputError(f"A target's {name} must be a number from 0 up, but is {value}.")
 
     def __str__(self) -> str:

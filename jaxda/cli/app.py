@@ -10,6 +10,7 @@ from jaxda import __version__
 from jaxda.cli.assess import assess
 from jaxda.cli.biomass import biomass
 from jaxda.cli.cohort import cohort
+from jaxda.cli.compare import compare
 from jaxda.cli.foodweb import foodweb
 from jaxda.cli.recruits import recruits
 from jaxda.cli.reproduce import reproduce
@@ -21,7 +22,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (assess, biomass, cohort, foodweb, recruits, reproduce):
+for command in (assess, biomass, cohort, foodweb, recruits, compare, reproduce):
     app.command()(command)
 
 

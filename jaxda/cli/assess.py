@@ -38,6 +38,69 @@ def assess(
     ] = Estimator.LAPLACE,
     members: Annotated[int | None, Option(help="For enks. Default: 5000.")] = None,
     fix: Fix = None,
+    all: Annotated[
+        bool,
+        Option(
+            "--all",
+            help="Every diagnostic below, with 5 peels and 10 refits of each kind, "
+            "and the reference points and catch options.",
+        ),
+    ] = False,
+    retro: Annotated[
+        int | None, Option(metavar="N", min=1, help="Refit with 1 to N years peeled off.")
+    ] = None,
+    hindcast: Annotated[
+        bool, Option("--hindcast", help="Score how well the peels predict each survey.")
+    ] = False,
+    leave_out: Annotated[
+        bool, Option("--leave-out", help="Refit without each survey in turn.")
+    ] = False,
+    residuals: Annotated[
+        bool, Option("--residuals", help="One-step residuals, and those of the process.")
+    ] = False,
+    self_test: Annotated[
+        int | None, Option(metavar="N", min=1, help="Refit to N simulated data sets.")
+    ] = None,
+    jitter: Annotated[
+        int | None, Option(metavar="N", min=1, help="Refit from N scattered starts.")
+    ] = None,
+    influence: Annotated[
+        bool, Option("--influence", help="How much each observation moves the last year.")
+    ] = False,
+    reference_points: Annotated[
+        bool, Option("--reference-points", help="Fmax, F0.1, F35% and, with a curve, MSY.")
+    ] = False,
+    spr: Annotated[
+        float | None, Option(metavar="SHARE", help="Of unfished spawners. Default: 0.35.")
+    ] = None,
+    forecast_f: Annotated[
+        str | None, Option(metavar="F,F,...", help="Forecast the years after the last model year.")
+    ] = None,
+    forecast: Annotated[
+        str | None,
+        Option(
+            metavar="TARGETS",
+            help="One for each year, from the last model year on: x1 (a multiple of F), f=0.3, "
+            "catch=50000, ssb=150000 (next year's) or advice.",
+        ),
+    ] = None,
+    catch_options: Annotated[
+        bool, Option("--catch-options", help="A table of catches for the year ahead.")
+    ] = False,
+    advice: Annotated[
+        float | None, Option(metavar="F", help="Add the catch at this F to the catch options.")
+    ] = None,
+    trigger: Annotated[
+        float | None, Option(metavar="SSB", help="Below it, the advice lowers F in proportion.")
+    ] = None,
+    limit: Annotated[
+        float | None, Option(metavar="SSB", help="Give the probability of falling below it.")
+    ] = None,
+    interim: Annotated[
+        str | None,
+        Option(metavar="TARGETS", help="From the last model year up to the advice. Default: x1."),
+    ] = None,
+    paths: Annotated[int | None, Option(min=1, help="Of a forecast. Default: 20000.")] = None,
     template: Annotated[
         Path | None,
         Option(metavar="DIR", help="Write the stock's input files to DIR, and stop."),

@@ -5,13 +5,14 @@ from typing import Any, NamedTuple
 
 import jaxda.assessment as assessment
 from jaxda.assessment import Settings, Stock
+from jaxda.cli.assess_workflow import Workflow
 from jaxda.cli.options import assignments, fixed_values
 from jaxda.cli.run import Run
+from jaxda.core import verbs
 from jaxda.core.errors import InputError
 from jaxda.core.method import Method
 from jaxda.core.result import Result
 from jaxda.core.simulate import Simulation
-from jaxda.core.verbs import assimilate
 from jaxda.ensemble.methods import EnKS
 from jaxda.io.ices import find_files, read_stock
 from jaxda.io.ices_writer import write_stock
@@ -20,6 +21,8 @@ from jaxda.io.outputs import output_folder
 from jaxda.io.sam_config import read_settings
 from jaxda.io.sam_writer import write_settings
 from jaxda.kalman.method import Kalman
+from jaxda.laplace.method import Laplace
+from jaxda.report import assessment as report
 
 CONFIG = "model.cfg"
 
@@ -39,33 +42,42 @@ def run_assessment(options: dict[str, Any]) -> None:
     run = Run("assess", options["out"], also_writes=[CONFIG])
     job = _read(options)
     other = _other_method(options)
+    model, data = assessment.set_up(job.stock, job.settings)
+    workflow = Workflow.of(options, model, data)
     with run.clock.timing("Fitting the assessment"):
-        fixed = fixed_values(options["fix"])
-        fit = assessment.assess(job.stock, job.settings, fixed=fixed, throw=False)
+        fit = verbs.fit(model, data, Laplace(), fixed=fixed_values(options["fix"]), throw=False)
     result: Result = fit
+    parts = []
+    if fit.status.ok:
+        parts = [
+            *workflow.advice(fit, run.clock.timing),
+            *workflow.diagnostics(fit, run.clock.timing),
+        ]
     if other is not None and fit.status.ok:
         with run.clock.timing(f"Running {options['method']}"):
             model = assessment.with_first_year_prior(fit)
-            result = assimilate(model, fit.observations, other, seed=options["seed"], throw=False)
+            result = verbs.assimilate(
+                model, fit.observations, other, seed=options["seed"], throw=False
+            )
         job.notes.append(
             f"{type(other).__name__} took its parameters from the Laplace fit, and a first-year "
             "prior with standard deviation 1 around that fit's first state. Its intervals leave "
             "out the parameters' uncertainty."
         )
-
-    from jaxda.report import assessment as report
+        job.notes.extend(["The diagnostics and forecasts are the Laplace fit's."] * bool(parts))
 
     tables = report.tables(result)
     run.finish(
         result,
-        report.page(result, tables, job.stock.name, job.notes, job.truth, fit),
-        tables,
+        report.page(result, tables, job.stock.name, job.notes, job.truth, fit, parts),
+        tables | {name: table for part in parts for name, table in part.tables.items()},
         settings=options,
         inputs=job.files,
         shown=tables["summary"].iloc[-5:][
             ["year", "ssb", "ssb_low", "ssb_high", "fbar", "recruitment", "catch"]
         ],
         fit=fit,
+        also_record={name: value for part in parts for name, value in part.record.items()},
         write_more=lambda folder: write_settings(job.settings, job.stock, folder / CONFIG),
     )
 

@@ -34,7 +34,7 @@ class Run:
 
     def finish(
         self,
-        result: Result,
+        result: Result | None,
         page: Page,
         tables: Mapping[str, pd.DataFrame],
         *,
@@ -61,9 +61,11 @@ class Run:
             "message": page.verdict,
             "notes": page.notes,
             "seconds": self.clock.seconds,
-            **({} if result.nll is None else {"nll": result.nll}),
+            **({} if result is None or result.nll is None else {"nll": result.nll}),
             **(also_record or {}),
         }
+        if page.checks:
+            record["checks"] = {x.label: {"passed": x.passed, "text": x.text} for x in page.checks}
         if isinstance(fitted := fit or result, Fit):
             tables = {"parameters": fitted.summary(), **tables}
             estimates = tables["parameters"].set_index("parameter")[["estimate", "sd"]]
@@ -76,7 +78,8 @@ class Run:
             (folder / "run.json").write_text(text + "\n", encoding="utf-8")
             if write_more is not None:
                 write_more(folder)
-            save(result, folder / "result.nc")
+            if result is not None:
+                save(result, folder / "result.nc")
             names = {Path(path).name: checksum for path, checksum in checksums.items()}
             (folder / "report.html").write_text(page.to_html(settings, names), encoding="utf-8")
             for name, figure in (figures or {}).items():
@@ -98,6 +101,9 @@ class Run:
         for note in page.notes:
             print(textwrap.fill(note, 96, initial_indent="Note: ", subsequent_indent="      "))
         typer.echo(textwrap.fill(page.verdict, 96), err=not page.ok)
+        for check in page.checks:
+            line = f"{check.label} ({check.mark}): {check.text}"
+            print(textwrap.fill(line, 96, subsequent_indent="  "))
         seconds = self.clock.seconds
         print(f"Compiling took {seconds['compile']:.1f} s and running {seconds['run']:.2f} s.")
         print(f"Open {self.out / 'report.html'}; the tables are beside it.")

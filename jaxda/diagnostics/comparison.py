@@ -67,10 +67,7 @@ def compare(results: Mapping[str, Result] | Sequence[Result], *variables: str) -
         if not result.status.ok:
             raise InputError(f'"{name}" failed, so it cannot be compared. {result.status.message}')
     first = next(iter(named.values()))
-    shared = [name for name in first.mean if all(name in result.mean for result in named.values())]
-    chosen = list(variables) or [name for name in shared if first.mean[name].ndim == 1] or shared
-    if not chosen or set(chosen) - set(shared):
-        raise InputError(f"The results share the variables {shared}, but {chosen} were asked for.")
+    chosen = shared_variables(list(named.values()), variables)
     tables = {}
     for name, result in named.items():
         table = dataclasses.replace(result, mean={k: result.mean[k] for k in chosen}).states()
@@ -81,6 +78,16 @@ def compare(results: Mapping[str, Result] | Sequence[Result], *variables: str) -
     return Comparison(
         pd.concat(tables, axis=1, names=["result", None], sort=False), first.model.time_name
     )
+
+
+def shared_variables(results: Sequence[Result], asked: Sequence[str] = ()) -> list[str]:
+    first = results[0].mean
+    shared = [name for name in first if all(name in result.mean for result in results)]
+    if not shared:
+        raise InputError("These results share no variable, so they cannot be compared.")
+    if set(asked) - set(shared):
+        raise InputError(f"The results share the variables {shared}, but {asked} were asked for.")
+    return list(asked) or [name for name in shared if first[name].ndim == 1] or shared
 
 
 def _by_method(results: Sequence[Result]) -> dict[str, Result]:

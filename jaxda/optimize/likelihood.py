@@ -167,7 +167,7 @@ def inherited_root(earlier: Optimum, moving: Array) -> Array:
     if inherited.size and np.isfinite(earlier.root).all():
         root[known & moving] = 0
         given_held = inherited - inherited @ np.linalg.pinv(held) @ held
-        root[np.ix_(*[known & moving] * 2)] = np.linalg.qr(given_held.T, mode="r").T
+        root[np.ix_(*[known & moving] * 2)] = np.linalg.qr(given_held.T).R.T
     return root
 
 

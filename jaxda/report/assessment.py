@@ -14,7 +14,7 @@ from jaxda.report import charts
 from jaxda.report.charts import Series
 from jaxda.report.fits import parameter_section, verdict
 from jaxda.report.fleets import fleet_section
-from jaxda.report.page import Chart, Headline, Page, Section, Table, number
+from jaxda.report.page import Chart, Headline, Page, Part, Section, Table, number
 
 TITLES = {
     "ssb": "Spawning biomass",
@@ -41,6 +41,7 @@ def page(
     notes: Sequence[str],
     truth: Simulation | None,
     fit: Fit,
+    parts: Sequence[Part] = (),
 ) -> Page:
     """`fit` is the Laplace fit, which `result` either is or took its parameters from."""
     model, years = results.model_of(result), result.times
@@ -63,11 +64,16 @@ def page(
     others |= {} if fit is result else {"Laplace": fit.mean}
     sections = [
         _stock(result, tables, others),
+        *(section for part in parts for section in part.sections),
         _by_age(result, tables),
         fleet_section(tables["fitted"]),
     ]
     headlines = _headlines(result, tables["summary"])
-    return Page(title, subtitle, True, words, headlines, notes, sections + parameters)
+    headlines += [headline for part in parts for headline in part.headlines]
+    checks = [check for part in parts for check in part.checks]
+    return Page(
+        title, subtitle, True, words, headlines, notes, sections + parameters, checks=checks
+    )
 
 
 def _agreement(result: Result, fit: Fit) -> str:

@@ -8,6 +8,7 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from jaxda.core.arrays import Array
@@ -20,7 +21,7 @@ class Series:
     y: Array
     label: str = ""
     interval: tuple[Array, Array] | None = None
-    look: Literal["line", "dashed", "points"] = "line"
+    look: Literal["line", "dashed", "faint", "ended", "points", "marks"] = "line"
     colour: str | None = None
 
 
@@ -38,6 +39,9 @@ def draw_lines(
     looks: dict[str, dict] = {
         "line": {"linewidth": 1.7},
         "dashed": {"linestyle": "--", "linewidth": 1.2},
+        "faint": {"linewidth": 0.8, "alpha": 0.6},
+        "ended": {"linewidth": 1.2, "marker": "o", "markersize": 4, "markevery": [-1]},
+        "marks": {"linestyle": "", "marker": "o", "markersize": 7},
         "points": {"linestyle": "", "marker": "o", "markersize": 3.2},
     }
     for one in series:
@@ -82,7 +86,9 @@ def by_age(years: Array, ages: Array, values: Array, y_label: str) -> Figure:
     return lines(series, y_label)
 
 
-def bubbles(years: Array, ages: Array, values: Array, largest: float = 3.0) -> Figure:
+def bubbles(
+    years: Array, ages: Array, values: Array, largest: float = 3.0, unit: str = ""
+) -> Figure:
     """Signed values (years by ages) as circles with area to match: blue above zero, else orange."""
     with style():
         figure, axes = blank()
@@ -101,6 +107,25 @@ def bubbles(years: Array, ages: Array, values: Array, largest: float = 3.0) -> F
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_locator(MaxNLocator(8, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
         axes.set(ylabel="age")
+        sizes = [float(f"{size:.1g}") for size in (-largest / 3, largest / 3, largest)]
+        key = [
+            Line2D(
+                [],
+                [],
+                linewidth=0,
+                marker="o",
+                markersize=diameter * (abs(size) / largest) ** 0.5,
+                color=COLOURS[size < 0],
+                alpha=0.65,
+                markeredgewidth=0,
+            )
+            for size in sizes
+        ]
+        labels = [f"{size:+g}{unit}" for size in sizes]
+        axes.legend(
+            key, labels, ncols=3, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0.2
+        )
+        figure.subplots_adjust(top=0.88, right=0.95)
     return figure
 
 

@@ -28,13 +28,15 @@ def by_fleet(table: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
     return sorted(table.groupby("fleet", sort=False), key=lambda group: group[0] != "catch")
 
 
-def residual_chart(rows: pd.DataFrame) -> Figure:
-    grid = _grid(rows, "residual")
+def residual_chart(
+    rows: pd.DataFrame, column: str = "residual", largest: float = 3.0, unit: str = ""
+) -> Figure:
+    grid = _grid(rows, column)
     years, ages = grid.index.to_numpy(), grid.columns.to_numpy()
     if len(ages) > 1:
-        return charts.bubbles(years, ages, grid.to_numpy())
+        return charts.bubbles(years, ages, grid.to_numpy(), largest, unit)
     return charts.lines(
-        [Series(years, grid.to_numpy()[:, 0], look="points")], "residual", zero=False
+        [Series(years, grid.to_numpy()[:, 0], look="points")], unit or column, zero=False
     )
 
 

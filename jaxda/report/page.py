@@ -6,7 +6,7 @@ import io
 import math
 import numbers
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import jinja2
 import pandas as pd
@@ -45,6 +45,28 @@ class Headline:
     detail: str = ""
 
 
+class Check(NamedTuple):
+    """One line of the verdict. `passed` is None where there is nothing to pass."""
+
+    label: str
+    passed: bool | None
+    text: str
+
+    @property
+    def mark(self) -> str:
+        return {True: "passed", False: "doubtful", None: "note"}[self.passed]
+
+
+class Part(NamedTuple):
+    """What one option adds to a run: tables to write, parts of the page, and to run.json."""
+
+    tables: Mapping[str, pd.DataFrame]
+    sections: Sequence[Section]
+    checks: Sequence[Check] = ()
+    headlines: Sequence[Headline] = ()
+    record: Mapping[str, Any] = {}
+
+
 @dataclasses.dataclass(frozen=True)
 class Page:
     """`notes` are what a reader must know before trusting the numbers."""
@@ -57,6 +79,7 @@ class Page:
     notes: Sequence[str] = ()
     sections: Sequence[Section] = ()
     doubtful: bool = False
+    checks: Sequence[Check] = ()
 
     def to_html(self, settings: Mapping[str, Any], inputs: Mapping[str, str]) -> str:
         environment = jinja2.Environment(

@@ -1,0 +1,68 @@
+"""`jaxda compare`."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument
+
+from jaxda.cli.options import Out
+from jaxda.core.errors import InputError
+
+if TYPE_CHECKING:
+    from jaxda.core.result import Result
+
+
+def compare(
+    runs: Annotated[
+        list[Path] | None, Argument(help="Output folders of other commands, or saved results.")
+    ] = None,
+    out: Out = Path("jaxda-compare"),
+) -> None:
+    """Set saved runs side by side.
+
+    Without RUNS it compares a simulated stock with and without each of its surveys.
+    """
+    from jaxda.cli.run import Run
+    from jaxda.io.saved import load
+    from jaxda.report import comparison as report
+
+    files = _files(runs or [], out)
+    run, notes = Run("compare", out), []
+    results = {name: load(file) for name, file in files.items()}
+    if not results:
+        with run.clock.timing("Fitting a simulated stock"):
+            results, notes = _example(), ["This stock is simulated; it is not a real one."]
+    if not any(result.status.ok for result in results.values()):
+        raise InputError("Every one of these runs failed, so there is nothing to compare.")
+    tables = report.tables(results, {name: _record(file) for name, file in files.items()})
+    page = report.page(results, tables, notes)
+    inputs = list(files.values())
+    run.finish(None, page, tables, settings={"runs": runs}, inputs=inputs, shown=tables["runs"])
+
+
+def _files(runs: list[Path], out: Path) -> dict[str, Path]:
+    """Each saved result under the shortest name that tells it from the others."""
+    files = [run / "result.nc" if run.is_dir() else run for run in runs]
+    if len({file.resolve() for file in files}) < max(len(files), 2) and files:
+        raise InputError("compare needs two or more runs, all different.")
+    for file in files:
+        if file.resolve() == (out / "result.nc").resolve():
+            raise InputError.at(out, None, "this holds a run. Name another folder with --out.")
+    short = [f.resolve().parent.name if f.name == "result.nc" else f.stem for f in files]
+    return dict(zip(short if len(set(short)) == len(short) else map(str, runs), files, strict=True))
+
+
+def _record(file: Path) -> dict:
+    try:
+        record = json.loads(file.with_name("run.json").read_text(encoding="utf-8"))
+        return {"mohn": dict(record["mohn"])} if file.name == "result.nc" else {}
+    except (OSError, ValueError, KeyError, TypeError):
+        return {}
+
+
+def _example() -> dict[str, "Result"]:
+    from jaxda import assessment, diagnostics
+
+    fit = assessment.assess(*assessment.simulated_stock()[:2])
+    return {"all data": fit, **diagnostics.leave_out(fit).fits}

@@ -1,0 +1,98 @@
+"""What forecasts, catch options and reference points add to an assessment's page."""
+
+import numpy as np
+import pandas as pd
+
+from jaxda.assessment import results
+from jaxda.assessment.forecasts import Forecast
+from jaxda.core.plot import COLOURS
+from jaxda.core.result import Result
+from jaxda.report import charts
+from jaxda.report.assessment import TITLES
+from jaxda.report.charts import Series
+from jaxda.report.page import Chart, Headline, Part, Section, Table, number
+
+_PAST_YEARS = 15
+
+
+def forecast(fit: Result, ahead: Forecast, limit: float | None) -> Part:
+    past, summary = results.summary(fit).iloc[-_PAST_YEARS:], ahead.summary()
+    details = ahead.summary(["landings", "discards"])
+    details.insert(1, "target", [str(target) for target in ahead.targets])
+    if limit is not None:
+        details["probability_below"] = ahead.probability_below(limit).to_numpy()
+    figures = []
+    for name, title in TITLES.items():
+        series = [
+            _band(past, name, "estimate", COLOURS[0]),
+            _band(summary, name, "forecast", COLOURS[1]),
+        ]
+        if name == "ssb" and limit is not None:
+            ends = np.array([past["year"].iloc[0], ahead.years[-1]])
+            series.append(Series(ends, np.full(2, limit), "limit", look="dashed", colour="black"))
+        unit = {"fbar": "F", "recruitment": "numbers"}.get(name, "weight")
+        figures.append(Chart(title, charts.lines(series, unit)))
+    medians = details.merge(summary[["year", "ssb", "fbar", "catch"]])
+    first = ["year", "target", "fbar", "catch", "landings", "discards", "ssb"]
+    shown = medians[first + ["probability_below"] * (limit is not None)]
+    text = (
+        f"Medians and 95% ranges of {ahead.paths['ssb'].shape[1]:,} paths. Biology is the mean of "
+        "the last five years, and recruits are drawn from the last ten."
+    )
+    listed = [Table("Medians", _in_percent(shown)), Table("With limits", summary, folded=True)]
+    tables = {"forecast": summary, "forecast_details": details}
+    return Part(tables, [Section("Forecast", text, figures, listed)])
+
+
+def catch_options(table: pd.DataFrame, interim: str, limit: float | None) -> Part:
+    year, headlines = table["year"].iloc[0], []
+    for row in table[table["option"] == "advice"].to_dict("records"):
+        detail = f"F = {number(row['fbar'])}"
+        if limit is not None:
+            detail += f"; {row['probability_below']:.1%} risk of then being below the limit"
+        headlines.append(Headline(f"Advised catch, {year}", number(row["catch"]), detail))
+    text = f"Medians for {year}, after: {interim}. Next SSB is that of {year + 1}."
+    if limit is not None:
+        text += f" The probability is that of its being below {limit:,.10g}."
+    text = " ".join([text, *filter(None, table["note"])])
+    shown = _in_percent(table.drop(columns=["year", "note"]))
+    section = Section("Catch options", text, tables=[Table(f"Options for {year}", shown)])
+    return Part({"catch_options": table}, [section], headlines=headlines)
+
+
+def reference_points(points: pd.DataFrame, curves: pd.DataFrame) -> Part:
+    rates = points[
+        points["point"].str.startswith("F") & (points["estimate"] <= curves["fbar"].max())
+    ]
+    figures = []
+    for name, title in {"yield": "Yield per recruit", "ssb": "Spawners per recruit"}.items():
+        x, y = curves["fbar"].to_numpy(), curves[name].to_numpy()
+        series = [Series(x, y, colour="black")] + [
+            Series(np.array([f]), np.interp([f], x, y), point, look="marks", colour=colour)
+            for point, f, colour in zip(rates["point"], rates["estimate"], COLOURS, strict=False)
+        ]
+        figures.append(Chart(title, charts.lines(series, "weight", "mean F")))
+    text = (
+        "In equilibrium, with the selectivity and biology of the last 15 years. The limits cover "
+        "the uncertainty of the fit, but not that of the biology."
+    )
+    shown = points if points["note"].any() else points.drop(columns="note")
+    section = Section("Reference points", text, figures, [Table("Points", shown)])
+    record = {"reference_points": points.set_index("point").drop(columns="note").to_dict("index")}
+    return Part({"reference_points": points, "per_recruit": curves}, [section], record=record)
+
+
+def _in_percent(table: pd.DataFrame) -> pd.DataFrame:
+    forms = {"ssb_change": "{:+.1%}", "probability_below": "{:.1%}"}
+    return table.assign(
+        **{
+            k: table[k].map(form.format, na_action="ignore")
+            for k, form in forms.items()
+            if k in table
+        }
+    )
+
+
+def _band(table: pd.DataFrame, name: str, label: str, colour: str) -> Series:
+    x, y, *limits = (table[k].to_numpy() for k in ("year", name, f"{name}_low", f"{name}_high"))
+    return Series(x, y, label, (limits[0], limits[1]), colour=colour)

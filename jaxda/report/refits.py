@@ -1,0 +1,148 @@
+"""What an assessment's refits add to its page."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from jaxda.assessment import results
+from jaxda.core.plot import COLOURS
+from jaxda.diagnostics.refits import Refits, Retrospective
+from jaxda.report import charts
+from jaxda.report.charts import Series
+from jaxda.report.page import Chart, Check, Part, Section, Table, number
+
+SHOWN = {"ssb": "Spawning biomass", "fbar": "Mean F", "recruitment": "Recruitment"}
+# The customary range for a long-lived stock.
+_RHO_RANGE = -0.15, 0.20
+
+
+def retrospective(retro: Retrospective) -> Part:
+    rho = retro.mohn[list(SHOWN)]
+    words = ", ".join(f"{rho[name]:+.3f} for {title.lower()}" for name, title in SHOWN.items())
+    words = f"Mohn's rho over {_count(retro, 'peel')} is {words.replace('mean f', 'F')}."
+    usual = rho[["ssb", "fbar"]].between(*_RHO_RANGE).all()
+    if not usual:
+        words += " For biomass and F it should lie between {:g} and {:g}.".format(*_RHO_RANGE)
+    text = "Each peel drops one more year of every fleet. Its last year is marked."
+    part = _part(
+        retro, "retro", "Retrospective", text, usual, words, years=len(retro.outcomes) + 15
+    )
+    return part._replace(record={"mohn": rho.to_dict(), "mohn_peels": len(retro.fits)})
+
+
+def leave_out(refits: Refits) -> Part:
+    full = results.summary(refits.base).set_index("year")
+    outside = [
+        name
+        for name, fit in refits.fits.items()
+        if not full["ssb_low"][fit.times[-1]]
+        < fit.mean["ssb"][-1]
+        < full["ssb_high"][fit.times[-1]]
+    ]
+    changes = (f"{x:+.0%} {name}" for name, x in refits.differences()["ssb"].items())
+    words = f"The last spawning biomass changes by {', '.join(changes)}."
+    if outside:
+        words += f" It leaves the fit's interval {' and '.join(outside)}."
+    text = "Each refit does without one survey."
+    return _part(refits, "leave_out", "Leave-out", text, not outside, words)
+
+
+def self_test(refits: Refits) -> Part:
+    full = results.summary(refits.base)
+    typical = pd.DataFrame([fit.mean["ssb"] for fit in refits.fits.values()]).median()
+    inside = typical.reindex(full.index).between(full["ssb_low"], full["ssb_high"])
+    words = (
+        f"The median of {_count(refits, 'refit')} to simulated data lies in the fit's interval of "
+        f"spawning biomass in {inside.sum()} of {len(full)} years. In the last it differs by "
+        f"{refits.differences()['ssb'].median():+.1%}."
+    )
+    text = "Each refit is to observations simulated from the fitted stock, and should recover it."
+    return _part(refits, "self_test", "Self-test", text, inside.all(), words, named=False)
+
+
+def jitter(refits: Refits) -> Part:
+    gaps = np.array([fit.nll - refits.base.nll for fit in refits.fits.values()])
+    words = f"{(np.abs(gaps) < 1e-3).sum()} of {len(refits.outcomes)} starts reached this optimum."
+    text = "Each refit starts from scattered parameters, and should end where the fit did."
+    return _part(refits, "jitter", "Jitter", text, not refits.notes, words, drawn=False)
+
+
+def hindcast(table: pd.DataFrame) -> Part:
+    table = table.rename(columns={"source": "fleet"})
+    scored = table.dropna(subset="mase")
+    scores = ", ".join(f"{row.mase:.2f} for {row.fleet}" for row in scored.itertuples())
+    words = (
+        f"The error in predicting the next survey, over that of repeating the last, is {scores}."
+    )
+    check = Check("Hindcast", bool((scored["mase"] < 1).all()), words)
+    if scored.empty:
+        check = Check("Hindcast", None, "No survey has values that a peel could predict.")
+    text = (
+        "Each peel predicts the first year of a survey that it has not seen. Errors are mean "
+        "absolute differences of logarithms. A ratio (MASE) below 1 shows skill."
+    )
+    return Part(
+        {"hindcast": table}, [Section("Hindcast", text, tables=[Table("Skill", table)])], [check]
+    )
+
+
+def _part(
+    refits: Refits,
+    file: str,
+    title: str,
+    text: str,
+    passed: bool,
+    words: str,
+    years: int = 0,
+    named: bool = True,
+    drawn: bool = True,
+) -> Part:
+    table = refits.summary()[["refit", "converged", "last_year", "nll", *SHOWN, "catch", "message"]]
+    tables = {file: table}
+    if refits.fits:
+        series = {name: results.summary(fit) for name, fit in refits.fits.items()}
+        tables[f"{file}_series"] = pd.concat(series, names=["refit"]).reset_index("refit")
+    figures = _charts(refits, years, named) if drawn and refits.fits else []
+    sentences = [words] * bool(refits.fits) + list(refits.notes) + _failures(refits)
+    check = Check(title, bool(passed and not refits.failures), " ".join(sentences))
+    if not refits.fits and file == "leave_out" and len(refits.outcomes) < 2:
+        check = check._replace(passed=None)
+    shown = table.assign(converged=table["converged"].map({True: "yes", False: "FAILED"}))
+    listed = Table("Refits", shown.drop(columns="message"), folded=drawn and not refits.failures)
+    return Part(tables, [Section(title, text, figures, [listed])], [check])
+
+
+def _failures(refits: Refits) -> list[str]:
+    """A long list of reasons is left to the table."""
+    listed = [f'"{name}" failed. {why}' for name, why in refits.failures.items()]
+    if len(listed) <= 2:
+        return listed
+    return [f"{len(listed)} of {len(refits.outcomes)} refits failed. The first: {listed[0]}"]
+
+
+def _charts(refits: Refits, years: int, named: bool) -> Sequence[Chart]:
+    full = results.summary(refits.base).iloc[-years:]
+    first, figures = full["year"].iloc[0], []
+    colours = charts.ordered_colours(len(refits.fits))[::-1] if years else COLOURS[1:] * 99
+    for name, title in SHOWN.items():
+        series = []
+        for (label, fit), colour in zip(refits.fits.items(), colours, strict=False):
+            x, y = fit.times[fit.times >= first], fit.mean[name][fit.times >= first]
+            if not named:
+                series.append(Series(x, y, look="faint", colour=COLOURS[1]))
+                continue
+            labelled = label if len(refits.fits) <= 10 else ""
+            series.append(Series(x, y, labelled, look="ended", colour=colour))
+        interval = full[f"{name}_low"].to_numpy(), full[f"{name}_high"].to_numpy()
+        base = Series(
+            full["year"].to_numpy(), full[name].to_numpy(), "fit", interval, colour="black"
+        )
+        figures.append(
+            Chart(title, charts.lines([base, *series], title.lower().replace(" f", " F")))
+        )
+    return figures
+
+
+def _count(refits: Refits, what: str) -> str:
+    return f"{number(len(refits.fits), 1)} {what}{'s' * (len(refits.fits) != 1)}"
