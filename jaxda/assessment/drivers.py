@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
-from jaxda import diagnostics
+import jaxda.diagnostics as diagnostics
 from jaxda.assessment import forecasts, projection
 from jaxda.assessment.model import Assessment
 from jaxda.assessment.results import by_observation, error_sd, model_of

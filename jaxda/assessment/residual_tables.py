@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 import pandas as pd
 
-from jaxda import diagnostics
+import jaxda.diagnostics as diagnostics
 from jaxda.assessment.fleets import VAGUE_SD
 from jaxda.assessment.results import by_observation, error_sd, model_of
 from jaxda.core.observations import Observations

@@ -6,7 +6,8 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from typing import Any
 
-from jaxda import assessment, diagnostics
+import jaxda.assessment as assessment
+import jaxda.diagnostics as diagnostics
 from jaxda.assessment import Target
 from jaxda.assessment.forecasts import STATUS_QUO
 from jaxda.cli.options import numbers

@@ -46,7 +46,7 @@ def specialised(function: Callable[..., Any], *constants: Any) -> Callable[..., 
     leaves, structure = jax.tree.flatten(constants)
     arrays = jax.device_put([leaf for leaf in leaves if eqx.is_array(leaf)])
     others = tuple(... if eqx.is_array(leaf) else leaf for leaf in leaves)
-    program = _flat(function, structure, others, _shapes(arrays))
+    program = _flat(function, structure, others, _shapes(arrays), _zero().sharding)
     return functools.partial(program, arrays)
 
 
@@ -78,14 +78,18 @@ def _jitted(function: Callable[..., Any], nested: bool, ynnpack: bool) -> Callab
 
 
 @functools.lru_cache(_MOST_REMEMBERED)
-def _flat(function: Any, structure: Any, others: tuple, shapes: Hashable) -> Callable[..., Any]:
+def _flat(
+    function: Any, structure: Any, others: tuple, shapes: Hashable, device: Any
+) -> Callable[..., Any]:
+    """Without a `device`, a call on the outputs of an earlier call would compile again."""
+
     def program(arrays: list[Any], *arguments: Any) -> Any:
         remaining = iter(arrays)
         leaves = [next(remaining) if leaf is ... else leaf for leaf in others]
         return function(*jax.tree.unflatten(structure, leaves), *arguments)
 
     stored = programs.stored(program, identity=(function, structure, others))
-    return jax.jit(stored, compiler_options=_options(True))
+    return jax.jit(stored, in_shardings=device, compiler_options=_options(True))
 
 
 @functools.cache
