@@ -9,7 +9,7 @@ os.environ.pop("OPENBLAS_CORETYPE", None)
 
 from benchmarks.output import draw, line
 
-SUITES = ["laplace", "kalman", "variational", "ensembles", "food_web"]
+SUITES = ["laplace", "workflow", "kalman", "variational", "ensembles", "food_web", "commands"]
 
 
 def main() -> None:

@@ -1,13 +1,5 @@
 """The assessment against SAM, a small Laplace fit against SciPy, and how the cost grows."""
 
-import json
-import os
-import resource
-import shutil
-import statistics
-import subprocess
-import sys
-import tempfile
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -17,7 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 
 import jaxda
-from benchmarks import numpy_laplace
+from benchmarks import numpy_laplace, sam
+from benchmarks.commands import time_command
 from benchmarks.timing import Race, Reading, race, seconds, typical
 from jaxda import assessment
 from jaxda.core.compiled import specialised
@@ -41,11 +34,9 @@ class Counts(jaxda.Model):
 
 
 def run() -> Iterator[Race | Reading]:
-    if os.environ.get("JAXDA_DATA") and _has_sam():
+    if sam.available():
         for name in STOCKS:
-            yield from _against_sam(Path(os.environ["JAXDA_DATA"]) / "stocks" / name)
-    else:
-        print("Skipped the race with SAM, which needs Rscript, SAM and JAXDA_DATA.")
+            yield from _against_sam(sam.stock_folder(name))
 
     counts = jaxda.simulate(Counts(0.1), 200).observations.values
     ours, theirs = (
@@ -64,36 +55,16 @@ def run() -> Iterator[Race | Reading]:
 
 
 def _against_sam(folder: Path) -> Iterator[Race | Reading]:
-    earlier_peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
-    with tempfile.TemporaryDirectory() as scratch:
-        command = [sys.executable, "-m", "jaxda", "assess", str(folder), "--out", f"{scratch}/out"]
-        environment = os.environ | {"JAXDA_CACHE": f"{scratch}/cache"}
-        whole = partial(subprocess.run, command, env=environment, check=True, capture_output=True)
-        cold = seconds(whole)
-        peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss  # of any child so far
-        record = json.loads(Path(scratch, "out", "run.json").read_text(encoding="utf-8"))
-        warm = statistics.mean(seconds(whole) for _ in range(2))
+    command = time_command("assess", folder)
     stock = jaxda.read_stock(folder)
     fit = partial(assessment.assess, stock, jaxda.read_settings(folder / "model.cfg", stock)[0])
     fit()
-    ours, printed = typical(fit), []
-    script = ["Rscript", str(Path(__file__).with_name("sam_fit.R")), str(folder)]
-    their_script = seconds(lambda: printed.extend(subprocess.check_output(script).split()[-2:]))
-    nll, their_fit = map(float, printed)
-    np.testing.assert_allclose(record["nll"], nll, atol=1e-4, rtol=0)
-    yield Race(f"{folder.name}, fit", "SAM", ours, their_fit, record["seconds"]["compile"])
-    yield Race(f"{folder.name}, command, warm cache", "SAM", warm, their_script)
-    yield Race(f"{folder.name}, command, empty cache", "SAM", cold, their_script)
-    if folder.name == STOCKS[0] and peak > earlier_peak:
-        unit = 1e9 if sys.platform == "darwin" else 1e9 / 1024
-        yield Reading(f"{folder.name}, command, empty cache", peak / unit, "GB")
-
-
-def _has_sam() -> bool:
-    check = ["Rscript", "-e", "library(stockassessment)"]
-    return (
-        bool(shutil.which("Rscript")) and not subprocess.run(check, capture_output=True).returncode
-    )
+    ours, theirs = typical(fit), sam.run(folder, "fit")
+    np.testing.assert_allclose(command.record["nll"], theirs.nll, atol=1e-4, rtol=0)
+    yield Race(f"{folder.name}, fit", "SAM", ours, theirs.job, command.record["seconds"]["compile"])
+    yield Race(f"{folder.name}, command, warm cache", "SAM", command.warm, theirs.script)
+    yield Race(f"{folder.name}, command, empty cache", "SAM", command.cold, theirs.script)
+    yield Reading(f"{folder.name}, command, empty cache", command.gigabytes, "GB")
 
 
 def _gradient_times(years: int) -> tuple[float, float]:

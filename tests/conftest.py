@@ -1,6 +1,7 @@
 import os
 from pathlib import Path
 
+import jax
 import pytest
 
 from jaxda.io.datasets import DataUnavailable, dataset_path
@@ -30,3 +31,17 @@ def data_folder():
     if not os.environ.get("JAXDA_DATA"):
         pytest.skip("JAXDA_DATA does not name a folder of real data.")
     return Path(os.environ["JAXDA_DATA"])
+
+
+@pytest.fixture
+def compiles():
+    """The names of the programs that XLA has compiled since the test began."""
+    names = []
+
+    def record(event, start_time, end_time, fun_name="", **_):
+        if event.endswith("backend_compile_duration"):
+            names.append(fun_name)
+
+    jax.monitoring.register_event_time_span_listener(record)
+    yield names
+    jax.monitoring.unregister_event_time_span_listener(record)

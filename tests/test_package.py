@@ -9,7 +9,18 @@ import pytest
 import jaxda
 
 ENGINES = ["ensemble", "kalman", "variational", "laplace"]
-LAYERS = ["core", "optimize", *ENGINES, "diagnostics", "models", "assessment", "io", "report", "papers", "cli"]
+LAYERS = [
+    "core",
+    "optimize",
+    *ENGINES,
+    "diagnostics",
+    "models",
+    "assessment",
+    "io",
+    "report",
+    "papers",
+    "cli",
+]
 
 
 def python(code, **environment):

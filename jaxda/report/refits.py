@@ -115,7 +115,9 @@ def _part(
 
 def _failures(refits: Refits) -> list[str]:
     """A long list of reasons is left to the table."""
-    listed = [f'"{name}" failed. {why}' for name, why in refits.failures.items()]
+    listed = [
+        f"{name[0].upper()}{name[1:]}: no result. {why}" for name, why in refits.failures.items()
+    ]
     if len(listed) <= 2:
         return listed
     return [f"{len(listed)} of {len(refits.outcomes)} refits failed. The first: {listed[0]}"]

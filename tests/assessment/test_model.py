@@ -73,7 +73,9 @@ def test_the_gradient_agrees_with_finite_differences(everything):
     here = evaluate(space.start, timeline.rows.observed, marginal.cold(path, 1), np.asarray(0.0))
 
     def value(values):
-        return evaluate(values, timeline.rows.observed, marginal.warm(here), np.asarray(0.0))["value"]
+        return evaluate(values, timeline.rows.observed, marginal.warm(here), np.asarray(0.0))[
+            "value"
+        ]
 
     steps = np.diag(1e-5 * space.start)
     differences = [(value(space.start + h) - value(space.start - h)) / 2e-5 for h in steps]

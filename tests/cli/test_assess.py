@@ -1,7 +1,14 @@
+import re
+import shutil
+import subprocess
+
+import pandas as pd
 import pytest
 
 import jaxda
 from jaxda.cli.app import main
+
+ADVICE = ["--advice", 0.3, "--trigger", 150000, "--limit", 90000]
 
 
 def test_a_template_is_assessed_and_the_run_can_be_repeated_from_its_files(command, tmp_path):
@@ -24,6 +31,97 @@ def test_a_template_is_assessed_and_the_run_can_be_repeated_from_its_files(comma
     assert "model.cfg, line 3" in refused.text
 
 
-def test_options_that_make_no_sense_are_refused(command):
-    run = command("assess", "--file", "survey=x")
-    assert (run.status, "need a FOLDER" in run.text) == (2, True)
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        (["--file", "survey=x"], "need a FOLDER"),
+        (["--retro", 39], "39 peels are too many"),
+        (["--trigger", 5], "--trigger is only for --advice"),
+        (["--forecast", "x1,tac=4"], 'but has "tac=4"'),
+        (["--forecast-f", "0.3,-1"], "from 0 up"),
+        (["--forecast", "x1,catch=1e12"], "more than the stock can give"),
+    ],
+)
+def test_options_that_make_no_sense_are_refused(command, options, words):
+    run = command("assess", *options)
+    assert (run.status, words in run.text, run.out.exists()) == (2, True, False)
+
+
+def test_the_whole_workflow_is_written_and_its_page_fits_any_window(command, tmp_path):
+    run = command(
+        "assess", "--all", "--jitter", 2, "--self-test", 3, "--forecast-f", "0,0.3", *ADVICE
+    )
+    assert run.status == 0
+    table = {path.stem: pd.read_csv(path) for path in run.out.glob("*.csv")}
+    ends = table["retro"].set_index("last_year")["ssb"]
+    rho = (ends / run.summary.set_index("year")["ssb"] - 1).mean()
+    assert run.record["mohn"].keys() == {"ssb", "fbar", "recruitment"}
+    assert run.record["mohn"]["ssb"] == pytest.approx(rho)
+    assert list(table["residuals"]) == ["year", "fleet", "age", "residual"]
+    assert list(table["forecast"]) == list(run.summary)
+    assert table["forecast"]["fbar"][1:].tolist() == pytest.approx([0, 0.3])
+    assert [len(table[name]) for name in ("retro", "leave_out", "self_test", "jitter")] == [
+        5,
+        2,
+        3,
+        2,
+    ]
+    assert run.page.index("converged") < run.page.index("Mohn") < run.page.index("<h2>")
+    assert not re.search(r'(src|href)="(?!data:|#)', run.page)
+
+    if browser := shutil.which("chromium") or shutil.which("google-chrome"):
+        for width in (1400, 360):
+            assert measured(browser, run.page, width, tmp_path) == "fits, 0 broken"
+
+
+def measured(browser, page, width, folder):
+    """A frame sets the width, since a window cannot be as narrow as a phone."""
+    script = """<script>onload = () => parent.postMessage(
+        (document.documentElement.scrollWidth <= innerWidth ? "fits" : "overflows") + ", "
+        + [...document.images].filter(image => !image.naturalWidth).length + " broken", "*")
+        </script>"""
+    (folder / "page.html").write_text(page + script, encoding="utf-8")
+    (folder / "frame.html").write_text(
+        "<script>onmessage = event => document.title = event.data</script>"
+        f'<iframe src="page.html" width="{width}"></iframe>'
+    )
+    flags = ["--headless", "--no-sandbox", "--disable-background-networking", "--dump-dom"]
+    flags += ["--host-resolver-rules=MAP * ~NOTFOUND", "--virtual-time-budget=5000"]
+    command = [
+        browser,
+        *flags,
+        f"--user-data-dir={folder}/browser",
+        (folder / "frame.html").as_uri(),
+    ]
+    shown = subprocess.run(command, capture_output=True, text=True, timeout=120).stdout
+    return re.search("<title>(.*?)</title>", shown)[1]
+
+
+def test_an_interrupted_run_leaves_the_earlier_results_whole(command, monkeypatch):
+    def interrupt(*_, **__):
+        raise KeyboardInterrupt
+
+    out = command("assess").out
+    before = {path.name: path.read_bytes() for path in out.iterdir()}
+    for place in ("jaxda.core.fit.Fit.refit", "jaxda.cli.run.save"):
+        with monkeypatch.context() as patch:
+            patch.setattr(place, interrupt)
+            assert command("assess", "--retro", 1).status == 130
+        assert {path.name: path.read_bytes() for path in out.iterdir()} == before
+
+
+def test_saved_runs_are_compared_in_one_command(command, tmp_path):
+    folders = []
+    for name, options in {"free": ["--retro", 1], "held": ["--fix", "f_correlation=0"]}.items():
+        run = command("assess", *options)
+        folders.append((run.out.rename(tmp_path / name), run))
+    both = command("compare", *(folder for folder, _ in folders))
+    assert both.status == 0
+    runs = pd.read_csv(both.out / "runs.csv").set_index("run")
+    for folder, run in folders:
+        own = both.summary[both.summary["run"] == folder.name]
+        assert own["ssb"].tolist() == run.summary["ssb"].tolist()
+        assert runs["nll"][folder.name] == pytest.approx(run.record["nll"])
+    assert runs["mohn_ssb"].notna().tolist() == [True, False]
+    assert command("compare", folders[0][0]).status == 2
+    assert "no such file" in command("compare", folders[0][0], tmp_path / "absent").text
