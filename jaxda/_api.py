@@ -3,13 +3,14 @@
 import jaxda.assessment as assessment
 import jaxda.diagnostics as diagnostics
 import jaxda.models as models
+from jaxda.core.batch import batch
 from jaxda.core.continuous import ContinuousModel
 from jaxda.core.densities import Density, Poisson, StudentT
 from jaxda.core.distributions import Exact, Flat, Joint, Transformed
 from jaxda.core.errors import EstimationError, EstimationWarning, InputError, JaxdaError
 from jaxda.core.fit import Fit
 from jaxda.core.method import Method
-from jaxda.core.model import Inputs, Model
+from jaxda.core.model import DataSource, Inputs, Model
 from jaxda.core.normal import Normal
 from jaxda.core.observations import Observations
 from jaxda.core.parameters import bounded, positive, unconstrained
@@ -43,6 +44,7 @@ __all__ = [
     "LETKF",
     "ContinuousModel",
     "DEnKF",
+    "DataSource",
     "Density",
     "EnKF",
     "EnKS",
@@ -74,6 +76,7 @@ __all__ = [
     "Variational",
     "assessment",
     "assimilate",
+    "batch",
     "bounded",
     "check_gradient",
     "compare",

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxda.assessment.checks import TOTALS
-from jaxda.assessment.settings import FleetSettings, Settings
+from jaxda.assessment.settings import FleetSettings, Follows, Settings
 from jaxda.assessment.stock import Source
 from jaxda.assessment.tables import span
 from jaxda.core.arrays import Array
@@ -89,12 +89,10 @@ class Design:
             ),
             "n_sd": Sharing.of(settings.n_variance, by_age),
             "catch_scale": Sharing.of((g for _, row in settings.scaled_catch for g in row), scaled),
-            "catchability": self._of_cells("catchability", _has_catchability),
-            "power": self._of_cells("power", _has_power),
-            "observation_sd": self._of_cells(
-                "variance", lambda c: c.settings.follows not in TOTALS
-            ),
-            "variance_link": self._of_cells("variance_link", lambda c: c.source.kind != "biomass"),
+            "catchability": self._of_cells("catchability"),
+            "power": self._of_cells("power"),
+            "observation_sd": self._of_cells("variance"),
+            "variance_link": self._of_cells("variance_link"),
             "age_distance": self._of_cells("distances", self._has_distance),
         }
 
@@ -114,17 +112,19 @@ class Design:
         oldest = max(other.age for other in self.cells if other.source == cell.source)
         return cell.settings.correlation == "ar" and cell.age < oldest
 
-    def _of_cells(self, field: str, applies: Callable[[Cell], bool]) -> Sharing:
+    def _of_cells(self, field: str, applies: Callable[[Cell], bool] | None = None) -> Sharing:
+        applies = applies or (lambda cell: has_effect(field, cell.source, cell.settings.follows))
         groups = (cell.group(field) if applies(cell) else None for cell in self.cells)
         return Sharing.of(groups, [(cell.source.name, cell.age) for cell in self.cells])
 
 
-def _has_catchability(cell: Cell) -> bool:
-    return cell.source.kind != "catch" and cell.settings.follows not in TOTALS
-
-
-def _has_power(cell: Cell) -> bool:
-    return cell.source.kind == "survey" or cell.settings.follows in ("ssb", "fishable biomass")
+def has_effect(field: str, source: Source, follows: Follows | None) -> bool:
+    """Whether a fleet's groups of catchability, power, variance or variance link are used."""
+    if field == "power":
+        return source.kind == "survey" or follows in ("ssb", "fishable biomass")
+    if field == "variance_link":
+        return source.kind != "biomass"
+    return follows not in TOTALS and (field == "variance" or source.kind != "catch")
 
 
 design_of = functools.lru_cache(64)(Design)

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from jaxda.assessment.food_web_results import misfit
-from jaxda.core.arrays import Array, to_host
+from jaxda.core.arrays import Array
+from jaxda.core.batch import batch
 from jaxda.core.errors import InputError
 from jaxda.core.fit import Fit
 from jaxda.core.method import Method
@@ -44,8 +45,8 @@ class FoodWebProblem(NamedTuple):
             priors = self.priors | {name: Prior(centre, self.priors[name].sd)}
             return self._replace(priors=priors).fit(method, seed=seed)
 
-        batch = to_host(jax.jit(jax.vmap(one))(np.asarray(centres, float)))
-        fits = [jax.tree.map(lambda x, k=k: x[k], batch) for k in range(len(centres))]
+        found = batch(one, np.asarray(centres, float))
+        fits = [jax.tree.map(lambda x, k=k: x[k], found) for k in range(len(centres))]
         rows = [
             {"centre": centre, "converged": bool(one.status.ok), **misfit(one)}
             | dict(zip(self.model.names, one.optimum.point, strict=True))

@@ -13,8 +13,8 @@ from jaxda.assessment.model import Assessment
 from jaxda.assessment.results import model_of
 from jaxda.assessment.stock import CATCH_TABLES
 from jaxda.core.arrays import Array, to_host
-from jaxda.core.batching import map_last_axis
 from jaxda.core.compiled import specialised
+from jaxda.core.last_axis import map_last_axis
 from jaxda.core.memory import require_memory
 from jaxda.core.model import Inputs
 from jaxda.core.posterior import Posterior

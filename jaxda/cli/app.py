@@ -11,6 +11,7 @@ from jaxda.cli.assess import assess
 from jaxda.cli.biomass import biomass
 from jaxda.cli.cohort import cohort
 from jaxda.cli.compare import compare
+from jaxda.cli.devices import devices
 from jaxda.cli.foodweb import foodweb
 from jaxda.cli.recruits import recruits
 from jaxda.cli.reproduce import reproduce
@@ -22,7 +23,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (assess, biomass, cohort, foodweb, recruits, compare, reproduce):
+for command in (assess, biomass, cohort, foodweb, recruits, compare, reproduce, devices):
     app.command()(command)
 
 

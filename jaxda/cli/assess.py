@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from jaxda.cli.options import Fix, Out, Seed
+from jaxda.cli.options import Device, Fix, Out, Seed
 
 
 class Estimator(enum.StrEnum):
@@ -106,6 +106,7 @@ def assess(
         Option(metavar="DIR", help="Write the stock's input files to DIR, and stop."),
     ] = None,
     out: Out = Path("jaxda-assess"),
+    device: Device = None,
     seed: Seed = 0,
 ) -> None:
     """Assess a stock with the state-space model, from SAM's files.

@@ -39,7 +39,7 @@ def run_assessment(options: dict[str, Any]) -> None:
     if options["template"] is not None:
         _write_template(_read(options), options["template"])
         return
-    run = Run("assess", options["out"], also_writes=[CONFIG])
+    run = Run("assess", options["out"], options["device"], also_writes=[CONFIG])
     job = _read(options)
     other = _other_method(options)
     model, data = assessment.set_up(job.stock, job.settings)

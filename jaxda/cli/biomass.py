@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Argument, Option
 
-from jaxda.cli.options import Fix, Missing, Out, Seed, Sheet, fixed_values, numbers
+from jaxda.cli.options import Device, Fix, Missing, Out, Seed, Sheet, fixed_values, numbers
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,6 +35,7 @@ def biomass(
     sheet: Sheet = None,
     missing: Missing = None,
     out: Out = Path("jaxda-biomass"),
+    device: Device = None,
     seed: Seed = 0,
 ) -> None:
     """Fit a surplus production model to catches and abundance indices.
@@ -49,7 +50,7 @@ def biomass(
     from jaxda.io.biomass_table import read_biomass_table
     from jaxda.report import biomass as report
 
-    run = Run("biomass", out)
+    run = Run("biomass", out, device)
     first: Any = (
         "free"
         if depletion == "free"

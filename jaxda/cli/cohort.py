@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from jaxda.cli.options import Missing, Out, Seed, Sheet, span
+from jaxda.cli.options import Device, Missing, Out, Seed, Sheet, span
 
 
 class Estimator(enum.StrEnum):
@@ -29,6 +29,7 @@ def cohort(
     method: Annotated[Estimator, Option(case_sensitive=False)] = Estimator.ENKS,
     members: Annotated[int, Option(help="The size of the ensemble.")] = 5000,
     out: Out = Path("jaxda-cohort"),
+    device: Device = None,
     seed: Seed = 0,
     column: Annotated[str | None, Option(help="The catch column of a long table.")] = None,
     sheet: Sheet = None,
@@ -78,7 +79,7 @@ def cohort(
     from jaxda.core.verbs import assimilate
     from jaxda.report import cohort as report
 
-    run = Run("cohort", out)
+    run = Run("cohort", out, device)
     estimator = settings.estimator(options)
     catches = settings.catches(options, span(ages, "--ages"), span(years, "--years"))
     stock = settings.stock(options, catches)

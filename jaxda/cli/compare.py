@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument
 
-from jaxda.cli.options import Out
+from jaxda.cli.options import Device, Out
 from jaxda.core.errors import InputError
 
 if TYPE_CHECKING:
@@ -18,6 +18,7 @@ def compare(
         list[Path] | None, Argument(help="Output folders of other commands, or saved results.")
     ] = None,
     out: Out = Path("jaxda-compare"),
+    device: Device = None,
 ) -> None:
     """Set saved runs side by side.
 
@@ -28,7 +29,7 @@ def compare(
     from jaxda.report import comparison as report
 
     files = _files(runs or [], out)
-    run, notes = Run("compare", out), []
+    run, notes = Run("compare", out, device), []
     results = {name: load(file) for name, file in files.items()}
     if not results:
         with run.clock.timing("Fitting a simulated stock"):

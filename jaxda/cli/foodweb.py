@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Argument, Option
 
-from jaxda.cli.options import Missing, Out, Seed, Sheet, assignments, numbers
+from jaxda.cli.options import Device, Missing, Out, Seed, Sheet, assignments, numbers
 from jaxda.core.errors import InputError
 
 if TYPE_CHECKING:
@@ -55,6 +55,7 @@ def foodweb(
     sheet: Sheet = None,
     missing: Missing = None,
     out: Out = Path("jaxda-foodweb"),
+    device: Device = None,
     seed: Seed = 0,
 ) -> None:
     """Estimate the growth and predation in a food web, with an ensemble.
@@ -70,7 +71,7 @@ def foodweb(
     from jaxda.io.food_web_table import read_food_web
     from jaxda.report import food_web as report
 
-    run = Run("foodweb", out)
+    run = Run("foodweb", out, device)
     if tables:
         read = read_food_web(tables, sheet=sheet, missing=missing)
         series, notes = (read.biomass, read.catch, read.inflow), list(read.notes)

@@ -11,6 +11,10 @@ from jaxda.core.errors import InputError
 
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write the results to.")]
 Seed = Annotated[int, typer.Option(help="The same seed gives the same numbers.")]
+Device = Annotated[
+    str | None,
+    typer.Option(metavar="cpu|gpu|gpu:N", help="Where to run. Default: on all GPUs, else the CPU."),
+]
 Sheet = Annotated[str | None, typer.Option(help="The sheet to read, in a spreadsheet.")]
 Missing = Annotated[float | None, typer.Option(help="A value that means missing, such as -1.")]
 Fix = Annotated[

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 
 from typer import Argument, Option
 
-from jaxda.cli.options import Fix, Missing, Out, Sheet, fixed_values
+from jaxda.cli.options import Device, Fix, Missing, Out, Sheet, fixed_values
 from jaxda.core.errors import EstimationWarning, InputError
 
 
@@ -56,6 +56,7 @@ def recruits(
     sheet: Sheet = None,
     missing: Missing = None,
     out: Out = Path("jaxda-recruits"),
+    device: Device = None,
 ) -> None:
     """Predict recruitment from surveys of young fish, with the Kalman filter.
 
@@ -71,7 +72,7 @@ def recruits(
     from jaxda.papers.gudmundsson import cod
     from jaxda.report import recruits as report
 
-    run = Run("recruits", out)
+    run = Run("recruits", out, device)
     names = (field.name for field in dataclasses.fields(models.RecruitmentSettings))
     settings = models.RecruitmentSettings(
         **{k: options[k] for k in names if options[k] is not None}

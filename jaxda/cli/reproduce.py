@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from jaxda.cli.options import Out, Seed
+from jaxda.cli.options import Device, Out, Seed
 
 
 class Paper(enum.StrEnum):
@@ -21,6 +21,7 @@ class Paper(enum.StrEnum):
 def reproduce(
     name: Annotated[Paper, typer.Argument(case_sensitive=False, help="The paper.")],
     out: Out = Path("jaxda-reproduce"),
+    device: Device = None,
     seed: Seed = 0,
     simulated: Annotated[
         bool,
@@ -31,7 +32,7 @@ def reproduce(
     from jaxda.cli.run import Run
     from jaxda.io.datasets import DataUnavailable
 
-    run = Run("reproduce", out)
+    run = Run("reproduce", out, device)
     module = importlib.import_module(f"jaxda.papers.{name.name.lower()}")
     try:
         with run.clock.timing("Reproducing the paper"):

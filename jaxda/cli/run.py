@@ -15,6 +15,8 @@ from matplotlib.figure import Figure
 from jaxda import __version__
 from jaxda.cli.cache import use_compilation_cache
 from jaxda.cli.clock import Clock, spinner
+from jaxda.cli.devices import use_device
+from jaxda.core.devices import visible
 from jaxda.core.fit import Fit
 from jaxda.core.plot import style
 from jaxda.core.result import Result
@@ -27,7 +29,10 @@ _ALWAYS_WRITTEN = ("summary.csv", "run.json", "result.nc", "report.html")
 
 
 class Run:
-    def __init__(self, command: str, out: Path, also_writes: Sequence[str] = ()) -> None:
+    def __init__(
+        self, command: str, out: Path, device: str | None, also_writes: Sequence[str] = ()
+    ) -> None:
+        use_device(device)
         check_output_folder(out, [*_ALWAYS_WRITTEN, *also_writes])
         use_compilation_cache()
         self.command, self.out, self.clock = command, out, Clock()
@@ -60,6 +65,7 @@ class Run:
             "converged": page.ok,
             "message": page.verdict,
             "notes": page.notes,
+            "devices": [device.device_kind for device in visible()],
             "seconds": self.clock.seconds,
             **({} if result is None or result.nll is None else {"nll": result.nll}),
             **(also_record or {}),

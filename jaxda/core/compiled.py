@@ -9,9 +9,10 @@ from typing import Any, TypeVar
 
 import equinox as eqx
 import jax
+import jax.numpy as jnp
 
-from jaxda.core import programs
-from jaxda.core.arrays import PyTree, is_traced
+from jaxda.core import devices, programs
+from jaxda.core.arrays import Array, PyTree, is_traced
 
 Output = TypeVar("Output")
 
@@ -66,15 +67,41 @@ def is_tracing(arguments: PyTree) -> bool:
     return is_traced(arguments) or is_traced(_zero())
 
 
+def computed_once(true: Array, compute: Callable[..., Output], *operands: PyTree) -> Output:
+    """`compute(*operands)`, which XLA on a CPU may not fuse with what follows and so repeat.
+
+    Only a branch stops that. `true` must hold, for a reason that the compiler cannot see.
+    """
+    if not devices.on_cpu():
+        return compute(*operands)
+
+    def never(*operands: PyTree) -> Output:
+        return jax.tree.map(jnp.zeros_like, jax.eval_shape(compute, *operands))
+
+    return jax.lax.cond(true, compute, never, *operands)
+
+
 def _shapes(leaves: list[Any]) -> tuple[Hashable, ...]:
     return tuple((x.shape, str(x.dtype)) if hasattr(x, "dtype") else x for x in leaves)
 
 
+def _at_full_precision(function: Callable[..., Output]) -> Callable[..., Output]:
+    """By default a GPU multiplies float32 matrices with ten bits of each number."""
+
+    @functools.wraps(function)
+    def exact(*arguments: Any) -> Output:
+        with jax.default_matmul_precision("highest"):
+            return function(*arguments)
+
+    return exact
+
+
 @functools.cache
 def _jitted(function: Callable[..., Any], nested: bool, ynnpack: bool) -> Callable[..., Any]:
+    exact = _at_full_precision(function)
     if nested:  # only the outermost `jit` may carry options
-        return eqx.filter_jit(function)
-    return eqx.filter_jit(function, compiler_options=_options(ynnpack))  # type: ignore[call-overload]
+        return eqx.filter_jit(exact)
+    return eqx.filter_jit(exact, compiler_options=_options(ynnpack))  # type: ignore[call-overload]
 
 
 @functools.lru_cache(_MOST_REMEMBERED)
@@ -88,7 +115,7 @@ def _flat(
         leaves = [next(remaining) if leaf is ... else leaf for leaf in others]
         return function(*jax.tree.unflatten(structure, leaves), *arguments)
 
-    stored = programs.stored(program, identity=(function, structure, others))
+    stored = programs.stored(_at_full_precision(program), identity=(function, structure, others))
     return jax.jit(stored, in_shardings=device, compiler_options=_options(True))
 
 

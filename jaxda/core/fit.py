@@ -1,5 +1,6 @@
 """What estimating parameters returns."""
 
+import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -184,3 +185,10 @@ class Fit(Result):
     def _natural_sd(self) -> Array:
         sd = self._sd * self.space.slope(self.optimum.point)
         return namespace(sd).where(self._unknown, np.inf, sd)
+
+
+def as_fit(result: Result, **changes: Any) -> Fit:
+    """A fit cannot go on from a checkpoint, since later data would change its parameters."""
+    fields = {field.name: getattr(result, field.name) for field in dataclasses.fields(result)}
+    fields.update(changes, checkpoint=None)
+    return Fit(**fields)

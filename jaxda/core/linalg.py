@@ -2,6 +2,7 @@
 
 On a CPU, jaxlib spreads a batch of LAPACK calls over its thread pool and blocks until they end.
 Two such calls at once can take every thread and wait for ever. These loops never call LAPACK.
+Other devices have no such trap, and use their libraries.
 """
 
 import functools
@@ -10,13 +11,26 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.scipy.linalg import solve_triangular
 
+from jaxda.core import devices
 from jaxda.core.arrays import Array
+
+
+def library_inverse_root(matrix: Array) -> Array:
+    """`inverse_root` by LAPACK or its like. Products with it beat triangular solves when small."""
+    return _library_inverse(jnp.linalg.cholesky(matrix, symmetrize_input=False))
+
+
+def _library_inverse(lower: Array) -> Array:
+    return solve_triangular(lower, jnp.eye(len(lower), dtype=lower.dtype), lower=True)
 
 
 @jax.custom_jvp
 def inverse_root(matrix: Array) -> Array:
     """L⁻¹, where L Lᵀ is a positive definite matrix. Anything else gives NaN."""
+    if not devices.on_cpu():
+        return library_inverse_root(matrix)
     position = jnp.arange(len(matrix))
 
     def eliminate(k: Array, work: Array) -> Array:
@@ -33,11 +47,14 @@ def inverse_root(matrix: Array) -> Array:
 def _inverse_root_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
     root = inverse_root(*primals)
     whitened = root @ tangents[0] @ root.T
-    return root, (whitened * (jnp.eye(len(root)) / 2 - jnp.tri(len(root)))) @ root
+    halved = (np.eye(len(root)) / 2 - np.tri(len(root))).astype(root.dtype)
+    return root, (whitened * halved) @ root
 
 
 def inverse_lower(lower: Array) -> Array:
     """The inverse of a lower triangular matrix, by forward substitution."""
+    if not devices.on_cpu():
+        return _library_inverse(jnp.asarray(lower))
     position = jnp.arange(len(lower))
 
     def substitute(k: Array, inverse: Array) -> Array:

@@ -13,6 +13,7 @@ import numpy as np
 from jax import lax
 
 from jaxda.core.arrays import Array, is_traced
+from jaxda.core.compiled import computed_once
 from jaxda.core.errors import InputError
 
 # Room for purposes to come, so that a new one does not change the draws of the others.
@@ -56,8 +57,7 @@ def standard_normal(seed: Array, purpose: Purpose, step: Array, rows: int, membe
         counter = (lax.broadcasted_iota(jnp.uint32, shape, axis) for axis in (0, 1))
         return _box_muller(*threefry(key, *counter))
 
-    # The branch is always taken. Without it XLA computes the draws again for each use of them.
-    drawn = lax.cond(step >= 0, pairs, lambda: jnp.zeros(shape, jnp.complex64))[:, None]
+    drawn = computed_once(step >= 0, pairs)[:, None]
     both = jnp.where(np.array([[True], [False]]), drawn.real, drawn.imag)
     return both.reshape(2 * shape[0], members)[:rows].astype(float)
 

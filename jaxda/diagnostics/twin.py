@@ -6,13 +6,11 @@ from typing import Any
 
 import equinox as eqx
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
-from jaxda.core.arrays import Array, to_host, whole_number
-from jaxda.core.batching import map_last_axis
-from jaxda.core.compiled import compiled
+from jaxda.core.arrays import Array, whole_number
+from jaxda.core.batch import batch
 from jaxda.core.method import Method
 from jaxda.core.model import Model
 from jaxda.core.observations import Observations
@@ -21,8 +19,6 @@ from jaxda.core.random import Purpose, checked_seed, standard_normal
 from jaxda.core.simulate import simulate
 from jaxda.core.space import Space
 from jaxda.core.system import prepare
-
-_GROUP = 1024
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -85,8 +81,8 @@ def twin_experiment(
     space = Space.of(start, **(defaults | options))
     count = whole_number(simulations, "simulations", at_least=2)
     seeds = np.random.SeedSequence(int(checked_seed(seed))).generate_state(count)
-    batch = compiled(_batch, ynnpack=False)(truth, start, method, template, space, noise, seeds)
-    status, unknown, estimates, errors = to_host(batch)
+    one = eqx.Partial(_fit_one, truth, start, method, template, space, noise)
+    status, unknown, estimates, errors = batch(one, seeds)
     labels = np.array(space.labels)[space.free]
     return Twin(
         pd.Series(values_of(truth, space.fields)[space.free], labels),
@@ -98,29 +94,21 @@ def twin_experiment(
     )
 
 
-def _batch(
+def _fit_one(
     truth: Model,
     start: Model,
     method: Method,
     like: Observations,
     space: Space,
     noise: Any,
-    seeds: Array,
+    seed: Array,
 ) -> Any:
-    def one(seed: Array) -> Any:
-        data = simulate(truth, like=like, seed=seed).observations
-        if noise is not None:
-            draws = standard_normal(seed, Purpose.TRUE_OBSERVATION, 1, len(data), data.layout.size)
-            values = jax.tree.map(noise, data.values, data.layout.unflatten(draws, axis=1))
-            data = eqx.tree_at(lambda data: data.values, data, values)
-        fit = method.fit(start, data, space, seed)
-        point, root = fit.optimum.point, fit.optimum.root
-        sd = space.slope(point) * (root**2).sum(axis=1) ** 0.5
-        return fit.status, fit.optimum.undetermined.any(), space.natural(point), sd
-
-    # On a CPU, small groups stay in the cache and wait less for their slowest fit.
-    count = len(seeds)
-    groups = -(-count // _GROUP) if jax.default_backend() == "cpu" else 1
-    grouped = jnp.resize(seeds, (groups, -(-count // groups)))
-    found = jax.lax.map(lambda group: map_last_axis(one, group), grouped)
-    return jax.tree.map(lambda x: jnp.concatenate(jnp.moveaxis(x, -1, 1))[:count], found)
+    data = simulate(truth, like=like, seed=seed).observations
+    if noise is not None:
+        draws = standard_normal(seed, Purpose.TRUE_OBSERVATION, 1, len(data), data.layout.size)
+        values = jax.tree.map(noise, data.values, data.layout.unflatten(draws, axis=1))
+        data = eqx.tree_at(lambda data: data.values, data, values)
+    fit = method.fit(start, data, space, seed)
+    point, root = fit.optimum.point, fit.optimum.root
+    sd = space.slope(point) * (root**2).sum(axis=1) ** 0.5
+    return fit.status, fit.optimum.undetermined.any(), space.natural(point), sd

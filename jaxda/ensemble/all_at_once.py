@@ -18,9 +18,11 @@ from jaxda.core.system import Row, System, rows_of
 from jaxda.ensemble import schemes
 from jaxda.ensemble.analysis import Evidence, Update, inflate
 from jaxda.ensemble.faults import first_fault, forecast_faults, summary_faults
-from jaxda.ensemble.members import Members, average
+from jaxda.ensemble.members import Members
+from jaxda.ensemble.moments import average, mean_and_covariance
 from jaxda.ensemble.output import Output, Summary, with_errors
 from jaxda.ensemble.sequential import Plan
+from jaxda.ensemble.timeloop import through_time
 
 
 class _Path(NamedTuple):
@@ -70,32 +72,32 @@ def iterate(plan: Plan, iterations: int, model: Model, data: Observations, seed:
 
 def _set_up(plan: Plan, model: Model, data: Observations) -> tuple[Members, Row]:
     rows = rows_of(model, data)
-    members = Members(System(model, rows, data.layout), plan.members)
+    members = Members(System(model, rows, data.layout), plan.storage)
     layouts, p = members.layouts, rows.observed.size
     per_time = 3 * layouts.state.size + 2 * layouts.transition_noise + 4 * layouts.observed.size
     first_row = rows.take(0)
     scale = jax.eval_shape(members.error_scale, jnp.zeros(layouts.state.size), first_row)
-    square = p if plan.geometry is not None or scale.ndim == 2 else min(p, plan.members)
+    square = p if plan.geometry is not None or scale.ndim == 2 else min(p, plan.storage.size)
     require_memory(
-        len(data) * per_time * plan.members + 4 * square**2,
+        len(data) * per_time * plan.storage.size + 4 * square**2,
         "Use fewer members, or the EnKS with a lag.",
+        plan.storage.shards.count,
     )
     return members, rows
 
 
 def _prior_noise(members: Members, steps: int, seed: Array) -> Array:
     """The draws that a filter with this seed would meet, (time, draws, N)."""
-    layouts = members.layouts
-    size = max(layouts.initial_noise, layouts.transition_noise)
-    return jax.vmap(lambda step: standard_normal(seed, Purpose.STATE, step, size, members.count))(
-        jnp.arange(steps)
-    )
+    layouts, storage = members.layouts, members.storage
+    shape = max(layouts.initial_noise, layouts.transition_noise), storage.size
+    draw = jax.vmap(lambda step: standard_normal(seed, Purpose.STATE, step, *shape))
+    return storage.hold(draw(jnp.arange(steps)))
 
 
 def _free_run(members: Members, rows: Row, noise: Array) -> _Path:
-    def advance(history: Array, given: tuple[Array, Row, Array]) -> tuple[Array, _Path]:
-        step, row, draws = given
-        history = members.advance(history, step, row, lambda size: draws[:size])
+    def advance(first: Any, history: Array, given: tuple[Array, Any]) -> tuple[Array, _Path]:
+        _, (row, draws) = given
+        history = members.advance(history, first, row, lambda size: draws[:size])
         states = history[0]
         mean, predicted = average(states), members.predict(states, row)
         scale = members.error_scale(mean, row)
@@ -103,8 +105,8 @@ def _free_run(members: Members, rows: Row, noise: Array) -> _Path:
         faults = forecast_faults(states, mean, predicted, evidence)
         return history, _Path(states, evidence, with_errors(predicted, variances(scale)), faults)
 
-    history = jnp.zeros((members.system.model.lookback, members.layouts.state.size, members.count))
-    return jax.lax.scan(advance, history, (jnp.arange(len(noise)), rows, noise))[1]
+    shape = members.system.model.lookback, members.layouts.state.size, members.storage.size
+    return through_time(advance, members.storage.hold(jnp.zeros(shape)), (rows, noise))[1]
 
 
 def _analyse(
@@ -114,7 +116,7 @@ def _analyse(
     steps = len(values)
     scale = block_diag(*by_time.scale) if by_time.scale.ndim == 3 else by_time.scale.ravel()
     evidence = Evidence(
-        by_time.anomalies.reshape(-1, plan.members),
+        by_time.anomalies.reshape(-1, plan.storage.size),
         by_time.innovation.ravel(),
         scale * math.sqrt(weight),
         by_time.present.ravel(),
@@ -125,13 +127,15 @@ def _analyse(
         tapers = jnp.tile(cross, (1, steps)), jnp.tile(among, (steps, steps))
 
     def draw(size: int) -> Array:
-        return standard_normal(seed, Purpose.OBSERVATION, iteration, size, plan.members)
+        noise = standard_normal(seed, Purpose.OBSERVATION, iteration, size, plan.storage.size)
+        return plan.storage.shards.split(noise)
 
     update: Update = schemes.perturbed(evidence, draw, tapers)
     values = update(values)
-    if plan.inflation is None:
-        return values
-    return inflate(values, jnp.where(evidence.present.any(), plan.inflation ** (1 / weight), 1.0))
+    if plan.inflation is not None:
+        factor = jnp.where(evidence.present.any(), plan.inflation ** (1 / weight), 1.0)
+        values = inflate(values, factor)
+    return plan.storage.hold(values)
 
 
 def _output(
@@ -144,6 +148,6 @@ def _output(
     later = jax.vmap(summary_faults)(estimate.state, estimate.derived) * ~faults[..., 0].any()
     faults = jnp.concatenate([faults, later], axis=1)
     status = first_fault(faults, rows.time, 0, members.system.model.time_name)
-    return Output(
-        members.layouts, status, estimate, predicted, last=states[-1] if plan.likelihood else None
-    )
+    constants = mean_and_covariance(states[-1, : plan.constants]) if plan.likelihood else None
+    output = Output(members.layouts, status, estimate, predicted, constants=constants)
+    return plan.storage.shards.whole(output)

@@ -11,13 +11,12 @@ from typing import NamedTuple, TypeAlias
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.linalg import solve_triangular
 
 from jaxda.core.arrays import Array
-from jaxda.core.linalg import inverse_root
+from jaxda.core.linalg import inverse_root, library_inverse_root
 from jaxda.core.normal import LOG_ROOT_TWO_PI
 from jaxda.core.scale import diagonal, restrict, whiten
-from jaxda.ensemble.members import average
+from jaxda.ensemble.moments import average, centred
 
 # Maps members (…, n, N) of any quantity, past states included, to their analysed values.
 Update: TypeAlias = Callable[[Array], Array]
@@ -101,7 +100,7 @@ def log_density(evidence: Evidence) -> Array:
 def kalman_update(S: Array, misfits: Array, batched: bool = False) -> Update:
     """X + A Sᵀ (S Sᵀ + (N − 1) I)⁻¹ misfits, solved in the smaller of the two spaces."""
     p, N = S.shape
-    invert = inverse_root if batched else _inverse_root
+    invert = inverse_root if batched else library_inverse_root
     if p > N:
         inverse = invert(S.T @ S + (N - 1) * jnp.eye(N))
         weights = inverse.T @ (inverse @ (S.T @ misfits))
@@ -145,16 +144,6 @@ def rotate(X: Array, noise: Array) -> Array:
     return X @ (H @ rotation @ H)
 
 
-def centred(X: Array) -> Array:
-    return X - average(X)[..., None]
-
-
 def _solve(positive_definite: Array, right: Array) -> Array:
-    root = _inverse_root(positive_definite)
+    root = library_inverse_root(positive_definite)
     return root.T @ (root @ right)
-
-
-def _inverse_root(positive_definite: Array) -> Array:
-    """L⁻¹. At these sizes one triangular solve and products beat two triangular solves."""
-    factor = jnp.linalg.cholesky(positive_definite, symmetrize_input=False)
-    return solve_triangular(factor, jnp.eye(len(factor)), lower=True)

@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxda.core.arrays import Array, PyTree, is_traced, namespace
 from jaxda.core.distributions import Distribution, Transformed
-from jaxda.core.fit import Fit, Optimum
+from jaxda.core.fit import Fit, Optimum, as_fit
 from jaxda.core.model import Inputs, Model
 from jaxda.core.parameters import with_values
 from jaxda.core.result import Moments, Result
@@ -75,32 +75,27 @@ class Augmented(Model):
     def time_step(self) -> float:
         return self.model.time_step
 
-    def to_fit(self, result: Result, last: Array) -> Fit:
-        """`result` under the model's own names. `last` holds the members at the last time."""
-        xp, space = namespace(last, self.space), self.space
-        members = self._placing @ last[: len(self.chosen)] * space.free[:, None]
-        mean = members.mean(axis=1)
-        anomalies = (members - mean[:, None]) / np.sqrt(members.shape[1] - 1)
-        variances, directions = xp.linalg.eigh(xp.nan_to_num(anomalies @ anomalies.T))
+    def to_fit(self, result: Result, mean: Array, covariance: Array) -> Fit:
+        """`result` under the model's own names, given the last moments of the chosen entries."""
+        xp, space = namespace(mean, self.space), self.space
+        placing = self._placing * space.free[:, None]
+        mean, covariance = placing @ mean, placing @ covariance @ placing.T
+        variances, directions = xp.linalg.eigh(xp.nan_to_num(covariance))
         values = space.allowed.inside(xp.clip(space.declared.natural(mean), *self._limits))
         point = space.allowed.unconstrained(values)
         rescale = space.free * space.declared.slope(values) / space.allowed.slope(values)
         root = rescale[:, None] * directions * xp.sqrt(xp.maximum(variances, 0))
         none = xp.zeros(len(mean), bool)
         optimum = Optimum(point, root, result.nll, None, none, none, xp.asarray(1))
-        fields: dict[str, Any] = {
-            field.name: getattr(result, field.name) for field in dataclasses.fields(result)
-        }
-        fields |= {name: _renamed(fields[name]) for name in ("mean", "sd", "members")}
-        fields |= {
-            "model": with_values(self.model, space.fields, space.natural(point)),
-            "checkpoint": None,
-        }
-        fields["filtered"] = result.filtered and Moments._make(map(_renamed, result.filtered))
-        contraction = xp.where(
-            space.free, (anomalies**2).sum(axis=1) ** 0.5 / space.prior_sd, xp.nan
+        return as_fit(
+            result,
+            model=with_values(self.model, space.fields, space.natural(point)),
+            **{name: _renamed(getattr(result, name)) for name in ("mean", "sd", "members")},
+            filtered=result.filtered and Moments._make(map(_renamed, result.filtered)),
+            space=space,
+            optimum=optimum,
+            contraction=xp.where(space.free, xp.diag(covariance) ** 0.5 / space.prior_sd, xp.nan),
         )
-        return Fit(**fields, space=space, optimum=optimum, contraction=contraction)
 
     @property
     def _placing(self) -> Array:

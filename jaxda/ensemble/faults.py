@@ -3,6 +3,7 @@
 import jax
 import jax.numpy as jnp
 
+from jaxda.core import devices
 from jaxda.core.arrays import Array
 from jaxda.core.scale import diagonal
 from jaxda.core.status import Status
@@ -32,6 +33,8 @@ def forecast_faults(states: Array, mean: Array, predicted: Array, evidence: Evid
 
     sd = diagonal(evidence.scale)
     usable = jnp.all(jnp.isfinite(sd) & (sd != 0))
+    if not devices.on_cpu():  # a branch would make it wait for the host
+        return search()
     # One broken member spoils the mean, so a sound step need not look at the members.
     sound = usable & jnp.isfinite(mean).all() & jnp.isfinite(evidence.innovation).all()
     return jax.lax.cond(sound, lambda: jnp.zeros((3, 2), jnp.int32), search)

@@ -1,6 +1,5 @@
 """Estimating parameters by descending an ensemble filter's likelihood."""
 
-import dataclasses
 from typing import Any
 
 import equinox as eqx
@@ -11,7 +10,7 @@ import numpy as np
 from jaxda.core.arrays import Array, to_host, whole_number
 from jaxda.core.compiled import compiled
 from jaxda.core.errors import InputError
-from jaxda.core.fit import Fit, Optimum
+from jaxda.core.fit import Fit, Optimum, as_fit
 from jaxda.core.method import Method
 from jaxda.core.model import Model
 from jaxda.core.observations import Observations
@@ -66,7 +65,7 @@ class GradientDescent(Method):
         return self.filter.doubts(result) + [why] * bool(lacking)
 
     def fit(self, model: Model, observations: Observations, space: Space, seed: Array) -> Fit:
-        plan = self.filter.plan(model, observations)
+        plan = self.filter._plan(model, observations)
         train = compiled(_train)
         optimum, inflation, nll, status = to_host(
             train(self._recipe, plan, model, observations, space, seed)
@@ -77,14 +76,8 @@ class GradientDescent(Method):
         result = method.assimilate(
             with_values(model, space.fields, space.natural(optimum.point)), observations, seed
         )
-        fields = {field.name: getattr(result, field.name) for field in dataclasses.fields(result)}
-        fields |= {
-            "method": method,
-            "nll": nll,
-            "checkpoint": None,
-            "status": result.status.followed_by(status),
-        }
-        return Fit(**fields, space=space, optimum=optimum)
+        status = result.status.followed_by(status)
+        return as_fit(result, method=method, nll=nll, status=status, space=space, optimum=optimum)
 
     @property
     def _recipe(self) -> tuple[Any, ...]:
@@ -145,4 +138,5 @@ def _train(
     own = (x[:count] for x in (end.gradient, end.undetermined, end.unused))
     optimum = Optimum._make((end.point[:count], end.root[:count, :count], end.value, *own, taken))
     status = Status(code, {"steps": taken, "gain": end.gain}, _FAILURES)
-    return optimum, jnp.exp(end.point[-1] / 10), end.value - penalty(end.point), status
+    found = optimum, jnp.exp(end.point[-1] / 10), end.value - penalty(end.point), status
+    return plan.storage.shards.whole(found)

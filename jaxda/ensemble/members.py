@@ -1,80 +1,115 @@
 """A model, written for one member, applied to all of them."""
 
+import contextlib
+import copy
 from collections.abc import Callable
+from typing import Any, NamedTuple
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 
 from jaxda.core.arrays import Array, PyTree
-from jaxda.core.batching import map_last_axis
 from jaxda.core.errors import InputError
+from jaxda.core.last_axis import map_last_axis
 from jaxda.core.layout import Layout
 from jaxda.core.normal import Normal
+from jaxda.core.sharding import Shards
 from jaxda.core.system import Row, System
 
 
+class Storage(NamedTuple):
+    """How many members there are, whether in float32, and on which devices."""
+
+    size: int
+    single: bool
+    shards: Shards
+
+    @property
+    def floats(self) -> float:
+        """The memory of one number for every member, in JAX's default floats."""
+        return self.size * (0.5 if self.single else 1)
+
+    def hold(self, values: Array) -> Array:
+        return self.shards.split(values.astype(jnp.float32 if self.single else float))
+
+
 class Members:
-    """States are (n, N), for n variables and N members."""
+    """States are (n, N), for n variables and N members.
 
-    def __init__(self, system: System, count: int) -> None:
-        self.system, self.layouts, self.count = system, system.layouts, count
+    In float32 the model runs with JAX's 64-bit types off, so none of its constants widens them.
+    """
 
-    def advance(self, window: Array, step: Array, row: Row, draw: Callable[[int], Array]) -> Array:
-        """Push the forecast onto a window (lags, n, N) of states. Step 0 fills the window."""
-        model, layouts = self.system.model, self.layouts
+    def __init__(self, system: System, storage: Storage) -> None:
+        self.system, self.layouts, self.storage = system, system.layouts, storage
+        self._narrow = copy.copy(system)
+        with self._precision():
+            self._narrow.model = self._narrowed(system.model)
+
+    def advance(self, window: Array, first: Any, row: Row, draw: Callable[[int], Array]) -> Array:
+        """Push the forecast onto a window (lags, n, N) of states. The `first` step fills it."""
+        model, layouts = self._narrow.model, self.layouts
 
         def transition(history: Array, noise: Array) -> PyTree:
-            return self.system.transition(history, row).from_noise(noise)
+            return self._narrow.transition(history, row).from_noise(noise)
 
         def begin(history: Array) -> PyTree:
-            return _each(model.initial().from_noise, draw(layouts.initial_noise))
+            return _each(model.initial().from_noise, self.storage.hold(draw(layouts.initial_noise)))
 
         def forecast(history: Array) -> PyTree:
-            return _each(transition, history, draw(layouts.transition_noise))
+            return _each(transition, history, self.storage.hold(draw(layouts.transition_noise)))
 
-        parts = jax.lax.cond(step == 0, begin, forecast, window[: model.lookback])
-        states = layouts.state.flatten(parts, batch=(self.count,))[None]
-        if len(window) == 1:
-            return states
-        return jnp.where(step == 0, states, jnp.concatenate([states, window[:-1]]))
+        with self._precision():
+            row, history = self._narrowed(row), window[: model.lookback]
+            if isinstance(first, bool):
+                parts = (begin if first else forecast)(history)
+            else:
+                parts = jax.lax.cond(first, begin, forecast, history)
+            states = layouts.state.flatten(parts, batch=(self.storage.size,))[None]
+        if len(window) > 1:
+            states = jnp.where(first, states, jnp.concatenate([states, window[:-1]]))
+        return self.storage.hold(states)
 
     def predict(self, states: Array, row: Row) -> Array:
         """The observations that each member expects, without their errors."""
-        return self._flat(lambda x: self._observe(x, row).mean, self.layouts.observed, states)
+        return self._flat(
+            lambda *given: _observe(self._narrow, *given).mean, self.layouts.observed, states, row
+        )
 
     def derive(self, states: Array, row: Row) -> Array:
-        return self._flat(lambda x: self.system.derived(x, row), self.layouts.derived, states)
+        return self._flat(self._narrow.derived, self.layouts.derived, states, row)
 
     def error_scale(self, mean_state: Array, row: Row) -> Array:
         """Observation errors that depend on the state are taken at the ensemble's mean."""
-        return self._observe(mean_state, row).scale
+        return _observe(self.system, mean_state, row).scale
 
-    def _observe(self, state: Array, row: Row) -> Normal:
-        described = self.system.observe(state, row)
-        if not isinstance(described, Normal):
-            raise InputError(
-                "Ensemble methods need normal observation errors, but "
-                f"{type(self.system.model).__name__}.observe returns {type(described).__name__}."
-            )
-        return described
+    def _flat(self, function: Callable[..., PyTree], to: Layout, states: Array, row: Row) -> Array:
+        with self._precision():
+            row = self._narrowed(row)
+            flat = to.flatten(_each(lambda x: function(x, row), states), (self.storage.size,))
+        return self.storage.hold(flat)
 
-    def _flat(self, function: Callable[[Array], PyTree], layout: Layout, states: Array) -> Array:
-        return layout.flatten(_each(function, states), batch=(self.count,))
+    def _precision(self) -> contextlib.AbstractContextManager[Any]:
+        return jax.enable_x64(False) if self.storage.single else contextlib.nullcontext()
+
+    def _narrowed(self, tree: PyTree) -> PyTree:
+        def narrow(leaf: Any) -> Any:
+            wide = eqx.is_array(leaf) and self.storage.single
+            return leaf.astype(jax.dtypes.canonicalize_dtype(leaf.dtype)) if wide else leaf
+
+        return jax.tree.map(narrow, tree)
+
+
+def _observe(system: System, state: Array, row: Row) -> Normal:
+    described = system.observe(state, row)
+    if not isinstance(described, Normal):
+        raise InputError(
+            "Ensemble methods need normal observation errors, but "
+            f"{type(system.model).__name__}.observe returns {type(described).__name__}."
+        )
+    return described
 
 
 def _each(function: Callable[..., PyTree], *arrays: Array) -> PyTree:
     values = map_last_axis(function, *arrays)
     return jax.tree.map(lambda leaf: leaf.astype(float), values)
-
-
-def average(values: Array) -> Array:
-    """The mean over members, as a product: on a CPU that is one kernel, where a sum is three."""
-    count = values.shape[-1]
-    return (values.reshape(-1, count) @ jnp.ones(count)).reshape(values.shape[:-1]) / count
-
-
-def mean_and_sd(values: Array) -> Array:
-    """(…, N) to (2, …). The variance has N − 1 degrees of freedom."""
-    mean, count = average(values), values.shape[-1]
-    variance = average((values - mean[..., None]) ** 2) * (count / (count - 1))
-    return jnp.stack([mean, jnp.sqrt(variance)])

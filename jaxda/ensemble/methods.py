@@ -20,11 +20,13 @@ from jaxda.core.method import Method
 from jaxda.core.model import Model
 from jaxda.core.observations import Observations
 from jaxda.core.result import Result
+from jaxda.core.sharding import Shards
 from jaxda.core.space import Space
 from jaxda.ensemble import all_at_once, schemes, sequential
 from jaxda.ensemble.augmentation import Augmented
 from jaxda.ensemble.doubts import doubts
 from jaxda.ensemble.localisation import Localisation
+from jaxda.ensemble.members import Storage
 from jaxda.ensemble.output import Output
 from jaxda.ensemble.sequential import Plan, Start
 
@@ -32,21 +34,31 @@ from jaxda.ensemble.sequential import Plan, Start
 class _Ensemble(Method):
     members: int = eqx.field(static=True)
     keep_members: bool = eqx.field(static=True, default=False, kw_only=True)
+    precision: Literal["float64", "float32"] = eqx.field(
+        static=True, default="float64", kw_only=True
+    )
 
     def __check_init__(self) -> None:
         why = "An ensemble measures uncertainty by the differences between its members."
         whole_number(self.members, "members", at_least=2, why=why)
+        if self.precision not in ("float64", "float32"):
+            raise InputError(f'precision must be "float64" or "float32", not {self.precision!r}.')
 
     @abc.abstractmethod
-    def plan(self, model: Model, data: Observations) -> Plan:
+    def _plan(self, model: Model, data: Observations) -> Plan:
         """The settings as the loop over time needs them."""
 
     @abc.abstractmethod
     def _run(self, plan: Plan, model: Model, data: Observations, seed: Array) -> Output: ...
 
     def assimilate(self, model: Model, observations: Observations, seed: Array) -> Result:
-        output = self._run(self.plan(model, observations), model, observations, seed)
+        output = self._run(self._plan(model, observations), model, observations, seed)
         return output.to_result(model, observations, self, seed)
+
+    def _storage(self, model: Model, data: Observations, divisible: bool = True) -> Storage:
+        """Members are divided among devices only where an analysis never has to move them."""
+        shards = Shards.available(self, model, data) if divisible else Shards()
+        return Storage(self.members, self.precision == "float32", shards)
 
     def _compiled(self, driver: Callable[..., Output]) -> Callable[..., Output]:
         return compiled(driver, ynnpack=self.members <= 2000)
@@ -62,7 +74,7 @@ class _Sequential(_Ensemble):
         start = Start(
             result.checkpoint, np.asarray(len(result.times)), np.asarray(result.times[-1], float)
         )
-        plan = self.plan(model, observations)
+        plan = self._plan(model, observations)
         output = self._compiled(sequential.run)(plan, model, observations, result.seed, start)
         return output.to_result(model, observations, self, result.seed)
 
@@ -78,13 +90,12 @@ class _Analysing(_Ensemble):
                 "A parameter has no position to localise by. Use jaxda.GradientDescent."
             )
         augmented = Augmented.of(model, space)
-        plan = self.plan(model, observations)._replace(
+        plan = self._plan(model, observations)._replace(
             constants=len(augmented.chosen), likelihood=True
         )
         output = self._run(plan, augmented, observations, seed)
-        return augmented.to_fit(
-            output.to_result(model, observations, self, seed), to_host(output.last)
-        )
+        result = output.to_result(model, observations, self, seed)
+        return augmented.to_fit(result, *to_host(output.constants))
 
     @property
     def _inflation(self) -> Array | None:
@@ -116,18 +127,22 @@ class _Filter(_Analysing, _Sequential):
     )
 
     def log_likelihood(self, model: Model, observations: Observations, seed: Array) -> Array:
-        plan = self.plan(model, observations)
+        plan = self._plan(model, observations)
         return self._compiled(sequential.log_likelihood)(plan, model, observations, seed)
 
     def doubts(self, result: Result) -> list[str]:
         return doubts(result)
 
-    def _with(self, model: Model, analyse: Callable[..., Any], geometry: Any, **more: Any) -> Plan:
+    def _with(
+        self, model: Model, data: Observations, analyse: Any, geometry: Any, **more: Any
+    ) -> Plan:
         if self.analysis_noise is not None and not isinstance(model, ContinuousModel):
             raise InputError(
                 "analysis_noise replaces a diffusion, so it needs a jaxda.ContinuousModel."
             )
-        common = self.members, self.keep_members, analyse, geometry, self._inflation
+        mixing = more.get("rotate") or self.analysis_noise or data.layout.size > self.members
+        storage = self._storage(model, data, divisible=not mixing)
+        common = storage, self.keep_members, analyse, geometry, self._inflation
         return Plan(*common, analysis_noise=self.analysis_noise, **more)
 
     def __check_init__(self) -> None:
@@ -140,22 +155,22 @@ class _Filter(_Analysing, _Sequential):
 class FreeRun(_Sequential):
     """Run the ensemble forward without using the observations."""
 
-    def plan(self, model: Model, data: Observations) -> Plan:
-        return Plan(self.members, self.keep_members)
+    def _plan(self, model: Model, data: Observations) -> Plan:
+        return Plan(self._storage(model, data), self.keep_members)
 
 
 class EnKF(_Filter):
     """The ensemble Kalman filter with perturbed observations."""
 
-    def plan(self, model: Model, data: Observations) -> Plan:
-        return self._with(model, schemes.perturbed, self._tapers(model, data))
+    def _plan(self, model: Model, data: Observations) -> Plan:
+        return self._with(model, data, schemes.perturbed, self._tapers(model, data))
 
 
 class DEnKF(_Filter):
     """The deterministic EnKF: anomalies move by half the gain, which leaves them wider."""
 
-    def plan(self, model: Model, data: Observations) -> Plan:
-        return self._with(model, schemes.deterministic, self._tapers(model, data))
+    def _plan(self, model: Model, data: Observations) -> Plan:
+        return self._with(model, data, schemes.deterministic, self._tapers(model, data))
 
 
 class ETKF(_Filter):
@@ -166,9 +181,9 @@ class ETKF(_Filter):
 
     rotate: bool = eqx.field(static=True, default=False, kw_only=True)
 
-    def plan(self, model: Model, data: Observations) -> Plan:
+    def _plan(self, model: Model, data: Observations) -> Plan:
         near = self.localisation and self.localisation.neighbours(*_sizes(model, data))
-        return self._with(model, schemes.square_root, near, rotate=self.rotate)
+        return self._with(model, data, schemes.square_root, near, rotate=self.rotate)
 
 
 class LETKF(ETKF):
@@ -183,9 +198,9 @@ class EnKS(_Filter):
 
     lag: int | None = eqx.field(static=True, default=None, kw_only=True)
 
-    def plan(self, model: Model, data: Observations) -> Plan:
+    def _plan(self, model: Model, data: Observations) -> Plan:
         lag = len(data) if self.lag is None else self.lag
-        return self._with(model, schemes.perturbed, self._tapers(model, data), lag=lag)
+        return self._with(model, data, schemes.perturbed, self._tapers(model, data), lag=lag)
 
     def __check_init__(self) -> None:
         if self.lag is not None:
@@ -193,9 +208,10 @@ class EnKS(_Filter):
 
 
 class _AtOnce(_Analysing):
-    def plan(self, model: Model, data: Observations) -> Plan:
+    def _plan(self, model: Model, data: Observations) -> Plan:
         tapers = self._tapers(model, data)
-        return Plan(self.members, self.keep_members, schemes.perturbed, tapers, self._inflation)
+        storage = self._storage(model, data, len(data) * data.layout.size <= self.members)
+        return Plan(storage, self.keep_members, schemes.perturbed, tapers, self._inflation)
 
 
 class ES(_AtOnce):

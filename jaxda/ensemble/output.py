@@ -1,17 +1,18 @@
 """What the drivers compute, and its translation to a result with names."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 
 from jaxda.core.arrays import Array, to_host
-from jaxda.core.method import Method
 from jaxda.core.model import Model
 from jaxda.core.observations import Observations
 from jaxda.core.result import Moments, Result
+from jaxda.core.sharding import gathered
 from jaxda.core.status import Status
 from jaxda.core.system import Layouts, Row
-from jaxda.ensemble.members import Members, mean_and_sd
+from jaxda.ensemble.members import Members
+from jaxda.ensemble.moments import mean_and_sd
 
 
 class Summary(NamedTuple):
@@ -28,7 +29,7 @@ class Summary(NamedTuple):
 
 
 class Output(NamedTuple):
-    """Flat arrays with time first. `last` holds the members at the last time, for a fit."""
+    """Flat arrays with time first. `constants` has any parameters' last mean and covariance."""
 
     layouts: Layouts
     status: Status
@@ -36,11 +37,13 @@ class Output(NamedTuple):
     predicted: Array
     filtered: Summary | None = None
     checkpoint: Array | None = None
-    last: Array | None = None
+    constants: tuple[Array, Array] | None = None
     nll: Array | None = None
 
-    def to_result(self, model: Model, data: Observations, method: Method, seed: Array) -> Result:
-        layouts, status, estimate, predicted, filtered, checkpoint, _, nll = to_host(self)
+    def to_result(self, model: Model, data: Observations, method: Any, seed: Array) -> Result:
+        checkpoint = None if self.checkpoint is None else gathered(self.checkpoint, method.members)
+        summaries = to_host(self._replace(checkpoint=None))
+        layouts, status, estimate, predicted, filtered, _, _, nll = summaries
 
         def named(state: Array, derived: Array) -> dict[str, Array]:
             return layouts.state.named(state, axis=1) | layouts.derived.named(derived, axis=1)

@@ -1,5 +1,6 @@
 """The loop over time that the free run, every filter and the EnKS share."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -15,10 +16,12 @@ from jaxda.core.observations import Observations
 from jaxda.core.random import Purpose, standard_normal
 from jaxda.core.scale import variances
 from jaxda.core.system import Row, System, rows_of
-from jaxda.ensemble.analysis import Evidence, Update, centred, inflate, log_density, rotate
+from jaxda.ensemble.analysis import Evidence, Update, inflate, log_density, rotate
 from jaxda.ensemble.faults import first_fault, forecast_faults, summary_faults
-from jaxda.ensemble.members import Members, average
+from jaxda.ensemble.members import Members, Storage
+from jaxda.ensemble.moments import average, centred, mean_and_covariance
 from jaxda.ensemble.output import Output, Summary, with_errors
+from jaxda.ensemble.timeloop import through_time
 
 
 class Plan(NamedTuple):
@@ -29,7 +32,7 @@ class Plan(NamedTuple):
     rows of the state are parameters. A gradient is cut off every `horizon` steps.
     """
 
-    members: int
+    storage: Storage
     keep_members: bool
     analyse: Callable[[Evidence, Callable[[int], Array], PyTree], Update] | None = None
     geometry: PyTree = None
@@ -43,7 +46,7 @@ class Plan(NamedTuple):
 
 
 class Start(NamedTuple):
-    """Where an earlier run stopped."""
+    """Where an earlier run stopped. The window may have padding after its members."""
 
     window: Array
     step: Array
@@ -53,56 +56,56 @@ class Start(NamedTuple):
 def run(plan: Plan, model: Model, data: Observations, seed: Array, start: Start | None) -> Output:
     """Carry a window (lags, n, N) of recent states, latest first, through forecast and analysis."""
     rows = rows_of(model, data, None if start is None else start.time)
-    members = Members(System(model, rows, data.layout), plan.members)
-    layouts, lag = members.layouts, min(plan.lag, len(data) - 1)
-    shape = (max(model.lookback, lag + 1), layouts.state.size, plan.members)
+    members = Members(System(model, rows, data.layout), plan.storage)
+    layouts, lag, storage = members.layouts, min(plan.lag, len(data) - 1), plan.storage
+    shape = (max(model.lookback, lag + 1), layouts.state.size, storage.size)
     _check_memory(plan, members, shape, len(data))
 
-    def cycle(window: Array, given: tuple[Array, Row, Row]) -> tuple[Array, Any]:
-        step, row, lagged_row = given
+    def cycle(first: Any, window: Array, given: tuple[Array, tuple[Row, Row]]) -> tuple[Array, Any]:
+        step, (row, lagged_row) = given
 
-        def draw(purpose: Purpose, rows: int, columns: int = plan.members) -> Array:
-            return standard_normal(seed, purpose, step, rows, columns)
+        def draw(purpose: Purpose, rows: int, columns: int = storage.size) -> Array:
+            return storage.shards.split(standard_normal(seed, purpose, step, rows, columns))
 
         if plan.horizon is not None:
             window = jnp.where(step % plan.horizon == 0, jax.lax.stop_gradient(window), window)
         forced = row if plan.analysis_noise is None else _with_noise(plan, window[0], row)
-        window = members.advance(window, step, forced, lambda size: draw(Purpose.STATE, size))
+        window = members.advance(window, first, forced, lambda size: draw(Purpose.STATE, size))
         forecast = window[0]
         mean, predicted = average(forecast), members.predict(forecast, row)
         scale = members.error_scale(mean, row)
         evidence = Evidence.of(predicted, row.observed, scale)
         faults = forecast_faults(forecast, mean, predicted, evidence)
-        window = _analyse(plan, window, evidence, draw)
+        window = storage.hold(_analyse(plan, window, evidence, draw))
         current = Summary.of(members, window[0], row, plan.keep_members and not lag)
         faults = jnp.concatenate([faults, summary_faults(current.state, current.derived)])
         finished = None
         if 0 < lag < len(data) - 1:
             finished = Summary.of(members, window[lag], lagged_row, plan.keep_members)
         density = log_density(evidence) if plan.likelihood else None
-        return window, (
-            current,
-            finished,
-            with_errors(predicted, variances(scale)),
-            faults,
-            density,
-        )
+        expected = with_errors(predicted, variances(scale))
+        return window, (current, finished, expected, faults, density)
 
-    first_step = 0 if start is None else start.step
-    positions = jnp.arange(len(data))
-    lagged_rows = rows.take(jnp.maximum(positions - lag, 0))
-    window, (current, finished, predicted, faults, densities) = jax.lax.scan(
-        # A gradient then keeps one ensemble for each step, and computes the rest again.
-        jax.checkpoint(cycle, prevent_cse=False) if plan.likelihood else cycle,
-        jnp.zeros(shape) if start is None else start.window,
-        (first_step + positions, rows, lagged_rows),
+    def frugal(first: Any, *given: PyTree) -> tuple[Array, Any]:
+        """A gradient keeps one ensemble for each step, and computes the rest again."""
+        return jax.checkpoint(functools.partial(cycle, first), prevent_cse=False)(*given)
+
+    lagged_rows = rows.take(jnp.maximum(jnp.arange(len(data)) - lag, 0))
+    window, (current, finished, predicted, faults, densities) = through_time(
+        frugal if plan.likelihood else cycle,
+        storage.hold(jnp.zeros(shape) if start is None else start.window[..., : storage.size]),
+        (rows, lagged_rows),
+        start and start.step,
     )
-    status = first_fault(faults, rows.time, first_step, model.time_name)
-    more = {"last": window[0], "nll": -densities.sum()} if plan.likelihood else {}
+    status = first_fault(faults, rows.time, start.step if start else 0, model.time_name)
+    output = Output(layouts, status, current, predicted)
+    if plan.likelihood:
+        constants = mean_and_covariance(window[0, : plan.constants])
+        output = output._replace(constants=constants, nll=-densities.sum())
     if not plan.lag:
-        return Output(layouts, status, current, predicted, checkpoint=window, **more)
+        return storage.shards.whole(output)._replace(checkpoint=storage.shards.padded(window))
     smoothed = _with_last_window(members, finished, window[: lag + 1], rows, plan.keep_members)
-    return Output(layouts, status, smoothed, predicted, filtered=current, **more)
+    return storage.shards.whole(output._replace(estimate=smoothed, filtered=current))
 
 
 def log_likelihood(plan: Plan, model: Model, data: Observations, seed: Array) -> Array:
@@ -116,7 +119,7 @@ def log_likelihood(plan: Plan, model: Model, data: Observations, seed: Array) ->
 def _with_noise(plan: Plan, states: Array, row: Row) -> Row:
     """The last analysis's covariance as the next forecast's noise (Kvamsdal and Sandal 2014)."""
     states = states[plan.constants :]
-    anomalies = centred(states) / (plan.members - 1) ** 0.5
+    anomalies = centred(states) / (plan.storage.size - 1) ** 0.5
     noise = {NOISE_ROOT: lower_root(anomalies)}
     if plan.analysis_noise == "state-dependent":
         noise[NOISE_REFERENCE] = average(states)
@@ -133,7 +136,7 @@ def _analyse(plan: Plan, window: Array, evidence: Evidence, draw: Callable[..., 
         latest = (jnp.arange(len(window)) == 0)[:, None, None]
         window = inflate(window, jnp.where(observed & latest, plan.inflation, 1.0))
     if plan.rotate:
-        noise = draw(Purpose.ROTATION, plan.members - 1, plan.members - 1)
+        noise = draw(Purpose.ROTATION, plan.storage.size - 1, plan.storage.size - 1)
         window = jnp.where(observed, rotate(window, noise), window)
     return window
 
@@ -151,11 +154,13 @@ def _with_last_window(
 
 
 def _check_memory(plan: Plan, members: Members, window: tuple[int, ...], steps: int) -> None:
-    layouts = members.layouts
-    reported = layouts.state.size + layouts.derived.size
-    per_member = 3 * window[0] * window[1] + layouts.transition_noise + 3 * layouts.observed.size
-    per_member += plan.keep_members * steps * reported + plan.rotate * 5 * plan.members
+    layouts, storage, states = members.layouts, plan.storage, window[0] * window[1]
+    reported = steps * (layouts.state.size + layouts.derived.size)
+    held = 2 * states + layouts.transition_noise
+    held += plan.keep_members * reported * storage.shards.count  # each device gets them all
+    analysing = states + 3 * layouts.observed.size + plan.rotate * 5 * storage.size
     require_memory(
-        per_member * plan.members + 2 * steps * reported,
+        held * storage.floats + analysing * storage.size + 2 * reported,
         "Use fewer members or a shorter lag, and do not keep or rotate the members.",
+        storage.shards.count,
     )

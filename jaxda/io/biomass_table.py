@@ -5,14 +5,11 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from jaxda.assessment.biomass_data import checked
-from jaxda.assessment.tables import TableError
 from jaxda.core.errors import InputError
 from jaxda.io.ices_summary import is_ices_summary, read_ices_summary
-from jaxda.io.summary_series import catch_and_indices
+from jaxda.io.summary_series import catch_and_indices, checked_at
 from jaxda.io.text import StrPath
 from jaxda.io.wording import listed, numbered, quoted
-from jaxda.io.year_rows import read_year_rows
 from jaxda.io.year_table import read_year_table
 
 _CATCH = re.compile(r"(total[ _]?)?(catch|catches|landings|yield)( ?[(\[].*[)\]]|_(t|tonnes|kg))?")
@@ -39,10 +36,19 @@ def read_biomass_table(
             raise InputError.at(path, None, "a summary has no missing code. Leave out --missing.")
         table, notes = catch_and_indices(read_ices_summary(path), indices)
         return table, [*notes, *_zeros(table)]
-    try:
-        headers = list(read_year_table(path, sheet=sheet, allow_negative=True).columns)
-    except InputError:  # the fault may lie in a column that is not needed, such as remarks
-        headers = list(read_year_rows(path, sheet=sheet, example="year,catch,index").names.values())
+    wanted: list[str] = []
+
+    def choose(headers: list[str]) -> list[str]:
+        wanted.extend(_catch_and_indices(path, headers, indices))
+        return wanted
+
+    read = read_year_table(path, columns=choose, sheet=sheet, missing=missing)
+    table = pd.DataFrame(read.columns, read.years).rename(columns={wanted[0]: "catch"})
+    table = checked_at(path, table, lambda y: read.header_line if y is None else read.line(y))
+    return table, [*read.notes, *_zeros(table)]
+
+
+def _catch_and_indices(path: StrPath, headers: list[str], indices: Sequence[str]) -> list[str]:
     catches = [name for name in headers if _CATCH.fullmatch(name.lower())]
     catches = [name for name in catches if name.lower() == "catch"] or catches
     found = [x for x in headers if _INDEX.search(x.lower()) and not _ERROR.search(x.lower())]
@@ -53,16 +59,7 @@ def read_biomass_table(
             f"{listed(headers)}. Rename them, or name an index with --index."
         )
         raise InputError.at(path, None, cause)
-    read = read_year_table(path, columns=[*catches, *chosen], sheet=sheet, missing=missing)
-    table = pd.DataFrame(read.columns, read.years).rename(columns={catches[0]: "catch"})
-    try:
-        table = checked(table)
-    except TableError as error:
-        line = read.header_line if error.year is None else read.line(error.year)
-        raise InputError.at(path, line, f"{quoted(error.table)}: {error.cause}") from error
-    except InputError as error:
-        raise InputError.at(path, None, str(error)) from error
-    return table, [*read.notes, *_zeros(table)]
+    return [*catches, *chosen]
 
 
 def _zeros(table: pd.DataFrame) -> list[str]:

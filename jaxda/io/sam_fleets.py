@@ -3,11 +3,12 @@
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeVar
 
+from jaxda.assessment.design import has_effect
 from jaxda.assessment.settings import FleetSettings, Groups
 from jaxda.assessment.stock import Source, Stock
 from jaxda.assessment.tables import span
 from jaxda.io.sam_entries import Entry
-from jaxda.io.sam_keys import CORRELATIONS, FOLLOWS, GROUP_KEYS, has_effect
+from jaxda.io.sam_keys import CORRELATIONS, FOLLOWS, GROUP_KEYS
 from jaxda.io.wording import quoted
 
 _EACH_FLEET = "one for the catch and one for each other fleet"

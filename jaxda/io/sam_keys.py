@@ -2,9 +2,7 @@
 
 from collections.abc import Mapping
 
-from jaxda.assessment.checks import TOTALS
 from jaxda.assessment.settings import Correlation, Follows, FProcess, Recruitment
-from jaxda.assessment.stock import Source
 from jaxda.io.sam_entries import Entry
 from jaxda.io.wording import quoted
 
@@ -96,12 +94,3 @@ def refuse_unsupported(entries: Mapping[str, Entry]) -> None:
         if key == "obsLikelihoodFlag":
             for word in (word for word in entry.words() if word.upper() != "LN"):
                 raise entry.error(f'jaxda does not support {quoted(word)}, only "LN" (log-normal).')
-
-
-def has_effect(field: str, source: Source, follows: Follows | None) -> bool:
-    """Whether the model uses one of the `GROUP_KEYS` for this kind of fleet."""
-    if field == "power":
-        return source.kind == "survey" or follows in ("ssb", "fishable biomass")
-    if field == "variance_link":
-        return source.kind != "biomass"
-    return follows not in TOTALS and (field == "variance" or source.kind != "catch")

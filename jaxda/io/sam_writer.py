@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from jaxda.assessment.checks import check_settings
+from jaxda.assessment.design import has_effect
 from jaxda.assessment.settings import Groups, Settings
 from jaxda.assessment.stock import Stock
 from jaxda.assessment.tables import span
@@ -156,7 +157,7 @@ def _fleet_row(settings: Settings, stock: Stock, k: int, field: str) -> list[int
         wanted = _correlation(settings, stock, k) == "ar"
         used = [any(used[: gap + 1]) and any(used[gap + 1 :]) for gap in range(len(used) - 1)]
     else:
-        wanted = keys.has_effect(field, source, fleet.follows)
+        wanted = has_effect(field, source, fleet.follows)
     if wanted:
         # SAM builds the covariance over all of a fleet's ages, the unfished ones included.
         borrow = gaps or field == "variance"

@@ -26,6 +26,13 @@ def save(result: Result, path: str | os.PathLike[str]) -> None:
     path = Path(path)
     if path.exists() and not _is_saved_result(path):
         raise InputError.at(path, None, "exists and is not a saved result, so it is left alone.")
+    if not getattr(result.checkpoint, "is_fully_addressable", True):
+        raise InputError.at(
+            path,
+            None,
+            "cannot hold a checkpoint that is spread over several machines. To save the rest, "
+            "pass dataclasses.replace(result, checkpoint=None).",
+        )
     dataset = result.to_xarray()
     # The arrays are held, since the id of one that is freed would be given to another.
     held = {name: variable.data for name, variable in dataset.variables.items()}

@@ -1,6 +1,6 @@
 """Choose the series of an ICES stock summary that a biomass model uses."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import pandas as pd
 
@@ -9,6 +9,7 @@ from jaxda.assessment.tables import TableError
 from jaxda.core.errors import InputError
 from jaxda.io.ices_summary import StockSummary
 from jaxda.io.labels import column_name
+from jaxda.io.text import StrPath
 from jaxda.io.wording import listed, numbered, quoted
 
 _INDICES = ("biomass", "ssb")
@@ -57,18 +58,25 @@ def catch_and_indices(
     table = table.loc[first:last]
     if dropped := set(whole.index) - set(table.index):
         notes.append(f"Left out {numbered('year', dropped)}, for lack of {quoted(catch)}.")
-    try:
-        table = checked(table)
-    except TableError as error:
-        line = None if error.year is None else nearest_line(summary.lines, error.year)
-        raise InputError.at(path, line, f"{quoted(error.table)}: {error.cause}") from error
-    except InputError as error:
-        raise InputError.at(path, None, str(error)) from error
+    table = checked_at(path, table, lambda y: None if y is None else nearest_line(summary.lines, y))
     notes.append(
         f"The index {listed(chosen)} is itself an assessment's output, not an observation, so "
         "the fit repeats that assessment's assumptions and understates the uncertainty."
     )
     return table, [*summary.notes, *notes]
+
+
+def checked_at(
+    path: StrPath, table: pd.DataFrame, line_of: Callable[[int | None], int | None]
+) -> pd.DataFrame:
+    """The table for a biomass model, or an error that names the file and the year's line."""
+    try:
+        return checked(table)
+    except TableError as error:
+        cause = f"{quoted(error.table)}: {error.cause}"
+        raise InputError.at(path, line_of(error.year), cause) from error
+    except InputError as error:
+        raise InputError.at(path, None, str(error)) from error
 
 
 def nearest_line(lines: dict[int, int], year: int) -> int:

@@ -1,7 +1,7 @@
 """A table of named numbers by year, such as `year, catch, index`, in wide or long form."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -17,6 +17,7 @@ from jaxda.io.year_rows import YearRows, read_year_rows
 
 _NAME_HEADERS = {"name", "variable", "series", "quantity", "key", "type"}
 
+Wanted = Sequence[str] | Callable[[list[str]], Sequence[str]] | None
 Entry = tuple[str, int, int, str]
 """A value's name, year, line and text."""
 
@@ -42,26 +43,25 @@ class YearTable:
 def read_year_table(
     path: StrPath,
     *,
-    columns: Sequence[str] | Mapping[str, Sequence[str]] | None = None,
-    optional: Sequence[str] = (),
+    columns: Wanted = None,
     sheet: str | None = None,
     missing: float | None = None,
     allow_negative: bool = False,
 ) -> YearTable:
     """Read a table by year from a text file or a spreadsheet.
 
-    `columns` gives the names to read, or maps each to its other accepted spellings. Letter case,
-    punctuation and units in brackets do not count. Those in `optional` may be absent. By default
-    every column is read, under its header. `missing` is a number that stands for no value.
+    `columns` gives the names to read, or chooses them from those in the file. Letter case,
+    punctuation and units in brackets do not count. By default every column is read, under its
+    header. `missing` is a number that stands for no value.
     """
-    example = ",".join(["year", *(columns or ("catch", "index"))])
+    example = "year,catch,index"
     source = read_year_rows(path, sheet=sheet, example=example)
     if not source.names:
         raise source.error(f'the header names only the year. Write one such as "{example}".')
     if long := _long_columns(source):
-        entries, used, notes = _long_entries(source, *long, columns, optional)
+        entries, used, notes = _long_entries(source, *long, columns)
     else:
-        chosen = _choose(source, source.names, columns, optional)
+        chosen = _choose(source, source.names, columns)
         entries, used, notes = wide_entries(source, chosen), list(chosen), ()
     return tabulate(
         source, entries, used, missing=missing, allow_negative=allow_negative, notes=notes
@@ -148,8 +148,7 @@ def _long_entries(
     source: YearRows,
     names: int,
     values: int,
-    wanted: Sequence[str] | Mapping[str, Sequence[str]] | None,
-    optional: Sequence[str],
+    wanted: Wanted,
 ) -> tuple[Iterable[Entry], list[int], tuple[str, ...]]:
     spellings: dict[str, str] = {}
     for _, row in source.rows:
@@ -157,7 +156,7 @@ def _long_entries(
             raise source.error(f"{quoted(source.names[names])} is blank. Fill it in.", row.line)
         spellings.setdefault(row.cell(names).casefold(), row.cell(names))
     found = dict(enumerate(spellings.values()))
-    chosen = _choose(source, found, wanted, optional)
+    chosen = _choose(source, found, wanted)
     name_of = {found[index].casefold(): name for index, name in chosen.items()}
     entries = (
         (name_of[key], year, row.line, row.cell(values))
@@ -171,8 +170,7 @@ def _long_entries(
 def _choose(
     source: YearRows,
     found: dict[int, str],
-    wanted: Sequence[str] | Mapping[str, Sequence[str]] | None,
-    optional: Sequence[str],
+    wanted: Wanted,
 ) -> dict[int, str]:
     """The name to give each of the file's names that is to be read."""
     if wanted is None:
@@ -183,16 +181,13 @@ def _choose(
             seen.add(name.casefold())
         return found
     chosen = {}
-    for name in dict.fromkeys([*wanted, *optional]):
-        others = wanted.get(name, ()) if isinstance(wanted, Mapping) else ()
-        accepted = {column_name(spelling) for spelling in (name, *others)}
-        matches = [index for index, text in found.items() if column_name(text) in accepted]
+    for name in dict.fromkeys(wanted(list(found.values())) if callable(wanted) else wanted):
+        matches = [k for k, text in found.items() if column_name(text) == column_name(name)]
         if len(matches) > 1:
             rivals = listed(found[index] for index in matches)
             raise source.error(f"each of {rivals} could be {quoted(name)}. Rename all but one.")
-        if matches:
-            chosen[matches[0]] = name
-        elif name not in optional:
+        if not matches:
             cause = f"there is no {quoted(name)} among {listed(found.values())}."
             raise source.error(f"{cause} Add it, or rename the one that holds it.")
+        chosen[matches[0]] = name
     return chosen

@@ -7,6 +7,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 
+from jaxda.core import devices
 from jaxda.core.arrays import Array, to_host, whole_number
 from jaxda.core.compiled import compiled
 from jaxda.core.fit import Fit
@@ -124,7 +125,7 @@ def _assimilate(
 
 def _fit_each(*arguments: Any) -> dict[str, Any]:
     """On a CPU a batch runs fit by fit. In step, each would take as long as the slowest."""
-    if jax.default_backend() != "cpu":
+    if not devices.on_cpu():
         return _fit(*arguments)
     arrays, static = eqx.partition(arguments, eqx.is_array)
     others: list[Any] = []

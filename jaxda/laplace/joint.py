@@ -8,7 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxda.core.arrays import Array, PyTree
-from jaxda.core.batching import map_last_axis
+from jaxda.core.compiled import computed_once
+from jaxda.core.last_axis import map_last_axis
 from jaxda.core.model import Model
 from jaxda.core.system import Row, System
 from jaxda.laplace.banded import Blocks
@@ -137,10 +138,5 @@ def _each_time(function: Callable[..., PyTree], weights: Array, *series: PyTree)
     """Time goes last for the work, since it is the one axis long enough to vectorise."""
     outputs = map_last_axis(function, *jax.tree.map(lambda x: jnp.moveaxis(x, 0, -1), series))
     outputs = jax.tree.map(lambda x: x * weights, outputs)
-    # The branch is always taken. Without it XLA does the work inside the transposition, slowly.
-    outputs = jax.lax.cond(weights[0] >= 0, lambda x: x, _zeros, outputs)
+    outputs = computed_once(weights[0] >= 0, lambda x: x, outputs)  # not inside the transposition
     return jax.tree.map(lambda x: jnp.moveaxis(x, -1, 0), outputs)
-
-
-def _zeros(tree: PyTree) -> PyTree:
-    return jax.tree.map(jnp.zeros_like, tree)

@@ -8,7 +8,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxda.core.arrays import Array, PyTree, is_traced, namespace, to_host, whole_number
+from jaxda.core import devices
+from jaxda.core.arrays import Array, is_traced, namespace, to_host, whole_number
 from jaxda.core.compiled import compiled, is_tracing, specialised
 from jaxda.core.distributions import Flat
 from jaxda.core.fit import Fit, Optimum
@@ -29,13 +30,10 @@ from jaxda.laplace.faults import NO_MODE, explain
 from jaxda.laplace.influence import influence
 from jaxda.laplace.joint import Timeline
 from jaxda.laplace.residuals import one_step
-from jaxda.optimize.differences import differentiate
-from jaxda.optimize.frame import Frame
-from jaxda.optimize.likelihood import NOT_FINITE, find_optimum, inherited_root, with_priors
+from jaxda.laplace.search import search
+from jaxda.optimize.likelihood import NOT_FINITE
 
 _PADDING = 8
-# The share of its way to the mode that a step of the outer search may leave undone.
-_SLACK = 0.02
 # The standard errors that a prior spans which stands in for a flat one.
 _VAGUE = 100
 
@@ -110,30 +108,14 @@ class Laplace(Method):
         start: Array,
         near: Optimum | None = None,
     ) -> Fit:
-        xp = jnp if is_tracing((model, observations, space)) else np
-        evaluate = specialised(marginal.evaluate, model, space.fields, timeline)
-        observed = jax.device_put(timeline.rows.observed)
-
-        def likelihood(values: Array, carry: PyTree) -> tuple[Array, Array, PyTree]:
-            found = evaluate(values, observed, carry, np.asarray(_SLACK))
-            return xp.asarray(found["value"]), xp.asarray(found["gradient"]), marginal.warm(found)
-
-        objective, frame = with_priors(likelihood, space), Frame.of(space)
-
-        def curvature(point: Array, carry: PyTree) -> tuple[Array, Array]:
-            def probe(point: Array) -> tuple[Array, Array]:
-                _, gradient, (path, *_) = objective(point, carry)
-                return gradient, xp.asarray(path)
-
-            return differentiate(xp, probe, point, frame)
-
-        first, root = jax.device_put(marginal.cold(start, model.lookback)), None
-        if near is not None and xp is np:
-            _, gradient, first = objective(frame.start, first)
-            root = inherited_root(near, moving=gradient != 0)
-        outcome = find_optimum(xp, objective, curvature, frame, first, self.evaluations, root=root)
-        optimum, values = outcome.optimum, space.natural(outcome.optimum.point)
-        found = to_host(evaluate(values, observed, outcome.carry, np.asarray(0.0)))
+        problem = model, timeline, space, start, self.evaluations
+        # From Python the search compiles in half the time, but a GPU would wait at every step.
+        if devices.on_cpu() and not is_tracing(problem):
+            outcome, found = search(np, *problem, near)
+        else:
+            outcome, found = to_host(compiled(search)(jnp, *problem, None))
+        xp, optimum = namespace(outcome), outcome.optimum
+        values = space.natural(optimum.point)
         model, shift = with_values(model, space.fields, values), outcome.extra @ optimum.root
         variances = xp.diagonal(found["covariances"], 0, 1, 2)
         status = outcome.unless_states_drift(xp, shift, variances).status(space)

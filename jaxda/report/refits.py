@@ -40,7 +40,7 @@ def leave_out(refits: Refits) -> Part:
         < fit.mean["ssb"][-1]
         < full["ssb_high"][fit.times[-1]]
     ]
-    changes = (f"{x:+.0%} {name}" for name, x in refits.differences()["ssb"].items())
+    changes = (f"{x:+z.0%} {name}" for name, x in refits.differences()["ssb"].items())
     words = f"The last spawning biomass changes by {', '.join(changes)}."
     if outside:
         words += f" It leaves the fit's interval {' and '.join(outside)}."
@@ -55,7 +55,7 @@ def self_test(refits: Refits) -> Part:
     words = (
         f"The median of {_count(refits, 'refit')} to simulated data lies in the fit's interval of "
         f"spawning biomass in {inside.sum()} of {len(full)} years. In the last it differs by "
-        f"{refits.differences()['ssb'].median():+.1%}."
+        f"{refits.differences()['ssb'].median():+z.1%}."
     )
     text = "Each refit is to observations simulated from the fitted stock, and should recover it."
     return _part(refits, "self_test", "Self-test", text, inside.all(), words, named=False)

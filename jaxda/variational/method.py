@@ -16,6 +16,7 @@ from jaxda.core.model import Model
 from jaxda.core.observations import Observations
 from jaxda.core.posterior import Chain, Posterior
 from jaxda.core.result import Result
+from jaxda.core.sharding import Shards
 from jaxda.core.space import Space
 from jaxda.core.system import System, prepare, rows_of
 from jaxda.core.uncertainty import moments
@@ -45,19 +46,21 @@ class Variational(Method):
     bootstrap: int = eqx.field(static=True, default=0, kw_only=True)
 
     def assimilate(self, model: Model, observations: Observations, seed: Array) -> Result:
-        found = to_host(
-            compiled(_estimate, ynnpack=False)(self, model, observations, Space.empty(), seed)
-        )
+        found = self._estimate(model, observations, Space.empty(), seed)
         del found["optimum"], found["replicates"]
         return Result(observations=observations, method=self, seed=seed, **found)
 
     def fit(self, model: Model, observations: Observations, space: Space, seed: Array) -> Fit:
-        found = to_host(compiled(_estimate, ynnpack=False)(self, model, observations, space, seed))
+        found = self._estimate(model, observations, space, seed)
         return Fit(observations=observations, method=self, seed=seed, space=space, **found)
 
     def misfit(self, model: Model, observations: Observations | Array) -> Array:
         """The data's part of the cost for a run with no noise. Its `jax.grad` is the adjoint."""
         return compiled(_misfit, ynnpack=False)(self, *prepare(model, observations))
+
+    def _estimate(self, *problem: Any) -> dict[str, Any]:
+        shards = Shards.available(problem) if self.bootstrap else Shards()
+        return to_host(compiled(_estimate, ynnpack=False)(self, *problem, shards))
 
     def __check_init__(self) -> None:
         for name, choices in {
@@ -95,7 +98,7 @@ def _misfit(method: Variational, model: Model, data: Observations) -> Array:
 
 
 def _estimate(
-    method: Variational, model: Model, data: Observations, space: Space, seed: Array
+    method: Variational, model: Model, data: Observations, space: Space, seed: Array, shards: Shards
 ) -> dict[str, Any]:
     problem = problem_of(method, model, data, space)
     count, n, steps = problem.parameters, problem.layouts.state.size, len(data)
@@ -121,7 +124,7 @@ def _estimate(
         slopes, root = jax.vmap(linear, out_axes=-1)(jnp.eye(size)), optimum.root
         outcome = outcome.unless_states_drift(jnp, slopes @ root, jnp.zeros(()))
         if method.bootstrap:
-            replicates = bootstrap(problem, optimum, seed)
+            replicates = bootstrap(problem, optimum, seed, shards)
             root, found["replicates"] = (
                 spread_of(replicates),
                 jax.vmap(space.natural)(replicates[:, :count]),
@@ -139,7 +142,5 @@ def _estimate(
         name: getattr(optimum, name)[:count]
         for name in ("point", "gradient", "undetermined", "unused")
     }
-    return found | {
-        "status": outcome.status(space),
-        "optimum": optimum._replace(root=root[:count, :count], **own),
-    }
+    optimum = optimum._replace(root=root[:count, :count], **own)
+    return shards.whole(found | {"status": outcome.status(space), "optimum": optimum})

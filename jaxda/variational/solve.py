@@ -12,6 +12,7 @@ from jaxda.core.linalg import lower_root
 from jaxda.core.normal import Normal
 from jaxda.core.random import Purpose, standard_normal
 from jaxda.core.scale import variances
+from jaxda.core.sharding import Shards
 from jaxda.optimize.curvature import Spectrum
 from jaxda.optimize.descent import descend
 from jaxda.optimize.likelihood import NOT_FINITE, STEEP, Outcome, find_optimum, with_hessian
@@ -48,7 +49,7 @@ def solve(problem: Problem, start: Array = None) -> Outcome:
     )
 
 
-def bootstrap(problem: Problem, optimum: Optimum, seed: Array) -> Array:
+def bootstrap(problem: Problem, optimum: Optimum, seed: Array, shards: Shards) -> Array:
     """Refit to the fitted values plus resampled residuals, as one batch. A failure gives NaN.
 
     Each series draws from its own standardised residuals.
@@ -82,7 +83,7 @@ def bootstrap(problem: Problem, optimum: Optimum, seed: Array) -> Array:
         return jnp.where(outcome.code == 0, outcome.optimum.point, jnp.nan)
 
     noise = standard_normal(seed, Purpose.OBSERVATION, 0, present.size, problem.method.bootstrap)
-    return jax.vmap(refit, in_axes=1)(noise)
+    return shards.divide(jax.vmap(refit), noise.T)
 
 
 def spread_of(replicates: Array) -> Array:

@@ -142,9 +142,8 @@ def test_influence_is_what_a_refit_gives_after_a_small_change(fit):
     change = 1e-3 * np.random.default_rng(0).normal(size=data.values.shape)
 
     def logs(sign):
-        moved = fit.refit(
-            jaxda.Observations(data.values + sign * change, data.times, inputs=data.inputs)
-        )
+        changed = jaxda.Observations(data.values + sign * change, data.times, inputs=data.inputs)
+        moved = fit.refit(changed, throw=False)
         catch = assessment.forecast(moved, targets, paths=1).paths["catch"][-1, 0]
         return np.log([moved.mean["ssb"][-1], moved.mean["fbar"][-1], catch])
 

@@ -26,9 +26,8 @@ def test_every_form_gives_the_same_numbers(write, text):
 
 
 def test_gaps_lines_and_ignored_columns_are_reported(write):
-    path = write("year,Landings,remark\n2002,-3,late\n2000,1,\n")
-    wanted = {"catch": ["landings"]}
-    table = read_year_table(path, columns=wanted, optional=["effort"], allow_negative=True)
+    path = write("year,Catch (t),remark\n2002,-3,late\n2000,1,\n")
+    table = read_year_table(path, columns=["catch"], allow_negative=True)
     assert list(table.columns) == ["catch"]
     assert_array_equal(table.columns["catch"], [1, np.nan, -3])
     assert [table.line(year) for year in table.years] == [3, None, 2]

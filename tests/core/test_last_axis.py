@@ -3,7 +3,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from jaxda.core.batching import map_last_axis
+from jaxda.core.last_axis import map_last_axis
 
 TABLE = np.arange(12.0).reshape(3, 4)
 

@@ -1,0 +1,23 @@
+"""Which devices a run uses. JAX's own settings decide: see docs/devices.md."""
+
+import jax
+
+
+def platform() -> str:
+    """Where a program that is traced now will run: "cpu", "gpu" or "tpu"."""
+    return visible()[0].platform
+
+
+def on_cpu() -> bool:
+    """Choices that suit a CPU alone ask this, so that they never slow another device."""
+    return platform() == "cpu"
+
+
+def visible() -> list[jax.Device]:
+    """The default device if one is set, else all of the default platform, in every process."""
+    chosen = jax.config.values["jax_default_device"]
+    return [chosen] if isinstance(chosen, jax.Device) else jax.devices(chosen)
+
+
+def local() -> list[jax.Device]:
+    return [device for device in visible() if device.process_index == jax.process_index()]

@@ -1,0 +1,36 @@
+"""The loop over time, in the form that suits the device."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+from jaxda.core import devices
+from jaxda.core.arrays import Array, PyTree
+
+
+def through_time(
+    cycle: Callable[[Any, Array, PyTree], tuple[Array, PyTree]],
+    window: Array,
+    series: PyTree,
+    first_step: Array | None = None,
+) -> tuple[Array, PyTree]:
+    """`lax.scan` of `cycle(first, window, (step, item))`, from step 0 unless told another.
+
+    A branch in the loop saves a CPU from compiling the cycle twice. A GPU would stop at it to ask
+    the host, so there step 0 comes before the loop.
+    """
+    steps = jnp.arange(len(jax.tree.leaves(series)[0])) + (0 if first_step is None else first_step)
+    given = steps.astype(jnp.int32), series  # as a model in float32 can take them
+    if devices.on_cpu():
+        return jax.lax.scan(lambda w, item: cycle(item[0] == 0, w, item), window, given)
+
+    def loop(window: Array, items: PyTree) -> tuple[Array, PyTree]:
+        return jax.lax.scan(lambda w, item: cycle(False, w, item), window, items)
+
+    if first_step is not None:
+        return loop(window, given)
+    window, head = cycle(True, window, jax.tree.map(lambda x: x[0], given))
+    window, tail = loop(window, jax.tree.map(lambda x: x[1:], given))
+    return window, jax.tree.map(lambda x, rest: jnp.concatenate([x[None], rest]), head, tail)
