@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple, TypeAlias
 
 from jaxda.core.arrays import Array, PyTree
+from jaxda.optimize.curvature import FLAT
 from jaxda.optimize.flow import choose, repeat
 from jaxda.optimize.frame import Frame
 
@@ -66,7 +67,8 @@ def minimise(
             )
         else:
             inverse = _updated(xp, old.inverse, old.step, gradient - old.gradient)
-            step = -inverse @ gradient
+            moving = ~_arrived(xp, frame, gradient, inverse)
+            step = moving * -(inverse @ (moving * gradient))
         step = step / xp.maximum(frame.length(step, old.point) / reach, 1.0)
         count, point = old.evaluations + 1, old.point + old.step
         moved = Search(point, value, gradient, carry, inverse, step, reach, count, 0 * count)
@@ -82,7 +84,10 @@ def minimise(
         return choose(xp, accept, moved, stayed)
 
     def done(search: Search) -> Array:
-        flat = (abs(search.gradient).max() < _TOLERANCE) & (search.evaluations > 1)
+        gradient = search.gradient
+        if search.inverse is not None:
+            gradient = gradient * ~_arrived(xp, frame, gradient, search.inverse)
+        flat = (abs(gradient).max() < _TOLERANCE) & (search.evaluations > 1)
         stuck = (search.refusals >= _MOST_REFUSALS) | ~xp.isfinite(search.value)
         stuck |= frame.travelled(search.point).max() > LOST
         return (search.evaluations > 0) & (flat | stuck | (search.evaluations >= most))
@@ -92,6 +97,12 @@ def minimise(
         point, xp.asarray(xp.inf, point.dtype), zero, carry, inverse, zero, reach, none, none
     )
     return repeat(xp, turn, start, done)
+
+
+def _arrived(xp: Any, frame: Frame, gradient: Array, inverse: Array) -> Array:
+    """Entries that have run to a limit. Going on would gain nothing, and a variance much nearer
+    to zero would drown the other entries' gradients in rounding."""
+    return frame.scaled & (abs(gradient) < 5 * _TOLERANCE) & (xp.diagonal(inverse) > 1 / FLAT)
 
 
 def _updated(xp: Any, inverse: Array, step: Array, change: Array) -> Array:
