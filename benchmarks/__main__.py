@@ -6,6 +6,10 @@ import os
 
 # A forced kernel type would slow NumPy unfairly. It must go before NumPy loads.
 os.environ.pop("OPENBLAS_CORETYPE", None)
+# Some cases run in processes of their own, which need their share of a GPU's memory.
+os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
+
+import jax
 
 from benchmarks.output import draw, line
 
@@ -19,7 +23,7 @@ def main() -> None:
     arguments = parser.parse_args()
     for unknown in sorted(set(arguments.suites) - set(SUITES)):
         parser.error(f"there is no suite {unknown}; choose among {', '.join(SUITES)}")
-    print(line(None))
+    print(f"jaxda runs on {jax.device_count()} × {jax.devices()[0].device_kind}.\n{line(None)}")
     rows = []
     for suite in arguments.suites or SUITES:
         for row in importlib.import_module(f"benchmarks.{suite}").run():

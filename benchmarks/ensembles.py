@@ -4,7 +4,7 @@ import os
 import resource
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
@@ -20,8 +20,7 @@ from jaxda.papers import gronnevik_evensen as paper
 
 
 def run() -> Iterator[Race | Reading]:
-    with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
-        peak = fresh.submit(_peak_memory, 1_000_000).result()
+    yield from _memory()
     for members in (500, 100_000):
         baseline = partial(numpy_ensembles.cod_enkf, _catches(), members, seed=0)
         yield race(f"cod EnKF, {members:,} members", _cod(members), "NumPy", baseline)
@@ -37,16 +36,39 @@ def run() -> Iterator[Race | Reading]:
     yield Reading("cod EnKF, 100,000 to 1,000,000 members", more_members, "× the time")
     more_steps = _growth(_lorenz(data), _lorenz(_lorenz_data(10_000)))
     yield Reading("Lorenz-96 EnKF, 1,000 to 10,000 steps", more_steps, "× the time")
-    yield Reading("cod EnKF, 1,000,000 members", peak, "GB for the whole process")
+    single = _growth(_cod(100_000), _cod(100_000, precision="float32"))
+    yield Reading("cod EnKF, 100,000 members, float64 to float32", single, "× the time")
+    large = _local(40_000)
+    yield Reading("LETKF, 4,000 to 40,000 variables", _growth(_local(4000), large), "× the time")
+    yield Reading("LETKF, 40,000 variables, 20 members, 10 steps", typical(large), "s")
+
+
+def _memory() -> Iterator[Reading]:
+    """Each in a new process."""
+    for case, job, size in (
+        ("cod EnKF, 1,000,000 members", _cod, 1_000_000),
+        ("LETKF, 40,000 variables", _local, 40_000),
+    ):
+        with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
+            yield Reading(case, fresh.submit(_peak_memory, job, size).result(), "GB on the host")
 
 
 def _catches() -> np.ndarray:
     return paper.in_millions(dataset_path("iceland-cod/catage.csv"))
 
 
-def _cod(members: int) -> Job:
+def _cod(members: int, precision: str = "float64") -> Job:
     data = paper.observations(_catches())
-    return partial(jaxda.assimilate, paper.model(), data, jaxda.EnKF(members))
+    return partial(jaxda.assimilate, paper.model(), data, jaxda.EnKF(members, precision=precision))
+
+
+def _local(size: int) -> Job:
+    model, near = (
+        jaxda.models.Lorenz96(size=size, initial_sd=1.0),
+        jaxda.Localisation(4, period=size),
+    )
+    method = jaxda.LETKF(20, inflation=1.04, localisation=near)
+    return partial(jaxda.assimilate, model, jaxda.simulate(model, 10).observations, method)
 
 
 def _lorenz_data(steps: int) -> jaxda.Observations:
@@ -72,7 +94,7 @@ def _growth(small: Job, large: Job) -> float:
     return typical(large) / typical(small)
 
 
-def _peak_memory(members: int) -> float:
-    _cod(members)()
+def _peak_memory(job: Callable[[int], Job], size: int) -> float:
+    job(size)()
     unit = 1 if sys.platform == "darwin" else 1024
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9

@@ -27,7 +27,6 @@ from jaxda.ensemble.methods import ES, ESMDA, ETKF, LETKF, DEnKF, EnKF, EnKS, Fr
 from jaxda.io.age_table import read_age_table
 from jaxda.io.datasets import dataset_path
 from jaxda.io.ices import read_stock
-from jaxda.io.ices_summary import read_ices_summary
 from jaxda.io.ices_writer import write_stock
 from jaxda.io.sam_config import read_settings
 from jaxda.io.sam_writer import write_settings
@@ -88,7 +87,6 @@ __all__ = [
     "models",
     "positive",
     "read_age_table",
-    "read_ices_summary",
     "read_settings",
     "read_stock",
     "save",

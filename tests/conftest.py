@@ -45,3 +45,21 @@ def compiles():
     jax.monitoring.register_event_time_span_listener(record)
     yield names
     jax.monitoring.unregister_event_time_span_listener(record)
+
+
+@pytest.fixture
+def run_example(tmp_path, monkeypatch):
+    """Run code from the manual or a notebook, in an empty folder and with no screen."""
+    from matplotlib import pyplot
+
+    def run(code):
+        try:
+            exec(code, {"__name__": __name__})
+        except DataUnavailable as error:
+            pytest.skip(str(error))
+        return [pyplot.figure(number) for number in pyplot.get_fignums()]
+
+    monkeypatch.chdir(tmp_path)
+    pyplot.switch_backend("agg")
+    yield run
+    pyplot.close("all")

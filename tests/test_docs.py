@@ -1,7 +1,10 @@
+import inspect
 import re
 from pathlib import Path
 
 import pytest
+
+import jaxda
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -11,17 +14,30 @@ def examples(page):
     return re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda p: p.name)
-def test_the_examples_run_and_print_finite_numbers(page, tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    exec("\n".join(examples(page)), {"__name__": __name__})
+def test_the_examples_run_and_print_finite_numbers(page, run_example, capsys):
+    run_example("\n".join(examples(page)))
     printed = capsys.readouterr().out
     assert re.search(r"\d", printed)
     assert "nan" not in printed
 
 
 def test_links_between_pages_lead_somewhere():
-    for page in PAGES:
+    for page in [*PAGES, *ROOT.glob("notebooks/*.ipynb")]:
         for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8")):
             assert (page.parent / target).exists(), (page.name, target)
+
+
+@pytest.mark.parametrize("name", ["", "models", "diagnostics", "assessment"])
+def test_the_reference_lists_the_public_names_and_no_others(name):
+    module = getattr(jaxda, name) if name else jaxda
+    text = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    section = text.split(f"\n## `{module.__name__}`\n")[1].split("\n## ")[0]
+    first_cells = " ".join(re.findall(r"^\| (`.*?) \|", section, re.MULTILINE))
+    listed = dict(re.findall(r"`(\w+)([^`]*)`", first_cells))
+    assert set(listed) == set(module.__all__) - {"models", "diagnostics", "assessment"}
+    for public, call in listed.items():
+        if call:
+            arguments = inspect.signature(getattr(module, public)).parameters.values()
+            plain = [argument.replace(annotation=argument.empty) for argument in arguments]
+            assert call == str(inspect.Signature(plain)), public

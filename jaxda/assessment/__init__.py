@@ -12,7 +12,6 @@ from jaxda.assessment.defaults import default_settings
 from jaxda.assessment.drivers import influence
 from jaxda.assessment.example import simulated_stock
 from jaxda.assessment.food_web import posterior_as_prior, set_up_food_web
-from jaxda.assessment.food_web_priors import describe_food_web
 from jaxda.assessment.food_web_results import food_web_tables
 from jaxda.assessment.forecasts import catch_options, forecast
 from jaxda.assessment.model import Assessment
@@ -37,7 +36,6 @@ __all__ = [
     "biomass_warnings",
     "catch_options",
     "default_settings",
-    "describe_food_web",
     "fitted",
     "food_web_tables",
     "forecast",

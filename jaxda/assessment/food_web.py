@@ -4,7 +4,6 @@ import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 import pandas as pd
 
@@ -46,7 +45,7 @@ class FoodWebProblem(NamedTuple):
             return self._replace(priors=priors).fit(method, seed=seed)
 
         found = batch(one, np.asarray(centres, float))
-        fits = [jax.tree.map(lambda x, k=k: x[k], found) for k in range(len(centres))]
+        fits = [found[k] for k in range(len(centres))]
         rows = [
             {"centre": centre, "converged": bool(one.status.ok), **misfit(one)}
             | dict(zip(self.model.names, one.optimum.point, strict=True))

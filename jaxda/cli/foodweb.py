@@ -65,6 +65,7 @@ def foodweb(
     options = dict(locals())
 
     import jaxda.assessment as assessment
+    from jaxda.assessment.food_web_priors import describe_food_web
     from jaxda.cli.run import Run
     from jaxda.core.space import Prior
     from jaxda.ensemble.methods import EnKS
@@ -87,7 +88,7 @@ def foodweb(
         [link.split(":") for link in eats or ()],
         common_capacity.split(",") if common_capacity else (),
     )
-    terms, priors = assessment.describe_food_web(
+    terms, priors = describe_food_web(
         series[0], series[2], eats=links, modified=modified or (), common_capacity=sharing
     )
     for name, text in assignments(prior, "--prior", "NAME=CENTRE:SD").items():
@@ -134,11 +135,12 @@ def _simulated(seed: int) -> tuple["pd.DataFrame", "pd.DataFrame", "pd.DataFrame
     import pandas as pd
 
     import jaxda.assessment as assessment
+    from jaxda.assessment.food_web_priors import describe_food_web
     from jaxda.core.simulate import simulate
 
     sizes = pd.DataFrame({"predator": 1000.0, "prey": 3000.0}, range(1975, 2025))
     catch = sizes.mul(0.07 * (1 + np.sin(sizes.index / 4)), axis=0)
-    web = assessment.describe_food_web(sizes, eats=[link.split(":") for link in _EXAMPLE_LINKS])
+    web = describe_food_web(sizes, eats=[link.split(":") for link in _EXAMPLE_LINKS])
     problem = assessment.set_up_food_web(*web, sizes, catch, cv=0.1)
     states = simulate(problem.model, like=problem.data, seed=seed).states["stock"]
     return (

@@ -12,7 +12,7 @@ from jaxda.core.errors import InputError
 from jaxda.core.model import Model
 from jaxda.core.observations import Observations
 from jaxda.core.parameters import named_values, with_values
-from jaxda.core.result import Result
+from jaxda.core.result import Result, require_single
 from jaxda.core.space import Space
 from jaxda.core.system import prepare
 
@@ -102,8 +102,7 @@ class Fit(Result):
         """A row for each parameter, with an interval of two errors on its unconstrained scale."""
         import pandas as pd
 
-        if np.ndim(self.status.code):
-            raise InputError("This is a batch of fits. Take one with jax.tree.map first.")
+        require_single(self)
         space, point, unknown = self.space, self.optimum.point, self._unknown
         columns = {
             "parameter": space.labels,

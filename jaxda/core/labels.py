@@ -39,8 +39,6 @@ def labelled_parts(result: "Result", layout: Layout, flat: Array) -> xr.Dataset:
 
 
 def to_dataset(result: "Result") -> xr.Dataset:
-    if np.ndim(result.status.code):
-        raise InputError("This is a batch of results. Take one with jax.tree.map first.")
     variables: dict[str, xr.DataArray] = {}
 
     def add(arrays: Mapping[str, Array], suffix: str, *last: str) -> None:

@@ -66,6 +66,7 @@ class Result(eqx.Module):
         """Every array, with the model's names and coordinates."""
         from jaxda.core.labels import to_dataset
 
+        require_single(self)
         return to_dataset(self)
 
     @property
@@ -81,12 +82,14 @@ class Result(eqx.Module):
         """A row for each time and variable, with its mean and standard deviation."""
         from jaxda.core.labels import to_table
 
+        require_single(self)
         return to_table(self)
 
     def plot(self, *names: str) -> "Figure":
         """A panel for each named variable, or for all, with two standard deviations shaded."""
         from jaxda.core.plot import plot_result
 
+        require_single(self)
         return plot_result(self, names)
 
     def estimate(self, function: Callable[[Model, dict[str, Array]], Array]) -> tuple[Array, Array]:
@@ -135,11 +138,22 @@ class Result(eqx.Module):
         extended = dataclasses.replace(later, observations=joined, **whole)
         return raise_on_failure(extended) if throw else extended
 
+    def __getitem__(self, position: int) -> "Result":
+        """One run of a batch."""
+        if not np.ndim(self.status.code):
+            raise InputError('Only a batch has entries. For a variable, use result.mean["name"].')
+        return jax.tree.map(lambda x: x[position] if eqx.is_array(x) else x, self)
+
     def __repr__(self) -> str:
         return (
             f"{type(self).__name__}({type(self.model).__name__}, {type(self.method).__name__}, "
             f"variables={list(self.mean)}, {self.status!r})"
         )
+
+
+def require_single(result: Result) -> None:
+    if np.ndim(result.status.code):
+        raise InputError("This is a batch of runs. Take one first, as in batch[0].")
 
 
 def flat_states(result: Result, part: Literal["mean", "sd"] = "mean") -> Array:

@@ -110,7 +110,8 @@ def kalman_update(S: Array, misfits: Array, batched: bool = False) -> Update:
     def update(X: Array) -> Array:
         rows = X.reshape(-1, N)
         cross = rows @ S.T - jnp.outer(average(rows), N * average(S))  # A Sᵀ, with no A written
-        return X + (cross @ root.T @ root @ misfits).reshape(X.shape)
+        gain = cross @ root.T @ root  # only now is float32 enough, if the members are held in it
+        return X + (gain.astype(X.dtype) @ misfits.astype(X.dtype)).reshape(X.shape)
 
     return update
 
@@ -128,7 +129,7 @@ def tapered_update(evidence: Evidence, misfits: Array, cross: Array, among: Arra
 
 
 def inflate(X: Array, factor: Array) -> Array:
-    return X + (factor - 1) * centred(X)
+    return (X + (factor - 1) * centred(X)).astype(X.dtype)
 
 
 def rotate(X: Array, noise: Array) -> Array:

@@ -2,7 +2,7 @@
 
 from jaxda.models.biomass import Biomass
 from jaxda.models.cohort import Cohort
-from jaxda.models.cohort_setup import back_calculate, catch_observations, cohort_from_catches
+from jaxda.models.cohort_setup import catch_observations, cohort_from_catches
 from jaxda.models.food_web import FoodWeb, TwoSpecies
 from jaxda.models.food_web_terms import Growth, Inflow, Predation
 from jaxda.models.harvest import Harvest
@@ -26,7 +26,6 @@ __all__ = [
     "Recruitment",
     "RecruitmentSettings",
     "TwoSpecies",
-    "back_calculate",
     "catch_observations",
     "cohort_from_catches",
     "hindcast",

@@ -146,3 +146,10 @@ def test_a_survey_with_no_values_leaves_its_parameters_out_and_says_so(everythin
     assert fit.status.ok
     assert fit.parameter_count == len(fit.space.labels) - 2
     assert "No observation depends on catchability[ssb index]" in fit.warnings[0]
+
+
+@pytest.mark.slow
+def test_refits_converge_where_a_process_variance_runs_to_zero(real):
+    refits = jaxda.diagnostics.self_test(real("bluefin-tuna").fit(), 20)
+    assert refits.failures == {}
+    assert any(fit.optimum.undetermined.any() for fit in refits.fits.values())

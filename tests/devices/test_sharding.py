@@ -102,7 +102,7 @@ def test_a_batch_equals_its_runs_one_by_one_and_keeps_each_status():
     )
     assert list(found.status.ok) == [True, False, True]
     alone = jaxda.assimilate(walk, series[2], method, seed=2)
-    np.testing.assert_allclose(found.mean["state"][2], alone.mean["state"], rtol=1e-9)
+    np.testing.assert_allclose(found[2].mean["state"], alone.mean["state"], rtol=1e-9)
 
 
 @pytest.mark.parametrize("arguments", [(), (np.ones(2), np.ones(3)), (np.ones(0),), ([1.0, 2.0],)])

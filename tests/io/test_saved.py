@@ -1,3 +1,4 @@
+import errno
 from pathlib import Path
 
 import equinox as eqx
@@ -89,13 +90,56 @@ def test_damaged_foreign_and_newer_files_are_refused_by_name(tmp_path):
 
 
 # Written by release 0.1.0 from simulated data. Every later release must open them, unchanged.
-@pytest.mark.parametrize("name", ["filter", "kalman-fit", "assessment", "biomass", "food-web"])
+FORMAT_1 = {
+    "filter": "EnKF",
+    "local-filter": "LETKF",
+    "cohort-smoother": "EnKS",
+    "iterated-smoother": "ESMDA",
+    "failed": "EnKF",
+    "food-web": "EnKS",
+    "gradient-fit": "GradientDescent",
+    "kalman-fit": "Kalman",
+    "recruitment": "Kalman",
+    "biomass": "Variational",
+    "bootstrap": "Variational",
+    "weak-constraint": "Variational",
+    "assessment": "Laplace",
+}
+
+
+@pytest.mark.parametrize("name", FORMAT_1)
 def test_files_of_format_1_open_whole(name):
     path = Path(__file__).with_name("format-1") / f"{name}.nc"
     result = jaxda.load(path)
     assert is_whole(result)
     assert type(result.model).__name__ != "AbsentModel"
+    assert type(result.method).__name__ == FORMAT_1[name]
+    assert result.status.ok == (name != "failed")
     with xr.open_dataset(path) as stored:
         xr.testing.assert_equal(stored, result.to_xarray()[list(stored)])
     if isinstance(result, jaxda.Fit):
-        assert (result.summary()["sd"] > 0).all()
+        assert (result.summary().query("not fixed")["sd"] > 0).all()
+
+
+def test_a_filter_of_format_1_goes_on():
+    result = jaxda.load(Path(__file__).with_name("format-1") / "local-filter.nc")
+    data = jaxda.simulate(result.model, 9).observations
+    whole = jaxda.assimilate(result.model, data, result.method, throw=False)
+    continued = result.extend(data[6:])
+    np.testing.assert_allclose(continued.mean["state"], whole.mean["state"], atol=1e-4)
+
+
+def test_a_full_disk_leaves_the_earlier_file_whole(tmp_path, monkeypatch):
+    result = jaxda.assimilate(jaxda.models.RandomWalk(), [1.0, 2.0], jaxda.EnKF(5))
+    jaxda.save(result, tmp_path / "result.nc")
+
+    def fill_up(path, content):
+        with path.open("wb") as file:
+            file.write(content[:100])
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(Path, "write_bytes", fill_up)
+    with pytest.raises(jaxda.InputError, match=r"result\.nc: cannot be written: No space left"):
+        jaxda.save(result.extend([3.0]), tmp_path / "result.nc")
+    assert [path.name for path in tmp_path.iterdir()] == ["result.nc"]
+    assert eqx.tree_equal(jaxda.load(tmp_path / "result.nc"), result)
