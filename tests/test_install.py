@@ -16,7 +16,7 @@ import sys
 
 def refuse(event, arguments):
     if event in ("socket.connect", "socket.getaddrinfo"):
-        raise SystemExit("A built-in example used the network.")
+        raise OSError("There is no network.")
 
 sys.addaudithook(refuse)
 """
@@ -26,7 +26,7 @@ sys.addaudithook(refuse)
 def test_every_command_runs_its_example_from_a_clean_install(source, tmp_path):
     unwanted = ("JAXDA_DATA", "PYTHONPATH")
     environment = {name: value for name, value in os.environ.items() if name not in unwanted}
-    environment["JAXDA_CACHE"] = str(tmp_path / "cache")
+    environment["JAXDA_CACHE"] = environment["XDG_CACHE_HOME"] = str(tmp_path / "cache")
 
     def run(*command):
         done = subprocess.run(
@@ -46,6 +46,5 @@ def test_every_command_runs_its_example_from_a_clean_install(source, tmp_path):
     environment["PYTHONPATH"] = str(packages)  # ahead of any that the system has
     run(programs / "jaxda", "devices")
     for number, example in enumerate(EXAMPLES):
-        offline = ["--simulated"] * (example[0] == "reproduce")
-        run(programs / "jaxda", *example, *offline, "--out", str(number))
+        run(programs / "jaxda", *example, "--out", str(number))
         assert (tmp_path / str(number) / "report.html").exists()

@@ -1,5 +1,6 @@
 """`jaxda reproduce`."""
 
+import dataclasses
 import enum
 import importlib
 from pathlib import Path
@@ -28,17 +29,22 @@ def reproduce(
         typer.Option("--simulated", help="Use simulated data in place of a real data set."),
     ] = False,
 ) -> None:
-    """Set a paper's numbers beside ours, and draw its figures."""
+    """Set a paper's numbers beside ours, and draw its figures.
+
+    If its real data cannot be downloaded, it uses simulated data and says so.
+    """
     from jaxda.cli.run import Run
     from jaxda.io.datasets import DataUnavailable
 
     run = Run("reproduce", out, device)
     module = importlib.import_module(f"jaxda.papers.{name.name.lower()}")
-    try:
-        with run.clock.timing("Reproducing the paper"):
+    with run.clock.timing("Reproducing the paper"):
+        try:
             paper = module.reproduce(seed, simulated)
-    except DataUnavailable as error:
-        raise DataUnavailable(f"{error} With --simulated, no data are needed.") from error
+        except DataUnavailable as error:
+            paper, simulated = module.reproduce(seed, True), True
+            verdict = f"These numbers come from simulated data, not the paper's. {error}"
+            paper = dataclasses.replace(paper, title=f"{paper.title}, simulated", verdict=verdict)
     run.finish(
         paper.result,
         paper.page(),

@@ -42,7 +42,12 @@ def _each_row(shards: Shards, function: Callable[..., PyTree], arguments: PyTree
         others.append(rest)
         return found
 
-    return eqx.combine(shards.divide(lambda part: _in_groups(one, part), rows), others[0])
+    return eqx.combine(map_rows(shards, one, rows), others[0])
+
+
+def map_rows(shards: Shards, function: Callable[[PyTree], PyTree], rows: PyTree) -> PyTree:
+    """The same inside a compiled program, for a function from arrays to arrays."""
+    return shards.divide(lambda part: _in_groups(function, part), rows)
 
 
 def _in_groups(function: Callable[[PyTree], PyTree], rows: PyTree) -> PyTree:

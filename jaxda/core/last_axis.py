@@ -11,12 +11,14 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jax.extend.core import ClosedJaxpr, JaxprEqn, Literal
+from jax.extend.core import ClosedJaxpr, JaxprEqn, Literal, jaxprs_in_params
 
+from jaxda.core import devices
 from jaxda.core.arrays import Array, PyTree
 
 _ELEMENTWISE = {"add", "sub", "mul", "div", "rem", "pow", "max", "min", "select_n", "clamp"}
 _ELEMENTWISE |= {"eq", "ne", "lt", "le", "gt", "ge", "and", "or", "xor", "atan2", "add_any"}
+_LAPACK = {"cholesky", "triangular_solve", "eigh", "eig", "lu", "svd", "qr", "geqrf", "schur"}
 
 
 class _Value(NamedTuple):
@@ -74,10 +76,32 @@ def _apply(equation: JaxprEqn, inputs: Sequence[_Value], count: int) -> list[_Va
         outputs = _scan(params, inputs, count)
     elif primitive.name == "while":
         outputs = _while(params, inputs, count)
+    elif devices.on_cpu() and _calls_lapack(equation):
+        outputs = _one_by_one(bind, inputs)
     else:
         in_axes = [-1 if value.batched else None for value in inputs]
         outputs = jax.vmap(bind, in_axes=in_axes, out_axes=-1)(*arrays)
     return [_Value(output, True) for output in outputs]
+
+
+def _calls_lapack(equation: JaxprEqn) -> bool:
+    inner = (x for jaxpr in jaxprs_in_params(equation.params) for x in jaxpr.eqns)
+    return equation.primitive.name in _LAPACK or any(map(_calls_lapack, inner))
+
+
+def _one_by_one(bind: Callable[..., list[Array]], inputs: Sequence[_Value]) -> list[Array]:
+    """jaxlib runs a batch of LAPACK calls on its thread pool, and blocks a thread until they end.
+
+    Two such batches at once, as on two CPU devices, can take every thread and wait for ever.
+    """
+
+    def one(items: list[Array]) -> list[Array]:
+        return bind(
+            *(x.array if item is None else item for item, x in zip(items, inputs, strict=True))
+        )
+
+    rows = [jnp.moveaxis(x.array, -1, 0) if x.batched else None for x in inputs]
+    return [jnp.moveaxis(output, 0, -1) for output in lax.map(one, rows)]
 
 
 def _scan(params: dict[str, Any], inputs: Sequence[_Value], count: int) -> list[Array]:

@@ -4,7 +4,7 @@ import itertools
 import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import jax
 
@@ -36,3 +36,7 @@ def in_threads(job: Callable[[Item], Output], items: Iterable[Item]) -> list[Out
         return list(pool.map(placed, items, itertools.cycle(places)))
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def side_by_side(*jobs: Callable[[], Any]) -> list[Any]:
+    return in_threads(lambda job: job(), jobs)

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy.special import ndtr
 
 from jaxda.core.errors import InputError
 from jaxda.core.labels import labelled
@@ -46,6 +45,8 @@ def crps(result: Result, truth: Any, name: str | None = None) -> xr.DataArray:
 
     It scores the members if they were kept, and else a normal distribution with their moments.
     """
+    from scipy.special import ndtr
+
     name = _pick(result.mean, name)
     true = _truth(result, truth, name)
     if result.members is None:

@@ -23,7 +23,7 @@ from jaxda.core.result import Result, flat_states
 from jaxda.core.space import Space
 from jaxda.core.status import Status
 from jaxda.core.system import System, rows_of
-from jaxda.core.threads import in_threads
+from jaxda.core.threads import side_by_side
 from jaxda.core.uncertainty import moments
 from jaxda.laplace import marginal
 from jaxda.laplace.faults import NO_MODE, explain
@@ -81,7 +81,7 @@ class Laplace(Method):
 
     def run_all(self, jobs: Sequence[Callable[[], Any]]) -> list[Any]:
         """One evaluation keeps one core busy, so each core takes a refit."""
-        return in_threads(lambda job: job(), jobs)
+        return side_by_side(*jobs)
 
     def one_step_residuals(self, result: Result, first_state: tuple[Any, Any] | None) -> Array:
         timeline, _ = self._set_up(result.model, result.observations)

@@ -2,8 +2,8 @@
 models": cod, capelin and herring in the Barents Sea.
 """
 
-import dataclasses
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from jaxda.assessment.food_web_results import food_web_tables
 from jaxda.core.fit import Fit
 from jaxda.core.simulate import simulate
 from jaxda.core.space import Prior
+from jaxda.core.threads import in_threads, side_by_side
 from jaxda.core.verbs import fit
 from jaxda.ensemble.augmentation import PATH
 from jaxda.ensemble.methods import EnKF, EnKS
@@ -90,9 +91,10 @@ def variants(series: Series, main: FoodWebProblem, seed: int) -> dict[str, Fit]:
         ),
         "inflow as a state": as_state.problem(terms, main.priors),
     }
-    fits = {name: problem.fit(METHOD, seed=seed, throw=False) for name, problem in problems.items()}
-    white = dataclasses.replace(METHOD, analysis_noise="white")
-    return fits | {"white noise": main.fit(white, seed=seed, throw=False)}
+    jobs = {name: (problem, METHOD) for name, problem in problems.items()}
+    jobs["white noise"] = main, replace(METHOD, analysis_noise="white")
+    fits = in_threads(lambda job: job[0].fit(job[1], seed=seed, throw=False), jobs.values())
+    return dict(zip(jobs, fits, strict=True))
 
 
 def simulated_series(seed: int) -> Series:
@@ -112,12 +114,15 @@ def simulated_series(seed: int) -> Series:
 
 def reproduce(seed: int, simulated: bool) -> Reproduction:
     series = simulated_series(seed) if simulated else sea.real_series()
-    two_species, (fits, main) = twin(seed), staged(series, seed)
+    cod, few = series.problem(sea.MAIN, sea.priors(), species=[COD]), replace(METHOD, members=200)
+    (fits, main), two_species, search = side_by_side(
+        lambda: staged(series, seed),
+        lambda: twin(seed),
+        lambda: cod.search(few, "c1", list(printed.SEARCH), seed),
+    )
     rescaled = staged(series, seed, rescaled=True)[0]
     fits |= {f"{name}, rescaled": rescaled[name] for name in ("main model", "alternative model")}
     fits |= {f"main model, {name}": one for name, one in variants(series, main, seed).items()}
-    cod = series.problem(sea.MAIN, sea.priors(), species=[COD])
-    search = cod.search(dataclasses.replace(METHOD, members=200), "c1", list(printed.SEARCH), seed)
     failed = [f"{name}: {one.status.message}" for name, one in fits.items() if not one.status.ok]
     tables = {name: food_web_tables(one) for name, one in fits.items() if one.status.ok}
     rows = [

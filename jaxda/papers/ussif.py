@@ -13,6 +13,7 @@ from jaxda.core.arrays import Array
 from jaxda.core.observations import Observations
 from jaxda.core.parameters import values_of, with_values
 from jaxda.core.simulate import simulate
+from jaxda.core.threads import in_threads
 from jaxda.core.verbs import fit
 from jaxda.diagnostics.twin import Twin, twin_experiment
 from jaxda.models.harvest import Harvest
@@ -75,12 +76,15 @@ def experiment(number: int, percent: float, seed: int = 0, simulations: int = SI
 
 
 def reproduce(seed: int, simulated: bool) -> Reproduction:
-    runs = {
-        (number, level): experiment(number, level, (seed * len(LEVELS) + k) % 2**32).summary()
-        for number in MODELS
-        for k, level in enumerate(LEVELS)
-    }
-    table = pd.concat(runs, names=["model", "noise_percent"]).reset_index()
+    def summarise(case: tuple[int, int]) -> pd.DataFrame:
+        return experiment(*case, (seed * len(LEVELS) + LEVELS.index(case[1])) % 2**32).summary()
+
+    # The models come first, so that they compile side by side.
+    cases = [(number, level) for level in LEVELS for number in MODELS]
+    runs = dict(zip(cases, in_threads(summarise, cases), strict=True))
+    table = pd.concat(
+        {case: runs[case] for case in sorted(cases)}, names=["model", "noise_percent"]
+    ).reset_index()
     clean, rng = simulate(MODELS[1], SAMPLES).observations.values, np.random.default_rng(seed)
     noisy = {name: values * rng.uniform(0.8, 1.2, SAMPLES) for name, values in clean.items()}
     example = fit(off_by(MODELS[1], 1.3), noisy, METHOD, throw=False)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from jaxda import diagnostics
+import jaxda.diagnostics as diagnostics
 from jaxda.core.plot import COLOURS
 from jaxda.core.result import Result
 from jaxda.ensemble.methods import ES, ESMDA, EnKS, FreeRun

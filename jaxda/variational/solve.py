@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 
 from jaxda.core.arrays import Array
+from jaxda.core.batch import map_rows
 from jaxda.core.errors import InputError
 from jaxda.core.fit import Optimum
 from jaxda.core.linalg import lower_root
@@ -83,7 +84,7 @@ def bootstrap(problem: Problem, optimum: Optimum, seed: Array, shards: Shards) -
         return jnp.where(outcome.code == 0, outcome.optimum.point, jnp.nan)
 
     noise = standard_normal(seed, Purpose.OBSERVATION, 0, present.size, problem.method.bootstrap)
-    return shards.divide(jax.vmap(refit), noise.T)
+    return map_rows(shards, refit, noise.T)
 
 
 def spread_of(replicates: Array) -> Array:

@@ -1,5 +1,8 @@
 import pytest
 
+from jaxda.io.datasets import DataUnavailable
+from jaxda.papers import gronnevik_evensen
+
 
 def test_gronnevik_evensen_gives_its_numbers_and_four_figures(command, dataset):
     dataset("iceland-cod/catage.csv")
@@ -8,6 +11,17 @@ def test_gronnevik_evensen_gives_its_numbers_and_four_figures(command, dataset):
     assert list(run.summary) == ["quantity", "paper", "jaxda"]
     assert run.summary["paper"].tolist()[:5] == [300, 90, 44, 14, 14]
     assert len(list(run.out.glob("figure-*.png"))) == run.page.count("<img") == 4
+
+
+def test_without_its_data_a_paper_is_run_on_simulated_ones_and_says_so(command, monkeypatch):
+    def offline(name):
+        raise DataUnavailable(f"{name}: could not download it.")
+
+    monkeypatch.setattr(gronnevik_evensen, "dataset_path", offline)
+    run = command("reproduce", "gronnevik-evensen")
+    assert (run.status, run.record["settings"]["simulated"]) == (0, True)
+    for shown in (run.text, run.page, run.record["message"]):
+        assert "come from simulated data" in shown
 
 
 @pytest.mark.slow

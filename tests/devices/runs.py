@@ -4,6 +4,7 @@ import sys
 
 import equinox as eqx
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 import jaxda
@@ -29,6 +30,9 @@ def numbers():
         "iterated": jaxda.assimilate(model, data, jaxda.ESMDA(301, iterations=2)),
         "few": jaxda.assimilate(walk, series[0], jaxda.EnKF(3), throw=False),
         "augmented": jaxda.fit(walk, series[0], jaxda.EnKF(301), throw=False),
+        "bootstrap": jaxda.fit(
+            walk, series[0], jaxda.Variational(bootstrap=21), fixed=["process_sd"]
+        ),
         "batch": jaxda.batch(lambda y: jaxda.fit(walk, y, jaxda.Kalman()), series),
     }
     kept = {k: (x.mean, x.sd, x.members, x.checkpoint, x.model) for k, x in runs.items()}
@@ -44,6 +48,16 @@ def programs():
         found[type(method).__name__] = program.compiled.as_text()
     parts = program(*arguments).checkpoint.addressable_shards
     return found | {"held": [part.data.shape[-1] for part in parts]}
+
+
+def large_batches():
+    """Large enough for jaxlib to give their LAPACK calls to its thread pool."""
+    matrices = np.eye(20) * np.arange(1, 2001)[:, None, None]
+
+    def factor_often(matrix):
+        return jax.lax.fori_loop(0, 50, lambda _, x: (z := jnp.linalg.cholesky(x)) @ z.T, matrix)
+
+    return {"unchanged": np.allclose(jaxda.batch(factor_often, matrices), matrices)}
 
 
 def left_in_place():

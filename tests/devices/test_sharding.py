@@ -75,8 +75,11 @@ def test_two_processes_agree_with_one(start, address, on_one_device, tmp_path):
 
 
 def test_an_analysis_exchanges_summaries_and_never_members(start, tmp_path):
-    found = finished(start("programs", tmp_path / "4.npz", devices=4), tmp_path / "4.npz")
+    found = finished(
+        start("programs,large_batches", tmp_path / "4.npz", devices=4), tmp_path / "4.npz"
+    )
     assert list(found["held"]) == [10_001] * 4
+    assert found["unchanged"]  # and it did not hang
     exchange = r"= (.*?) (?:all-reduce|all-gather|all-to-all|collective-permute)[-\w]*\("
     for method in ("EnKF", "ETKF", "EnKS"):
         shapes = re.findall(r"\[([\d,]+)\]", " ".join(re.findall(exchange, str(found[method]))))
