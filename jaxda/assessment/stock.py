@@ -151,7 +151,7 @@ class Stock:
                 cause = (
                     f"its ages are {span(fleet.values.columns)}, but the catch has {span(ages)}."
                 )
-                raise TableError(fleet.name, cause, "ages")
+                raise TableError(fleet.name, cause, "ages", against="catch")
 
     def _table(self, name: str, given: Any) -> pd.DataFrame:
         """The table over the years that need it: the model's, or for catch tables the catch's."""
@@ -167,7 +167,7 @@ class Stock:
             cause = (
                 f"its ages are {span(table.columns)}, but the catch and fleets have {span(ages)}."
             )
-            raise TableError(name, cause, "ages")
+            raise TableError(name, cause, "ages", against="catch and fleets")
         for year in np.setdiff1d(years, table.index)[:1]:
             needs = "the catch covers" if of_catch else "the catch and fleets cover"
             cause = (

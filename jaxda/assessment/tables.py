@@ -13,11 +13,20 @@ class TableError(InputError):
     """A fault in one table of a stock. A reader uses `table` and `year` to find its line.
 
     `table` is a field of `Stock`, or a fleet's name. `part` is "years", "ages" or "values".
+    `against` is "catch" or "catch and fleets", if the fault is a disagreement with those.
     """
 
-    def __init__(self, table: str, cause: str, part: str = "values", year: int | None = None):
+    def __init__(
+        self,
+        table: str,
+        cause: str,
+        part: str = "values",
+        year: int | None = None,
+        against: str = "",
+    ):
         super().__init__(f"{table}: {cause}")
         self.table, self.cause, self.part, self.year = table, cause, part, year
+        self.against = against
 
 
 def span(labels: Any) -> str:

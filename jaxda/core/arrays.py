@@ -1,8 +1,10 @@
 """Type names, and the checks of numbers that happen once, at the edge."""
 
 import numbers
+from collections.abc import Callable
 from typing import Any, TypeAlias
 
+import equinox as eqx
 import jax
 import numpy as np
 
@@ -57,3 +59,18 @@ def namespace(*trees: PyTree) -> Any:
 def from_log(logs: Array) -> Array:
     """Data as the user gave them, without the last digit that a logarithm and back disturbs."""
     return np.char.mod("%.14g", np.exp(logs)).astype(float)
+
+
+def on_arrays(
+    transform: Callable[..., Any], function: Callable[..., PyTree], *trees: PyTree
+) -> PyTree:
+    """`transform(function)(*trees)` for a JAX transform, with all that is no array passed by."""
+    arrays, others = eqx.partition(trees, eqx.is_array)
+    returned = []
+
+    def plain(arrays: PyTree) -> PyTree:
+        found, rest = eqx.partition(function(*eqx.combine(arrays, others)), eqx.is_array)
+        returned.append(rest)
+        return found
+
+    return eqx.combine(transform(plain)(arrays), returned[0])

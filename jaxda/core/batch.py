@@ -1,7 +1,7 @@
 """Many fits as one program, on every device."""
 
+import functools
 from collections.abc import Callable
-from typing import Any
 
 import equinox as eqx
 import jax
@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxda.core import devices
-from jaxda.core.arrays import PyTree, to_host
+from jaxda.core.arrays import PyTree, on_arrays, to_host
 from jaxda.core.compiled import compiled
 from jaxda.core.errors import InputError
 from jaxda.core.last_axis import map_last_axis
@@ -34,15 +34,7 @@ def batch(function: Callable[..., PyTree], *arguments: PyTree) -> PyTree:
 
 
 def _each_row(shards: Shards, function: Callable[..., PyTree], arguments: PyTree) -> PyTree:
-    rows, shared = eqx.partition(arguments, eqx.is_array)
-    others: list[Any] = []
-
-    def one(row: PyTree) -> PyTree:
-        found, rest = eqx.partition(function(*eqx.combine(row, shared)), eqx.is_array)
-        others.append(rest)
-        return found
-
-    return eqx.combine(map_rows(shards, one, rows), others[0])
+    return on_arrays(lambda one: functools.partial(map_rows, shards, one), function, *arguments)
 
 
 def map_rows(shards: Shards, function: Callable[[PyTree], PyTree], rows: PyTree) -> PyTree:

@@ -216,8 +216,8 @@ def _naming_the_line(origins: dict[str, _Origin]) -> Iterator[None]:
         if error.year is not None:
             line = _line_of(origin, error.year)
         cause = origin.label + error.cause
-        if "but the catch" in error.cause:
-            fleets = [one for one in origins.values() if one.label and "fleets" in error.cause]
+        if error.against:
+            fleets = [one for one in origins.values() if one.label and error.against != "catch"]
             names = dict.fromkeys(one.path.name for one in (origins[CATCH], *fleets))
             cause += f" Compare it with {' and '.join(names)}."
         raise InputError.at(origin.path, line, cause) from None

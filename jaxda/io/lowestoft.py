@@ -12,13 +12,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxda.core.errors import InputError
-from jaxda.io.cells import Cells, read_cells
+from jaxda.io.cells import Cells
 from jaxda.io.delimited import SPACES
 from jaxda.io.labels import parse_year
 from jaxda.io.limits import MAX_AGES, MAX_YEARS, check_span
 from jaxda.io.numbers import is_missing, looks_numeric
 from jaxda.io.rows import Row
-from jaxda.io.text import StrPath
 from jaxda.io.wording import counted, numbered
 
 FORMATS = {
@@ -47,18 +46,13 @@ class LowestoftTable:
     notes: tuple[str, ...]
 
 
-def read_lowestoft(path: StrPath) -> LowestoftTable:
-    """Read a Lowestoft file with format code 1, 2, 3 or 5."""
-    return parse_lowestoft(read_cells(path))
-
-
 def is_lowestoft(cells: Cells) -> bool:
     """Whether the years, the ages and a format code stand near the top."""
     return _find_header(cells) is not None
 
 
 def parse_lowestoft(cells: Cells) -> LowestoftTable:
-    """The table in cells that are already read."""
+    """A Lowestoft table with format code 1, 2, 3 or 5."""
     header = _find_header(cells)
     if header is None:
         cause = (

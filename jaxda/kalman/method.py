@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 
 from jaxda.core import devices
-from jaxda.core.arrays import Array, to_host, whole_number
+from jaxda.core.arrays import Array, on_arrays, to_host, whole_number
 from jaxda.core.compiled import compiled
 from jaxda.core.fit import Fit
 from jaxda.core.memory import require_memory
@@ -127,15 +127,7 @@ def _fit_each(*arguments: Any) -> dict[str, Any]:
     """On a CPU a batch runs fit by fit. In step, each would take as long as the slowest."""
     if not devices.on_cpu():
         return _fit(*arguments)
-    arrays, static = eqx.partition(arguments, eqx.is_array)
-    others: list[Any] = []
-
-    def one(arrays: Any) -> Any:
-        found, rest = eqx.partition(_fit(*eqx.combine(arrays, static)), eqx.is_array)
-        others.append(rest)
-        return found
-
-    return eqx.combine(jax.custom_batching.sequential_vmap(one)(arrays), others[0])
+    return on_arrays(jax.custom_batching.sequential_vmap, _fit, *arguments)
 
 
 def _fit(method: Kalman, model: Model, data: Observations, space: Space) -> dict[str, Any]:

@@ -3,9 +3,14 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from jaxda.core.errors import InputError
-from jaxda.io.lowestoft import read_lowestoft
+from jaxda.io.cells import read_cells
+from jaxda.io.lowestoft import parse_lowestoft
 
 HEADER = "Catch\n1 2\n1977 1978\n3 5\n"
+
+
+def read_lowestoft(path):
+    return parse_lowestoft(read_cells(path))
 
 
 @pytest.mark.parametrize(

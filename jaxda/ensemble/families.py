@@ -1,0 +1,164 @@
+"""What families of ensemble methods share: their settings, and the way to their drivers."""
+
+import abc
+import math
+from collections.abc import Callable
+from typing import Any, Literal
+
+import equinox as eqx
+import jax
+import numpy as np
+
+from jaxda.core.arrays import Array, float_array, is_traced, to_host, whole_number
+from jaxda.core.compiled import compiled
+from jaxda.core.continuous import ContinuousModel
+from jaxda.core.errors import InputError
+from jaxda.core.fit import Fit
+from jaxda.core.layout import Layout
+from jaxda.core.memory import require_memory
+from jaxda.core.method import Method
+from jaxda.core.model import Model
+from jaxda.core.observations import Observations
+from jaxda.core.result import Result
+from jaxda.core.sharding import Shards
+from jaxda.core.space import Space
+from jaxda.ensemble import schemes, sequential
+from jaxda.ensemble.augmentation import Augmented
+from jaxda.ensemble.doubts import doubts
+from jaxda.ensemble.localisation import Localisation
+from jaxda.ensemble.members import Storage
+from jaxda.ensemble.output import Output
+from jaxda.ensemble.sequential import Plan, Start
+
+
+class Ensemble(Method):
+    members: int = eqx.field(static=True)
+    keep_members: bool = eqx.field(static=True, default=False, kw_only=True)
+    precision: Literal["float64", "float32"] = eqx.field(
+        static=True, default="float64", kw_only=True
+    )
+
+    def __check_init__(self) -> None:
+        why = "An ensemble measures uncertainty by the differences between its members."
+        whole_number(self.members, "members", at_least=2, why=why)
+        if self.precision not in ("float64", "float32"):
+            raise InputError(f'precision must be "float64" or "float32", not {self.precision!r}.')
+
+    @abc.abstractmethod
+    def _plan(self, model: Model, data: Observations) -> Plan:
+        """The settings as the loop over time needs them."""
+
+    @abc.abstractmethod
+    def _run(self, plan: Plan, model: Model, data: Observations, seed: Array) -> Output: ...
+
+    def assimilate(self, model: Model, observations: Observations, seed: Array) -> Result:
+        output = self._run(self._plan(model, observations), model, observations, seed)
+        return output.to_result(model, observations, self, seed)
+
+    def _storage(self, model: Model, data: Observations, divisible: bool = True) -> Storage:
+        """Members are divided among devices only where an analysis never has to move them."""
+        shards = Shards.available(self, model, data) if divisible else Shards()
+        return Storage(self.members, self.precision == "float32", shards)
+
+    def _compiled(self, driver: Callable[..., Output]) -> Callable[..., Output]:
+        return compiled(driver, ynnpack=self.members <= 2000)
+
+
+class Sequential(Ensemble):
+    def _run(self, plan: Plan, model: Model, data: Observations, seed: Array) -> Output:
+        return self._compiled(sequential.run)(plan, model, data, seed, None)
+
+    def extend(self, result: Result, model: Model, observations: Observations) -> Result:
+        if result.checkpoint is None:
+            return super().extend(result, model, observations)
+        start = Start(
+            result.checkpoint, np.asarray(len(result.times)), np.asarray(result.times[-1], float)
+        )
+        plan = self._plan(model, observations)
+        output = self._compiled(sequential.run)(plan, model, observations, result.seed, start)
+        return output.to_result(model, observations, self, result.seed)
+
+
+class Analysing(Ensemble):
+    inflation: float = eqx.field(default=1.0, kw_only=True)
+    localisation: Localisation | None = eqx.field(default=None, kw_only=True)
+
+    def fit(self, model: Model, observations: Observations, space: Space, seed: Array) -> Fit:
+        """Add the parameters to the state. The estimates are the members' at the last time."""
+        if self.localisation is not None:
+            raise InputError(
+                "A parameter has no position to localise by. Use jaxda.GradientDescent."
+            )
+        augmented = Augmented.of(model, space)
+        plan = self._plan(model, observations)._replace(
+            constants=len(augmented.chosen), likelihood=True
+        )
+        output = self._run(plan, augmented, observations, seed)
+        result = output.to_result(model, observations, self, seed)
+        return augmented.to_fit(result, *to_host(output.constants))
+
+    @property
+    def _inflation(self) -> Array | None:
+        """An array, so that tuning it compiles nothing; None where the work can be skipped."""
+        if not is_traced(self.inflation) and self.inflation == 1:
+            return None
+        return float_array(self.inflation, "inflation")
+
+    def _tapers(self, model: Model, data: Observations) -> schemes.Tapers | None:
+        if self.localisation is None:
+            return None
+        n, p = sizes(model, data)
+        require_memory(6 * (n + p) * p, "The LETKF localises large states in little memory.")
+        return self.localisation.tapers(n, p)
+
+    def __check_init__(self) -> None:
+        factor = float_array(self.inflation, "inflation")
+        if factor.shape or (not is_traced(factor) and not 0 < factor < math.inf):
+            raise InputError(f"inflation must be one positive number, but is {self.inflation}.")
+        if not isinstance(self.localisation, Localisation | None):
+            raise InputError(
+                f"localisation must be a jaxda.Localisation, but is {self.localisation!r}."
+            )
+
+
+class Filter(Analysing, Sequential):
+    analysis_noise: Literal["white", "state-dependent"] | None = eqx.field(
+        static=True, default=None, kw_only=True
+    )
+
+    def log_likelihood(self, model: Model, observations: Observations, seed: Array) -> Array:
+        plan = self._plan(model, observations)
+        return self._compiled(sequential.log_likelihood)(plan, model, observations, seed)
+
+    def doubts(self, result: Result) -> list[str]:
+        return doubts(result)
+
+    def _with(
+        self, model: Model, data: Observations, analyse: Any, geometry: Any, **more: Any
+    ) -> Plan:
+        if self.analysis_noise is not None and not isinstance(model, ContinuousModel):
+            raise InputError(
+                "analysis_noise replaces a diffusion, so it needs a jaxda.ContinuousModel."
+            )
+        mixing = more.get("rotate") or self.analysis_noise or data.layout.size > self.members
+        storage = self._storage(model, data, divisible=not mixing)
+        common = storage, self.keep_members, analyse, geometry, self._inflation
+        return Plan(*common, analysis_noise=self.analysis_noise, **more)
+
+    def __check_init__(self) -> None:
+        if self.analysis_noise not in (None, "white", "state-dependent"):
+            raise InputError(
+                f'analysis_noise must be "white" or "state-dependent", not {self.analysis_noise!r}.'
+            )
+
+
+class AtOnce(Analysing):
+    def _plan(self, model: Model, data: Observations) -> Plan:
+        tapers = self._tapers(model, data)
+        storage = self._storage(model, data, len(data) * data.layout.size <= self.members)
+        return Plan(storage, self.keep_members, schemes.perturbed, tapers, self._inflation)
+
+
+def sizes(model: Model, data: Observations) -> tuple[int, int]:
+    state = jax.eval_shape(lambda: model.initial().centre())
+    return Layout.of(state).size, data.layout.size
