@@ -38,6 +38,11 @@ def set_up(stock: Stock, settings: Settings | None = None) -> tuple[Assessment, 
 
 def assess(stock: Stock, settings: Settings | None = None, **options: Any) -> Fit:
     """Fit the stock by the Laplace approximation. `options` are those of `jaxda.fit`."""
+    if "method" in options:
+        raise InputError(
+            "assess always fits by Laplace. For another method, pass with_first_year_prior(fit) "
+            "and fit.observations to jaxda.assimilate."
+        )
     return fit(*set_up(stock, settings), Laplace(), **options)
 
 

@@ -173,7 +173,9 @@ class Stock:
             cause = (
                 f"{year} is missing: its years are {span(table.index)}, but {needs} {span(years)}."
             )
-            raise TableError(name, cause, "years")
+            raise TableError(
+                name, cause, "years", against="catch" if of_catch else "catch and fleets"
+            )
         table = table.loc[years[0] : years[-1]]
         refuse_where(table < 0, table, name, "cannot be negative")
         if name in _SHARES:

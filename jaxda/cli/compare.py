@@ -39,7 +39,14 @@ def compare(
     tables = report.tables(results, {name: _record(file) for name, file in files.items()})
     page = report.page(results, tables, notes)
     inputs = list(files.values())
-    run.finish(None, page, tables, settings={"runs": runs}, inputs=inputs, shown=tables["runs"])
+    run.finish(
+        None,
+        page,
+        tables,
+        settings={"runs": runs},
+        inputs=inputs,
+        shown=report.readable(tables["runs"]),
+    )
 
 
 def _files(runs: list[Path], out: Path) -> dict[str, Path]:
@@ -57,7 +64,8 @@ def _files(runs: list[Path], out: Path) -> dict[str, Path]:
 def _record(file: Path) -> dict:
     try:
         record = json.loads(file.with_name("run.json").read_text(encoding="utf-8"))
-        return {"mohn": dict(record["mohn"])} if file.name == "result.nc" else {}
+        mohn = dict(record["mohn"]) | {"peels": int(record["mohn_peels"])}
+        return {"mohn": mohn} if file.name == "result.nc" else {}
     except (OSError, ValueError, KeyError, TypeError):
         return {}
 

@@ -65,7 +65,9 @@ class Run:
             "converged": page.ok,
             "message": page.verdict,
             "notes": page.notes,
-            "devices": [device.device_kind for device in visible()],
+            "devices": [
+                f"{device.platform}:{device.id} {device.device_kind}" for device in visible()
+            ],
             "seconds": self.clock.seconds,
             **({} if result is None or result.nll is None else {"nll": result.nll}),
             **(also_record or {}),

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable
+from typing import Any
 
 import equinox as eqx
 import jax
@@ -19,18 +20,40 @@ _GROUP = 1024
 
 
 def batch(function: Callable[..., PyTree], *arguments: PyTree) -> PyTree:
-    """`function` of each row of the arguments, as `jax.vmap` gives it, shared among the devices.
+    """`function` of each row of the arguments, as one program that the devices share.
 
-    Every array in the result gains a first axis. A fit that fails says so in its `status`.
+    An argument is a list of like things, or arrays with a row for each run. JAX traces the
+    function, so it can compute but not print, plot or use NumPy. Every array in the result gains
+    a first axis, and a fit that fails says so in its `status`.
     """
+    if not callable(function):
+        raise InputError("batch takes the function first, and then what to give it.")
+    arguments = tuple(map(_stacked, arguments))
     lengths = {np.shape(leaf)[:1] for leaf in jax.tree.leaves(arguments) if eqx.is_array(leaf)}
     if len(lengths) != 1 or lengths & {(), (0,)}:
         raise InputError(
-            "batch needs arrays whose first axes have one length above zero, but they have "
-            f"{sorted(lengths)}."
+            "batch needs lists or arrays whose first axes have one length above zero, but their "
+            f"lengths are {sorted(lengths)}."
         )
     run = compiled(_each_row, ynnpack=False)
     return to_host(run(Shards.available(function, arguments), function, arguments))
+
+
+def _stacked(argument: Any) -> PyTree:
+    """A list holds the runs. To `vmap` it would be a part of each one."""
+    if hasattr(argument, "to_numpy"):
+        return argument.to_numpy()
+    if not isinstance(argument, list | range) or not argument:
+        return argument
+    try:
+        return jax.tree.map(
+            lambda *parts: np.stack(parts),
+            *(np.asarray(item) if isinstance(item, list) else item for item in argument),
+        )
+    except (ValueError, TypeError):
+        raise InputError(
+            "The entries of a list for batch must have one shape. Pad shorter data with NaN."
+        ) from None
 
 
 def _each_row(shards: Shards, function: Callable[..., PyTree], arguments: PyTree) -> PyTree:

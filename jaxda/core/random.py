@@ -36,6 +36,8 @@ class Purpose(enum.IntEnum):
 
 def checked_seed(seed: int | Array) -> Array:
     if is_traced(seed):
+        if not jnp.issubdtype(jnp.result_type(seed), jnp.integer):
+            raise InputError(f"seed must be a whole number, but is a {jnp.result_type(seed)}.")
         return jnp.asarray(seed).astype(jnp.uint32)
     value = np.asarray(seed)[()]
     if not isinstance(value, numbers.Integral) or not 0 <= int(value) < 2**32:

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.figure import Figure
 
+TAKE_ONE = "This is a batch of runs. Take one first, as in batch[0]."
+
 
 class Moments(NamedTuple):
     """Means and standard deviations by name, each with time as its first axis."""
@@ -111,6 +113,7 @@ class Result(eqx.Module):
         """The next `steps` times, with the parameters as they stand. `inputs` are theirs."""
         from jaxda.core.forecast import forecast
 
+        require_single(self)
         return forecast(self, steps, inputs or {})
 
     def model_at(self, noise: Array) -> Model:
@@ -119,6 +122,7 @@ class Result(eqx.Module):
 
     def extend(self, observations: Observations | Array, *, throw: bool = True) -> "Result":
         """Take in later observations. The result equals that of one uninterrupted run."""
+        require_single(self)
         if not self.status.ok:
             raise InputError(f"A failed run cannot go on. {self.status.message}")
         if not isinstance(observations, Observations):
@@ -153,7 +157,7 @@ class Result(eqx.Module):
 
 def require_single(result: Result) -> None:
     if np.ndim(result.status.code):
-        raise InputError("This is a batch of runs. Take one first, as in batch[0].")
+        raise InputError(TAKE_ONE)
 
 
 def flat_states(result: Result, part: Literal["mean", "sd"] = "mean") -> Array:

@@ -167,7 +167,7 @@ def _on(fit: Fit, sources: Sequence[DataSource]) -> Fit | str:
     if any(observed(before, kind) and not observed(sources, kind) for kind in (True, False)):
         pairs = zip(before, sources, strict=True)
         gone = [f'"{old.name}"' for old, new in pairs if not (new.covers & present).any()]
-        return f"With no data from {' or '.join(gone)}, nothing is left to fit."
+        return f"With no data from {' or '.join(gone)}, too little is left to fit."
     kept = np.any([source.covers for source in sources], axis=0)
     return fit.refit(fit.model.restrict(fit.observations, kept), throw=False)
 

@@ -25,6 +25,16 @@ def doubts(result: Result) -> list[str]:
     )
 
 
+def lost_in_rounding(result: Result) -> list[str]:
+    """Float32 keeps seven digits. A variable with no spread at all is taken to be a constant."""
+    sizes = {name: (sd, abs(result.mean[name])) for name, sd in result.sd.items()}
+    names = [k for k, (sd, x) in sizes.items() if ((1e-12 * x < sd) & (sd < 1e-6 * x)).any()]
+    return [
+        f"Float32 is too coarse for {', '.join(names)}, whose spread is under a millionth of its "
+        'value. Use precision="float64", or measure it from a nearer origin.'
+    ] * bool(names)
+
+
 def _collapse(result: Result) -> list[str]:
     spread = np.nan_to_num(_columns((result.filtered or result).sd))
     gone = (spread <= 1e-6 * spread.max(axis=0)).all(axis=1)

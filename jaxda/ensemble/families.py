@@ -9,7 +9,7 @@ import equinox as eqx
 import jax
 import numpy as np
 
-from jaxda.core.arrays import Array, float_array, is_traced, to_host, whole_number
+from jaxda.core.arrays import Array, float_array, is_traced, namespace, to_host, whole_number
 from jaxda.core.compiled import compiled
 from jaxda.core.continuous import ContinuousModel
 from jaxda.core.errors import InputError
@@ -24,7 +24,7 @@ from jaxda.core.sharding import Shards
 from jaxda.core.space import Space
 from jaxda.ensemble import schemes, sequential
 from jaxda.ensemble.augmentation import Augmented
-from jaxda.ensemble.doubts import doubts
+from jaxda.ensemble.doubts import doubts, lost_in_rounding
 from jaxda.ensemble.localisation import Localisation
 from jaxda.ensemble.members import Storage
 from jaxda.ensemble.output import Output
@@ -54,6 +54,9 @@ class Ensemble(Method):
     def assimilate(self, model: Model, observations: Observations, seed: Array) -> Result:
         output = self._run(self._plan(model, observations), model, observations, seed)
         return output.to_result(model, observations, self, seed)
+
+    def doubts(self, result: Result) -> list[str]:
+        return lost_in_rounding(result) if self.precision == "float32" else []
 
     def _storage(self, model: Model, data: Observations, divisible: bool = True) -> Storage:
         """Members are divided among devices only where an analysis never has to move them."""
@@ -102,7 +105,8 @@ class Analysing(Ensemble):
         """An array, so that tuning it compiles nothing; None where the work can be skipped."""
         if not is_traced(self.inflation) and self.inflation == 1:
             return None
-        return float_array(self.inflation, "inflation")
+        factor = float_array(self.inflation, "inflation")
+        return namespace(factor).where(factor > 0, factor, np.nan)  # a traced one was not checked
 
     def _tapers(self, model: Model, data: Observations) -> schemes.Tapers | None:
         if self.localisation is None:
@@ -131,7 +135,7 @@ class Filter(Analysing, Sequential):
         return self._compiled(sequential.log_likelihood)(plan, model, observations, seed)
 
     def doubts(self, result: Result) -> list[str]:
-        return doubts(result)
+        return super().doubts(result) + doubts(result)
 
     def _with(
         self, model: Model, data: Observations, analyse: Any, geometry: Any, **more: Any

@@ -8,6 +8,7 @@ from jaxda.core.errors import InputError
 from jaxda.core.fit import Fit
 from jaxda.core.observations import Observations
 from jaxda.core.result import Result
+from jaxda.models.recruitment import Recruitment
 
 
 def recruits(result: Result) -> pd.DataFrame:
@@ -15,6 +16,8 @@ def recruits(result: Result) -> pd.DataFrame:
 
     `predicted` marks the years after the last stock estimate.
     """
+    if not isinstance(result.model, Recruitment):
+        raise InputError(f"This needs a Recruitment model, not a {type(result.model).__name__}.")
     mean, sd = result.mean["state"][:, -1], result.sd["state"][:, -1]
     stock = from_log(result.observations.values[:, -1])
     with np.errstate(over="ignore"):

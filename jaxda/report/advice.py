@@ -10,9 +10,10 @@ from jaxda.core.result import Result
 from jaxda.report import charts
 from jaxda.report.assessment import TITLES
 from jaxda.report.charts import Series
-from jaxda.report.page import Chart, Headline, Part, Section, Table, number
+from jaxda.report.page import Chart, Check, Headline, Part, Section, Table, number
 
 _PAST_YEARS = 15
+_MEDIANS = "A median of totals over ages lies a little above the total that the fit reports."
 
 
 def forecast(fit: Result, ahead: Forecast, limit: float | None) -> Part:
@@ -37,11 +38,16 @@ def forecast(fit: Result, ahead: Forecast, limit: float | None) -> Part:
     shown = medians[first + ["probability_below"] * (limit is not None)]
     text = (
         f"Medians and 95% ranges of {ahead.paths['ssb'].shape[1]:,} paths. Biology is the mean of "
-        "the last five years, and recruits are drawn from the last ten."
+        f"the last five years, and recruits are drawn from the last ten. {_MEDIANS}"
     )
+    last = shown.iloc[-1]
+    detail = f"F = {number(last['fbar'])}, catch {number(last['catch'])}"
+    if limit is not None:
+        detail += f"; {last['probability_below']:.1%} risk of being below the limit"
+    headline = Headline(f"Forecast spawning biomass, {last['year']}", number(last["ssb"]), detail)
     listed = [Table("Medians", _in_percent(shown)), Table("With limits", summary, folded=True)]
     tables = {"forecast": summary, "forecast_details": details}
-    return Part(tables, [Section("Forecast", text, figures, listed)])
+    return Part(tables, [Section("Forecast", text, figures, listed)], headlines=[headline])
 
 
 def catch_options(table: pd.DataFrame, interim: str, limit: float | None) -> Part:
@@ -51,9 +57,12 @@ def catch_options(table: pd.DataFrame, interim: str, limit: float | None) -> Par
         if limit is not None:
             detail += f"; {row['probability_below']:.1%} risk of then being below the limit"
         headlines.append(Headline(f"Advised catch, {year}", number(row["catch"]), detail))
-    text = f"Medians for {year}, after: {interim}. Next SSB is that of {year + 1}."
+    text = (
+        f"Each row is a way to fish in {year}, and gives medians. Until then the stock is fished "
+        f"with {interim}. Next SSB is that of {year + 1}, and its change is from {year}."
+    )
     if limit is not None:
-        text += f" The probability is that of its being below {limit:,.10g}."
+        text += f" The probability is the risk that it lies below {limit:,.10g}."
     text = " ".join([text, *filter(None, table["note"])])
     shown = _in_percent(table.drop(columns=["year", "note"]))
     section = Section("Catch options", text, tables=[Table(f"Options for {year}", shown)])
@@ -79,7 +88,10 @@ def reference_points(points: pd.DataFrame, curves: pd.DataFrame) -> Part:
     shown = points if points["note"].any() else points.drop(columns="note")
     section = Section("Reference points", text, figures, [Table("Points", shown)])
     record = {"reference_points": points.set_index("point").drop(columns="note").to_dict("index")}
-    return Part({"reference_points": points, "per_recruit": curves}, [section], record=record)
+    found = points.dropna(subset="estimate").itertuples()
+    words = ", ".join(f"{row.point} is {number(row.estimate)}" for row in found) or "None exists"
+    tables = {"reference_points": points, "per_recruit": curves}
+    return Part(tables, [section], [Check("Reference points", None, f"{words}.")], record=record)
 
 
 def _in_percent(table: pd.DataFrame) -> pd.DataFrame:

@@ -57,7 +57,7 @@ def page(
     ]
     parameters, words = [parameter_section(fit)], verdict(result)
     if result is not fit and result.status.ok:
-        words = f"{_agreement(result, fit)} That fit: {verdict(fit)}"
+        words = f"{_agreement(result, fit)} {verdict(fit)}"
     if not result.status.ok:
         return Page(title, subtitle, False, words, notes=notes, sections=parameters)
     others = {} if truth is None else {"truth": truth.derived}

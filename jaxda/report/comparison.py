@@ -29,9 +29,11 @@ def tables(runs: Mapping[str, Result], records: Mapping[str, dict]) -> dict[str,
         variables = shared_variables(list(sound.values()))
         series = {name: _series(run, variables) for name, run in sound.items()}
     overview = [_overview(name, run, records.get(name, {})) for name, run in runs.items()]
+    table = pd.DataFrame(overview).dropna(axis="columns", how="all")
+    counts = {name: "Int64" for name in ("parameters", "mohn_peels") if name in table}
     return {
         "summary": pd.concat(series, names=["run"]).reset_index("run"),
-        "runs": pd.DataFrame(overview).dropna(axis="columns", how="all"),
+        "runs": table.astype(counts),
     }
 
 
@@ -56,8 +58,10 @@ def page(runs: Mapping[str, Result], tables: Mapping[str, pd.DataFrame], notes: 
         notes.append(f"Only {_MOST_SERIES} of {len(names)} series are drawn; the table has all.")
     if "nll" in tables["runs"] and not _same_data(list(runs.values())):
         notes.append("The runs used different data, so their likelihoods cannot be compared.")
+    if "mohn_peels" in tables["runs"] and tables["runs"]["mohn_peels"].nunique() > 1:
+        notes.append("Mohn's rho covers different numbers of peels, so it cannot be compared.")
     last = summary.groupby("run", sort=False).tail(1)[["run", time, *names[:_MOST_SERIES]]]
-    listed = [Table("The runs", tables["runs"]), Table("Each run's last estimates", last)]
+    listed = [Table("The runs", readable(tables["runs"])), Table("Each run's last estimates", last)]
     sections = [
         Section("Runs", tables=listed),
         Section("Estimates", "Bands are 95% intervals.", figures),
@@ -66,6 +70,12 @@ def page(runs: Mapping[str, Result], tables: Mapping[str, pd.DataFrame], notes: 
     return Page(
         "Comparison of runs", ", ".join(runs), True, verdict, notes=notes, sections=sections
     )
+
+
+def readable(runs: pd.DataFrame) -> pd.DataFrame:
+    """Likelihoods are compared by their differences, so they keep their decimals."""
+    shown = (name for name in ("nll", "aic") if name in runs)
+    return runs.assign(**{k: runs[k].map("{:,.2f}".format, na_action="ignore") for k in shown})
 
 
 def _series(run: Result, variables: list[str]) -> pd.DataFrame:

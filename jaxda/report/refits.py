@@ -105,12 +105,22 @@ def _part(
         tables[f"{file}_series"] = pd.concat(series, names=["refit"]).reset_index("refit")
     figures = _charts(refits, years, named) if drawn and refits.fits else []
     sentences = [words] * bool(refits.fits) + list(refits.notes) + _failures(refits)
-    check = Check(title, bool(passed and not refits.failures), " ".join(sentences))
+    # In a self-test a variance may well run to zero, and nothing is read from its last year.
+    loose = _with_new_doubts(refits) if named and drawn else []
+    if loose:
+        sentences.append(f"The data do not determine every parameter in: {', '.join(loose)}.")
+    check = Check(title, bool(passed and not refits.failures and not loose), " ".join(sentences))
     if not refits.fits and file == "leave_out" and len(refits.outcomes) < 2:
         check = check._replace(passed=None)
     shown = table.assign(converged=table["converged"].map({True: "yes", False: "FAILED"}))
-    listed = Table("Refits", shown.drop(columns="message"), folded=drawn and not refits.failures)
+    shown = shown if refits.failures or loose else shown.drop(columns="message")
+    listed = Table("Refits", shown, folded=drawn and not refits.failures)
     return Part(tables, [Section(title, text, figures, [listed])], [check])
+
+
+def _with_new_doubts(refits: Refits) -> list[str]:
+    sure = ~refits.base.optimum.undetermined
+    return [name for name, fit in refits.fits.items() if (fit.optimum.undetermined & sure).any()]
 
 
 def _failures(refits: Refits) -> list[str]:
@@ -120,7 +130,7 @@ def _failures(refits: Refits) -> list[str]:
     ]
     if len(listed) <= 2:
         return listed
-    return [f"{len(listed)} of {len(refits.outcomes)} refits failed. The first: {listed[0]}"]
+    return [f"{len(listed)} of {len(refits.outcomes)} refits failed. {listed[0]}"]
 
 
 def _charts(refits: Refits, years: int, named: bool) -> Sequence[Chart]:

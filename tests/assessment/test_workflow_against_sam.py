@@ -41,7 +41,7 @@ def test_peels_and_leave_out_runs_are_sams_and_compile_nothing(real, name, compi
     if "leave_out" in sam:
         assert_ends_match(left, sam["leave_out"])
     else:
-        assert "nothing is left to fit" in left.failures["without IBWSS"]
+        assert "too little is left to fit" in left.failures["without IBWSS"]
 
 
 def test_one_step_residuals_are_sams_after_the_first_two_years(real, name):

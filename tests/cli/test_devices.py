@@ -16,7 +16,7 @@ def test_the_devices_are_listed(capsys):
 
 def test_a_run_records_the_device_that_was_chosen(command):
     run = command("cohort", "--device", "CPU", "--method", "free", "--members", 20)
-    assert (run.status, run.record["devices"]) == (0, ["cpu"] * jax.device_count())
+    assert (run.status, run.record["devices"][0]) == (0, "cpu:0 cpu")
 
 
 @pytest.mark.parametrize(

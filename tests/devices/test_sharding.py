@@ -108,7 +108,35 @@ def test_a_batch_equals_its_runs_one_by_one_and_keeps_each_status():
     np.testing.assert_allclose(found[2].mean["state"], alone.mean["state"], rtol=1e-9)
 
 
-@pytest.mark.parametrize("arguments", [(), (np.ones(2), np.ones(3)), (np.ones(0),), ([1.0, 2.0],)])
+def test_a_list_holds_one_entry_for_each_run():
+    walk = jaxda.models.RandomWalk()
+    sets = [jaxda.simulate(walk, 6, seed=seed).observations for seed in range(3)]
+
+    def nll(data):
+        return jaxda.log_likelihood(walk, data, jaxda.Kalman())
+
+    for rows in (sets, [data.values for data in sets]):
+        np.testing.assert_allclose(jaxda.batch(nll, rows), [nll(data) for data in sets])
+    assert list(jaxda.batch(lambda k: 2 * k, range(3))) == [0, 2, 4]
+    with pytest.raises(jaxda.InputError, match="must have one shape"):
+        jaxda.batch(nll, [sets[0], sets[1][:4]])
+
+
+def test_a_batch_refuses_what_a_single_run_would():
+    def run(inflation, seed):
+        method = jaxda.EnKF(5, inflation=inflation)
+        return jaxda.assimilate(jaxda.models.RandomWalk(), [1.0, 2.0], method, seed=seed)
+
+    runs = jaxda.batch(run, [1.0, 0.0, -1.0], range(3))
+    assert list(runs.status.ok) == [True, False, False]
+    with pytest.raises(jaxda.InputError, match="seed must be a whole number"):
+        jaxda.batch(run, [1.0], [0.5])
+    for use in (runs.summary, lambda: runs.forecast(1), lambda: runs.extend([1.0])):
+        with pytest.raises(jaxda.InputError, match=r"batch\[0\]"):
+            use()
+
+
+@pytest.mark.parametrize("arguments", [(), (np.ones(2), np.ones(3)), (np.ones(0),), (1.0,), ([],)])
 def test_a_batch_needs_rows_of_one_length(arguments):
     with pytest.raises(jaxda.InputError, match="first axes have one length"):
         jaxda.batch(lambda *x: x, *arguments)

@@ -99,7 +99,7 @@ def test_another_engine_gets_the_refits_and_impossible_requests_are_refused(fit)
     walk = jaxda.models.RandomWalk()
     kalman = jaxda.fit(walk, jaxda.simulate(walk, 60).observations, jaxda.Kalman())
     np.testing.assert_allclose(diagnostics.jitter(kalman, 2).summary()["nll"], kalman.nll)
-    assert "nothing is left to fit" in diagnostics.leave_out(kalman).summary()["message"][0]
+    assert "too little is left to fit" in diagnostics.leave_out(kalman).summary()["message"][0]
     with pytest.raises(jaxda.InputError, match="39 peels are too many"):
         diagnostics.retrospective(fit, 39)
     with pytest.raises(jaxda.InputError, match='no source "sonar"'):
