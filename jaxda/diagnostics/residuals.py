@@ -8,6 +8,7 @@ import xarray as xr
 from jaxda.core.arrays import Array
 from jaxda.core.compiled import specialised
 from jaxda.core.errors import InputError
+from jaxda.core.fit import Fit
 from jaxda.core.labels import labelled_parts
 from jaxda.core.model import Model
 from jaxda.core.posterior import Posterior
@@ -44,6 +45,8 @@ def process_residuals(result: Result, *, seed: int = 0) -> xr.Dataset:
     generator = host_generator(seed, Purpose.POSTERIOR)
     noise = generator.standard_normal((steps, draws))
     shared = generator.standard_normal(posterior.shift.shape[-1])
+    if isinstance(result, Fit):  # the steps are judged at the fitted parameters, so those stay
+        shared[: len(result.space.labels)] = 0
     found = np.array(specialised(_step_noise, result.model, rows, posterior)(noise, shared))
     found[0] = np.nan
     return labelled_parts(result, System(result.model, rows).layouts.state, found)

@@ -10,15 +10,11 @@ pytestmark = pytest.mark.parametrize(
 )
 
 # SAM's residuals for these cells change with the number of later years in the data, which a
-# one-step residual cannot do. These are SAM 0.12.0's on the first five (cod) or six years alone.
+# one-step residual cannot do. These are SAM 0.12.0's with the same parameters on the first
+# five (cod) or six years alone.
 ON_SHORT_DATA = {
     "cod-north-sea": {(1965, 5): 0.3404, (1965, 6): 0.8368},
-    "blue-whiting": {
-        (1983, age): value
-        for age, value in enumerate(
-            [2.9241, 0.0403, -1.0703, -0.0144, -1.013, 2.1532, 0.5342, 0.1085, 0.0339, -0.8283], 1
-        )
-    },
+    "blue-whiting": {(1983, 5): -1.0310, (1983, 6): 2.1276},
 }
 
 
