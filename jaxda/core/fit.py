@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import equinox as eqx
 import numpy as np
 
-from jaxda.core.arrays import Array, namespace
+from jaxda.core.arrays import Array, is_traced, namespace
 from jaxda.core.errors import InputError
 from jaxda.core.model import Model
 from jaxda.core.observations import Observations
@@ -126,21 +126,31 @@ class Fit(Result):
     ) -> "Fit":
         """Fit again with every setting kept: on other data, or with more held fixed.
 
-        The search starts from the estimates, or from `start`, in the order of `summary`.
+        The search starts from `start`, in the order of `summary`. By default it starts from the
+        estimates, and if that fails, from where this fit started.
         """
         from jaxda.core.verbs import finish
 
         model, data = prepare(
             self.model, self.observations if observations is None else observations
         )
-        if near := start is None:
-            # A parameter that ran to a limit could never come back from it.
-            estimates = self.space.natural(self.optimum.point)
-            start = np.where(self.optimum.undetermined, self.space.start, estimates)
-        space = self.space.starting_at(np.where(self.space.free, start, self.space.start))
-        for name, value in (fixed or {}).items():
-            space = space.holding(name, value)
-        return finish(self.method.refit(self, model, data, space, near), throw)
+
+        def fit_from(values: Array, near: bool) -> Fit:
+            space = self.space.starting_at(np.where(self.space.free, values, self.space.start))
+            for name, value in (fixed or {}).items():
+                space = space.holding(name, value)
+            return self.method.refit(self, model, data, space, near)
+
+        if start is not None:
+            return finish(fit_from(start, near=False), throw)
+        # A parameter that ran to a limit could never come back from it.
+        estimates = self.space.natural(self.optimum.point)
+        found = fit_from(
+            np.where(self.optimum.undetermined, self.space.start, estimates), near=True
+        )
+        if not is_traced(found.status) and not found.status.ok:
+            found = fit_from(self.space.start, near=False)
+        return finish(found, throw)
 
     def profile(self, name: str, values: Sequence[float] | None = None) -> "pd.DataFrame":
         """The best fit with one parameter held at each value. The default spans ±3 errors.

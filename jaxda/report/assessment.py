@@ -71,6 +71,7 @@ def page(
     headlines = _headlines(result, tables["summary"])
     headlines += [headline for part in parts for headline in part.headlines]
     checks = [check for part in parts for check in part.checks]
+    checks.sort(key=lambda check: check.passed is None)  # the verdicts before the notes
     return Page(
         title, subtitle, True, words, headlines, notes, sections + parameters, checks=checks
     )

@@ -108,7 +108,7 @@ def _part(
     # In a self-test a variance may well run to zero, and nothing is read from its last year.
     loose = _with_new_doubts(refits) if named and drawn else []
     if loose:
-        sentences.append(f"The data do not determine every parameter in: {', '.join(loose)}.")
+        sentences.append(f"A parameter is undetermined in the refits: {', '.join(loose)}.")
     check = Check(title, bool(passed and not refits.failures and not loose), " ".join(sentences))
     if not refits.fits and file == "leave_out" and len(refits.outcomes) < 2:
         check = check._replace(passed=None)
