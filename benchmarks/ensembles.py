@@ -1,6 +1,7 @@
 """The ensemble filters against NumPy and DAPPER, and how their cost grows."""
 
 import os
+import re
 import resource
 import subprocess
 import sys
@@ -38,9 +39,8 @@ def run() -> Iterator[Race | Reading]:
     yield Reading("Lorenz-96 EnKF, 1,000 to 10,000 steps", more_steps, "× the time")
     single = _growth(_cod(100_000), _cod(100_000, precision="float32"))
     yield Reading("cod EnKF, 100,000 members, float64 to float32", single, "× the time")
-    large = _local(40_000)
-    yield Reading("LETKF, 4,000 to 40,000 variables", _growth(_local(4000), large), "× the time")
-    yield Reading("LETKF, 40,000 variables, 20 members, 10 steps", typical(large), "s")
+    more_variables = _growth(_local(4000), _local(40_000))
+    yield Reading("LETKF, 4,000 to 40,000 variables", more_variables, "× the time")
 
 
 def _memory() -> Iterator[Reading]:
@@ -96,5 +96,8 @@ def _growth(small: Job, large: Job) -> float:
 
 def _peak_memory(job: Callable[[int], Job], size: int) -> float:
     job(size)()
-    unit = 1 if sys.platform == "darwin" else 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9
+    if sys.platform == "linux":  # there getrusage would count the parent's peak too
+        return (
+            int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) * 1024e-9
+        )
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e9

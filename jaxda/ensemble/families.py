@@ -25,7 +25,7 @@ from jaxda.core.space import Space
 from jaxda.ensemble import schemes, sequential
 from jaxda.ensemble.augmentation import Augmented
 from jaxda.ensemble.doubts import doubts, lost_in_rounding
-from jaxda.ensemble.localisation import Localisation
+from jaxda.ensemble.localisation import Localisation, Neighbours
 from jaxda.ensemble.members import Storage
 from jaxda.ensemble.output import Output
 from jaxda.ensemble.sequential import Plan, Start
@@ -145,6 +145,7 @@ class Filter(Analysing, Sequential):
                 "analysis_noise replaces a diffusion, so it needs a jaxda.ContinuousModel."
             )
         mixing = more.get("rotate") or self.analysis_noise or data.layout.size > self.members
+        mixing = mixing or isinstance(geometry, Neighbours)  # a local analysis mixes the members
         storage = self._storage(model, data, divisible=not mixing)
         common = storage, self.keep_members, analyse, geometry, self._inflation
         return Plan(*common, analysis_noise=self.analysis_noise, **more)

@@ -4,6 +4,7 @@ import jax
 import jax.numpy as jnp
 
 from jaxda.core.arrays import Array
+from jaxda.core.batch import equal_groups
 from jaxda.core.scale import whiten
 from jaxda.ensemble.analysis import Evidence, Update, kalman_update, square_root_misfits
 from jaxda.ensemble.localisation import Neighbours
@@ -31,8 +32,10 @@ def local_update(evidence: Evidence, neighbours: Neighbours) -> Update:
         return kalman_update(S, square_root_misfits(S, d), batched=True)(X)
 
     def update(X: Array) -> Array:
-        by_variable = jnp.moveaxis(X, -2, 0)
-        analysed = jax.lax.map(analyse, (by_variable, *neighbours), batch_size=_BATCH)
-        return jnp.moveaxis(analysed, 0, -2)
+        # Equal groups, since a remainder's LAPACK calls would run beside theirs and can deadlock.
+        order = equal_groups(X.shape[-2], _BATCH)
+        grouped = tuple(x[order] for x in (jnp.moveaxis(X, -2, 0), *neighbours))
+        analysed = jnp.concatenate(jax.lax.map(jax.vmap(analyse), grouped))
+        return jnp.moveaxis(analysed[: X.shape[-2]], 0, -2)
 
     return update

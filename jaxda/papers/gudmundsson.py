@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from jaxda.core.fit import Fit
-from jaxda.core.threads import side_by_side
 from jaxda.core.verbs import assimilate, fit
 from jaxda.diagnostics.significance import residual_tests
 from jaxda.io.age_table import read_age_table
@@ -59,16 +58,16 @@ def haddock_fit(survey_file: Path, numbers_file: Path) -> Fit:
 
 
 def reproduce(seed: int, simulated: bool) -> Reproduction:
-    inputs = []
+    theta, gamma = cod_fits()
+    fits, inputs = [theta, gamma], []
     try:
         if simulated:
             raise DataUnavailable("--simulated uses no data set.")
         inputs = [dataset_path(f"iceland-haddock/{name}.csv") for name in ("survey_smb", "natage")]
     except DataUnavailable as reason:
         notes = [f"The haddock fit is left out: {reason}"]
-    (theta, gamma), haddock = side_by_side(cod_fits, lambda: inputs and haddock_fit(*inputs))
-    fits = [theta, gamma]
-    if inputs:
+    else:
+        haddock = haddock_fit(*inputs)
         fits += [haddock] if haddock.status.ok else []
         notes = [
             "The paper does not print its haddock data. Ours are a later revision, from the "
