@@ -35,6 +35,9 @@ def batch(function: Callable[..., PyTree], *arguments: PyTree) -> PyTree:
             "batch needs lists or arrays whose first axes have one length above zero, but their "
             f"lengths are {sorted(lengths)}."
         )
+    if not isinstance(function, eqx.Module):
+        # A new object is traced again. The old program would hold old values of what it reads.
+        function = functools.partial(function)
     run = compiled(_each_row, ynnpack=False)
     return to_host(run(Shards.available(function, arguments), function, arguments))
 

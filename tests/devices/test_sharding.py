@@ -122,6 +122,17 @@ def test_a_list_holds_one_entry_for_each_run():
         jaxda.batch(nll, [sets[0], sets[1][:4]])
 
 
+def test_a_batch_sees_what_its_function_reads_change():
+    factor = [2]
+
+    def scaled(x):
+        return factor[0] * x
+
+    assert jaxda.batch(scaled, [1])[0] == 2
+    factor[0] = 3
+    assert jaxda.batch(scaled, [1])[0] == 3
+
+
 def test_a_batch_refuses_what_a_single_run_would():
     def run(inflation, seed):
         method = jaxda.EnKF(5, inflation=inflation)
