@@ -1,5 +1,7 @@
 """Fitting a biomass model to catches and indices, with no starting values from the user."""
 
+import dataclasses
+import itertools
 import warnings
 from typing import Any, Literal, get_args
 
@@ -13,12 +15,19 @@ from jaxda.core.errors import EstimationWarning, InputError
 from jaxda.core.fit import Fit
 from jaxda.core.observations import Observations
 from jaxda.core.result import raise_on_failure
+from jaxda.core.second_look import best_of, restarted
 from jaxda.core.verbs import fit
 from jaxda.laplace.method import Laplace
 from jaxda.models.biomass import COLLAPSE, Biomass, Equilibrium, ExactIndex, Growth
 from jaxda.variational.method import Variational
 
 Estimator = Literal["observation-error", "process-error", "equilibrium", "state-space"]
+
+_DEPLETIONS = np.array([0.2, 0.4, 0.6, 0.8, 1.0])
+# The values at which a model becomes a simpler one: exact dynamics, Schaefer's or Fox's growth,
+# and a stock that starts at K.
+_NESTED = {"process_sd": [1e-3], "p": [1.0, 1e-3], "theta": [1.0], "depletion": [1.0]}
+_AS_WELL = 0.1
 
 
 def assess_biomass(
@@ -48,9 +57,7 @@ def assess_biomass(
         )
     else:
         free = depletion == "free"
-        first = np.array(
-            [0.2, 0.4, 0.6, 0.8, 1.0] if free or estimator == "process-error" else [depletion]
-        )
+        first = _DEPLETIONS if free or estimator == "process-error" else np.array([depletion])
         start = _best_on_grid(
             Biomass(**structure), observations_of(table, "observation-error"), first
         )
@@ -59,11 +66,39 @@ def assess_biomass(
         options["free"] = [*options.get("free", ()), *["depletion"] * free]
     method = Laplace() if estimator == "state-space" else Variational(bootstrap=bootstrap)
     fitted = fit(model, data, method, throw=False, **options)
+    fitted = _no_worse_than_nested(fitted, observations_of(table, "observation-error"))
     if throw:
         for doubt in biomass_warnings(fitted):
             warnings.warn(doubt, EstimationWarning, stacklevel=2)
         raise_on_failure(fitted)
     return fitted
+
+
+def _no_worse_than_nested(fitted: Fit, data: Observations) -> Fit:
+    """Fit each simpler model that this one contains, and go on from any that does as well."""
+    space = fitted.space
+    free = [name for name in _NESTED if name in np.array(space.labels)[space.free]]
+    for values in itertools.product(*([None, *_NESTED[name]] for name in free)):
+        held = {name: value for name, value in zip(free, values, strict=True) if value is not None}
+        allowed = (space.allowed.holds(held[name])[space.select(name)] for name in held)
+        if not held or not all(allowed):
+            continue
+        start = space.checked_start(_nested_start(fitted, data, held), space.start)
+        nested = fitted.refit(fixed=held, start=start, throw=False)
+        if nested.optimum.value < fitted.optimum.value + _AS_WELL:
+            released = restarted(fitted, nested.space.natural(nested.optimum.point))
+            fitted = best_of([fitted, released])
+    return fitted
+
+
+def _nested_start(fitted: Fit, data: Observations, held: dict[str, float]) -> dict[str, Array]:
+    if not isinstance(fitted.model, Biomass):
+        return {}
+    model = dataclasses.replace(fitted.model, **held)
+    varies = "depletion" in fitted.space.labels and "depletion" not in held
+    exact = isinstance(model, ExactIndex)
+    start = _best_on_grid(model, data, _DEPLETIONS if varies or exact else model.depletion)
+    return {name: value for name, value in start.items() if name in fitted.space.fields}
 
 
 def _check_choices(

@@ -20,7 +20,7 @@ from jaxda.core.model import Inputs
 from jaxda.core.posterior import Posterior
 from jaxda.core.random import Purpose, host_generator
 from jaxda.core.result import Result
-from jaxda.core.uncertainty import require_posterior
+from jaxda.core.uncertainty import posterior_for_draws
 
 State = dict[str, Array]
 
@@ -73,7 +73,7 @@ class Year:
 
 def drawn(fit: Result, years: int, paths: int, seed: int, biology: int, recruits: int) -> Year:
     """The last model year, with its state drawn from the fit's distribution."""
-    model, posterior = model_of(fit), require_posterior(fit)
+    model, posterior = model_of(fit), posterior_for_draws(fit)
     n, generator = posterior.mean.shape[1], host_generator(seed, Purpose.FORECAST)
     require_memory(paths * (years + 4) * (n + 8), "Use fewer paths.")
     root = np.linalg.qr(np.asarray(specialised(_last_root, posterior)()).T).R.T

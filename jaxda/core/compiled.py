@@ -11,7 +11,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 
-from jaxda.core import devices, programs
+from jaxda.core import devices, programs, staleness
 from jaxda.core.arrays import Array, PyTree, is_traced
 
 Output = TypeVar("Output")
@@ -31,6 +31,7 @@ def compiled(function: Callable[..., Output], ynnpack: bool = True) -> Callable[
     """Arguments that are not arrays are static."""
 
     def call(*arguments: Any) -> Output:
+        drop_stale_programs(arguments)
         return _jitted(function, is_tracing(arguments), ynnpack)(*arguments)
 
     return call
@@ -42,6 +43,7 @@ def specialised(function: Callable[..., Any], *constants: Any) -> Callable[..., 
     The other arguments are arrays. It returns arrays in plain tuples and dictionaries, so the
     traced program can be kept on disk.
     """
+    drop_stale_programs(constants)
     if is_tracing(constants):
         return functools.partial(_jitted(function, True, True), *constants)
     leaves, structure = jax.tree.flatten(constants)
@@ -53,13 +55,25 @@ def specialised(function: Callable[..., Any], *constants: Any) -> Callable[..., 
 
 def remembered(function: Callable[..., Output], *arguments: PyTree) -> Output:
     """`function(*arguments)`, where that depends on the shapes of arrays but not their values."""
+    drop_stale_programs(arguments)
     leaves, structure = jax.tree.flatten(arguments)
     key = function, structure, _shapes(leaves)
     if key not in _remembered:
         if len(_remembered) >= _MOST_REMEMBERED:
             _remembered.clear()
         _remembered[key] = function(*arguments)
+        staleness.has_changed(arguments)
     return _remembered[key]
+
+
+def drop_stale_programs(arguments: PyTree) -> None:
+    """Forget every program, if the user's code in these arguments now reads something else.
+
+    JAX's own caches go too: they hold the user's jitted helpers and the bodies of their loops.
+    """
+    if staleness.has_changed(arguments):
+        _remembered.clear()
+        jax.clear_caches()
 
 
 def is_tracing(arguments: PyTree) -> bool:
@@ -91,7 +105,9 @@ def _at_full_precision(function: Callable[..., Output]) -> Callable[..., Output]
     @functools.wraps(function)
     def exact(*arguments: Any) -> Output:
         with jax.default_matmul_precision("highest"):
-            return function(*arguments)
+            output = function(*arguments)
+        staleness.has_changed(arguments)  # what the code changes itself, such as a memo, is no edit
+        return output
 
     return exact
 

@@ -13,6 +13,7 @@ from jaxda.core.model import Model
 from jaxda.core.observations import Observations
 from jaxda.core.parameters import named_values, with_values
 from jaxda.core.result import Result, require_single
+from jaxda.core.second_look import second_look
 from jaxda.core.space import Space
 from jaxda.core.system import prepare
 
@@ -80,7 +81,7 @@ class Fit(Result):
         doubts = {
             "No observation depends on {}, so it keeps its starting value.": optimum.unused,
             "The data do not determine {}: the likelihood is flat around {:.3g}, or rises "
-            "towards a limit. It has no standard error.": optimum.undetermined,
+            "towards a limit. It has no standard error, and draws hold it.": optimum.undetermined,
             "The data barely determine {}: its interval spans orders of magnitude.": wide,
         }
         if self.contraction is not None:
@@ -121,13 +122,13 @@ class Fit(Result):
         observations: Observations | None = None,
         *,
         fixed: Mapping[str, Any] | None = None,
-        start: Array = None,
+        start: Mapping[str, Any] | Array = None,
         throw: bool = True,
     ) -> "Fit":
         """Fit again with every setting kept: on other data, or with more held fixed.
 
-        The search starts from `start`, in the order of `summary`. By default it starts from the
-        estimates, and if that fails, from where this fit started.
+        `start` gives values by name, or all of them in the order of `summary`. By default the
+        search starts from the estimates, and if that fails, from where this fit started.
         """
         from jaxda.core.verbs import finish
 
@@ -141,16 +142,16 @@ class Fit(Result):
                 space = space.holding(name, value)
             return self.method.refit(self, model, data, space, near)
 
-        if start is not None:
-            return finish(fit_from(start, near=False), throw)
         # A parameter that ran to a limit could never come back from it.
         estimates = self.space.natural(self.optimum.point)
-        found = fit_from(
-            np.where(self.optimum.undetermined, self.space.start, estimates), near=True
-        )
-        if not is_traced(found.status) and not found.status.ok:
-            found = fit_from(self.space.start, near=False)
-        return finish(found, throw)
+        estimates = np.where(self.optimum.undetermined, self.space.start, estimates)
+        if start is not None:
+            found = fit_from(self.space.checked_start(start, estimates), near=False)
+        else:
+            found = fit_from(estimates, near=True)
+            if not is_traced(found.status) and not found.status.ok:
+                found = fit_from(self.space.start, near=False)
+        return finish(second_look(found), throw)
 
     def profile(self, name: str, values: Sequence[float] | None = None) -> "pd.DataFrame":
         """The best fit with one parameter held at each value. The default spans ±3 errors.

@@ -35,6 +35,16 @@ class Method(eqx.Module):
         """Reasons, in words, not to trust a result that did not fail."""
         return []
 
+    @property
+    def uses_data(self) -> bool:
+        """Whether its results answer to the data, and so are checked against them."""
+        return True
+
+    @property
+    def remedy(self) -> str:
+        """What to try when the data contradict a result's uncertainty."""
+        return "Give the model more noise, or look for a process that it lacks."
+
     def refit(
         self, earlier: "Fit", model: Model, observations: Observations, space: "Space", near: bool
     ) -> "Fit":

@@ -9,6 +9,7 @@ import jax
 import numpy as np
 
 from jaxda.core.arrays import Array, PyTree, is_traced
+from jaxda.core.doubts import doubts
 from jaxda.core.errors import EstimationError, InputError
 from jaxda.core.method import Method
 from jaxda.core.model import Model
@@ -44,6 +45,7 @@ class Result(eqx.Module):
         checkpoint: what a filter needs to go on.
         nll: the negative log-likelihood, where the method gives one.
         posterior: the joint normal approximation behind `estimate` and `draw`.
+        symptoms: what the method leaves for the check behind `warnings`.
     """
 
     model: Model
@@ -59,6 +61,7 @@ class Result(eqx.Module):
     checkpoint: PyTree = None
     nll: Array = None
     posterior: Posterior | None = None
+    symptoms: dict[str, Array] | None = None
 
     @property
     def times(self) -> Array:
@@ -75,7 +78,10 @@ class Result(eqx.Module):
     def warnings(self) -> list[str]:
         """What a reader must know before trusting the numbers."""
         single = np.ndim(self.status.code) == 0 and isinstance(self.method, Method)
-        return self.method.doubts(self) if single and self.status.ok else []
+        if not (single and self.status.ok):
+            return []
+        shared = doubts(self) if self.method.uses_data else []
+        return self.method.doubts(self) + shared
 
     def summary(self) -> "pd.DataFrame":
         return self.states()
@@ -134,7 +140,8 @@ class Result(eqx.Module):
 
         def series(result: Result) -> dict[str, Any]:
             names = "mean", "sd", "predicted", "filtered", "members"
-            return {name: getattr(result, name) for name in names}
+            kept = {name: getattr(result, name) for name in names}
+            return kept | {"symptoms": self.symptoms and result.symptoms}  # an old file has none
 
         whole = jax.tree.map(_concatenate, series(self), series(later))
         for part in ("mean", "sd"):  # JAX sorts a dictionary's keys

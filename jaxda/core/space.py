@@ -115,6 +115,24 @@ class Space(eqx.Module):
     def starting_at(self, values: Array) -> "Space":
         return eqx.tree_at(lambda space: space.start, self, values)
 
+    def checked_start(self, start: Mapping[str, Any] | Array, otherwise: Array) -> Array:
+        """A user's starting values, by name or as one vector. `otherwise` fills in the rest."""
+        if hasattr(start, "keys"):  # a dictionary, or a pandas series
+            values = otherwise
+            for name in start.keys():  # noqa: SIM118
+                values = self._set(values, name, start[name], "start")
+        else:
+            values = float_array(start, "start")
+        if values.shape not in ((), self.start.shape):
+            raise InputError(
+                f"start needs values by name, or one for each of {list(self.labels)}, but has "
+                f"shape {values.shape}."
+            )
+        inside = (values >= self.declared.low) & (values <= self.declared.high)
+        for k in np.flatnonzero(self.free & ~inside)[:1]:
+            raise InputError(f"{self.labels[k]} cannot start at {np.resize(values, k + 1)[k]:g}.")
+        return values
+
     def select(self, name: str) -> Array:
         """The entries that a parameter's name, or one entry's label, stands for."""
         chosen = np.array([label == name or label.startswith(f"{name}[") for label in self.labels])

@@ -6,9 +6,11 @@ from typing import Any
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from jaxda.core.arrays import Array, namespace, to_host, whole_number
 from jaxda.core.compiled import compiled
+from jaxda.core.draws import ParameterDraws, off_flat_directions
 from jaxda.core.errors import InputError
 from jaxda.core.fit import Fit
 from jaxda.core.layout import by_name
@@ -76,7 +78,18 @@ def slopes(result: Result, function: Callable[..., Array]) -> tuple[Array, Array
 def draw(result: Result, count: int, seed: int) -> dict[str, Array]:
     require_posterior(result)
     count = whole_number(count, "count", at_least=1)
-    return to_host(compiled(_draw)(result, count, checked_seed(seed)))
+    parameters = ParameterDraws.of(result) if isinstance(result, Fit) else None
+    return to_host(compiled(_draw)(result, parameters, count, checked_seed(seed)))
+
+
+def posterior_for_draws(result: Result) -> Posterior:
+    """The states' distribution, with whatever the data leave undetermined held still."""
+    posterior = require_posterior(result)
+    if not isinstance(result, Fit) or not result.optimum.undetermined.any():
+        return posterior
+    by_parameter, rest = np.split(posterior.shift, [len(result.space.labels)], axis=-1)
+    held = by_parameter @ off_flat_directions(result)
+    return posterior._replace(shift=np.concatenate([held, rest], axis=-1))
 
 
 def require_posterior(result: Result) -> Posterior:
@@ -92,11 +105,20 @@ def require_posterior(result: Result) -> Posterior:
     return result.posterior
 
 
-def _realise(result: Any, noise: Array) -> tuple[Model, dict[str, Array]]:
+def _realise(
+    result: Any, noise: Array, parameters: ParameterDraws | None = None
+) -> tuple[Model, dict[str, Array]]:
     posterior: Posterior = result.posterior
-    state_noise, parameter_noise = jnp.split(noise, [noise.size - posterior.shift.shape[-1]])
-    model, rows = result.model_at(parameter_noise), rows_of(result.model, result.observations)
-    states = posterior.path(state_noise.reshape(len(posterior.mean), -1), parameter_noise)
+    state_noise, shared_noise = jnp.split(noise, [noise.size - posterior.shift.shape[-1]])
+    if parameters is None:
+        model = result.model_at(shared_noise)
+    else:
+        count = len(result.space.labels)
+        values, own = parameters.draw(result, shared_noise[:count])
+        model = with_values(result.model, result.space.fields, values)
+        shared_noise = shared_noise.at[:count].set(own)
+    rows = rows_of(result.model, result.observations)
+    states = posterior.path(state_noise.reshape(len(posterior.mean), -1), shared_noise)
     variables = System(model, rows).named(states, rows)
     for name, undefined in model.undefined(result.observations).items():
         variables[name] = jnp.where(undefined, jnp.nan, variables[name].T).T
@@ -116,9 +138,11 @@ def _slopes(result: Result, function: Callable[..., Array]) -> tuple[Array, Arra
     return jax.jacrev(twice, has_aux=True)(jnp.zeros(_noise_size(result)))[::-1]
 
 
-def _draw(result: Result, count: int, seed: Array) -> dict[str, Array]:
+def _draw(
+    result: Result, parameters: ParameterDraws | None, count: int, seed: Array
+) -> dict[str, Array]:
     def one(noise: Array) -> dict[str, Array]:
-        model, variables = _realise(result, noise)
+        model, variables = _realise(result, noise, parameters)
         fields = result.space.fields if isinstance(result, Fit) else ()
         return by_name(eqx.filter(named_values(model, fields), eqx.is_array)) | variables
 

@@ -13,6 +13,7 @@ from jaxda.core.model import Model
 from jaxda.core.observations import Observations
 from jaxda.core.random import checked_seed
 from jaxda.core.result import Result, raise_on_failure
+from jaxda.core.second_look import second_look
 from jaxda.core.space import Prior, Space
 from jaxda.core.system import prepare
 
@@ -61,7 +62,8 @@ def fit(
     """
     model, observations = prepare(model, observations)
     space = Space.of(model, fixed, free, bounds or {}, priors or {})
-    return finish(_checked(method).fit(model, observations, space, checked_seed(seed)), throw)
+    found = _checked(method).fit(model, observations, space, checked_seed(seed))
+    return finish(second_look(found), throw)
 
 
 def log_likelihood(

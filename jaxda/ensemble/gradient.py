@@ -58,11 +58,23 @@ class GradientDescent(Method):
         return self.filter.log_likelihood(model, observations, seed)
 
     def doubts(self, result: Result) -> list[str]:
-        lacking = isinstance(result, Fit) and np.isnan(result.optimum.root).any()
-        why = (
-            "There are no standard errors: the likelihood is too rough, or has too many parameters."
-        )
-        return self.filter.doubts(result) + [why] * bool(lacking)
+        found = self.filter.doubts(result)
+        if isinstance(result, Fit) and np.isnan(result.optimum.root).any():
+            found.append(
+                "There are no standard errors: the likelihood is too rough, or has too many "
+                "parameters."
+            )
+        if isinstance(result, Fit) and self.filter.localisation is not None:
+            found.append(
+                "The likelihood of a localised filter is not localised itself, so these estimates "
+                "may be many standard errors off. Fit with more members and no localisation, or "
+                "with jaxda.Kalman or jaxda.Laplace."
+            )
+        return found
+
+    @property
+    def remedy(self) -> str:
+        return self.filter.remedy
 
     def fit(self, model: Model, observations: Observations, space: Space, seed: Array) -> Fit:
         plan = self.filter._plan(model, observations)

@@ -55,6 +55,13 @@ class Kalman(Method):
         found = to_host(compiled(_fit_each, ynnpack=False)(self, model, observations, space))
         return Fit(observations=observations, method=self, seed=seed, space=space, **found)
 
+    @property
+    def remedy(self) -> str:
+        return (
+            "If the model is far from linear, use jaxda.EnKS or jaxda.Laplace. Otherwise give it "
+            "more noise, or look for a process that it lacks."
+        )
+
     def __check_init__(self) -> None:
         whole_number(self.iterations, "iterations", at_least=1)
         whole_number(self.evaluations, "evaluations", at_least=1)
@@ -118,6 +125,7 @@ def _assimilate(
         ),
         "filtered": described(smoother.filtered(steps, n), moves[:, :0]),
         "nll": nll,
+        "symptoms": {"increments": smoother.increments(steps, n)},
         **({"variances": jnp.diagonal(estimates.covariances, 0, 1, 2)} if fields else {}),
         "posterior": posterior._replace(shift=shift),
     }

@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 
 from jaxda.core.arrays import Array
+from jaxda.core.blind_spots import watched
 from jaxda.core.linalg import lower_root
 from jaxda.core.posterior import Chain, Posterior
 from jaxda.kalman.filter import Step, first_state
@@ -68,6 +69,13 @@ def predicted(steps: Step) -> tuple[Array, Array]:
     expected = steps.update.expected
     variances = steps.update.variances + jnp.sum((expected[..., 1:] @ roots) ** 2, axis=-1)
     return jnp.einsum("tij,tj->ti", expected, estimates), jnp.sqrt(variances)
+
+
+def increments(steps: Step, n: int) -> Array:
+    """The square of each update's move, in the forecast's sd. NaN for an entry that has none."""
+    root = steps.root[:, :n][:, watched(n)]
+    moves = jnp.sum((root @ steps.update.shift) ** 2, axis=-1)
+    return moves / jnp.sum(root**2, axis=-1)
 
 
 def _squares(steps: Step) -> Array:

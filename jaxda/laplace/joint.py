@@ -10,6 +10,7 @@ import numpy as np
 from jaxda.core.arrays import Array, PyTree
 from jaxda.core.compiled import computed_once
 from jaxda.core.last_axis import map_last_axis
+from jaxda.core.misfit import misfit
 from jaxda.core.model import Model
 from jaxda.core.system import Row, System
 from jaxda.laplace.banded import Blocks
@@ -75,6 +76,20 @@ class JointDensity:
             _each_time(gaps, self.timeline.real, path[self.timeline.times], self.timeline.rows)
         )
 
+    def misfit(self, path: Array) -> Array:
+        """For each time, the squared standardised noise and errors that the path needs."""
+        line, layouts = self.timeline, self.system.layouts
+
+        def at_one_time(state: Array, history: Array, row: Row, stepped: Array) -> Array:
+            step = misfit(self.system.transition(history, row), layouts.state.unflatten(state))
+            seen = self.system.observe(state, row)
+            values = layouts.observed.unflatten(jnp.nan_to_num(row.observed))
+            return jnp.where(stepped, step, 0.0) + misfit(seen, values, self._present(row.observed))
+
+        given = path[line.times], path[line.windows[:, 1:]], line.rows, line.steps > 0
+        first = misfit(self.system.model.initial(), layouts.state.unflatten(path[0]))
+        return jax.vmap(at_one_time)(*given).at[0].add(first)
+
     def expand(self, path: Array) -> tuple[Array, Blocks]:
         """The value, and its first and second derivatives."""
         first, steps, seen = self._over_time(_with_derivatives, path)
@@ -91,9 +106,7 @@ class JointDensity:
             _each_time(
                 transform(self._step), line.steps, windows, line.transition_rows, line.windows
             ),
-            _each_time(
-                transform(self._seen), line.real, path[line.times], line.rows, self.observed
-            ),
+            _each_time(transform(self.seen), line.real, path[line.times], line.rows, self.observed),
         )
 
     def _first(self, state: Array) -> Array:
@@ -112,7 +125,8 @@ class JointDensity:
         described = self.system.transition(history, row)
         return -described.log_density(self.system.layouts.state.unflatten(state))
 
-    def _seen(self, state: Array, row: Row, observed: Array) -> Array:
+    def seen(self, state: Array, row: Row, observed: Array) -> Array:
+        """One time's term for its observations."""
         described = self.system.observe(state, row)
         values = self.system.layouts.observed.unflatten(jnp.where(jnp.isnan(observed), 0, observed))
         gaps = described.latent_gaps(self._present(row.observed))

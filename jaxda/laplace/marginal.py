@@ -19,7 +19,7 @@ from jaxda.core.parameters import with_values
 from jaxda.core.posterior import Chain
 from jaxda.laplace.banded import factorise
 from jaxda.laplace.joint import JointDensity, Timeline
-from jaxda.laplace.mode import Mode, find_mode
+from jaxda.laplace.mode import Mode, filled, find_mode
 
 # `evaluate` with its model, fields and timeline bound.
 Evaluate: TypeAlias = Callable[..., dict[str, Array]]
@@ -28,7 +28,7 @@ Evaluate: TypeAlias = Callable[..., dict[str, Array]]
 def smooth(model: Model, timeline: Timeline, start: Array) -> dict[str, Array]:
     """L, the mode and its uncertainty, with the parameters as given."""
     joint = JointDensity(model, timeline)
-    mode = find_mode(joint, _filled(joint, start), slack=0.0)
+    mode = find_mode(joint, filled(joint, start), slack=0.0)
     value = _laplace(joint, mode.value, mode.factor) - joint.latent_gaps(mode.path)
     return _outputs(value, mode, mode.factor.chain.covariances())
 
@@ -55,7 +55,7 @@ def evaluate(
         return JointDensity(with_values(model, fields, given[0]), timeline, given[1])
 
     joint = joint_at(given := (values, observed))
-    mode = find_mode(joint, _filled(joint, start[0]), slack, Chain(*start[1:]))
+    mode = find_mode(joint, filled(joint, start[0]), slack, Chain(*start[1:]))
     band = mode.factor.chain.covariances()
 
     def volume(given: tuple[Array, Array], path: Array) -> tuple[Array, Array]:
@@ -89,7 +89,7 @@ def log_likelihood(model: Model, timeline: Timeline, start: Array) -> Array:
     arrays, static = eqx.partition((model, timeline, start), eqx.is_array)
     still_model, still_timeline, start = eqx.combine(jax.lax.stop_gradient(arrays), static)
     still, joint = JointDensity(still_model, still_timeline), JointDensity(model, timeline)
-    mode = find_mode(still, _filled(still, start), slack=0.0)
+    mode = find_mode(still, filled(still, start), slack=0.0)
 
     def solve(hessian_times: Any, vector: Array) -> Array:
         def inverse(_: Any, vector: Array) -> Array:
@@ -106,12 +106,6 @@ def log_likelihood(model: Model, timeline: Timeline, start: Array) -> Array:
 def _laplace(joint: JointDensity, value: Array, factor: Any) -> Array:
     unknowns = joint.n * joint.timeline.real.sum()
     return value + factor.log_determinant / 2 - unknowns * LOG_ROOT_TWO_PI
-
-
-def _filled(joint: JointDensity, start: Array) -> Array:
-    """NaN in `start` stands for the centre of the first state."""
-    centre = joint.system.layouts.state.flatten(joint.system.model.initial().centre())
-    return jnp.where(jnp.isnan(start), centre, start)
 
 
 def _outputs(value: Array, mode: Mode, band: Array) -> dict[str, Array]:

@@ -5,12 +5,10 @@ from typing import Any
 
 import equinox as eqx
 import jax
-import jax.numpy as jnp
 import numpy as np
 
-from jaxda.core import devices
 from jaxda.core.arrays import Array, is_traced, namespace, to_host, whole_number
-from jaxda.core.compiled import compiled, is_tracing, specialised
+from jaxda.core.compiled import compiled, specialised
 from jaxda.core.distributions import Flat
 from jaxda.core.fit import Fit, Optimum
 from jaxda.core.memory import require_memory
@@ -28,9 +26,10 @@ from jaxda.core.uncertainty import moments
 from jaxda.laplace import marginal
 from jaxda.laplace.faults import NO_MODE, explain
 from jaxda.laplace.influence import influence
-from jaxda.laplace.joint import Timeline
+from jaxda.laplace.joint import JointDensity, Timeline
 from jaxda.laplace.residuals import one_step
-from jaxda.laplace.search import search
+from jaxda.laplace.search import search_highest
+from jaxda.laplace.starts import modes
 from jaxda.optimize.likelihood import NOT_FINITE
 
 _PADDING = 8
@@ -51,18 +50,36 @@ class Laplace(Method):
 
     def assimilate(self, model: Model, observations: Observations, seed: Array) -> Result:
         timeline, start = self._set_up(model, observations)
-        found = to_host(specialised(marginal.smooth, model, timeline)(start))
+        highest = modes(model, timeline, start)
+        found = to_host(specialised(marginal.smooth, model, timeline)(highest.path))
         failed = ~namespace(found).isfinite(found["value"])
         status = explain(Status(1 * failed, {}, (NO_MODE,)), failed, model, timeline, found["path"])
         shifts = np.zeros((*start.shape, 0)), np.zeros((0, 0))
-        states = _states(model, (), timeline, len(observations), found, *shifts)
+        states = _states(model, (), timeline, len(observations), found, highest.rivalled, *shifts)
         return Result(model, observations, self, seed, status, **states)
 
     def log_likelihood(self, model: Model, observations: Observations, seed: Array) -> Array:
-        return compiled(marginal.log_likelihood)(model, *self._set_up(model, observations))
+        timeline, start = self._set_up(model, observations)
+        highest = modes(model, timeline, start)
+        return compiled(marginal.log_likelihood)(model, timeline, highest.path)
 
     def fit(self, model: Model, observations: Observations, space: Space, seed: Array) -> Fit:
         return self._fit(model, observations, space, seed, *self._set_up(model, observations))
+
+    def doubts(self, result: Result) -> list[str]:
+        if not np.any((result.symptoms or {}).get("several modes", False)):
+            return []
+        return [
+            "The states have several modes, and the Laplace approximation describes only one. Its "
+            "errors and likelihood may be off. Compare with jaxda.EnKS, or narrow the first state."
+        ]
+
+    @property
+    def remedy(self) -> str:
+        return (
+            "Give the model more noise, or look for a process that it lacks. If it is far from "
+            "linear this may be a false mode: give it a better `guess`."
+        )
 
     def refit(
         self, earlier: Fit, model: Model, observations: Observations, space: Space, near: bool
@@ -73,10 +90,8 @@ class Laplace(Method):
             times = timeline.rows.time
             same = np.minimum(np.searchsorted(earlier.times, times), len(earlier.times) - 1)
             if np.array_equal(earlier.times[same], times):
-                start = flat_states(earlier)[same]
-                return self._fit(
-                    model, observations, space, earlier.seed, timeline, start, earlier.optimum
-                )
+                known = flat_states(earlier)[same], earlier.optimum
+                return self._fit(model, observations, space, earlier.seed, timeline, start, known)
         return self._fit(model, observations, space, earlier.seed, timeline, start)
 
     def run_all(self, jobs: Sequence[Callable[[], Any]]) -> list[Any]:
@@ -106,14 +121,12 @@ class Laplace(Method):
         seed: Array,
         timeline: Timeline,
         start: Array,
-        near: Optimum | None = None,
+        known: tuple[Array, Optimum] | None = None,
     ) -> Fit:
-        problem = model, timeline, space, start, self.evaluations
-        # From Python the search compiles in half the time, but a GPU would wait at every step.
-        if devices.on_cpu() and not is_tracing(problem):
-            outcome, found = search(np, *problem, near)
-        else:
-            outcome, found = to_host(compiled(search)(jnp, *problem, None))
+        """`start` is a rough path, and `known` the mode and optimum of a similar problem."""
+        outcome, found, rivalled = search_highest(
+            model, timeline, space, start, self.evaluations, known
+        )
         xp, optimum = namespace(outcome), outcome.optimum
         values = space.natural(optimum.point)
         model, shift = with_values(model, space.fields, values), outcome.extra @ optimum.root
@@ -122,7 +135,14 @@ class Laplace(Method):
         status = explain(status, outcome.code == NOT_FINITE, model, timeline, found["path"])
         parameter_shift = space.slope(optimum.point)[:, None] * optimum.root
         states = _states(
-            model, space.fields, timeline, len(observations), found, shift, parameter_shift
+            model,
+            space.fields,
+            timeline,
+            len(observations),
+            found,
+            rivalled,
+            shift,
+            parameter_shift,
         )
         return Fit(model, observations, self, seed, status, **states, space=space, optimum=optimum)
 
@@ -152,13 +172,28 @@ def _states(
     timeline: Timeline,
     count: int,
     found: dict[str, Array],
+    rivalled: Array,
     shift: Array,
     parameter_shift: Array,
 ) -> dict[str, Any]:
     """The fields of a result that describe the states, without the padding."""
-    mean, sd = specialised(moments, model, fields, timeline.rows)(
+    mean, sd, misfit = specialised(_describe, model, fields, timeline)(
         found["path"], found["covariances"], shift, parameter_shift
     )
-    padded = to_host((mean, sd, found["path"], Chain(found["gain"], found["root"]), shift))
-    mean, sd, *posterior = jax.tree.map(lambda series: series[:count], padded)
-    return {"mean": mean, "sd": sd, "nll": found["value"], "posterior": Posterior(*posterior)}
+    chain = Chain(found["gain"], found["root"])
+    padded = to_host((mean, sd, misfit, found["path"], chain, shift))
+    mean, sd, misfit, *posterior = jax.tree.map(lambda series: series[:count], padded)
+    return {
+        "mean": mean,
+        "sd": sd,
+        "nll": found["value"],
+        "posterior": Posterior(*posterior),
+        "symptoms": {"misfit": misfit, "several modes": rivalled & np.ones(count, bool)},
+    }
+
+
+def _describe(
+    model: Model, fields: tuple[str, ...], timeline: Timeline, path: Array, *spread: Array
+) -> tuple[Any, ...]:
+    mean, sd = moments(model, fields, timeline.rows, path, *spread)
+    return mean, sd, JointDensity(model, timeline).misfit(path)

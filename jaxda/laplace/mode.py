@@ -86,6 +86,12 @@ def find_mode(joint: JointDensity, start: Array, slack: Array, near: Chain | Non
     return jax.lax.while_loop(going, turn, state).mode
 
 
+def filled(joint: JointDensity, start: Array) -> Array:
+    """NaN in `start` stands for the centre of the first state."""
+    centre = joint.system.layouts.state.flatten(joint.system.model.initial().centre())
+    return jnp.where(jnp.isnan(start), centre, start)
+
+
 def _blank(joint: JointDensity, start: Array) -> Mode:
     (steps, n), zero = start.shape, jnp.zeros(())
     width = n * joint.timeline.windows.shape[1]

@@ -3,21 +3,61 @@
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
+from jaxda.core import devices
 from jaxda.core.arrays import Array, PyTree, to_host
-from jaxda.core.compiled import specialised
+from jaxda.core.compiled import compiled, is_tracing, specialised
 from jaxda.core.fit import Optimum
 from jaxda.core.model import Model
+from jaxda.core.parameters import with_values
 from jaxda.core.space import Space
 from jaxda.laplace import marginal
 from jaxda.laplace.joint import Timeline
+from jaxda.laplace.starts import modes
 from jaxda.optimize.differences import differentiate
 from jaxda.optimize.frame import Frame
 from jaxda.optimize.likelihood import Outcome, find_optimum, inherited_root, with_priors
 
 # The share of its way to the mode that a step of the outer search may leave undone.
 _SLACK = 0.02
+# In the joint log density.
+_SAME_MODE = 0.01
+_MOST_MODES = 4
+
+
+def search_highest(
+    model: Model,
+    timeline: Timeline,
+    space: Space,
+    start: Array,
+    most: int,
+    known: tuple[Array, Optimum] | None,
+) -> tuple[Outcome, dict[str, Array], Array]:
+    """The optimum, the states at it, and whether their mode has a rival.
+
+    A search follows one mode as the parameters move. If another has overtaken it by the end, the
+    search goes on from that one.
+    """
+
+    def model_at(point: Array) -> Model:
+        return with_values(model, space.fields, space.natural(point))
+
+    path, near = known or (modes(model_at(space.first_point), timeline, start).path, None)
+    traced, frame = is_tracing((model, timeline, space, start)), Frame.of(space)
+    for _ in range(1 if traced else _MOST_MODES):
+        problem = model, timeline, space, frame, path, most
+        # From Python the search compiles in half the time, but a GPU would wait at every step.
+        if devices.on_cpu() and not traced:
+            outcome, found = search(np, *problem, near)
+        else:
+            outcome, found = to_host(compiled(search)(jnp, *problem, None))
+        highest = modes(model_at(outcome.optimum.point), timeline, start, found["path"])
+        if traced or highest.lead < _SAME_MODE:
+            break
+        path, near, frame = highest.path, None, frame._replace(start=outcome.optimum.point)
+    return outcome, found, highest.rivalled | (abs(highest.lead) >= _SAME_MODE)
 
 
 def search(
@@ -25,6 +65,7 @@ def search(
     model: Model,
     timeline: Timeline,
     space: Space,
+    frame: Frame,
     start: Array,
     most: int,
     near: Optimum | None,
@@ -37,7 +78,7 @@ def search(
         found = evaluate(values, observed, carry, np.asarray(_SLACK))
         return xp.asarray(found["value"]), xp.asarray(found["gradient"]), marginal.warm(found)
 
-    objective, frame = with_priors(likelihood, space), Frame.of(space)
+    objective = with_priors(likelihood, space)
 
     def curvature(point: Array, carry: PyTree) -> tuple[Array, Array]:
         def probe(point: Array) -> tuple[Array, Array]:

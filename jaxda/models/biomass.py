@@ -34,14 +34,16 @@ class _Production(Model):
         if self.growth == "fox":
             return -b * namespace(b).log(b)
         if self.growth == "pella-tomlinson":
-            return b * (1 - b**self.p) / self.p
+            xp = namespace(self, b)  # expm1 stays exact as p nears Fox's limit, zero
+            return -b * xp.expm1(self.p * xp.log(b)) / self.p
         return (b if self.growth == "schaefer" else b**self.theta) * (1 - b)
 
     @property
     def peak(self) -> Array:
         """The b at which growth is greatest."""
         if self.growth == "pella-tomlinson":
-            return (1 + self.p) ** (-1 / self.p)
+            xp = namespace(self)
+            return xp.exp(-xp.log1p(self.p) / self.p)
         if self.growth == "exponent":
             return self.theta / (1 + self.theta)
         return 0.5 if self.growth == "schaefer" else np.exp(-1)

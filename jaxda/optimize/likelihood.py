@@ -11,12 +11,14 @@ from jaxda.core.fit import Optimum
 from jaxda.core.space import Space
 from jaxda.core.status import Status
 from jaxda.optimize.curvature import FLAT, Spectrum
-from jaxda.optimize.flow import repeat
+from jaxda.optimize.flow import choose, repeat
 from jaxda.optimize.frame import Frame
 from jaxda.optimize.search import LOST, Objective, minimise
 
 _LARGEST_GRADIENT = 1e-4
 _ROUNDS = 3
+# The least curvature that is no rounding error.
+_SLIGHT = 1e-4
 # The curvature that about fifty observations give the logarithm of their standard deviation.
 _FIRST_CURVATURE = 100.0
 
@@ -34,7 +36,10 @@ NOT_FINITE, STEEP, NOT_DEFINITE, UNBOUNDED = 1, 2, 3, 4
 
 
 class Outcome(NamedTuple):
-    """`carry` is the objective's at the optimum, and `extra` what `curvature` gave beside it."""
+    """`carry` is the objective's at the optimum, and `extra` what `curvature` gave beside it.
+
+    `way_in` is the step back from any limit at which the likelihood is not highest.
+    """
 
     optimum: Optimum
     spectrum: Spectrum
@@ -42,14 +47,20 @@ class Outcome(NamedTuple):
     which: Array
     carry: PyTree
     extra: PyTree
+    way_in: Array = None
 
     def unless_states_drift(self, xp: Any, shift: Array, variances: Array) -> "Outcome":
         """A flat direction is harmless if the states stay put along it, and a failure if not.
 
+        A true optimum is no failure, however slight its curvature.
         `shift` (T, n, P) moves them along each direction; `variances` (T, n) are their own.
         """
-        moved = (shift**2 * self.spectrum.flat).sum(axis=-1)
-        drift = moved > variances + (shift**2 * ~self.spectrum.flat).sum(axis=-1) + 1e-4
+        spectrum = self.spectrum
+        slopes = (self.optimum.gradient * spectrum.scale) @ spectrum.vectors
+        # Where the likelihood only levels off, its slope is as large as its curvature.
+        flat = spectrum.flat & (spectrum.values < xp.maximum(_SLIGHT, 20 * abs(slopes)))
+        moved = (shift**2 * flat).sum(axis=-1)
+        drift = moved > variances + (shift**2 * ~flat).sum(axis=-1) + 1e-4
         return self._replace(code=xp.where((self.code == 0) & drift.any(), NOT_DEFINITE, self.code))
 
     def status(self, space: Space) -> Status:
@@ -131,26 +142,37 @@ def find_optimum(
             spent + search.evaluations,
         )
         verdict = _judge(xp, optimum, spectrum, hessian, frame)
-        return Outcome(optimum, spectrum, *verdict, search.carry, extra)
+        way_in = _way_in(xp, search.gradient, hessian, frame)
+        return Outcome(optimum, spectrum, *verdict, search.carry, extra, way_in)
 
     def again(state: tuple[Array, Outcome]) -> tuple[Array, Outcome]:
-        rounds, (optimum, spectrum, _, _, carry, _) = state
-        downhill = (spectrum.values[0] < -FLAT) * optimum.root[:, 0]
-        point = optimum.point + downhill / xp.maximum(abs(downhill).max(), 1.0)
-        return rounds + 1, attempt(point, optimum.root @ optimum.root.T, carry, optimum.evaluations)
+        rounds, old = state
+        optimum, jumps = old.optimum, old.way_in != 0
+        downhill = (old.spectrum.values[0] < -FLAT) * optimum.root[:, 0]
+        point = optimum.point + downhill / xp.maximum(abs(downhill).max(), 1.0) + old.way_in
+        inverse = optimum.root @ optimum.root.T
+        inverse = xp.where(jumps[:, None] | jumps, xp.eye(len(point)), inverse)
+        new = attempt(point, inverse, old.carry, optimum.evaluations)
+        in_vain = (rounds > 0) & (old.code == 0) & ~(new.optimum.value < optimum.value)
+        return rounds + 1, choose(xp, in_vain, old._replace(way_in=0 * old.way_in), new)
 
     def done(state: tuple[Array, Outcome]) -> Array:
         rounds, outcome = state
-        return (rounds >= _ROUNDS) | (
-            (rounds > 0) & ((outcome.code <= NOT_FINITE) | (outcome.code == UNBOUNDED))
-        )
+        final = (outcome.code <= NOT_FINITE) | (outcome.code == UNBOUNDED)
+        return (rounds >= _ROUNDS) | ((rounds > 0) & final & ~outcome.way_in.any())
 
     point, none = xp.asarray(frame.start if start is None else start), xp.asarray(0)
     if root is None:
         root = xp.eye(len(point)) / _FIRST_CURVATURE**0.5
     if xp is np:
         blank = Outcome(
-            Optimum(*[none] * 7), Spectrum(np.zeros(1), *[none] * 3), none, none, None, None
+            Optimum(*[none] * 7),
+            Spectrum(np.zeros(1), *[none] * 3),
+            none,
+            none,
+            None,
+            None,
+            0 * point,
         )
     else:
         shapes = jax.eval_shape(attempt, point, root, carry, none)
@@ -169,6 +191,15 @@ def inherited_root(earlier: Optimum, moving: Array) -> Array:
         given_held = inherited - inherited @ np.linalg.pinv(held) @ held
         root[np.ix_(*[known & moving] * 2)] = np.linalg.qr(given_held.T).R.T
     return root
+
+
+def _way_in(xp: Any, gradient: Array, hessian: Array, frame: Frame) -> Array:
+    """Near a limit the objective is f₀ + c exp(kx), with |k| of 1 or 2. If c is negative it falls
+    inwards, however slowly. This is the step to where its slope can be felt."""
+    slope, bend = abs(gradient), -xp.diagonal(hessian)
+    falls = frame.scaled & (slope < FLAT / 10) & (bend > slope / 2) & (bend < 4 * slope)
+    slope, bend = (xp.where(falls, x, FLAT) for x in (slope, bend))
+    return xp.where(falls, -xp.sign(gradient), 0.0) * xp.log(FLAT / slope) * slope / bend
 
 
 def _judge(

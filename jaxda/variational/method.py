@@ -58,6 +58,15 @@ class Variational(Method):
         """The data's part of the cost for a run with no noise. Its `jax.grad` is the adjoint."""
         return compiled(_misfit, ynnpack=False)(self, *prepare(model, observations))
 
+    @property
+    def remedy(self) -> str:
+        if self.constraint == "strong":
+            return (
+                'If the dynamics have noise, use constraint="weak" or jaxda.Laplace. If they are '
+                "chaotic, use a shorter window or jaxda.EnKS."
+            )
+        return "Give the model more noise. If it is chaotic, use a shorter window or jaxda.EnKS."
+
     def _estimate(self, *problem: Any) -> dict[str, Any]:
         shards = Shards.available(problem) if self.bootstrap else Shards()
         return to_host(compiled(_estimate, ynnpack=False)(self, *problem, shards))
@@ -138,6 +147,8 @@ def _estimate(
         found["posterior"] = Posterior(states, Chain(none, none[..., :0]), shift)
     if method.cost == "weighted" and not problem.controls.size:
         found["nll"] = problem.misfit(point)
+    if method.cost == "weighted":
+        found["symptoms"] = {"misfit": problem.standardised_misfit(point)}
     own = {
         name: getattr(optimum, name)[:count]
         for name in ("point", "gradient", "undetermined", "unused")

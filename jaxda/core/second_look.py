@@ -1,0 +1,66 @@
+"""Searching again from inside, before a limit is accepted or the data are blamed.
+
+On its unconstrained scale a likelihood levels off towards every limit, so a search can come to
+rest there although a better optimum lies within.
+"""
+
+import dataclasses
+import functools
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from jaxda.core.arrays import Array, is_traced
+
+if TYPE_CHECKING:
+    from jaxda.core.fit import Fit
+
+# On a log or logit scale: an error that leaves room for another optimum, and a move to a limit.
+_LOOSE, _FAR = 1.6, 6.0
+# Where each new search puts the doubtful entries. One with a single limit is moved from its first
+# start by so much, and one with two goes to that logit.
+_SHIFTS, _LOGITS = (0.0, -1.5, 2.5), (0.0, 4.0, -2.0)
+_SAME_OPTIMUM = 1e-3
+
+
+def second_look(fit: "Fit") -> "Fit":
+    """`fit`, or a better one found from inside its limits. A batch is left as it is."""
+    if is_traced(fit) or fit.optimum.gradient is None or not np.isfinite(fit.optimum.value):
+        return fit
+    doubtful = _doubtful(fit)
+    if not doubtful.any():
+        return fit
+    space = fit.space
+    two_limits = np.isfinite(space.allowed.low) & np.isfinite(space.allowed.high)
+    # After a failure the other estimates are no guide either.
+    others = fit.optimum.point if fit.status.ok else space.first_point
+    points = [
+        np.where(doubtful, np.where(two_limits, logit, space.first_point + shift), others)
+        for shift, logit in zip(_SHIFTS, _LOGITS, strict=True)
+    ]
+    jobs = [functools.partial(restarted, fit, space.natural(point)) for point in points]
+    return best_of([fit, *fit.method.run_all(jobs)])
+
+
+def restarted(fit: "Fit", values: Array) -> "Fit":
+    """The same problem, searched from other `values`."""
+    space = fit.space.starting_at(np.where(fit.space.free, values, fit.space.start))
+    found = fit.method.refit(fit, fit.model, fit.observations, space, near=False)
+    return dataclasses.replace(found, space=fit.space)
+
+
+def best_of(fits: Sequence["Fit"]) -> "Fit":
+    """The first that converged to the best optimum. A failure that is better than all of those
+    stands, since it shows that none of them is the answer."""
+    values = np.nan_to_num([fit.optimum.value for fit in fits], nan=np.inf, posinf=np.inf)
+    level = [fit for fit, x in zip(fits, values, strict=True) if x <= values.min() + _SAME_OPTIMUM]
+    return next((fit for fit in level if fit.status.ok), level[0])
+
+
+def _doubtful(fit: "Fit") -> Array:
+    optimum, space = fit.optimum, fit.space
+    doubtful = optimum.undetermined | (np.linalg.norm(optimum.root, axis=1) > _LOOSE)
+    if not fit.status.ok:
+        doubtful |= abs(optimum.point - space.first_point) > _FAR
+    return doubtful & space.free & space.allowed.has_end
