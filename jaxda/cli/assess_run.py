@@ -20,6 +20,7 @@ from jaxda.io.manifest import MANIFEST
 from jaxda.io.outputs import output_folder
 from jaxda.io.sam_config import read_settings
 from jaxda.io.sam_writer import write_settings
+from jaxda.io.wording import numbered, quoted
 from jaxda.kalman.method import Kalman
 from jaxda.laplace.method import Laplace
 from jaxda.report import assessment as report
@@ -41,6 +42,7 @@ def run_assessment(options: dict[str, Any]) -> None:
         return
     run = Run("assess", options["out"], options["device"], also_writes=[CONFIG])
     job = _read(options)
+    job.notes.extend(_fleet_notes(job.stock))
     other = _other_method(options)
     model, data = assessment.set_up(job.stock, job.settings)
     workflow = Workflow.of(options, model, data)
@@ -80,6 +82,17 @@ def run_assessment(options: dict[str, Any]) -> None:
         also_record={name: value for part in parts for name, value in part.record.items()},
         write_more=lambda folder: write_settings(job.settings, job.stock, folder / CONFIG),
     )
+
+
+def _fleet_notes(stock: Stock) -> list[str]:
+    """A zero has no logarithm, and dropping many makes a stock look larger than it is."""
+    used, zeros = [], []
+    for fleet in stock.all_fleets:
+        table, name = fleet.values, quoted(fleet.name)
+        ages = "biomass" if fleet.source.kind == "biomass" else numbered("age", table.columns)
+        used.append(f"{name} ({ages}, {numbered('year', table.index)})")
+        zeros.append(f"{(table == 0).to_numpy().sum():,} from {name}")
+    return [f"Used {', '.join(used)}.", f"Zeros dropped as missing: {', '.join(zeros)}."]
 
 
 def _other_method(options: dict[str, Any]) -> Method | None:

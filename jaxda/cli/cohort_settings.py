@@ -1,6 +1,7 @@
 """From the options of `jaxda cohort` to a model, its data and a method."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +12,10 @@ from jaxda.core.errors import InputError
 from jaxda.core.method import Method
 from jaxda.core.observations import Observations
 from jaxda.ensemble.methods import ES, ESMDA, ETKF, LETKF, DEnKF, EnKF, EnKS, FreeRun
+from jaxda.io.age_columns import may_hold_catches
 from jaxda.io.age_table import AgeTable, read_age_table
+from jaxda.io.labels import parse_age, parse_year
+from jaxda.io.wording import columns_note, numbered, quoted
 from jaxda.models.cohort import Cohort
 from jaxda.models.cohort_setup import (
     BackCalculation,
@@ -61,7 +65,22 @@ def catches(
     for age in table.ages[~(table.values > 0).any(axis=0)]:
         cause = f"age {age} has no catch in any year. Leave it out with --ages."
         raise InputError.at(options["table"], None, cause)
-    return table
+    return replace(table, notes=(*_columns_used(options, table), *table.notes))
+
+
+def _columns_used(options: Mapping[str, Any], table: AgeTable) -> list[str]:
+    """Notes that name them. A long table's only column of values may still be no catch."""
+    headers = table._headers
+    if len(headers) == 1 and parse_age(headers[0]) is None and parse_year(headers[0]) is None:
+        if options["column"] is None and not may_hold_catches(headers[0]):
+            cause = f"{quoted(headers[0])} may not be a catch. If it is, name it with --column."
+            raise InputError.at(options["table"], None, cause)
+        return [columns_note("Used", headers)]
+    used = f"Used the catches of {numbered('age', table.ages)} in {numbered('year', table.years)}."
+    selected = {*table.ages, *table.years}
+    labels = {k: age.value if (age := parse_age(k)) else parse_year(k) for k in headers}
+    left = [name for name, label in labels.items() if label not in selected]
+    return [used, columns_note("Left out", left)] if left else [used]
 
 
 def stock(options: Mapping[str, Any], table: AgeTable) -> Stock:

@@ -68,6 +68,7 @@ def recruits(
     from jaxda.cli.run import Run
     from jaxda.core.verbs import fit
     from jaxda.io.recruit_table import read_recruit_table
+    from jaxda.io.wording import columns_note
     from jaxda.kalman.method import Kalman
     from jaxda.papers.gudmundsson import cod
     from jaxda.report import recruits as report
@@ -81,7 +82,8 @@ def recruits(
         (surveys, stock), notes = cod(), []
     else:
         read = read_recruit_table(table, sheet=sheet, missing=missing)
-        surveys, stock, notes = read.surveys, read.stock, list(read.notes)
+        surveys, stock = read.surveys, read.stock
+        notes = [columns_note("Used", read._headers), *read.notes]
         stock_age = read.stock_age if stock_age is None else stock_age
     with warnings.catch_warnings(
         record=True, action="always", category=EstimationWarning

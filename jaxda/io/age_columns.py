@@ -8,9 +8,28 @@ from typing import TypeVar
 from jaxda.core.errors import InputError
 from jaxda.io.age_header import Header
 from jaxda.io.labels import column_name, names_summary
+from jaxda.io.side_columns import side_role, without_unit, words_of
 from jaxda.io.wording import listed, quoted
 
 _CATCH_NAMES = {"catch", "catches", "catchn", "catchnumbers", "catage", "caa", "canum", "cn", "cno"}
+_CATCH_WORDS = {
+    *_CATCH_NAMES,
+    *("caught", "landings", "total", "at", "age", "in", "of", "fish", "thousands", "millions"),
+    *(
+        "c",
+        "n",
+        "no",
+        "num",
+        "number",
+        "numbers",
+        "count",
+        "freq",
+        "value",
+        "values",
+        "data",
+        "obs",
+    ),
+}
 _MEANT_AS_LABEL = re.compile(r"[\d+]|plus|older|^(#|n/?a$|nan$|inf(inity)?$)", re.IGNORECASE)
 
 Label = TypeVar("Label")
@@ -37,6 +56,13 @@ def value_column(path: Path, header: Header, wanted: str | None) -> int:
     return chosen[0]
 
 
+def may_hold_catches(header: str) -> bool:
+    """Whether the header of a long table's values says that they are catches, or says nothing."""
+    words = set(words_of(without_unit(header)))
+    is_named = column_name(header) in _CATCH_NAMES or words <= _CATCH_WORDS
+    return is_named and side_role(header) is None
+
+
 def labelled_columns(
     path: Path, header: Header, parse: Callable[[str], Label | None], noun: str
 ) -> dict[int, Label]:
@@ -59,9 +85,9 @@ def ignored_columns(header: Header, used: list[int]) -> list[str]:
 
 def _other_columns(header: Header) -> dict[int, str]:
     keys = header.key_columns
-    # pandas calls the column of its row numbers "Unnamed: 0".
+    # These are what pandas and readr call a column of row numbers.
     return {
         index: name
         for index, name in enumerate(header.row.cells)
-        if name and index not in keys and name != "Unnamed: 0"
+        if name and index not in keys and name not in ("Unnamed: 0", "...1")
     }

@@ -12,7 +12,7 @@ from jaxda.io.cells import Cells
 from jaxda.io.labels import Age, parse_age, parse_year
 from jaxda.io.limits import MAX_AGES, MAX_YEARS, check_span
 from jaxda.io.rows import Row
-from jaxda.io.wording import listed, quoted
+from jaxda.io.wording import columns_note
 
 
 class Entry(NamedTuple):
@@ -24,8 +24,8 @@ class Entry(NamedTuple):
     text: str
 
 
-def read_entries(cells: Cells, column: str | None) -> tuple[list[Entry], list[str]]:
-    """One entry for each year and age that the table has, and notes on what was ignored."""
+def read_entries(cells: Cells, column: str | None) -> tuple[list[Entry], list[str], list[str]]:
+    """One entry for each year and age that the table has, the headers read, and notes."""
     path, header = cells.path, find_header(cells)
     years: dict[int, int] = {}
     ages: dict[int, Age] = {}
@@ -37,10 +37,10 @@ def read_entries(cells: Cells, column: str | None) -> tuple[list[Entry], list[st
         years = labelled_columns(path, header, parse_year, "a year")
     used = [*ages, *years] or [value_column(path, header, column)]
     rows, notes = data_rows(cells, header)
-    if column is None and (ignored := ignored_columns(header, used)):
-        source = "" if ages or years else f"Read the column {quoted(header.row.cell(used[0]))}. "
-        notes.append(f"{source}Ignored the column{'s' * (len(ignored) > 1)} {listed(ignored)}.")
-    return _checked(path, header, _entries(header, rows, used, years, ages)), notes
+    if ignored := ignored_columns(header, used):
+        notes.append(columns_note("Ignored", ignored))
+    entries = _checked(path, header, _entries(header, rows, used, years, ages))
+    return entries, [header.row.cell(index) for index in used], notes
 
 
 def refuse_column(path: Path, column: str | None) -> None:

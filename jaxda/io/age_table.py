@@ -10,6 +10,7 @@ from jaxda.core.errors import InputError
 from jaxda.io.age_entries import Entry, read_entries, refuse_column
 from jaxda.io.cells import Cells, read_cells
 from jaxda.io.lowestoft import FORMATS, is_lowestoft, parse_lowestoft
+from jaxda.io.row_names import with_header_over_row_names
 from jaxda.io.text import StrPath
 from jaxda.io.wording import counted, numbered
 
@@ -27,6 +28,7 @@ class AgeTable:
     """Whether the last age was written with a plus."""
     notes: tuple[str, ...] = ()
     """Sentences for the user on whatever the reading had to handle."""
+    _headers: tuple[str, ...] = ()  # of the columns with values, for the command to name
 
 
 def read_age_table(
@@ -48,7 +50,7 @@ def read_age_table(
         refuse_column(cells.path, column)
         table = _from_lowestoft(cells, ages, years)
     else:
-        table = _from_entries(cells, ages, years, column, missing)
+        table = _from_entries(with_header_over_row_names(cells), ages, years, column, missing)
     if missing is not None:
         table.values[table.values == missing] = np.nan
     absent = np.isnan(table.values)
@@ -76,7 +78,7 @@ def _from_lowestoft(cells: Cells, ages: Span | None, years: Span | None) -> AgeT
 def _from_entries(
     cells: Cells, ages: Span | None, years: Span | None, column: str | None, missing: float | None
 ) -> AgeTable:
-    entries, notes = read_entries(cells, column)
+    entries, headers, notes = read_entries(cells, column)
     present_years = {entry.year for entry in entries}
     present_ages = {entry.age.value for entry in entries}
     kept_years = _select(cells.path, "years", years, present_years)
@@ -97,7 +99,9 @@ def _from_entries(
     for entry in entries:
         if entry.age.value in column_of:
             values[row_of[entry.year], column_of[entry.age.value]] = _value(cells, entry, missing)
-    return AgeTable(kept_years, kept_ages, values, plus_group, (*cells.notes, *notes))
+    return AgeTable(
+        kept_years, kept_ages, values, plus_group, (*cells.notes, *notes), tuple(headers)
+    )
 
 
 def _select(path: Path, noun: str, wanted: Span | None, present: set[int]) -> NDArray[np.int64]:

@@ -1,20 +1,17 @@
 """A table of catches and abundance indices by year."""
 
-import re
 from collections.abc import Sequence
 
 import pandas as pd
 
 from jaxda.core.errors import InputError
+from jaxda.io.biomass_columns import choose_catch, choose_indices
 from jaxda.io.ices_summary import is_ices_summary, read_ices_summary
 from jaxda.io.summary_series import catch_and_indices, checked_at
 from jaxda.io.text import StrPath
-from jaxda.io.wording import listed, numbered, quoted
-from jaxda.io.year_table import read_year_table
-
-_CATCH = re.compile(r"(total[ _]?)?(catch|catches|landings|yield)( ?[(\[].*[)\]]|_(t|tonnes|kg))?")
-_INDEX = re.compile(r"index|indices|cpue|lpue|survey|abundance")
-_ERROR = re.compile(r"(^|[^a-z])(cv|sd|se|var|low|lower|high|upper|weight)($|[^a-z])")
+from jaxda.io.wording import columns_note, numbered, quoted
+from jaxda.io.year_rows import read_year_rows
+from jaxda.io.year_table import preview, table_of
 
 
 def read_biomass_table(
@@ -26,7 +23,7 @@ def read_biomass_table(
 ) -> tuple[pd.DataFrame, list[str]]:
     """The table that `assess_biomass` takes, and notes on what was ignored or assumed.
 
-    `indices` names the index columns, if their headers do not say "index", "cpue" or "survey".
+    `indices` names the index columns, which by default are those that plainly are indices.
     In an ICES stock summary it chooses between "biomass" and "ssb".
     """
     if is_ices_summary(path):
@@ -36,30 +33,25 @@ def read_biomass_table(
             raise InputError.at(path, None, "a summary has no missing code. Leave out --missing.")
         table, notes = catch_and_indices(read_ices_summary(path), indices)
         return table, [*notes, *_zeros(table)]
-    wanted: list[str] = []
-
-    def choose(headers: list[str]) -> list[str]:
-        wanted.extend(_catch_and_indices(path, headers, indices))
-        return wanted
-
-    read = read_year_table(path, columns=choose, sheet=sheet, missing=missing)
-    table = pd.DataFrame(read.columns, read.years).rename(columns={wanted[0]: "catch"})
+    source = read_year_rows(path, sheet=sheet)
+    values = preview(source, missing)
+    catch = choose_catch(source, list(values))
+    chosen, left = list(indices), dict[str, str]()
+    if not chosen:
+        chosen, left = choose_indices(source, values.drop(columns=catch))
+    read = table_of(source, [catch, *chosen], missing)
+    if catch not in read.columns or catch in chosen:
+        raise source.error(f"{quoted(catch)} is the catch. Name another column with --index.")
+    table = pd.DataFrame(read.columns, read.years).rename(columns={catch: "catch"})
     table = checked_at(path, table, lambda y: read.header_line if y is None else read.line(y))
-    return table, [*read.notes, *_zeros(table)]
-
-
-def _catch_and_indices(path: StrPath, headers: list[str], indices: Sequence[str]) -> list[str]:
-    catches = [name for name in headers if _CATCH.fullmatch(name.lower())]
-    catches = [name for name in catches if name.lower() == "catch"] or catches
-    found = [x for x in headers if _INDEX.search(x.lower()) and not _ERROR.search(x.lower())]
-    chosen = list(indices) or found
-    if len(catches) != 1 or not chosen:
-        cause = (
-            f'it needs one column "catch" and at least one "index" or "cpue", but has '
-            f"{listed(headers)}. Rename them, or name an index with --index."
-        )
-        raise InputError.at(path, None, cause)
-    return [*catches, *chosen]
+    notes = [f"{columns_note('Used', [catch, *table.columns[1:]])} The first is the catch."]
+    notes += read.notes
+    if left:
+        roles = "; ".join(f"{quoted(name)} is {role}" for name, role in left.items())
+        notes.append(f"Not taken as an index, unless --index names it: {roles}.")
+    if "catch" not in catch.lower() and any("discard" in name.lower() for name in values):
+        notes.append(f'The discards are not added to {quoted(catch)}. Give the sum as "catch".')
+    return table, [*notes, *_zeros(table)]
 
 
 def _zeros(table: pd.DataFrame) -> list[str]:

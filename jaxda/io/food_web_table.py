@@ -9,7 +9,7 @@ import pandas as pd
 from jaxda.core.errors import InputError
 from jaxda.io.ices_summary import StockSummary, is_ices_summary, read_ices_summary
 from jaxda.io.species_columns import Species, read_species
-from jaxda.io.summary_series import biomass_column, catch_column, nearest_line
+from jaxda.io.summary_series import biomass_column, catch_column, nearest_line, series_notes
 from jaxda.io.text import StrPath
 from jaxda.io.wording import numbered, quoted
 
@@ -97,7 +97,7 @@ def _from_summary(summary: StockSummary, taken: list[str]) -> tuple[list[Species
     (biomass, first), (catch, second) = biomass_column(summary), catch_column(summary)
     columns = {"biomass": biomass} | ({"catch": catch} if catch else {})
     table = pd.DataFrame({new: summary.table[old] for new, old in columns.items()})
-    notes = [*summary.notes, *first, *second]
+    notes = [*summary.notes, *first, *second, *series_notes(summary, list(columns.values()))]
     # A summary often ends with a forecast year that holds other series only.
     last = table.last_valid_index()
     if empty := list(table.index[table.index > last]):

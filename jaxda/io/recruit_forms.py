@@ -1,10 +1,11 @@
 """Sort the cells of a wide or a long recruitment table into series."""
 
 import math
+import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from jaxda.io.labels import column_name, names_ages, names_summary, parse_age
+from jaxda.io.labels import column_name, names_ages, parse_age
 from jaxda.io.numbers import is_missing
 from jaxda.io.recruit_names import (
     DEFAULT_SURVEY,
@@ -15,6 +16,7 @@ from jaxda.io.recruit_names import (
     survey_name,
 )
 from jaxda.io.rows import Row
+from jaxda.io.side_columns import side_role, words_of
 from jaxda.io.wording import listed, quoted
 from jaxda.io.year_rows import YearRows
 from jaxda.io.year_table import Entry, read_value, wide_entries
@@ -22,7 +24,7 @@ from jaxda.io.year_table import Entry, read_value, wide_entries
 EXAMPLE = "year,age1,age2,stock"
 _LONG_EXAMPLE = "year,survey,age,index"
 _SURVEY_NAMES = {"survey", "surveys", "surveyname", "fleet", "series", "source"}
-_NOT_STOCK = {"yearclass", "cohort", "yc", "survey"}
+_ASSESSMENTS = {"xsa", "vpa", "sam", "adapt", "ica", "assessment", "rec", "recruit", "recruits"}
 
 
 class Contents(NamedTuple):
@@ -36,7 +38,7 @@ class Contents(NamedTuple):
 
 def wide_contents(source: YearRows) -> Contents:
     """A column for each series."""
-    names = source.names
+    names = _without_side_columns(source)
     notes: tuple[str, ...] = ()
     found = {index: series for index, name in names.items() if (series := parse_series(name))}
     others = [index for index in names if index not in found]
@@ -50,7 +52,7 @@ def wide_contents(source: YearRows) -> Contents:
         raise source.error(f'no column is a survey index. Write a header such as "{EXAMPLE}".')
     if _stock_column(source) is None:
         name = names[others[0]] if len(others) == 1 else ""
-        if not name or names_summary(name) or column_name(name) in _NOT_STOCK:
+        if not _ASSESSMENTS & set(words_of(name)):
             among = f" among {listed(names[index] for index in others)}" if others else ""
             cause = f"found no column of stock estimates{among}."
             raise source.error(f'{cause} Head one "stock", or "stock_age4" to give its age.')
@@ -69,9 +71,10 @@ def wide_contents(source: YearRows) -> Contents:
 
 def long_contents(source: YearRows, missing: float | None) -> Contents:
     """A row for each value, with the stock in rows or in a column of its own."""
-    names = source.names
+    names = _without_side_columns(source)
     ages = _one(source, [i for i in names if names_ages(names[i])], "age")
-    surveys = _one(source, [i for i in names if column_name(names[i]) in _SURVEY_NAMES], "survey")
+    labels = [i for i, name in source.names.items() if column_name(name) in _SURVEY_NAMES]
+    surveys = _one(source, labels, "survey")
     values = _one(source, [i for i in names if column_name(names[i]) in VALUE_NAMES], "index")
     stocks = _stock_column(source)
     if ages is None or values is None:
@@ -80,7 +83,11 @@ def long_contents(source: YearRows, missing: float | None) -> Contents:
     stock = None if stocks is None else parse_series(names[stocks])
     found: dict[Series, None] = {}
     entries = []
+    left: dict[str, None] = {}
     for year, row in source.rows:
+        if surveys is not None and side_role(row.cell(surveys)):
+            left[row.cell(surveys)] = None
+            continue
         if stocks is not None and is_missing(row.cell(ages)) and is_missing(row.cell(values)):
             continue  # The row only carries the stock estimate of a year without a survey.
         series = _row_series(source, row, surveys, ages)
@@ -101,7 +108,17 @@ def long_contents(source: YearRows, missing: float | None) -> Contents:
     if stocks is not None:
         entries += _stock_entries(source, stocks, missing)
     used = [index for index in (ages, surveys, values, stocks) if index is not None]
-    return Contents([*found, stock], entries, used)
+    notes = (f"Ignored the rows of {listed(left)}, which name no survey.",) if left else ()
+    return Contents([*found, stock], entries, used, notes)
+
+
+def _without_side_columns(source: YearRows) -> dict[int, str]:
+    """A word and a number, as in "se1", could also be a survey and an age, so those stay."""
+    return {
+        index: name
+        for index, name in source.names.items()
+        if side_role(name) is None or re.fullmatch(r"[a-zA-Z]{2}[0-9]", name)
+    }
 
 
 def _row_series(source: YearRows, row: Row, surveys: int | None, ages: int) -> Series:
@@ -137,7 +154,7 @@ def _stock_entries(source: YearRows, column: int, missing: float | None) -> list
 
 
 def _stock_column(source: YearRows) -> int | None:
-    parsed = {index: parse_series(name) for index, name in source.names.items()}
+    parsed = {index: parse_series(name) for index, name in _without_side_columns(source).items()}
     return _one(source, [i for i, one in parsed.items() if one and one.survey is None], "stock")
 
 

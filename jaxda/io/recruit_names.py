@@ -5,6 +5,7 @@ import unicodedata
 from typing import NamedTuple
 
 from jaxda.io.labels import column_name, parse_age
+from jaxda.io.side_columns import side_role
 
 DEFAULT_SURVEY = "survey"
 VALUE_NAMES = {"index", "indices", "value", "values", "surveyindex"}
@@ -45,6 +46,8 @@ def survey_name(text: str) -> str:
 
 def parse_series(header: str) -> Series | None:
     """The series that a header names, if that is beyond doubt."""
+    if side_role(header):
+        return None
     if age := parse_age(_UNIT.sub("", header).strip()):
         return None if age.plus else Series(DEFAULT_SURVEY, age.value)
     text = _UNIT.sub("", _AGE_IN_BRACKETS.sub(r" \1 ", header.lower()[:200]))

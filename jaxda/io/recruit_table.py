@@ -9,8 +9,9 @@ from jaxda.io.labels import names_ages
 from jaxda.io.limits import MAX_AGES, MAX_FLEETS, check_span
 from jaxda.io.recruit_forms import EXAMPLE, long_contents, wide_contents
 from jaxda.io.recruit_names import DEFAULT_SURVEY, Series
+from jaxda.io.side_columns import centred_triples
 from jaxda.io.text import StrPath
-from jaxda.io.wording import counted, numbered, quoted
+from jaxda.io.wording import counted, listed, numbered, quoted
 from jaxda.io.year_rows import YearRows, read_year_rows
 from jaxda.io.year_table import tabulate
 
@@ -26,6 +27,7 @@ class RecruitTable:
     stock_age: int | None = None
     notes: tuple[str, ...] = ()
     """Sentences for the user on whatever the reading had to handle."""
+    _headers: tuple[str, ...] = ()  # of the columns that were read, for the command to name
 
 
 def read_recruit_table(
@@ -54,7 +56,21 @@ def read_recruit_table(
         surveys[name] = frame.loc[frame.first_valid_index() : frame.last_valid_index()]
         notes += _describe(name, surveys[name])
     stock_age = next(series.age for series in contents.series if series.survey is None)
-    return RecruitTable(surveys, stock, stock_age, tuple(notes))
+    _refuse_limits(source, ages, table.columns)
+    headers = tuple(source.names[index] for index in sorted(contents.used))
+    return RecruitTable(surveys, stock, stock_age, tuple(notes), headers)
+
+
+def _refuse_limits(
+    source: YearRows, ages: dict[str, list[int]], columns: dict[str, np.ndarray]
+) -> None:
+    for age in sorted({age for own in ages.values() for age in own}):
+        at_age = {name: columns[Series(name, age).label] for name in ages if age in ages[name]}
+        for low, middle, high in centred_triples(at_age):
+            raise source.error(
+                f"at age {age}, {listed([low, high])} enclose {quoted(middle)} each year, as its "
+                'limits would. Delete them, or put "lower" and "upper" in their names.'
+            )
 
 
 def _survey_ages(source: YearRows, series: list[Series]) -> dict[str, list[int]]:

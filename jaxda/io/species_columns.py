@@ -9,8 +9,9 @@ import pandas as pd
 
 from jaxda.io.labels import column_name
 from jaxda.io.numbers import is_missing
+from jaxda.io.side_columns import centred_triples, side_role
 from jaxda.io.text import StrPath
-from jaxda.io.wording import listed, quoted
+from jaxda.io.wording import columns_note, listed, quoted
 from jaxda.io.year_rows import YearRows, read_year_rows
 from jaxda.io.year_table import Entry, tabulate, wide_entries
 
@@ -44,7 +45,7 @@ def read_species(
         raise source.error("several columns could name the species. Rename all but one.")
     keys, entries, used = _long(source, long[0]) if long else _wide(source)
     read = tabulate(source, entries, used, missing=missing)
-    notes = list(read.notes)
+    notes = [columns_note("Used", (source.names[index] for index in used)), *read.notes]
     units = {unit[1] for i in used if (unit := _UNIT.search(source.names[i]))}
     if len(units) > 1:
         notes.append(f"The headers give the units {listed(sorted(units))}. None was converted.")
@@ -61,7 +62,15 @@ def read_species(
         if long and "catch" in table and table["catch"].isna().all():
             del table["catch"]  # the long form's only way to give a species no catch column
         species.append(Species(name, read.path, table, read.lines[own["biomass"]]))
+    _refuse_limits(source, species)
     return species, notes
+
+
+def _refuse_limits(source: YearRows, species: list[Species]) -> None:
+    biomass = {one.name: one.table["biomass"].to_numpy() for one in species}
+    for low, middle, high in centred_triples(biomass):
+        cause = f"{listed([low, high])} enclose {quoted(middle)} each year, as its limits would."
+        raise source.error(f"{cause} Delete them, or give each species a file of its own.")
 
 
 def _refuse_unread_catch(source: YearRows, used: list[int], name: str) -> None:
@@ -80,6 +89,8 @@ def _words(header: str) -> list[str]:
 def _split(header: str) -> tuple[str, str | None]:
     """A header's species, which may be blank, and its quantity."""
     words = _words(header)
+    if side_role(header):  # "biomass_sd" is not the biomass of a species "sd"
+        return " ".join(words), None
     if words and (quantity := _QUANTITIES.get(words[-1].casefold())):
         return " ".join(words[:-1]), quantity
     if words and (quantity := _QUANTITIES.get(words[0].casefold())):
@@ -124,7 +135,8 @@ def _wide(source: YearRows) -> tuple[Keys, list[Entry], list[int]]:
     spellings: dict[str, str] = {}
     for index, (name, quantity) in parts.items():
         folded = name.casefold()
-        if quantity is None and folded in named and (folded, "biomass") not in marked:
+        is_bare = quantity is None and side_role(source.names[index]) is None
+        if is_bare and folded in named and (folded, "biomass") not in marked:
             quantity = "biomass"
         if quantity is None or (named and folded == "total"):
             continue

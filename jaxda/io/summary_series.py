@@ -10,7 +10,7 @@ from jaxda.core.errors import InputError
 from jaxda.io.ices_summary import StockSummary
 from jaxda.io.labels import column_name
 from jaxda.io.text import StrPath
-from jaxda.io.wording import listed, numbered, quoted
+from jaxda.io.wording import columns_note, listed, numbered, quoted
 
 _INDICES = ("biomass", "ssb")
 
@@ -59,11 +59,18 @@ def catch_and_indices(
     if dropped := set(whole.index) - set(table.index):
         notes.append(f"Left out {numbered('year', dropped)}, for lack of {quoted(catch)}.")
     table = checked_at(path, table, lambda y: None if y is None else nearest_line(summary.lines, y))
+    notes += series_notes(summary, [catch, *chosen])
     notes.append(
         f"The index {listed(chosen)} is itself an assessment's output, not an observation, so "
         "the fit repeats that assessment's assumptions and understates the uncertainty."
     )
     return table, [*summary.notes, *notes]
+
+
+def series_notes(summary: StockSummary, used: Sequence[str]) -> list[str]:
+    """Which of a summary's series were used, and which left."""
+    left = [name for name in summary.table if name not in used]
+    return [columns_note("Used", used), *([columns_note("Ignored", left)] if left else [])]
 
 
 def checked_at(

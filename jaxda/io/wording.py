@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 _LONGEST_TEXT = 40
 _LONGEST_LIST = 12
+_MOST_COLUMNS = 200
 
 
 def quoted(text: str) -> str:
@@ -15,6 +16,12 @@ def quoted(text: str) -> str:
 def listed(texts: Iterable[str]) -> str:
     """Quoted texts with commas between them."""
     return _joined([quoted(text) for text in texts])
+
+
+def columns_note(verb: str, names: Iterable[str]) -> str:
+    """A sentence that names every one of some columns: 'Used the columns "a", "b".'"""
+    shown = [quoted(name) for name in names]
+    return f"{verb} the column{'' if len(shown) == 1 else 's'} {_joined(shown, _MOST_COLUMNS)}."
 
 
 def numbered(noun: str, numbers: Iterable[int]) -> str:
@@ -35,5 +42,5 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}" + ("" if count == 1 else "s")
 
 
-def _joined(items: list[str]) -> str:
-    return ", ".join(items[:_LONGEST_LIST]) + (", …" if len(items) > _LONGEST_LIST else "")
+def _joined(items: list[str], most: int = _LONGEST_LIST) -> str:
+    return ", ".join(items[:most]) + (", …" if len(items) > most else "")

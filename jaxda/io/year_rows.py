@@ -13,9 +13,10 @@ from jaxda.io.delimited import SPACES
 from jaxda.io.labels import names_summary, names_years, parse_age, parse_year
 from jaxda.io.limits import MAX_YEARS, check_span
 from jaxda.io.numbers import is_missing, looks_numeric
+from jaxda.io.row_names import with_header_over_row_names
 from jaxda.io.rows import Row
 from jaxda.io.text import StrPath
-from jaxda.io.wording import listed, numbered, quoted
+from jaxda.io.wording import columns_note, numbered, quoted
 
 _MOST_TITLE_ROWS = 200
 
@@ -45,7 +46,7 @@ class YearRows:
         """All notes, given the columns that were read."""
         notes = self.notes
         if ignored := ignored_columns(self.header, list(used)):
-            notes += (f"Ignored the column{'s' * (len(ignored) > 1)} {listed(ignored)}.",)
+            notes += (columns_note("Ignored", ignored),)
         if absent := set(self.years) - {year for year, _ in self.rows}:
             gaps = numbered("year", absent)
             notes += (f"The table lacks {gaps}, so all values there are missing.",)
@@ -56,7 +57,7 @@ def read_year_rows(
     path: StrPath, *, sheet: str | None = None, example: str = "year,catch,index"
 ) -> YearRows:
     """Read a table as far as its years. `example` is the header that an error suggests."""
-    cells = read_cells(path, sheet=sheet)
+    cells = with_header_over_row_names(read_cells(path, sheet=sheet))
     header = _find_header(cells, example)
     column = header.key_columns[0]
     if sum(map(names_years, header.row.cells)) > 1:

@@ -2,15 +2,17 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from jaxda.io.labels import column_name
 from jaxda.io.limits import MAX_CELLS
-from jaxda.io.numbers import is_missing, looks_numeric
+from jaxda.io.numbers import is_missing, looks_numeric, parse_number
 from jaxda.io.text import StrPath
 from jaxda.io.wording import listed, quoted
 from jaxda.io.year_rows import YearRows, read_year_rows
@@ -54,10 +56,32 @@ def read_year_table(
     punctuation and units in brackets do not count. By default every column is read, under its
     header. `missing` is a number that stands for no value.
     """
-    example = "year,catch,index"
-    source = read_year_rows(path, sheet=sheet, example=example)
+    return table_of(read_year_rows(path, sheet=sheet), columns, missing, allow_negative)
+
+
+def preview(source: YearRows, missing: float | None) -> pd.DataFrame:
+    """Every series by year, unchecked and with NaN for any text, to choose among them."""
+    if long := _long_columns(source):
+        entries = _long_entries(source, *long, None)[0]
+    else:
+        entries = wide_entries(source, source.names)
+    series: dict[str, dict[int, float]] = {}
+    for name, year, _, text in entries:
+        values = series.setdefault(name, {})
+        if len(series) * len(source.years) > MAX_CELLS:
+            raise source.error("the table has too many names. Keep only those needed.")
+        with suppress(ValueError):
+            values[year] = parse_number(text, source.cells.decimal_mark)
+    table = pd.DataFrame(series, source.years, dtype=float)
+    return table.mask(table == missing)
+
+
+def table_of(
+    source: YearRows, columns: Wanted, missing: float | None, allow_negative: bool = False
+) -> YearTable:
+    """The checked values of some series in rows of the wide or the long form."""
     if not source.names:
-        raise source.error(f'the header names only the year. Write one such as "{example}".')
+        raise source.error('the header names only the year. Write one such as "year,catch,index".')
     if long := _long_columns(source):
         entries, used, notes = _long_entries(source, *long, columns)
     else:
@@ -164,7 +188,8 @@ def _long_entries(
         if (key := row.cell(names).casefold()) in name_of
     )
     ignored = [name for index, name in found.items() if index not in chosen]
-    return entries, [names, values], (f"Ignored the rows of {listed(ignored)}.",) * bool(ignored)
+    notes = (f"Ignored the rows of {listed(ignored)}.",) if ignored else ()
+    return entries, [names, values], notes
 
 
 def _choose(
@@ -183,6 +208,8 @@ def _choose(
     chosen = {}
     for name in dict.fromkeys(wanted(list(found.values())) if callable(wanted) else wanted):
         matches = [k for k, text in found.items() if column_name(text) == column_name(name)]
+        # "CPUE (SE)" is no rival to "CPUE" for one who asks for just that.
+        matches = [k for k in matches if found[k].casefold() == name.casefold()] or matches
         if len(matches) > 1:
             rivals = listed(found[index] for index in matches)
             raise source.error(f"each of {rivals} could be {quoted(name)}. Rename all but one.")

@@ -46,9 +46,11 @@ def page(
     """`fit` is the Laplace fit, which `result` either is or took its parameters from."""
     model, years = results.model_of(result), result.times
     title = f"Assessment of {name}"
+    youngest, oldest = model.settings.fbar_ages
     subtitle = (
         f"Ages {model.ages[0]}–{model.ages[-1]}, {years[0]}–{years[-1]}, "
-        f"{len(tables['fitted']):,} observations from {len(model.sources)} fleets."
+        f"{len(tables['fitted']):,} observations from {len(model.sources)} fleets. "
+        f"Mean F is over ages {youngest}–{oldest}."
     )
     notes = [
         *notes,
