@@ -13,7 +13,7 @@ import typer
 from matplotlib.figure import Figure
 
 from jaxda import __version__
-from jaxda.cli.cache import use_compilation_cache
+from jaxda.cli.cache import trim_cache, use_compilation_cache
 from jaxda.cli.clock import Clock, spinner
 from jaxda.cli.devices import use_device
 from jaxda.core.devices import visible
@@ -93,6 +93,7 @@ class Run:
             for name, figure in (figures or {}).items():
                 with style():
                     figure.savefig(folder / f"{name}.png", dpi=150)
+        trim_cache()
         self._print(page, shown)
         if not page.ok:
             raise typer.Exit(1)

@@ -6,14 +6,16 @@ Only the commands turn this on: a file's name covers jaxda's source, but not a u
 import contextlib
 import functools
 import hashlib
+import os
 import pickle
-import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import equinox as eqx
 import jax
+
+from jaxda.core.scratch import drafting
 
 _folder: Path | None = None
 
@@ -55,6 +57,8 @@ def _read(path: Path) -> bytes | None:
         content = path.read_bytes()
     except OSError:
         return None
+    with contextlib.suppress(OSError):
+        os.utime(path)  # a full cache drops what has gone unused longest
     checksum, program = content[:32], content[32:]
     return program if hashlib.sha256(program).digest() == checksum else None
 
@@ -62,7 +66,5 @@ def _read(path: Path) -> bytes | None:
 def _write(path: Path, program: bytes) -> None:
     with contextlib.suppress(OSError):
         path.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
-            draft = Path(scratch) / path.name
+        with drafting(path) as draft:
             draft.write_bytes(hashlib.sha256(program).digest() + program)
-            draft.replace(path)

@@ -6,6 +6,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from jaxda.core.errors import InputError
+from jaxda.core.scratch import drafting
+from jaxda.io.checksums import sha256
 from jaxda.io.text import read_bytes
 from jaxda.io.wording import listed, quoted
 
@@ -110,23 +112,25 @@ def _checked(path: Path, source: Source) -> Path:
 def _downloaded(name: str, source: Source) -> Path:
     import pooch
 
+    path = Path(pooch.os_cache("jaxda")) / name
     try:
-        path = pooch.retrieve(
-            _url(source),
-            known_hash=f"sha256:{source.sha256}",
-            fname=Path(name).name,
-            path=pooch.os_cache("jaxda") / Path(name).parent,
-            downloader=pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS),
-        )
+        if not path.is_file() or sha256(path) != source.sha256:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with drafting(path) as draft:  # pooch.retrieve would go through tempfile
+                pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS)(_url(source), str(draft), None)
+                if sha256(draft) != source.sha256:
+                    raise ValueError("wrong checksum")
     except (OSError, ValueError) as error:
         wrong_content = not isinstance(error, OSError)
         reason = "its checksum is wrong" if wrong_content else type(error).__name__
+        if isinstance(error, PermissionError):
+            reason = f"{path.parent} cannot be written"
         cause = (
             f"could not download {_url(source)} ({reason}). Try again when online, or save it "
             f"as {name} in a folder and set JAXDA_DATA to that folder."
         )
         raise DataUnavailable.at(name, None, cause) from error
-    return Path(path)
+    return path
 
 
 def _url(source: Source) -> str:

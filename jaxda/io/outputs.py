@@ -2,16 +2,18 @@
 
 import errno
 import os
+import sys
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
 
 from jaxda.core.errors import InputError
+from jaxda.core.scratch import clear_abandoned, scratch_folder
 from jaxda.io.checksums import sha256
+from jaxda.io.folder_names import reserved_on_windows
 from jaxda.io.manifest import own_files
-from jaxda.io.publish import publish, refuse_clashes
+from jaxda.io.publish import publish, refuse_clashes, sole_writer
 from jaxda.io.text import StrPath
 
 if TYPE_CHECKING:
@@ -19,7 +21,8 @@ if TYPE_CHECKING:
 
 __all__ = ["check_output_folder", "output_folder", "sha256", "write_csv"]
 
-_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+# Not every system defines every code.
+_NO_ROOM = [getattr(errno, name) for name in ("ENOSPC", "EDQUOT", "EFBIG") if hasattr(errno, name)]
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
@@ -28,8 +31,13 @@ def check_output_folder(path: StrPath, names: Iterable[str] = ()) -> None:
     with _reporting_failure(path):
         folder = _absolute(path)
         with _scratch_folder(folder) as scratch:
-            (Path(scratch) / "probe").write_bytes(b"\n")
-        refuse_clashes(folder, names, own_files(folder))
+            # Making the missing folders shows whether the file system can hold their names.
+            probe = scratch / "probe" / folder.relative_to(scratch.parent)
+            probe.mkdir(parents=True)
+            (probe / "probe").write_bytes(b"\n")
+        if folder.exists():
+            with sole_writer(folder):
+                refuse_clashes(folder, names, own_files(folder))
 
 
 @contextmanager
@@ -38,13 +46,11 @@ def output_folder(path: StrPath) -> Iterator[Path]:
 
     They replace all that jaxda wrote there before. Every other file stays as it is.
     """
-    check_output_folder(path)
-    with _reporting_failure(path):
-        folder = _absolute(path)
-        scratch = _scratch_folder(folder)
-    with scratch:
-        staging = Path(scratch.name) / "staging"
+    with ExitStack() as stack:
         with _reporting_failure(path):
+            folder = _absolute(path)
+            scratch = stack.enter_context(_scratch_folder(folder))
+            staging = scratch / "staging"
             staging.mkdir()
         try:
             yield staging
@@ -53,7 +59,7 @@ def output_folder(path: StrPath) -> Iterator[Path]:
                 raise _cannot_write(path, error) from error
             raise
         with _reporting_failure(path):
-            publish(staging, folder, Path(scratch.name))
+            publish(staging, folder, scratch)
 
 
 def write_csv(frame: "pd.DataFrame", path: StrPath) -> None:
@@ -74,16 +80,23 @@ def _as_text(cell: object) -> object:
 
 
 def _absolute(path: StrPath) -> Path:
+    if sys.platform == "win32" and (part := reserved_on_windows(os.fspath(path))):
+        cause = f'Windows does not allow the name "{part}". Choose another folder with --out.'
+        raise InputError.at(path, None, cause)
     return Path(os.path.realpath(path))
 
 
-def _scratch_folder(folder: Path) -> TemporaryDirectory[str]:
+@contextmanager
+def _scratch_folder(folder: Path) -> Iterator[Path]:
     """A hidden folder on the file system of the output, where renaming is atomic."""
-    nearest = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
+    nearest = next((path for path in (folder, *folder.parents) if os.path.lexists(path)), None)
+    if nearest is None:
+        raise InputError.at(folder, None, "there is no such drive. Name another with --out.")
     if not nearest.is_dir():
         raise InputError.at(nearest, None, "this is a file. Name a folder with --out.")
-    folder.exists()  # Raises for a name that the file system cannot hold.
-    return TemporaryDirectory(prefix=".jaxda-", dir=nearest, ignore_cleanup_errors=True)
+    with scratch_folder(nearest) as scratch:
+        clear_abandoned(nearest.parent, scratch)  # where a run worked before `nearest` was made
+        yield scratch
 
 
 @contextmanager
@@ -97,5 +110,9 @@ def _reporting_failure(path: StrPath) -> Iterator[None]:
 def _cannot_write(path: StrPath, error: OSError) -> InputError:
     reason = os.strerror(error.errno) if error.errno else str(error)
     advice = "Free some space, or choose" if error.errno in _NO_ROOM else "Choose"
+    if isinstance(error, TimeoutError):
+        reason, advice = "another run is writing to it", "Wait, or choose"
+    elif isinstance(error, PermissionError) and os.path.isfile(error.filename or ""):  # noqa: PTH113
+        reason, advice = f"{error.filename}: {reason}", "Close that file if it is open, or choose"
     cause = f"cannot write here ({reason}). {advice} another folder with --out."
     return InputError.at(path, None, cause)

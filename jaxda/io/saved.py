@@ -6,7 +6,6 @@ The root group is `result.to_xarray()`, for any netCDF reader. The group `record
 import dataclasses
 import json
 import os
-import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +15,7 @@ from jaxda import __version__
 from jaxda.core.errors import InputError
 from jaxda.core.model import Model
 from jaxda.core.result import Result
+from jaxda.core.scratch import drafting
 from jaxda.io.records import Absent, AbsentModel, decode, encode, is_whole
 
 FORMAT = 1
@@ -24,8 +24,9 @@ FORMAT = 1
 def save(result: Result, path: str | os.PathLike[str]) -> None:
     """Write the whole result. The file appears whole or not at all."""
     path = Path(path)
-    if path.exists() and not _is_saved_result(path):
-        raise InputError.at(path, None, "exists and is not a saved result, so it is left alone.")
+    if os.path.lexists(path) and not _is_saved_result(path):
+        cause = "exists and is not a saved result, or is open elsewhere, so it is left alone."
+        raise InputError.at(path, None, cause)
     if not getattr(result.checkpoint, "is_fully_addressable", True):
         raise InputError.at(
             path,
@@ -50,10 +51,11 @@ def save(result: Result, path: str | os.PathLike[str]) -> None:
     others["structure"] = np.frombuffer(record.encode(), np.uint8)
     dataset.attrs |= {"jaxda_format": FORMAT, "jaxda_version": __version__}
     try:
-        with tempfile.TemporaryDirectory(dir=path.parent, prefix=".jaxda-") as folder:
-            draft = Path(folder) / "result.nc"
+        with drafting(path) as draft:
             draft.write_bytes(_to_bytes(dataset, others))
-            draft.replace(path)
+    except PermissionError as error:
+        advice = "If another program has it open, close it there and save again."
+        raise InputError.at(path, None, f"cannot be written: {error.strerror}. {advice}") from error
     except OSError as error:
         raise InputError.at(path, None, f"cannot be written: {error.strerror}.") from error
 

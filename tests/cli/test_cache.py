@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 from scipy.stats import multivariate_normal
 
+from jaxda.cli import cache
+
 # Both kinds of entry, with a model that is quick to compile.
 SCRIPT = """
 import jax, jaxda
@@ -21,9 +23,9 @@ print(f"{result.nll:.10f}", sum(event.endswith("cache_misses") for event in even
 """
 
 
-def start(cache):
+def start(folder):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    environment = os.environ | {"JAXDA_CACHE": str(cache)}
+    environment = os.environ | {"JAXDA_CACHE": str(folder)}
     return subprocess.Popen([sys.executable, "-c", SCRIPT], env=environment, **pipes)
 
 
@@ -51,3 +53,15 @@ def test_two_runs_share_a_cache_and_a_damaged_one_is_mended(tmp_path):
 def test_a_cache_that_cannot_be_written_costs_only_time(tmp_path):
     (tmp_path / "file").touch()  # no folder can be made in it, even by root
     finish(start(tmp_path / "file" / "cache"))
+
+
+def test_a_full_cache_loses_its_oldest_programs_and_nothing_else(tmp_path, monkeypatch):
+    monkeypatch.setenv("JAXDA_CACHE", str(tmp_path))
+    monkeypatch.setattr(cache, "MOST_BYTES", 250)
+    names = ["xla/notes.txt", "xla/a-cache", f"traced/{'0' * 64}", "xla/b-cache", "xla/c-cache"]
+    for age, path in enumerate(tmp_path / name for name in names):
+        path.parent.mkdir(exist_ok=True)
+        path.write_bytes(bytes(100))
+        os.utime(path, (1000 + age, 1000 + age))
+    cache.trim_cache()
+    assert [(tmp_path / name).exists() for name in names] == [True, False, False, True, True]

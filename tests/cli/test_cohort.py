@@ -80,3 +80,10 @@ def test_bad_input_exits_with_2_and_writes_nothing(command, tmp_path, cells, opt
     assert run.status == 2
     assert cause in run.text
     assert not run.out.exists()
+
+
+def test_a_long_table_of_something_else_is_not_taken_for_catches(command, tmp_path):
+    (tmp_path / "long.csv").write_text("year,age,weight\n2000,3,1.5\n2000,4,2.5\n")
+    run = command("cohort", tmp_path / "long.csv")
+    assert run.status == 2
+    assert '"weight" may not be a catch' in run.text
