@@ -1,4 +1,4 @@
-"""How well the peels of a retrospective predict the observations that they have not seen."""
+"""How well refits to earlier data predict the observations that they have not seen."""
 
 import jax
 import jax.numpy as jnp
@@ -8,38 +8,73 @@ import pandas as pd
 from jaxda.core.arrays import Array
 from jaxda.core.compiled import specialised
 from jaxda.core.fit import Fit
-from jaxda.core.model import Model
+from jaxda.core.model import DataSource, Model
 from jaxda.core.result import flat_states
 from jaxda.core.system import Row, System, rows_of
-from jaxda.diagnostics.refits import Retrospective, peel_name, retrospective
+from jaxda.diagnostics.refits import Retrospective, fits_before, peel_name, retrospective
 
 
 def hindcast(fit: Fit | Retrospective, peels: int = 5) -> pd.DataFrame:
-    """For each source, the error in predicting its next time from each peel.
+    """For each source, the error in predicting each of its last `peels` times, one step ahead.
 
+    No prediction uses an observation, of any source, from the predicted time or later.
     `error` is the mean absolute error, and `naive_error` that of repeating the last value. Their
     ratio `mase`, the mean absolute scaled error, is below 1 where the model has skill.
-    Given a retrospective, it uses those peels.
+    `failed_refits` counts the times that are left out because their refit failed.
+    Given a retrospective, it takes its number of peels, and reuses those that saw nothing later.
     """
     retro = fit if isinstance(fit, Retrospective) else retrospective(fit, peels)
     base, rows = retro.base, rows_of(retro.base.model, retro.base.observations)
     latest = pd.DataFrame(rows.observed).ffill().shift().to_numpy()
-    sources = [source for source in base.model.data_sources(base.observations) if source.optional]
-    errors: dict[str, list[Array]] = {source.name: [np.zeros((0, 2))] for source in sources}
-    for k in range(1, len(retro.outcomes) + 1):
-        if peel_name(k) not in retro.fits:
-            continue
-        predicted = _predicted(retro.fits[peel_name(k)], rows)
-        for source in sources:
-            unseen = source.peeled(k - 1).covers & ~source.peeled(k).covers
-            both = np.abs(rows.observed - np.stack([predicted, latest]))[:, unseen].T
-            errors[source.name].append(both[~np.isnan(both).any(axis=1)])
+    scorable = ~np.isnan(rows.observed - latest)
+    sources = base.model.data_sources(base.observations)
+    blind = {
+        source.name: {
+            position: _blind_peel(retro, sources, source, position)
+            for position in _targets(source, scorable, len(retro.outcomes))
+        }
+        for source in sources
+        if source.optional
+    }
+    lacking = {position for own in blind.values() for position in own if own[position] is None}
+    refits = fits_before(base, sorted(lacking))
     table = []
-    for name, parts in errors.items():
-        both = pd.DataFrame(np.concatenate(parts))
-        table.append((name, len(both), *both.mean()))
-    frame = pd.DataFrame(table, columns=["source", "predictions", "error", "naive_error"])
-    return frame.assign(mase=frame["error"] / frame["naive_error"])
+    for source in (source for source in sources if source.optional):
+        errors, failed = [np.zeros((0, 2))], 0
+        for position, peel in blind[source.name].items():
+            earlier = refits[position] if peel is None else peel
+            if isinstance(earlier, str):
+                failed += 1
+                continue
+            guesses = np.stack([_predicted(earlier, rows)[position], latest[position]])
+            scored = source.covers[position] & scorable[position]
+            errors.append(np.abs(rows.observed[position] - guesses)[:, scored].T)
+        both = pd.DataFrame(np.concatenate(errors))
+        table.append((source.name, len(both), *both.mean(skipna=False), failed))
+    columns = ["source", "predictions", "error", "naive_error", "failed_refits"]
+    frame = pd.DataFrame(table, columns=columns)
+    frame.insert(4, "mase", frame["error"] / frame["naive_error"])
+    return frame
+
+
+def _targets(source: DataSource, scorable: Array, count: int) -> list[int]:
+    """The positions to predict among a source's last times. Gaps at its end do not count."""
+    scored = np.flatnonzero((source.covers & scorable).any(axis=1))
+    last = source.times[source.times <= scored.max(initial=-1)][-count:]
+    return [int(position) for position in last[::-1] if position in scored and position >= 2]
+
+
+def _blind_peel(
+    retro: Retrospective, sources: list[DataSource], source: DataSource, position: int
+) -> Fit | str | None:
+    """The peel that drops `source` from `position` on, unless it keeps another's data there.
+
+    Peels shorten each source from its own end, so one that ended early is outlasted by the rest.
+    """
+    depth = int((source.times >= position).sum())
+    if any(other.peeled(depth).covers[position:].any() for other in sources):
+        return None
+    return retro.outcomes.get(peel_name(depth))
 
 
 def _predicted(peel: Fit, rows: Row) -> Array:

@@ -2,8 +2,8 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import jax
 import numpy as np
@@ -22,6 +22,8 @@ from jaxda.diagnostics.comparison import compare
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+Key = TypeVar("Key")
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -136,6 +138,18 @@ def jitter(fit: Fit, count: int = 10, *, sd: float = 0.25, seed: int = 0) -> Ref
     return dataclasses.replace(refits, notes=[better] * bool(gain > 1e-3))
 
 
+def fits_before(fit: Fit, positions: Iterable[int]) -> dict[int, Fit | str]:
+    """For each position in time, a refit to every source's earlier data, or why there is none."""
+    sources, order = fit.model.data_sources(fit.observations), np.arange(len(fit.observations))
+    jobs = {
+        position: functools.partial(
+            _on, fit, [x._replace(covers=x.covers & (order < position)[:, None]) for x in sources]
+        )
+        for position in positions
+    }
+    return _run(fit, jobs) if jobs else {}
+
+
 def converged(fit: Any) -> Fit:
     if not isinstance(fit, Fit) or np.ndim(fit.status.code):
         raise InputError(f"This needs one fit, such as jaxda.fit gives, not {fit!r}.")
@@ -172,7 +186,7 @@ def _on(fit: Fit, sources: Sequence[DataSource]) -> Fit | str:
     return fit.refit(fit.model.restrict(fit.observations, kept), throw=False)
 
 
-def _run(fit: Fit, jobs: Mapping[str, Callable[[], Fit | str]]) -> dict[str, Fit | str]:
+def _run(fit: Fit, jobs: Mapping[Key, Callable[[], Fit | str]]) -> dict[Key, Fit | str]:
     outcomes = zip(jobs, fit.method.run_all(list(jobs.values())), strict=True)
     return {k: x if isinstance(x, str) or x.status.ok else x.status.message for k, x in outcomes}
 

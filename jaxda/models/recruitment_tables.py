@@ -42,7 +42,9 @@ def hindcast(fit: Fit, years: int) -> pd.DataFrame:
     for peel in range(years, -1, -1):
         earlier = fit.refit(_as_of(data, peel), throw=False) if peel else fit
         ahead = (full["year"] - (last - peel)).rename("years_ahead")
-        table = recruits(earlier)[["year", "recruits", "recruits_low", "recruits_high"]]
+        table = recruits(earlier)
+        unseen = table["predicted"]  # a year whose stock estimate was fitted is no prediction
+        table = table[["year", "recruits", "recruits_low", "recruits_high"]]
         if not earlier.status.ok:
             table.iloc[:, 1:] = np.nan
         table = table.assign(
@@ -50,7 +52,7 @@ def hindcast(fit: Fit, years: int) -> pd.DataFrame:
         )
         table.insert(0, "data_to", last - peel)
         table.insert(2, "years_ahead", ahead)
-        tables.append(table[ahead.between(0, fit.mean["state"].shape[1] - 1)])
+        tables.append(table[unseen & ahead.between(0, fit.mean["state"].shape[1] - 1)])
     return pd.concat(tables, ignore_index=True)
 
 

@@ -78,8 +78,11 @@ def hindcast(table: pd.DataFrame) -> Part:
     check = Check("Hindcast", bool((scored["mase"] < 1).all()), words)
     if scored.empty:
         check = Check("Hindcast", None, "No survey has values that a peel could predict.")
+    if failed := table["failed_refits"].sum():
+        words = f"{check.text} Years left out because their refit gave no result: {failed}."
+        check = Check("Hindcast", None if scored.empty else False, words)
     text = (
-        "Each peel predicts the first year of a survey that it has not seen. Errors are mean "
+        "A survey's last years are each predicted by a fit to earlier years only. Errors are mean "
         "absolute differences of logarithms. A ratio (MASE) below 1 shows skill."
     )
     return Part(
