@@ -24,6 +24,7 @@ from jaxda.report.charts import Series, draw_lines
 from jaxda.report.page import Chart
 
 AGES, YEARS = (4, 10), (1977, 1990)
+_PRINTED_SD = {"free run": 90, "EnKF": 44, "ES": 14, "EnKS": 14}
 _AGE_7, _YEAR_1980 = 7 - AGES[0], 1980 - YEARS[0]
 
 
@@ -80,7 +81,7 @@ def reproduce(seed: int, simulated: bool) -> Reproduction:
         figures=_figures(runs, catches),
         notes=[
             source,
-            "The smoothers' standard deviations come out above the paper's 14 million.",
+            _spread_note(runs),
             "The catch follows Baranov's equation. Equations 1 and 12 print exp(−Z) where it "
             "has 1 − exp(−Z).",
             f"{runs['free run'].mean['negative_ages'].mean() / len(catches.T):.1%} of the free "
@@ -92,9 +93,21 @@ def reproduce(seed: int, simulated: bool) -> Reproduction:
     )
 
 
+def _spread_note(runs: dict[str, Result]) -> str:
+    sentences = []
+    for name in ("ES", "EnKS"):
+        ours, printed = round(float(np.median(runs[name].sd["total"])), 1), _PRINTED_SD[name]
+        side = "above" if ours > printed else "below" if ours < printed else "equal to"
+        sentences.append(
+            f"The median standard deviation of the {name} is {ours:.1f} million, {side} the "
+            f"paper's {printed}."
+        )
+    return " ".join(sentences)
+
+
 def _comparison(runs: dict[str, Result], reference: Array, kind: str) -> pd.DataFrame:
     rows: list[tuple] = [("free run: mean total", 300, runs["free run"].mean["total"].mean())]
-    for name, printed in {"free run": 90, "EnKF": 44, "ES": 14, "EnKS": 14}.items():
+    for name, printed in _PRINTED_SD.items():
         rows.append((f"{name}: median sd of the total", printed, np.median(runs[name].sd["total"])))
     gap = runs["EnKS"].mean["total"][-1] - runs["EnKF"].mean["total"][-1]
     rows.append(("EnKS minus EnKF in 1990", 0, gap))
@@ -124,7 +137,7 @@ def _figures(runs: dict[str, Result], catches: Array) -> list[Chart]:
         Chart(
             "Figure 4. Catch at age 7",
             _figure(runs, "catch", "millions", catches[:, _AGE_7]),
-            "As in the paper, the free run's variance is too large to show.",
+            "As in the paper, the free run's variance is left out.",
         ),
     ]
 

@@ -71,15 +71,20 @@ def reproduce(seed: int, simulated: bool) -> Reproduction:
         fits += [haddock] if haddock.status.ok else []
         notes = [
             "The paper does not print its haddock data. Ours are a later revision, from the "
-            "Marine and Freshwater Research Institute (Iceland) and ICES, so the digits differ. "
-            "On them the likelihood has no maximum if the first cohorts are parameters, so those "
-            "are random.",
+            "Marine and Freshwater Research Institute (Iceland) and ICES, so they need not give "
+            "its digits. We take the first cohorts as random, and not as parameters.",
             *(f"Haddock: {doubt}" for doubt in haddock.warnings),
             *([] if haddock.status.ok else [f"Haddock: {haddock.status.message}"]),
         ]
     past = hindcast(theta, 4)
     proportional = theta.refit(fixed={"phi": 1.0, "theta": 0.0}, throw=False)
     cost = proportional.nll - theta.nll if proportional.status.ok else np.nan
+    if not proportional.status.ok:
+        notes.append(f"Cod with every φ at 1: {proportional.status.message}")
+    notes += [
+        f"Table 5: the fit with data to {year} failed."
+        for year in past["data_to"][~past["converged"]].unique()
+    ]
     rows = [
         *(row for column, one in enumerate(fits) for row in _table_2(column, one)),
         ("cod: log-likelihood lost by fixing every φ at 1", 30, float(cost)),

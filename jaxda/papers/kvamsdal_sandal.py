@@ -30,12 +30,10 @@ from jaxda.report.page import Chart
 # Further back, the updates would mostly be chance correlations.
 METHOD = EnKS(1000, lag=5, analysis_noise="state-dependent")
 CAVEATS = [
-    sea.STAND_IN,
-    "The pelagic equations are too stiff for the paper's Euler steps, so losses act on the biomass "
+    "The paper takes Euler steps. To stay stable in stiff equations, our losses act on the biomass "
     "at each step's end. A member that an analysis makes negative is counted, and starts its next "
     "forecast at 0.1% of the species' mean.",
-    "As printed, cod eat under 0.1% of the capelin a year, and the predation parameters hardly "
-    "contract. The rescaled models have predation 1,000 times stronger.",
+    "The rescaled models have predation 1,000 times stronger.",
     "Our BIC uses the filter's innovation likelihood, so it cannot be set against the paper's.",
 ]
 
@@ -125,6 +123,11 @@ def reproduce(seed: int, simulated: bool) -> Reproduction:
     fits |= {f"main model, {name}": one for name, one in variants(series, main, seed).items()}
     failed = [f"{name}: {one.status.message}" for name, one in fits.items() if not one.status.ok]
     tables = {name: food_web_tables(one) for name, one in fits.items() if one.status.ok}
+    notes = [] if simulated else [sea.STAND_IN]
+    if "main model" in tables:
+        notes.append(_predation_note(tables["main model"]))
+    if not two_species.status.ok:
+        failed.append(f"twin: {two_species.status.message}")
     rows = [
         *_twin_rows(two_species),
         *(row for run in tables.items() for row in _rows(*run)),
@@ -142,7 +145,7 @@ def reproduce(seed: int, simulated: bool) -> Reproduction:
         else "Tonnes, from ICES, Marshall et al. (2000) and the RAM Legacy database.",
         comparison=pd.DataFrame(rows, columns=["quantity", "paper", "jaxda"], dtype=object),
         figures=figures,
-        notes=[*CAVEATS, *failed, *_lost(fits)],
+        notes=[*notes, *CAVEATS, *failed, *_doubted(fits)],
         result=fits["main model"],
         tables={
             ("biomass" if name == "summary" else name): pd.concat(
@@ -154,11 +157,20 @@ def reproduce(seed: int, simulated: bool) -> Reproduction:
     )
 
 
-def _lost(fits: dict[str, Fit]) -> list[str]:
+def _predation_note(tables: dict[str, pd.DataFrame]) -> str:
+    summary, c7 = tables["summary"], tables["estimates"].set_index("parameter").loc["c7"]
+    eaten = c7["c"] * summary["biomass"][summary["species"] == COD].max()
+    return (
+        f"In the main model, cod eat at most {100 * eaten:.2g}% of the capelin a year, and the sd "
+        f"of that rate, α7, ends at {c7['contraction']:.0%} of its prior's."
+    )
+
+
+def _doubted(fits: dict[str, Fit]) -> list[str]:
     names = "; ".join(name for name, one in fits.items() if one.status.ok and METHOD.doubts(one))
-    return [
-        f"The filter lost a species for years in these runs, so do not rely on them: {names}."
-    ] * bool(names)
+    if not names:
+        return []
+    return [f"The filter's own checks fail in these runs, so do not rely on them: {names}."]
 
 
 def _twin_rows(fitted: Fit) -> Iterator[tuple]:

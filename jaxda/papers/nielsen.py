@@ -8,6 +8,7 @@ import pandas as pd
 import jaxda.assessment as assessment
 from jaxda.assessment.example import SimulatedStock
 from jaxda.core.arrays import Array
+from jaxda.core.errors import EstimationError
 from jaxda.core.fit import Fit
 from jaxda.core.simulate import simulate
 from jaxda.core.verbs import fit
@@ -28,10 +29,13 @@ def three_approaches(observed: Array) -> dict[str, tuple[Array, Array | None]]:
     pairs = observed.reshape(-1, 2).mean(axis=1).repeat(2)
     noise_variance = np.sum((observed - pairs) ** 2) / (len(observed) / 2)
     states = fit(RandomWalk(), observed, Laplace(), throw=False)
+    mean, sd = states.mean["state"], states.sd["state"]
+    if not states.status.ok:
+        mean = sd = np.full(len(observed), np.nan)
     return {
         "deterministic": (observed, None),
         "pairwise parametric": (pairs, np.full(len(pairs), np.sqrt(noise_variance / 2))),
-        "state-space": (states.mean["state"], states.sd["state"]),
+        "state-space": (mean, sd),
     }
 
 
@@ -47,6 +51,10 @@ def reproduce(seed: int, simulated: bool) -> Reproduction:
     estimates = [three_approaches(walk.observations.values) for walk in walks]
     stock = note_stock(seed)
     fitted = assessment.assess(stock.stock, stock.settings, throw=False)
+    sound = [k for k, one in enumerate(estimates) if not np.isnan(one["state-space"][0]).any()]
+    if not sound:
+        raise EstimationError("The state-space fit failed on every walk.")
+    walks, estimates = [walks[k] for k in sound], [estimates[k] for k in sound]
     rows = [*_walk_rows([walk.states for walk in walks], estimates), *_stock_rows(stock, fitted)]
     comparison = pd.DataFrame(rows, columns=["quantity", "paper", "jaxda", "truth"], dtype=object)
     return Reproduction(
@@ -60,6 +68,7 @@ def reproduce(seed: int, simulated: bool) -> Reproduction:
         verdict="The note prints no estimates, so the simulated truth stands beside our numbers.",
         notes=[
             "The note gives no variances. The walks here have steps of sd 1 and noise of sd 2.",
+            f"The numbers cover the {len(sound)} of {WALKS} walks whose fit converged.",
             *fitted.warnings,
         ],
         result=fitted,

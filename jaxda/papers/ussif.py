@@ -105,12 +105,19 @@ def reproduce(seed: int, simulated: bool) -> Reproduction:
         notes=[
             "left_out counts the fits that failed, or in which a parameter such as K ran to a "
             "limit. They are not in the means.",
-            "Model 2's harvest parameters are barely identified: see their sd.",
+            _spread_note(table),
             "The paper could not take Model 3 beyond 5% noise, and prints nothing above 20%.",
         ],
         result=example,
         tables={"twins": table},
     )
+
+
+def _spread_note(table: pd.DataFrame) -> str:
+    percent = LEVELS[4]  # the most that the paper prints
+    rows = table[(table["model"] == 2) & (table["noise_percent"] == percent)]
+    shares = (f"{row.sd / abs(row.truth):.0%} for {row.parameter}" for row in rows.itertuples())
+    return f"In Model 2 at {percent}% noise, the sd over the true value is {', '.join(shares)}."
 
 
 def _rows(table: pd.DataFrame) -> Iterator[tuple]:

@@ -13,7 +13,7 @@ from jaxda.report.charts import Series
 from jaxda.report.page import Chart, Check, Headline, Part, Section, Table, number
 
 _PAST_YEARS = 15
-_MEDIANS = "A median of totals over ages lies a little above the total that the fit reports."
+_MEDIANS = "A median of totals over ages need not equal the total that the fit reports."
 
 
 def forecast(fit: Result, ahead: Forecast, limit: float | None) -> Part:
