@@ -27,6 +27,7 @@ _VERSIONS = _set(
     "nominal raw std standard standardised standardized stand scaled rescaled normalised "
     "normalized adjusted corrected mean median average avg est estimate glm gam old new revised"
 )
+_PERCENTILES = _set("05 25 50 75 90 95 99")
 _COUNTS = _set("n no nr num number count size")
 _FEWEST_TO_JUDGE = 6
 
@@ -75,7 +76,8 @@ def _labels(name: str) -> list[str]:
     text = " ".join(words_of(without_unit(name)))
     for quarter in "1234":
         text = text.replace(f"q {quarter}", quarter)
-    return [word for word in text.split() if word not in _INDICES | _KINDS and not word.isdigit()]
+    words = (word for word in text.split() if word not in _INDICES | _KINDS)
+    return [word for word in words if not word.isdigit() or word in _PERCENTILES]
 
 
 def _role(name: str, series: pd.Series, has_rivals: bool) -> str | None:

@@ -33,7 +33,7 @@ _CIRCUMSTANCES = {
 }
 # With a number after them these name a series, as in "cpue_area2".
 _NUMBERED = re.compile(r"\b(?:area|stratum|zone|vessel|quarter) [0-9]+\b|\bsd [23][0-9]\b")
-_QUANTILE = re.compile(r"\b[qp] (?:0[0-9]+|2 5|[0-9]{2,3}|0 [0-9]+)\b|\b(?:2 5|97 5|025|975)$")
+_QUANTILE = re.compile(r"\b[qplu] (?:0[0-9]+|2 5|[0-9]{2,3}|0 [0-9]+)\b|\b(?:2 5|97 5|025|975)$")
 _PERCENTAGE = re.compile(r"[0-9]\s*%")
 _BRACKETS = re.compile(r"[(\[].*", re.DOTALL)
 _PER_UNIT = re.compile(r" per(?: [0-9]+)?(?: unit)?(?: [^ ]+)?(?: [23]\b)?")

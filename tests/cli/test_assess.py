@@ -6,7 +6,9 @@ import pandas as pd
 import pytest
 
 import jaxda
+from jaxda import assessment
 from jaxda.cli.app import main
+from jaxda.cli.assess_run import _fleet_notes
 
 ADVICE = ["--advice", 0.3, "--trigger", 150000, "--limit", 90000]
 
@@ -25,10 +27,22 @@ def test_a_template_is_assessed_and_the_run_can_be_repeated_from_its_files(comma
     assert jaxda.load(run.out / "result.nc").nll == run.record["nll"]
     assert (run.out / "model.cfg").read_text() == (folder / "model.cfg").read_text()
 
+    ages = re.search(r"\$fbarRange\n(?:#.*\n)* *(\d+) +(\d+)", (folder / "model.cfg").read_text())
+    assert f"Mean F is over ages {ages[1]}–{ages[2]}." in run.text
+
     (folder / "model.cfg").write_text("$corFlag\n2\n$keyLogFstate\n0\n")
     refused = command("assess", folder)
     assert refused.status == 2
     assert "model.cfg, line 3" in refused.text
+
+
+def test_the_zeros_dropped_from_each_fleet_are_counted():
+    catch = pd.DataFrame([[5, 0], [0, 2], [-1, 3]], [2000, 2001, 2002], [1, 2])
+    index = assessment.Fleet("Acoustic", pd.Series([1.0, 0.0, None], catch.index))
+    biology = dict.fromkeys(("natural_mortality", "maturity", "stock_weight", "catch_weight"), 0.5)
+    used, zeros = _fleet_notes(assessment.Stock(catch=catch, fleets=[index], **biology))
+    assert '"catch" (ages 1–2, years 2000–2002)' in used
+    assert zeros == 'Zeros dropped as missing: 2 from "catch", 1 from "Acoustic".'
 
 
 @pytest.mark.parametrize(

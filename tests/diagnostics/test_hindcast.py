@@ -1,11 +1,13 @@
 """No prediction may change with data from its own time or later."""
 
+import dataclasses
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import jaxda
-from jaxda import diagnostics, models
+from jaxda import assessment, diagnostics, models
 from jaxda.core.model import DataSource
 from jaxda.papers.gudmundsson import cod
 
@@ -48,6 +50,24 @@ def test_a_survey_that_ended_early_is_predicted_from_earlier_data_alone(model):
     values[last:, 1] += 5
     values[last, 0] = walk + 3
     assert error(values) == pytest.approx(3, abs=1e-4)
+
+
+def test_an_assessments_hindcast_of_an_old_survey_ignores_later_catches_and_surveys():
+    stock, settings, *_ = assessment.simulated_stock(0)
+    old, *others = stock.fleets
+    end = old.values.index[-10]
+    old = dataclasses.replace(old, values=old.values.loc[:end])
+
+    def error(factor):
+        def changed(table):
+            return table.mul(np.where(table.index >= end, factor, 1.0), axis=0)
+
+        fleets = [old, *(dataclasses.replace(x, values=changed(x.values)) for x in others)]
+        data = dataclasses.replace(stock, catch=changed(stock.catch), fleets=fleets)
+        table = diagnostics.hindcast(assessment.assess(data, settings), 1)
+        return table.set_index("source").loc[old.name, "error"]
+
+    assert error(1.5) == pytest.approx(error(1.0), abs=1e-4)
 
 
 def test_recruits_are_predicted_without_their_own_stock_estimate_or_later_data():

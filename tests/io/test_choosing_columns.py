@@ -37,7 +37,7 @@ def indices(table):
         *("cpue_lci", "cpueUCI", "CPUE 95% LCL", "cpue_q025", "cpue.lwr", "upr_index"),
         *("cpue_2.5%", "cpueSE", "CPUESE", "CPUE (SE)", "indexcv", "log_cpue", "cpue_p95"),
         *("survey_hauls", "n_survey", "survey_effort", "survey_area_km2", "survey_depth"),
-        *("cpue_flag", "nao_index", "survey_temperature"),
+        *("cpue_flag", "cpue_u95", "nao_index", "survey_temperature"),
     ],
 )
 def test_what_is_plainly_no_index_is_left_out_and_named(table, name):
@@ -68,6 +68,7 @@ def test_plain_indices_are_taken_without_asking(indices, names):
     "columns",
     [
         {"cpue": CPUE, "cpue_xyz": OTHER},
+        {"cpue": CPUE, "cpue_95": OTHER},
         {"cpue": CPUE, "survey_wind": OTHER},
         {"cpue": CPUE, "upwelling_index": OTHER},
         {"cpue": CPUE, "index": MONTHS},
