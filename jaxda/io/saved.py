@@ -25,8 +25,8 @@ def save(result: Result, path: str | os.PathLike[str]) -> None:
     """Write the whole result. The file appears whole or not at all."""
     path = Path(path)
     if os.path.lexists(path) and not _is_saved_result(path):
-        cause = "exists and is not a saved result, or is open elsewhere, so it is left alone."
-        raise InputError.at(path, None, cause)
+        cause = "exists and is not a saved result, so it is left alone."
+        raise InputError.at(path, None, f"{cause} If it is one, close it in other programs.")
     if not getattr(result.checkpoint, "is_fully_addressable", True):
         raise InputError.at(
             path,
