@@ -6,7 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,12 +21,16 @@ JAXDA = [sys.executable, "-m", "jaxda"]
 
 
 class Timed(NamedTuple):
-    """Seconds with an empty cache and with a warm one, and the first run's memory and run.json."""
+    """Seconds with an empty cache and with a warm one, and the first run's memory and run.json.
+
+    `after` holds the seconds of any further runs on the same cache.
+    """
 
     cold: float
     warm: float
     gigabytes: float
     record: dict
+    after: list[float]
 
 
 def run() -> Iterator[Reading]:
@@ -38,12 +42,16 @@ def run() -> Iterator[Reading]:
         yield Reading(f"{name}, warm cache", timed.warm, "s")
 
 
-def time_command(*arguments: object) -> Timed:
+def time_command(*arguments: object, then: Sequence[Sequence[str]] = ()) -> Timed:
+    """`then` holds the options that each further run adds."""
     with tempfile.TemporaryDirectory() as scratch:
         command = [*JAXDA, *map(str, arguments), "--out", f"{scratch}/out"]
         cold, gigabytes = measure(command, JAXDA_CACHE=f"{scratch}/cache")
         record = json.loads(Path(scratch, "out", "run.json").read_text(encoding="utf-8"))
-        return Timed(cold, measure(command, JAXDA_CACHE=f"{scratch}/cache")[0], gigabytes, record)
+        warm, *after = (
+            measure([*command, *more], JAXDA_CACHE=f"{scratch}/cache")[0] for more in ([], *then)
+        )
+        return Timed(cold, warm, gigabytes, record, after)
 
 
 def measure(command: list[str], **environment: str) -> tuple[float, float]:

@@ -14,10 +14,25 @@ from pathlib import Path
 import numpy as np
 
 import jaxda
-from benchmarks import numpy_ensembles
+from benchmarks import numpy_ensembles, numpy_letkf
 from benchmarks.timing import Job, Race, Reading, race, typical
 from jaxda.io.datasets import dataset_path
 from jaxda.papers import gronnevik_evensen as paper
+
+
+class Field(jaxda.Model):
+    """A square of independent variables that stay put, some of which are observed."""
+
+    seen: np.ndarray
+
+    def initial(self) -> jaxda.Normal:
+        return jaxda.Normal(np.zeros(64 * 64), 1.0)
+
+    def transition(self, state: np.ndarray, inputs: jaxda.Inputs) -> jaxda.Exact:
+        return jaxda.Exact(state)
+
+    def observe(self, state: np.ndarray, inputs: jaxda.Inputs) -> jaxda.Normal:
+        return jaxda.Normal(state[self.seen], 1.0)
 
 
 def run() -> Iterator[Race | Reading]:
@@ -31,7 +46,9 @@ def run() -> Iterator[Race | Reading]:
     lorenz = race(case, _lorenz(data), "NumPy", baseline)
     yield lorenz
     if python := os.environ.get("DAPPER_PYTHON"):
-        yield Race(case, "DAPPER", lorenz.ours, _dapper(python, 1000), lorenz.compiling)
+        yield Race(case, "DAPPER, with statistics", lorenz.ours, _dapper(python, 1000), lorenz.compiling)
+
+    yield _field()
 
     more_members = _growth(_cod(100_000), _cod(1_000_000))
     yield Reading("cod EnKF, 100,000 to 1,000,000 members", more_members, "× the time")
@@ -41,6 +58,18 @@ def run() -> Iterator[Race | Reading]:
     yield Reading("cod EnKF, 100,000 members, float64 to float32", single, "× the time")
     more_variables = _growth(_local(4000), _local(40_000))
     yield Reading("LETKF, 4,000 to 40,000 variables", more_variables, "× the time")
+
+
+def _field() -> Race:
+    rng, grid = np.random.default_rng(0), np.indices((64, 64)).reshape(2, -1).T
+    model, data = Field(rng.choice(len(grid), 300, replace=False)), rng.normal(size=(4, 300))
+    near = jaxda.Localisation(5, states=grid, observations=grid[model.seen], period=64)
+    first = jaxda.assimilate(model, data[:1], jaxda.FreeRun(30, keep_members=True)).members["state"]
+    ours = partial(jaxda.assimilate, model, data, jaxda.LETKF(30, localisation=near))
+    theirs = partial(numpy_letkf.letkf, first[0], grid, model.seen, data, 5)
+    found = race("LETKF on 64 × 64, 300 observations, 30 members", ours, "NumPy", theirs)
+    np.testing.assert_allclose(ours().mean["state"][-1], theirs()[-1][0], atol=1e-8)
+    return found
 
 
 def _memory() -> Iterator[Reading]:

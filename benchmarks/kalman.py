@@ -27,7 +27,7 @@ def run() -> Iterator[Race | Reading]:
     start = np.r_[model.r0, model.Q, model.first_cohorts, model.phi, model.theta, np.log(sds)]
     theirs = partial(numpy_kalman.fit, start, data.values, data.inputs["recency"], model.reference)
     ours = partial(jaxda.fit, model, data, KALMAN)
-    yield race("recruitment fit with its Hessian", ours, "NumPy and SciPy", theirs)
+    yield race("recruitment fit with its Hessian", ours, "SciPy, differences", theirs)
     fitted, (nll, errors) = ours(), theirs()
     np.testing.assert_allclose(
         [fitted.nll, fitted.parameter_sd["phi"]], [nll, errors[8]], rtol=1e-3

@@ -1,5 +1,6 @@
 """The assessment against SAM, a small Laplace fit against SciPy, and how the cost grows."""
 
+import tempfile
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -55,16 +56,29 @@ def run() -> Iterator[Race | Reading]:
 
 
 def _against_sam(folder: Path) -> Iterator[Race | Reading]:
-    command = time_command("assess", folder)
     stock = jaxda.read_stock(folder)
-    fit = partial(assessment.assess, stock, jaxda.read_settings(folder / "model.cfg", stock)[0])
+    settings = jaxda.read_settings(folder / "model.cfg", stock)[0]
+    with tempfile.TemporaryDirectory() as scratch:
+        edited = Path(scratch) / "edited.cfg"
+        jaxda.write_settings(_with_another_variance(settings), stock, edited)
+        command = time_command("assess", folder, then=[["--config", str(edited)]])
+        after_edit = sam.run(folder, "fit", edited)
+    fit = partial(assessment.assess, stock, settings)
     fit()
     ours, theirs = typical(fit), sam.run(folder, "fit")
     np.testing.assert_allclose(command.record["nll"], theirs.nll, atol=1e-4, rtol=0)
     yield Race(f"{folder.name}, fit", "SAM", ours, theirs.job, command.record["seconds"]["compile"])
     yield Race(f"{folder.name}, command, warm cache", "SAM", command.warm, theirs.script)
+    yield Race(f"{folder.name}, command after an edit", "SAM", command.after[0], after_edit.script)
     yield Race(f"{folder.name}, command, empty cache", "SAM", command.cold, theirs.script)
     yield Reading(f"{folder.name}, command, empty cache", command.gigabytes, "GB")
+
+
+def _with_another_variance(settings: assessment.Settings) -> assessment.Settings:
+    """An edit of `keyVarObs`: the catch's oldest age gets a variance of its own."""
+    catch = settings.fleets[0]
+    new = 1 + max(group or 0 for fleet in settings.fleets for group in fleet.variance)
+    return settings.with_fleet(catch.name, variance=(*catch.variance[:-1], new))
 
 
 def _gradient_times(years: int) -> tuple[float, float]:

@@ -1,4 +1,7 @@
-"""Gudmundsson's cod model in NumPy under SciPy's optimiser. It shares no code with jaxda."""
+"""Gudmundsson's cod model in NumPy under SciPy's optimiser. It shares no code with jaxda.
+
+Its gradient and Hessian are finite differences, where jaxda's are exact.
+"""
 
 import numpy as np
 from scipy import optimize

@@ -4,7 +4,7 @@ from matplotlib.figure import Figure
 
 from benchmarks.timing import Race, Reading
 
-_COLUMNS = "{:<52}{:<18}{:>10}{:>10}{:>10}{:>10}"
+_COLUMNS = "{:<52}{:<24}{:>10}{:>10}{:>10}{:>10}"
 
 
 def line(row: Race | Reading | None) -> str:

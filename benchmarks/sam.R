@@ -1,4 +1,4 @@
-# Runs an installed SAM on one stock, as a user's script would: Rscript sam.R FOLDER JOB.
+# Runs an installed SAM on one stock, as a user's script would: Rscript sam.R FOLDER JOB CONFIG.
 # JOB is fit, diagnostics or forecast. Prints the negative log-likelihood and the job's seconds.
 suppressMessages(library(stockassessment))
 setwd(commandArgs(TRUE)[1])
@@ -10,14 +10,15 @@ stock <- setup.sam.data(
   stock.mean.weight = read("sw"), catch.mean.weight = read("cw"),
   land.mean.weight = read("lw"), dis.mean.weight = read("dw")
 )
-settings <- loadConf(stock, "model.cfg")
+settings <- loadConf(stock, commandArgs(TRUE)[3])
 clock <- system.time(fit <- sam.fit(stock, settings, defpar(stock, settings), silent = TRUE))
 set.seed(0)
+cores <- parallel::detectCores()
 if (job == "diagnostics") clock <- system.time({
-  retro(fit, year = 5, ncores = 1, silent = TRUE)
-  leaveout(fit, ncores = 1, silent = TRUE)
+  retro(fit, year = 5, ncores = cores, silent = TRUE)
+  leaveout(fit, ncores = cores, silent = TRUE)
   residuals(fit)
-  simstudy(fit, nsim = 10, ncores = 1)
+  simstudy(fit, nsim = 10, ncores = cores)
 })
 if (job == "forecast") clock <- system.time(
   forecast(fit, fscale = c(1, NA, NA, NA), fval = c(NA, 0.3, 0.3, 0.3), nosim = 20000)

@@ -29,8 +29,8 @@ def stock_folder(name: str) -> Path:
     return Path(os.environ["JAXDA_DATA"]) / "stocks" / name
 
 
-def run(folder: Path, job: str) -> Run:
+def run(folder: Path, job: str, config: Path | str = "model.cfg") -> Run:
     start = time.perf_counter()
-    command = ["Rscript", Path(__file__).with_suffix(".R"), folder, job]
+    command = ["Rscript", Path(__file__).with_suffix(".R"), folder, job, config]
     nll, seconds = subprocess.check_output(command, stderr=subprocess.DEVNULL).split()[-2:]
     return Run(float(nll), float(seconds), time.perf_counter() - start)

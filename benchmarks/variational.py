@@ -1,14 +1,16 @@
-"""The variational engine against SciPy, and the cost of an adjoint gradient."""
+"""The variational engine against NumPy, and the cost of an adjoint gradient."""
 
 from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from multiprocessing import get_context
 
 import jax
 import numpy as np
 
 import jaxda
-from benchmarks import numpy_adjoint
-from benchmarks.timing import Race, Reading, seconds, typical
+from benchmarks import numpy_least_squares
+from benchmarks.timing import Race, Reading, race, seconds, typical
 from jaxda.core.compiled import specialised
 from jaxda.core.space import Space
 from jaxda.papers import ussif
@@ -18,29 +20,7 @@ LEVELS = (0, 5, 10, 15, 20)
 
 
 def run() -> Iterator[Race | Reading]:
-    clean = jaxda.simulate(ussif.MODELS[1], ussif.SAMPLES).observations.values
-    rng, start, means = np.random.default_rng(0), 1.3 * np.array([0.4, 1, -0.2, 0.01]), {}
-
-    def ours() -> None:
-        means["ours"] = [ussif.experiment(1, level).estimates["r"].mean() for level in LEVELS]
-
-    def one(level: float) -> float:
-        noisy = (x * (1 + level / 100 * rng.uniform(-1, 1, len(x))) for x in clean.values())
-        return numpy_adjoint.fit(start, *noisy)[0]
-
-    def theirs() -> None:
-        means["theirs"] = [np.mean([one(level) for _ in range(500)]) for level in LEVELS]
-
-    first, our_time = seconds(ours), typical(ours)
-    yield Race(
-        "Ussif's Model 1, 2,500 fits",
-        "SciPy, own adjoint",
-        our_time,
-        seconds(theirs),
-        first - our_time,
-    )
-    np.testing.assert_allclose(means["ours"], means["theirs"], atol=0.01)
-
+    yield _batch_of_fits()
     for size in (40, 4000):
         model = jaxda.models.Lorenz96(size=size)
         data = jaxda.simulate(model, 101).observations
@@ -55,6 +35,22 @@ def run() -> Iterator[Race | Reading]:
         yield Reading(
             f"Lorenz-96 gradient, {size:,} unknowns: differences", differences, "forward runs"
         )
+
+
+def _batch_of_fits() -> Race:
+    """NumPy takes a noise level on each core, in processes that are already running."""
+
+    def ours() -> list[float]:
+        return [ussif.experiment(1, level).estimates["r"].mean() for level in LEVELS]
+
+    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+
+        def theirs() -> list[float]:
+            return [x[:, 0].mean() for x in pool.map(numpy_least_squares.experiment, LEVELS)]
+
+        found = race("Ussif's Model 1, 2,500 fits", ours, "batched NumPy", theirs)
+        np.testing.assert_allclose(ours(), theirs(), atol=0.01)
+    return found
 
 
 def _wait(job: partial, point: jax.Array) -> None:

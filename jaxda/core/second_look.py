@@ -16,8 +16,8 @@ from jaxda.core.arrays import Array, is_traced
 if TYPE_CHECKING:
     from jaxda.core.fit import Fit
 
-# On a log or logit scale: an error that leaves room for another optimum, and a move to a limit.
-_LOOSE, _FAR = 1.6, 6.0
+# Errors that leave room for another optimum, and a move that can only be towards a limit.
+_LOOSE_LOG, _LOOSE_LOGIT, _FAR = 2.0, 1.0, 6.0
 # Where each new search puts the doubtful entries. One with a single limit is moved from its first
 # start by so much, and one with two goes to that logit.
 _SHIFTS, _LOGITS = (0.0, -1.5, 2.5), (0.0, 4.0, -2.0)
@@ -31,8 +31,7 @@ def second_look(fit: "Fit") -> "Fit":
     doubtful = _doubtful(fit)
     if not doubtful.any():
         return fit
-    space = fit.space
-    two_limits = np.isfinite(space.allowed.low) & np.isfinite(space.allowed.high)
+    space, two_limits = fit.space, _has_two_limits(fit)
     # After a failure the other estimates are no guide either.
     others = fit.optimum.point if fit.status.ok else space.first_point
     points = [
@@ -60,7 +59,12 @@ def best_of(fits: Sequence["Fit"]) -> "Fit":
 
 def _doubtful(fit: "Fit") -> Array:
     optimum, space = fit.optimum, fit.space
-    doubtful = optimum.undetermined | (np.linalg.norm(optimum.root, axis=1) > _LOOSE)
+    loose = np.where(_has_two_limits(fit), _LOOSE_LOGIT, _LOOSE_LOG)
+    doubtful = optimum.undetermined | (np.linalg.norm(optimum.root, axis=1) > loose)
     if not fit.status.ok:
         doubtful |= abs(optimum.point - space.first_point) > _FAR
     return doubtful & space.free & space.allowed.has_end
+
+
+def _has_two_limits(fit: "Fit") -> Array:
+    return np.isfinite(fit.space.allowed.low) & np.isfinite(fit.space.allowed.high)

@@ -118,3 +118,26 @@ def test_two_indices_with_gaps_give_back_their_parameters(estimator, changes):
     for name, estimate in fit.parameters.items():
         errors = np.log(estimate / getattr(truth, name)) * estimate / fit.parameter_sd[name]
         assert np.abs(errors).max() < 3, name
+
+
+def test_a_process_noise_of_zero_projects_like_exact_dynamics(series):
+    """The limits are those of the observation-error fit, to within the draws' own error."""
+    fit = assess_biomass(series("SAA"), "state-space", throw=False)
+    last = assessment.project_biomass(fit, [0]).iloc[-1]
+    assert (last["year"], last["p_collapsed"]) == (1999, 0)
+    limits = last[["biomass", "biomass_low", "biomass_high"]]
+    np.testing.assert_allclose(limits, [213, 162, 266], rtol=0.03)
+
+
+def test_a_shape_at_foxs_limit_projects_like_fox(series):
+    fits = (assess_biomass(series("SAA"), growth=g, throw=False) for g in ("pella-tomlinson", "fox"))
+    found, fox = (assessment.project_biomass(fit, [0]).iloc[-1] for fit in fits)
+    np.testing.assert_allclose(found, fox, rtol=0.03, atol=0.01)
+
+
+def test_a_fit_is_no_worse_than_the_model_nested_in_it(data_folder):
+    """ICCAT's South Atlantic swordfish has a lesser optimum at −29.65."""
+    table = pd.read_csv(data_folder.parent / "cases" / "biomass" / "swordfish.csv")
+    fit = assess_biomass(table, "state-space", throw=False)
+    assert fit.status.ok
+    assert fit.nll < -31.67

@@ -7,7 +7,7 @@ import pytest
 from scipy import optimize
 
 import jaxda
-from benchmarks import numpy_adjoint
+from tests.variational import by_hand
 from jaxda.models import Harvest, Lorenz96
 from tests import linear_gaussian as exact
 
@@ -26,7 +26,7 @@ def test_the_gradient_is_the_hand_derived_adjoint(noisy, checkpoint):
     method = jaxda.Variational(cost="plain", checkpoint=checkpoint)
     cost, slopes = jax.jit(jax.value_and_grad(lambda model: method.misfit(model, noisy)))(START)
     point = np.array([0.52, 1.3, -0.26, 0.013])
-    expected, gradient = numpy_adjoint.cost_and_gradient(point, *map(list, noisy.values()))
+    expected, gradient = by_hand.cost_and_gradient(point, *map(list, noisy.values()))
     assert cost == pytest.approx(expected, rel=1e-12)
     np.testing.assert_allclose([slopes.r, slopes.K, slopes.rho0, slopes.alpha], gradient, 1e-10)
 

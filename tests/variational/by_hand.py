@@ -1,10 +1,6 @@
-"""Ussif's Model 1 with its adjoint derived by hand, under SciPy. It shares no code with jaxda.
-
-The series are short, so the loops use Python floats, which are faster here than arrays.
-"""
+"""Ussif's Model 1 with its adjoint derived by hand. It shares no code with jaxda."""
 
 import numpy as np
-from scipy import optimize
 
 DT, FIRST_BIOMASS, FIRST_HARVEST = 0.1, 0.1, 0.005
 
@@ -28,10 +24,3 @@ def cost_and_gradient(point: np.ndarray, biomass: list, harvest: list) -> tuple[
         on_h = 2 * miss_h + on_h * (1 + DT * rho) - DT * on_B
         on_B = 2 * miss_B + on_B * (1 + DT * r * (1 - 2 * B / K))
     return cost, DT * np.array([d_r, d_K * r / K**2, d_rho, d_alpha])
-
-
-def fit(start: np.ndarray, biomass: np.ndarray, harvest: np.ndarray) -> np.ndarray:
-    """BFGS, to the paper's criterion of 1e-8."""
-    data = biomass.tolist(), harvest.tolist()
-    with np.errstate(all="ignore"):
-        return optimize.minimize(cost_and_gradient, start, data, "BFGS", jac=True, tol=1e-8).x
