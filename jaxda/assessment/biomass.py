@@ -15,7 +15,7 @@ from jaxda.core.errors import EstimationWarning, InputError
 from jaxda.core.fit import Fit
 from jaxda.core.observations import Observations
 from jaxda.core.result import raise_on_failure
-from jaxda.core.second_look import best_of, restarted
+from jaxda.core.second_look import better_of, restarted
 from jaxda.core.verbs import fit
 from jaxda.laplace.method import Laplace
 from jaxda.models.biomass import COLLAPSE, Biomass, Equilibrium, ExactIndex, Growth
@@ -85,9 +85,10 @@ def _no_worse_than_nested(fitted: Fit, data: Observations) -> Fit:
             continue
         start = space.checked_start(_nested_start(fitted, data, held), space.start)
         nested = fitted.refit(fixed=held, start=start, throw=False)
-        if nested.optimum.value < fitted.optimum.value + _AS_WELL:
+        if nested.status.ok and nested.optimum.value < fitted.optimum.value + _AS_WELL:
             released = restarted(fitted, nested.space.natural(nested.optimum.point))
-            fitted = best_of([fitted, released])
+            beaten = fitted.optimum.value > nested.optimum.value + _AS_WELL
+            fitted = released if beaten else better_of(fitted, released)
     return fitted
 
 

@@ -6,7 +6,6 @@ rest there although a better optimum lies within.
 
 import dataclasses
 import functools
-from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -39,7 +38,7 @@ def second_look(fit: "Fit") -> "Fit":
         for shift, logit in zip(_SHIFTS, _LOGITS, strict=True)
     ]
     jobs = [functools.partial(restarted, fit, space.natural(point)) for point in points]
-    return best_of([fit, *fit.method.run_all(jobs)])
+    return functools.reduce(better_of, fit.method.run_all(jobs), fit)
 
 
 def restarted(fit: "Fit", values: Array) -> "Fit":
@@ -49,12 +48,12 @@ def restarted(fit: "Fit", values: Array) -> "Fit":
     return dataclasses.replace(found, space=fit.space)
 
 
-def best_of(fits: Sequence["Fit"]) -> "Fit":
-    """The first that converged to the best optimum. A failure that is better than all of those
-    stands, since it shows that none of them is the answer."""
-    values = np.nan_to_num([fit.optimum.value for fit in fits], nan=np.inf, posinf=np.inf)
-    level = [fit for fit, x in zip(fits, values, strict=True) if x <= values.min() + _SAME_OPTIMUM]
-    return next((fit for fit in level if fit.status.ok), level[0])
+def better_of(fit: "Fit", other: "Fit") -> "Fit":
+    """`other` if it converged and gains something. A failure that had got further stands, since
+    it shows that `other` is not the answer either."""
+    needed = _SAME_OPTIMUM if fit.status.ok else -_SAME_OPTIMUM
+    gains = other.status.ok and other.optimum.value < fit.optimum.value - needed
+    return other if gains else fit
 
 
 def _doubtful(fit: "Fit") -> Array:

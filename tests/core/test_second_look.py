@@ -36,7 +36,7 @@ def test_the_nile_has_durbin_and_koopmans_variances_from_any_start(start, method
 def test_a_refit_takes_its_start_by_name():
     fit = jaxda.fit(Level(1000, 10000), FLOWS, jaxda.Laplace())
     again = fit.refit(start={"q": 50.0})
-    assert again.space.start == pytest.approx([50, fit.parameters["r"]])
+    assert again.space.start == pytest.approx([50, float(fit.parameters["r"])])
     assert again.nll == pytest.approx(fit.nll)
     for start, message in [({"s": 1}, '"s" is not among'), ({"q": -1}, "q cannot start at -1")]:
         with pytest.raises(jaxda.InputError, match=message):
