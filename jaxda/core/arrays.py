@@ -21,26 +21,48 @@ def is_traced(tree: PyTree) -> bool:
 
 def to_host(tree: PyTree) -> PyTree:
     """The same tree with NumPy arrays in place of JAX's, where the values are known."""
-    return jax.tree.map(
-        lambda leaf: (
-            np.asarray(leaf) if isinstance(leaf, jax.Array) and not is_traced(leaf) else leaf
-        ),
-        tree,
-    )
+
+    def fetched(leaf: Any) -> Any:
+        known = isinstance(leaf, jax.Array) and not is_traced(leaf) and not is_key(leaf)
+        return np.asarray(leaf) if known else leaf
+
+    return jax.tree.map(fetched, tree)
+
+
+def is_key(array: Array) -> bool:
+    """Whether it holds random keys, which have no NumPy type."""
+    return not isinstance(array.dtype, np.dtype)
 
 
 def float_array(value: Any, name: str) -> Array:
     """`value` as an array of floats, with NaN for what is masked or None."""
     if is_traced(value):
-        return jax.numpy.asarray(value, float)
-    if np.ma.isMaskedArray(value):
-        return np.ma.filled(value.astype(float), np.nan)
+        return jax.numpy.asarray(real(jax.numpy.asarray(value), name), float)
     try:
+        plain = real(np.asarray(value), name)
+        if np.ma.isMaskedArray(value):
+            return np.ma.filled(value.astype(float), np.nan)
         if hasattr(value, "to_numpy") and hasattr(value, "isna"):
             return np.array(value.to_numpy(dtype=float, na_value=np.nan))
-        return np.array(value, dtype=float)
+        return np.array(plain, dtype=float)
+    except InputError:
+        raise
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be a rectangular array of numbers: {error}.") from None
+
+
+def real(array: Array, name: str) -> Array:
+    """Refuse what would lose its meaning as floats."""
+    if is_key(array):
+        raise InputError(f"{name} holds random keys. Draw noise with jaxda.Transformed instead.")
+    if array.dtype.kind == "c":
+        raise InputError(
+            f"{name} is complex, but jaxda carries real numbers only. Give its real and "
+            "imaginary parts as separate entries."
+        )
+    if array.dtype.kind in "mM":
+        raise InputError(f"{name} holds dates or durations. Convert them to numbers first.")
+    return array
 
 
 def whole_number(value: Any, name: str, at_least: int, why: str = "") -> int:

@@ -68,6 +68,9 @@ class Poisson(Density):
         ends = jnp.maximum(jnp.floor(rate - reach), -1), jnp.ceil(rate + reach)
         return jax.lax.fori_loop(0, 32, halve, ends)[1]
 
+    def as_written(self, noise: Array) -> PyTree:
+        return super().as_written(noise).astype(int)
+
 
 class StudentT(Density):
     """Heavy tails, for data with outliers. `df` is the degrees of freedom."""

@@ -2,13 +2,13 @@
 
 import abc
 from collections.abc import Callable, Mapping
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxda.core.arrays import Array, PyTree, is_traced
+from jaxda.core.arrays import Array, PyTree, is_traced, real
 from jaxda.core.errors import InputError
 from jaxda.core.layout import Layout
 
@@ -30,6 +30,11 @@ class Distribution(abc.ABC):
     def centre(self) -> PyTree:
         """The value when every draw is zero."""
         return self.from_noise(jnp.zeros(self.noise_size))
+
+    def as_written(self, noise: Array) -> PyTree:
+        """A value whose types, and whose dependence on the draws, are those the model gave it."""
+        spread = jnp.sum(noise) if self.noise_size else 0.0
+        return jax.tree.map(lambda leaf: jnp.asarray(leaf, float) + spread, self.centre())
 
     @property
     def is_linearisable(self) -> bool:
@@ -79,12 +84,15 @@ class Transformed(Distribution):
     def from_noise(self, noise: Array) -> PyTree:
         return as_arrays(self._function(self._draws.unflatten(noise)))
 
+    def as_written(self, noise: Array) -> PyTree:
+        return as_arrays(self._function(self._draws.unflatten(noise)), dtype=None)
+
 
 class Exact(Distribution):
     """A value with no noise at all, such as the next state of a deterministic model."""
 
     def __init__(self, value: PyTree) -> None:
-        self._value = as_arrays(value)
+        self._value, self._written = as_arrays(value), value
 
     @property
     def noise_size(self) -> int:
@@ -92,6 +100,9 @@ class Exact(Distribution):
 
     def from_noise(self, noise: Array) -> PyTree:
         return self._value
+
+    def as_written(self, noise: Array) -> PyTree:
+        return as_arrays(self._written, dtype=None)
 
 
 class Flat(Distribution):
@@ -142,6 +153,13 @@ class Joint(Distribution):
             known[name], noise = part.from_noise(noise[: part.noise_size]), noise[part.noise_size :]
         return known
 
+    def as_written(self, noise: Array) -> PyTree:
+        written: dict[str, PyTree] = {}
+        for name in self._parts:
+            part = self._given(name, as_arrays(written))
+            written[name] = part.as_written(noise[: part.noise_size])
+        return written
+
     def centre(self) -> PyTree:
         known: dict[str, PyTree] = {}
         for name in self._parts:
@@ -169,10 +187,16 @@ class Joint(Distribution):
         return part if isinstance(part, Distribution) else part(dict(known))
 
 
-def as_arrays(tree: PyTree) -> PyTree:
-    """A list of numbers means a vector, not a pytree of scalars."""
+def as_arrays(tree: PyTree, dtype: Any = float) -> PyTree:
+    """A list of numbers means a vector, not a pytree of scalars. A dictionary keeps its order."""
+
+    def convert(node: Any) -> PyTree:
+        if type(node) is dict:
+            return {key: as_arrays(part, dtype) for key, part in node.items()}
+        xp = jnp if is_traced(node) else np
+        array = node if hasattr(node, "dtype") and xp is jnp else xp.asarray(node)
+        return xp.asarray(real(array, "A value in one of the model's distributions"), dtype)
+
     return jax.tree.map(
-        lambda leaf: jnp.asarray(leaf, float) if is_traced(leaf) else np.asarray(leaf, float),
-        tree,
-        is_leaf=lambda node: isinstance(node, list),
+        convert, tree, is_leaf=lambda node: isinstance(node, list) or type(node) is dict
     )

@@ -11,6 +11,7 @@ from jaxda.core.arrays import whole_number
 from jaxda.core.errors import InputError
 from jaxda.core.observations import Observations
 from jaxda.core.result import Result, join_observations
+from jaxda.core.system import following
 from jaxda.core.verbs import assimilate
 
 
@@ -25,6 +26,7 @@ def forecast(result: Result, steps: int, inputs: Mapping[str, Any]) -> Result:
     gaps = jax.tree.map(lambda series: np.full((steps, *series.shape[1:]), np.nan), data.values)
     times = data.times[-1] + interval * np.arange(1, steps + 1)
     later = Observations(gaps, times, inputs=inputs, sd=None if data.sd is None else gaps)
+    later = following(result.model, data, later)
     whole = assimilate(
         result.model, join_observations(data, later), result.method, seed=result.seed
     )

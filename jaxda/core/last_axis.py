@@ -3,6 +3,9 @@
 `jax.vmap` moves the batch axis to the front at most operations. A model's own axes are short,
 so its loops then fail to vectorise, and the cod forecast takes three times as long. Here the
 common operations leave the axis where it is, and any other goes through `jax.vmap`.
+
+These rules give the axis to values that `jax.vmap` would leave without it, such as a loop's
+counter. JAX's pure operations cannot tell. Others can, so a program with one is left to `jax.vmap`.
 """
 
 from collections.abc import Callable, Sequence
@@ -10,15 +13,25 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
-from jax.extend.core import ClosedJaxpr, JaxprEqn, Literal, jaxprs_in_params
+from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Literal, Primitive, jaxpr_as_fun
 
 from jaxda.core import devices
 from jaxda.core.arrays import Array, PyTree
+from jaxda.core.jaxprs import is_among, reached, within
 
 _ELEMENTWISE = {"add", "sub", "mul", "div", "rem", "pow", "max", "min", "select_n", "clamp"}
 _ELEMENTWISE |= {"eq", "ne", "lt", "le", "gt", "ge", "and", "or", "xor", "atan2", "add_any"}
 _LAPACK = {"cholesky", "triangular_solve", "eigh", "eig", "lu", "svd", "qr", "geqrf", "schur"}
+_PURE = {
+    primitive.name
+    for module in (lax, lax.linalg)
+    for primitive in vars(module).values()
+    if isinstance(primitive, Primitive) and not primitive.name.startswith("rng_")
+}
+_PURE |= _ELEMENTWISE | _LAPACK | {"jit", "closed_call", "remat2", "custom_jvp_call", "stack"}
+_PURE |= {"stop_gradient", "platform_index", "device_put", "unstack", "tile", "one_minus_square"}
 
 
 class _Value(NamedTuple):
@@ -32,8 +45,30 @@ def map_last_axis(function: Callable[..., PyTree], *arguments: PyTree) -> PyTree
     count = arrays[0].shape[-1]
     one = jax.tree.map(lambda array: jax.ShapeDtypeStruct(array.shape[:-1], array.dtype), arguments)
     program, shapes = jax.make_jaxpr(function, return_shape=True)(*one)
-    outputs = _run(program, [_Value(array, True) for array in arrays], count)
-    return jax.tree.unflatten(jax.tree.structure(shapes), [_spread(x, count) for x in outputs])
+    inputs, structure = [_Value(array, True) for array in arrays], jax.tree.structure(shapes)
+    if all(_is_sure(x) for equation in program.jaxpr.eqns for x in within(equation)):
+        outputs = [_spread(value, count) for value in _run(program, inputs, count)]
+    elif devices.on_cpu() and _batches_lapack(program.jaxpr):
+        outputs = _one_by_one(jaxpr_as_fun(program), inputs)
+    else:
+        return jax.vmap(function, in_axes=-1, out_axes=-1)(*arguments)
+    return jax.tree.unflatten(structure, outputs)
+
+
+def _is_sure(equation: JaxprEqn) -> bool:
+    """Whether it is one of JAX's pure operations, on plain numbers and not on random keys."""
+    if equation.primitive.name not in _PURE or equation.effects:
+        return False
+    types = (getattr(atom.aval, "dtype", None) for atom in (*equation.invars, *equation.outvars))
+    return all(isinstance(dtype, np.dtype) for dtype in types)
+
+
+def _batches_lapack(jaxpr: Jaxpr) -> bool:
+    batched = reached(jaxpr, jaxpr.invars)
+    return any(
+        _calls_lapack(equation) and any(is_among(atom, batched) for atom in equation.invars)
+        for equation in jaxpr.eqns
+    )
 
 
 def _run(program: ClosedJaxpr, inputs: Sequence[_Value], count: int) -> list[_Value]:
@@ -85,8 +120,7 @@ def _apply(equation: JaxprEqn, inputs: Sequence[_Value], count: int) -> list[_Va
 
 
 def _calls_lapack(equation: JaxprEqn) -> bool:
-    inner = (x for jaxpr in jaxprs_in_params(equation.params) for x in jaxpr.eqns)
-    return equation.primitive.name in _LAPACK or any(map(_calls_lapack, inner))
+    return any(inner.primitive.name in _LAPACK for inner in within(equation))
 
 
 def _one_by_one(bind: Callable[..., list[Array]], inputs: Sequence[_Value]) -> list[Array]:

@@ -12,7 +12,7 @@ from jaxda.core.arrays import Array, PyTree
 from jaxda.core.distributions import Distribution
 from jaxda.core.errors import InputError
 from jaxda.core.observations import Observations, flat_values, with_flat_values
-from jaxda.core.parameters import constraints
+from jaxda.core.parameters import constraints, order_parameters
 
 Axes: TypeAlias = Mapping[str, Mapping[str, Sequence[Any]]]
 
@@ -143,5 +143,6 @@ class Model(eqx.Module):
         return 1.0
 
     def __check_init__(self) -> None:
+        order_parameters(self)
         for name, constraint in constraints(self).items():
             constraint.check(f"{type(self).__name__}.{name}", getattr(self, name))

@@ -10,7 +10,8 @@ from jaxda.core.arrays import Array, PyTree, is_traced
 from jaxda.core.distributions import Distribution, as_arrays
 from jaxda.core.errors import InputError
 from jaxda.core.layout import Layout
-from jaxda.core.linalg import inverse_lower, inverse_root
+from jaxda.core.linalg import inverse_lower, inverse_root, lower_root
+from jaxda.core.ordering import flat_positions, lost_orders, written_orders, written_positions
 
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 
@@ -20,7 +21,9 @@ class Normal(Distribution):
 
     `mean` is an array or a pytree. `sd` broadcasts against it, and may be one value for a whole
     pytree. `correlation` goes with `sd`, and `cholesky`, the lower factor of the covariance,
-    replaces both. The two matrices span all entries, flattened in order.
+    replaces both. The two matrices span all entries, flattened in the order in which `mean` is
+    written. JAX sorts the keys of a dictionary that it hands on, such as the state; where that
+    leaves the order in doubt, write the dictionary out in the order of `initial`.
     """
 
     def __init__(
@@ -34,6 +37,9 @@ class Normal(Distribution):
         self._sd = None if sd is None else checked_sd(as_arrays(sd), self.mean)
         self._cholesky = None if cholesky is None else _checked_factor(cholesky, size)
         self._correlation = None if correlation is None else _checked_correlation(correlation, size)
+        if len(self._layout.names) > 1 and (cholesky is not None or correlation is not None):
+            self._refuse_lost_order(cholesky if correlation is None else correlation)
+            self._sort_matrix(mean)
 
     @property
     def noise_size(self) -> int:
@@ -76,6 +82,33 @@ class Normal(Distribution):
     def standardise(self, value: PyTree) -> PyTree:
         scale, z = self.scale, self._layout.flatten(value) - self._layout.flatten(self.mean)
         return self._layout.unflatten(z / scale if scale.ndim == 1 else inverse_lower(scale) @ z)
+
+    def _sort_matrix(self, written: PyTree) -> None:
+        """From the order in which the mean was written to that of the flat vector."""
+        if not written_orders(written):
+            return
+        order = np.argsort(flat_positions(written, self._layout))
+        if self._cholesky is not None:
+            self._cholesky = lower_root(self._cholesky[order])
+        if self._correlation is not None:
+            self._correlation = self._correlation[np.ix_(order, order)]
+
+    def _refuse_lost_order(self, matrix: Array) -> None:
+        """Unless the matrix means the same in either order."""
+        lost = lost_orders(self.mean)
+        if not lost or (self._cholesky is None and self._layout.size == 2):
+            return
+        if not is_traced(matrix):
+            matrix, order = np.asarray(matrix), written_positions(self._layout, lost)
+            joint = matrix if self._cholesky is None else matrix @ matrix.T
+            if np.allclose(joint[np.ix_(order, order)], joint, rtol=1e-12, atol=0):
+                return
+        written = ", ".join(f'"{key}": ...' for key in lost[0])
+        raise InputError(
+            f"The order of a Normal's matrix is ambiguous: its mean has the keys "
+            f"{sorted(lost[0])}, perhaps because JAX sorted them, but the model first wrote "
+            f"{list(lost[0])}. Write the mean out as {{{written}}}, with the matrix to match."
+        )
 
     def _whitener(self, present: Array | None) -> Array | None:
         """The triangular matrix that makes the entries that are present independent."""

@@ -1,5 +1,6 @@
 """Observed values with their times, their gaps, and what else is known at each time."""
 
+import copy
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,14 +11,31 @@ import numpy as np
 from jaxda.core.arrays import Array, PyTree, float_array, is_traced
 from jaxda.core.errors import InputError
 from jaxda.core.layout import Layout, by_name
+from jaxda.core.tables import has_tables, read_tables
+
+
+class Settled(tuple):
+    """Labels that have been matched to a model. They no longer tell one program from another."""
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Settled) or (type(other) is tuple and not other)
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    def __hash__(self) -> int:
+        return hash(())
 
 
 class Observations(eqx.Module):
     """A series of observations. Every array has time as its first axis, and NaN means missing.
 
+    pandas and xarray objects are matched by their times and names, to each other and to the
+    model. What cannot be matched is refused. Plain arrays go by position.
+
     Args:
-        values: an array, a pandas table indexed by time, or a dictionary of arrays, with the
-            structure of what the model's `observe` describes.
+        values: an array, a pandas table indexed by time, an xarray object, or a dictionary of
+            those, with the structure of what the model's `observe` describes.
         times: increasing, and not necessarily evenly spaced.
         inputs: known series by name, such as catches or effort, which the model reads.
         sd: standard deviations that come with the data. They replace the model's own errors.
@@ -27,6 +45,8 @@ class Observations(eqx.Module):
     times: Array  # None until a verb gives them the model's time step
     inputs: dict[str, Array]
     sd: PyTree | None
+    # Each is a `Label` as a plain tuple, which a saved result can hold.
+    labels: tuple[tuple[Any, ...], ...] = eqx.field(static=True, default=(), repr=False)
 
     def __init__(
         self,
@@ -36,13 +56,15 @@ class Observations(eqx.Module):
         inputs: Mapping[str, Any] | None = None,
         sd: Any = None,
     ) -> None:
-        if times is None and hasattr(values, "iloc"):
-            times = _times_from_index(values.index)
+        inputs = {} if inputs is None else inputs
+        self.labels = ()
+        if has_tables(values, inputs, sd):
+            values, times, inputs, sd, labels = read_tables(values, times, inputs, sd)
+            self.labels = tuple(map(tuple, labels))
         self.values = _arrays(values, "values")
         self.times = None if times is None else _times(times)
         self.inputs = {
-            name: float_array(series, f'The input "{name}"')
-            for name, series in (inputs or {}).items()
+            name: float_array(series, f'The input "{name}"') for name, series in inputs.items()
         }
         self.sd = None if sd is None else _spread(_arrays(sd, "sd"), self.values)
 
@@ -86,6 +108,14 @@ class Observations(eqx.Module):
             raise InputError(f"{rule}, but is {values[wrong][0]:g} at {where}.")
 
 
+def replaced(data: Observations, **fields: Any) -> Observations:
+    """A copy with these fields, unchecked."""
+    data = copy.copy(data)
+    for name, value in fields.items():
+        object.__setattr__(data, name, value)
+    return data
+
+
 def flat_values(data: Observations) -> Array:
     """All the values of a time in one row."""
     return data.layout.flatten_series(data.values)
@@ -116,12 +146,6 @@ def _spread(sd: PyTree, values: PyTree) -> PyTree:
         raise InputError(
             f"{Layout.of(sd, 'sd')} does not fit {Layout.of(values, 'values')}."
         ) from None
-
-
-def _times_from_index(index: Any) -> Any:
-    """A table that pandas numbered from zero has no times of its own."""
-    unnamed_count = type(index).__name__ == "RangeIndex" and (index.start, index.step) == (0, 1)
-    return None if unnamed_count and index.name is None else index
 
 
 def _times(times: Any) -> Array:

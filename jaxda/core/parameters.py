@@ -8,7 +8,8 @@ import equinox as eqx
 import jax
 import numpy as np
 
-from jaxda.core.arrays import Array, PyTree, float_array, is_traced, namespace
+from jaxda.core.alignment import Axes, axes_of, like_any, model_axes, rearranged
+from jaxda.core.arrays import Array, PyTree, float_array, is_traced, namespace, real
 from jaxda.core.errors import InputError
 
 _KEY = "jaxda.constraint"
@@ -25,6 +26,8 @@ class Constraint:
     def check(self, name: str, value: PyTree) -> None:
         """The ends are allowed here: a model with zero noise can be run, though not fitted."""
         for leaf in jax.tree.leaves(eqx.filter(value, eqx.is_inexact_array)):
+            if not self.fixed:
+                real(leaf, name)
             if is_traced(leaf):
                 continue
             leaf = np.asarray(leaf)
@@ -112,4 +115,31 @@ def _as_arrays(value: Any) -> Any:
     """Arrays, not Python floats, so that a new value reuses the compiled program."""
     if value is None or isinstance(value, eqx.Module):
         return value
-    return float_array(value, "A parameter")
+    array = float_array(value, "A parameter")
+    if axes := axes_of(value):
+        array = array.view(_Labelled)
+        array.axes = axes
+    return array
+
+
+class _Labelled(np.ndarray):
+    """A parameter that came with labels, until the whole model is there to say their order."""
+
+    axes: Axes = ()
+
+
+def order_parameters(model: Any) -> None:
+    """Put the parameters of a model that is being built in the order of its `axes`.
+
+    One that `axes` does not name follows any axis, or earlier parameter, with the same labels.
+    """
+    labelled = {name: x for name, x in vars(model).items() if isinstance(x, _Labelled)}
+    if not labelled:
+        return
+    known = model_axes(model)
+    for name, value in labelled.items():
+        wanted = known.get(name) or like_any(value.axes, known.values())
+        what = f"{type(model).__name__}.{name}"
+        array, axes = rearranged(np.asarray(value), value.axes, wanted, what)
+        known.setdefault(name, axes)
+        object.__setattr__(model, name, array)

@@ -12,7 +12,7 @@ from jaxda.core.arrays import Array, PyTree, is_traced, to_host, whole_number
 from jaxda.core.compiled import compiled
 from jaxda.core.errors import EstimationError, InputError
 from jaxda.core.model import Model
-from jaxda.core.observations import Observations
+from jaxda.core.observations import Observations, replaced
 from jaxda.core.random import Purpose, checked_seed, standard_normal
 from jaxda.core.system import Row, System, prepare, rows_of
 
@@ -59,12 +59,12 @@ def simulate(
             f"{rows.time[finite.argmin()]:g}."
         )
     observations = Observations(values, template.times, inputs=template.inputs, sd=template.sd)
-    return Simulation(states, derived, observations)
+    return Simulation(states, derived, replaced(observations, labels=template.labels))
 
 
 def _draw(model: Model, template: Observations, seed: Array, keep_gaps: bool) -> tuple[Any, ...]:
     rows = rows_of(model, template)
-    system = System(model, rows, template.layout if keep_gaps else None)
+    system = System(model, rows, template.layout if keep_gaps else None, analysed=False)
     layouts, steps = system.layouts, len(template)
 
     def noise(purpose: Purpose, step: int, size: int, count: int) -> Array:

@@ -8,7 +8,6 @@ import jax.numpy as jnp
 from jax.scipy.linalg import block_diag
 
 from jaxda.core.arrays import Array
-from jaxda.core.errors import InputError
 from jaxda.core.memory import require_memory
 from jaxda.core.model import Model
 from jaxda.core.observations import Observations
@@ -17,6 +16,7 @@ from jaxda.core.scale import variances
 from jaxda.core.system import Row, System, rows_of
 from jaxda.ensemble import schemes
 from jaxda.ensemble.analysis import Evidence, Update, inflate
+from jaxda.ensemble.controls import Controls, locate
 from jaxda.ensemble.faults import first_fault, forecast_faults, summary_faults
 from jaxda.ensemble.members import Members
 from jaxda.ensemble.moments import average, mean_and_covariance
@@ -36,43 +36,41 @@ class _Path(NamedTuple):
 
 def smooth(plan: Plan, model: Model, data: Observations, seed: Array) -> Output:
     """ES: the analysis moves the states of the free run itself."""
-    members, rows = _set_up(plan, model, data)
-    prior = _free_run(members, rows, _prior_noise(members, len(data), seed))
+    members, rows = _set_up(plan, model, data, moves_states=True)
+    prior = _free_run(members, rows, Controls(_prior_noise(members, len(data), seed)))
     states = _analyse(plan, prior.evidence, prior.states, seed, iteration=0, weight=1)
     return _output(plan, members, rows, states, prior.predicted, prior.faults)
 
 
 def iterate(plan: Plan, iterations: int, model: Model, data: Observations, seed: Array) -> Output:
-    """ES-MDA: the analysis moves the draws, so every member stays a path of the model."""
-    members, rows = _set_up(plan, model, data)
-    layouts = members.layouts
-    if plan.geometry is not None and {layouts.initial_noise, layouts.transition_noise} - {
-        0,
-        layouts.state.size,
-    }:
-        raise InputError(
-            "ESMDA localises the draws by the positions of the state, so it needs one draw for "
-            "each state variable. Use ES or EnKS with this model."
-        )
+    """ES-MDA: the analysis moves what drives the model, which then runs again."""
+    members, rows = _set_up(plan, model, data, moves_states=plan.geometry is not None)
+    if plan.geometry is None:
+        prior = Controls(_prior_noise(members, len(data), seed))
+    else:
+        draws = _prior_noise(members, len(data), seed, at_least=members.layouts.state.size)
+        prior = locate(members, rows, draws)
 
-    def assimilate_once(noise: Array, iteration: Array) -> tuple[Array, Any]:
-        path = _free_run(members, rows, noise)
-        noise = _analyse(plan, path.evidence, noise, seed, iteration, weight=iterations)
-        return noise, (path.predicted, path.faults)
+    def assimilate_once(values: Array, iteration: Array) -> tuple[Array, Any]:
+        path = _free_run(members, rows, prior.moved_to(values))
+        values = _analyse(plan, path.evidence, values, seed, iteration, weight=iterations)
+        return values, (path.predicted, path.faults)
 
-    noise, (predicted, faults) = jax.lax.scan(
-        assimilate_once, _prior_noise(members, len(data), seed), jnp.arange(iterations)
+    values, (predicted, faults) = jax.lax.scan(
+        assimilate_once, prior.values, jnp.arange(iterations)
     )
-    last = _free_run(members, rows, noise)
+    last = _free_run(members, rows, prior.moved_to(values))
     # A fault spoils every later pass from its first time on, so report the earliest pass with one.
     faults = jnp.concatenate([faults, last.faults[None]])
     earliest = jnp.argmax(faults[..., 0].any(axis=(1, 2)))
     return _output(plan, members, rows, last.states, predicted[0], faults[earliest])
 
 
-def _set_up(plan: Plan, model: Model, data: Observations) -> tuple[Members, Row]:
+def _set_up(
+    plan: Plan, model: Model, data: Observations, moves_states: bool
+) -> tuple[Members, Row]:
     rows = rows_of(model, data)
-    members = Members(System(model, rows, data.layout), plan.storage)
+    members = Members(System(model, rows, data.layout, moves_states), plan.storage)
     layouts, p = members.layouts, rows.observed.size
     per_time = 3 * layouts.state.size + 2 * layouts.transition_noise + 4 * layouts.observed.size
     first_row = rows.take(0)
@@ -80,24 +78,24 @@ def _set_up(plan: Plan, model: Model, data: Observations) -> tuple[Members, Row]
     square = p if plan.geometry is not None or scale.ndim == 2 else min(p, plan.storage.size)
     require_memory(
         len(data) * per_time * plan.storage.size + 4 * square**2,
-        "Use fewer members, or the EnKS with a lag.",
+        plan.memory_advice,
         plan.storage.shards.count,
     )
     return members, rows
 
 
-def _prior_noise(members: Members, steps: int, seed: Array) -> Array:
+def _prior_noise(members: Members, steps: int, seed: Array, at_least: int = 0) -> Array:
     """The draws that a filter with this seed would meet, (time, draws, N)."""
     layouts, storage = members.layouts, members.storage
-    shape = max(layouts.initial_noise, layouts.transition_noise), storage.size
+    shape = max(layouts.initial_noise, layouts.transition_noise, at_least), storage.size
     draw = jax.vmap(lambda step: standard_normal(seed, Purpose.STATE, step, *shape))
     return storage.hold(draw(jnp.arange(steps)))
 
 
-def _free_run(members: Members, rows: Row, noise: Array) -> _Path:
+def _free_run(members: Members, rows: Row, controls: Controls) -> _Path:
     def advance(first: Any, history: Array, given: tuple[Array, Any]) -> tuple[Array, _Path]:
-        _, (row, draws) = given
-        history = members.advance(history, first, row, lambda size: draws[:size])
+        _, (row, draws, shift) = given
+        history = members.advance(history, first, row, lambda size: draws[:size], shift)
         states = history[0]
         mean, predicted = average(states), members.predict(states, row)
         scale = members.error_scale(mean, row)
@@ -106,7 +104,8 @@ def _free_run(members: Members, rows: Row, noise: Array) -> _Path:
         return history, _Path(states, evidence, with_errors(predicted, variances(scale)), faults)
 
     shape = members.system.model.lookback, members.layouts.state.size, members.storage.size
-    return through_time(advance, members.storage.hold(jnp.zeros(shape)), (rows, noise))[1]
+    series = rows, controls.draws, controls.shift
+    return through_time(advance, members.storage.hold(jnp.zeros(shape)), series)[1]
 
 
 def _analyse(
@@ -123,7 +122,7 @@ def _analyse(
     )
     tapers = None
     if plan.geometry is not None:
-        cross, among = plan.geometry
+        cross, among = plan.geometry.tapers()
         tapers = jnp.tile(cross, (1, steps)), jnp.tile(among, (steps, steps))
 
     def draw(size: int) -> Array:

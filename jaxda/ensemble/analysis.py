@@ -116,6 +116,15 @@ def kalman_update(S: Array, misfits: Array, batched: bool = False) -> Update:
     return update
 
 
+def transform_update(S: Array, d: Array) -> Update:
+    """`kalman_update` of `square_root_misfits` for p > N, with one pass over the observations."""
+    N = S.shape[1]
+    gram = S.T @ S
+    inverse = inverse_root(gram + (N - 1) * jnp.eye(N))
+    projected = (d @ S)[:, None] - gram @ _damping(gram / (N - 1))  # Sᵀ misfits
+    return lambda X: X + centred(X) @ inverse.T @ inverse @ projected
+
+
 def tapered_update(evidence: Evidence, misfits: Array, cross: Array, among: Array) -> Update:
     """The same with the covariances tapered: by `cross` (n, p), and by `among` (p, p).
 

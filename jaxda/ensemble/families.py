@@ -6,28 +6,28 @@ from collections.abc import Callable
 from typing import Any, Literal
 
 import equinox as eqx
-import jax
 import numpy as np
 
 from jaxda.core.arrays import Array, float_array, is_traced, namespace, to_host, whole_number
-from jaxda.core.compiled import compiled
 from jaxda.core.continuous import ContinuousModel
 from jaxda.core.errors import InputError
 from jaxda.core.fit import Fit
-from jaxda.core.layout import Layout
-from jaxda.core.memory import require_memory
+from jaxda.core.memory import within_memory
 from jaxda.core.method import Method
 from jaxda.core.model import Model
 from jaxda.core.observations import Observations
 from jaxda.core.result import Result
 from jaxda.core.sharding import Shards
 from jaxda.core.space import Space
+from jaxda.core.system import System, rows_of
 from jaxda.ensemble import schemes, sequential
 from jaxda.ensemble.augmentation import Augmented
 from jaxda.ensemble.doubts import doubts, lost_in_rounding
-from jaxda.ensemble.localisation import Localisation, Neighbours
+from jaxda.ensemble.localisation import Localisation, Places
 from jaxda.ensemble.members import Storage
+from jaxda.ensemble.neighbours import Neighbours
 from jaxda.ensemble.output import Output
+from jaxda.ensemble.placing import place
 from jaxda.ensemble.sequential import Plan, Start
 
 
@@ -63,13 +63,15 @@ class Ensemble(Method):
         shards = Shards.available(self, model, data) if divisible else Shards()
         return Storage(self.members, self.precision == "float32", shards)
 
-    def _compiled(self, driver: Callable[..., Output]) -> Callable[..., Output]:
-        return compiled(driver, ynnpack=self.members <= 2000)
+    def _compiled(self, driver: Callable[..., Output], plan: Plan) -> Callable[..., Output]:
+        return within_memory(
+            driver, plan.memory_advice, plan.storage.shards.count, ynnpack=self.members <= 2000
+        )
 
 
 class Sequential(Ensemble):
     def _run(self, plan: Plan, model: Model, data: Observations, seed: Array) -> Output:
-        return self._compiled(sequential.run)(plan, model, data, seed, None)
+        return self._compiled(sequential.run, plan)(plan, model, data, seed, None)
 
     def extend(self, result: Result, model: Model, observations: Observations) -> Result:
         if result.checkpoint is None:
@@ -78,7 +80,7 @@ class Sequential(Ensemble):
             result.checkpoint, np.asarray(len(result.times)), np.asarray(result.times[-1], float)
         )
         plan = self._plan(model, observations)
-        output = self._compiled(sequential.run)(plan, model, observations, result.seed, start)
+        output = self._compiled(sequential.run, plan)(plan, model, observations, result.seed, start)
         return output.to_result(model, observations, self, result.seed)
 
 
@@ -92,6 +94,8 @@ class Analysing(Ensemble):
             raise InputError(
                 "A parameter has no position to localise by. Use jaxda.GradientDescent."
             )
+        # The augmented model would hide a state of whole numbers.
+        System(model, rows_of(model, observations), observations.layout, self._moves_states)
         augmented = Augmented.of(model, space)
         plan = self._plan(model, observations)._replace(
             constants=len(augmented.chosen), likelihood=True
@@ -108,12 +112,13 @@ class Analysing(Ensemble):
         factor = float_array(self.inflation, "inflation")
         return namespace(factor).where(factor > 0, factor, np.nan)  # a traced one was not checked
 
-    def _tapers(self, model: Model, data: Observations) -> schemes.Tapers | None:
-        if self.localisation is None:
-            return None
-        n, p = sizes(model, data)
-        require_memory(6 * (n + p) * p, "The LETKF localises large states in little memory.")
-        return self.localisation.tapers(n, p)
+    @property
+    def _moves_states(self) -> bool:
+        """Whether the analysis moves the states themselves, and not the draws behind them."""
+        return True
+
+    def _places(self, model: Model, data: Observations) -> Places | None:
+        return None if self.localisation is None else place(self.localisation, model, data)
 
     def __check_init__(self) -> None:
         factor = float_array(self.inflation, "inflation")
@@ -132,7 +137,7 @@ class Filter(Analysing, Sequential):
 
     def log_likelihood(self, model: Model, observations: Observations, seed: Array) -> Array:
         plan = self._plan(model, observations)
-        return self._compiled(sequential.log_likelihood)(plan, model, observations, seed)
+        return self._compiled(sequential.log_likelihood, plan)(plan, model, observations, seed)
 
     def doubts(self, result: Result) -> list[str]:
         return super().doubts(result) + doubts(result)
@@ -159,11 +164,6 @@ class Filter(Analysing, Sequential):
 
 class AtOnce(Analysing):
     def _plan(self, model: Model, data: Observations) -> Plan:
-        tapers = self._tapers(model, data)
+        places = self._places(model, data)
         storage = self._storage(model, data, len(data) * data.layout.size <= self.members)
-        return Plan(storage, self.keep_members, schemes.perturbed, tapers, self._inflation)
-
-
-def sizes(model: Model, data: Observations) -> tuple[int, int]:
-    state = jax.eval_shape(lambda: model.initial().centre())
-    return Layout.of(state).size, data.layout.size
+        return Plan(storage, self.keep_members, schemes.perturbed, places, self._inflation)

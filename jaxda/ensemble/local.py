@@ -6,11 +6,17 @@ import jax.numpy as jnp
 from jaxda.core.arrays import Array
 from jaxda.core.batch import equal_groups
 from jaxda.core.scale import whiten
-from jaxda.ensemble.analysis import Evidence, Update, kalman_update, square_root_misfits
-from jaxda.ensemble.localisation import Neighbours
+from jaxda.ensemble.analysis import (
+    Evidence,
+    Update,
+    kalman_update,
+    square_root_misfits,
+    transform_update,
+)
+from jaxda.ensemble.neighbours import Neighbours
 
-# Variables analysed at once. It bounds the memory, whatever the size of the state.
-_BATCH = 4096
+# The variables that are analysed at once, and the numbers that they may hold between them.
+_MOST_VARIABLES, _MOST_FLOATS = 4096, 2**26
 
 
 def local_update(evidence: Evidence, neighbours: Neighbours) -> Update:
@@ -18,8 +24,9 @@ def local_update(evidence: Evidence, neighbours: Neighbours) -> Update:
     scale = evidence.scale
     covariance = scale @ scale.T if scale.ndim == 2 else None
 
-    def analyse(given: tuple[Array, Array, Array]) -> Array:
-        X, index, weight = given
+    def analyse(given: tuple[Array, Array]) -> Array:
+        X, variable = given
+        index, weight = neighbours.of(variable)
         if covariance is None:
             local_scale = scale[index]
         else:
@@ -29,12 +36,18 @@ def local_update(evidence: Evidence, neighbours: Neighbours) -> Update:
         both = jnp.column_stack([evidence.anomalies[index], evidence.innovation[index]])
         both = whiten(local_scale, jnp.sqrt(weight)[:, None] * both)
         S, d = both[:, :-1], both[:, -1]
+        if len(S) > S.shape[1]:
+            return transform_update(S, d)(X)
         return kalman_update(S, square_root_misfits(S, d), batched=True)(X)
 
     def update(X: Array) -> Array:
         # Equal groups, since a remainder's LAPACK calls would run beside theirs and can deadlock.
-        order = equal_groups(X.shape[-2], _BATCH)
-        grouped = tuple(x[order] for x in (jnp.moveaxis(X, -2, 0), *neighbours))
+        k, N = neighbours.most, X.shape[-1]
+        each = 4 * k * N + 6 * min(k, N) ** 2 + 3 * X.size // X.shape[-2] + neighbours.work
+        if covariance is not None:
+            each += 3 * k**2
+        order = equal_groups(X.shape[-2], min(max(_MOST_FLOATS // each, 1), _MOST_VARIABLES))
+        grouped = jnp.moveaxis(X, -2, 0)[order], order
         analysed = jnp.concatenate(jax.lax.map(jax.vmap(analyse), grouped))
         return jnp.moveaxis(analysed[: X.shape[-2]], 0, -2)
 

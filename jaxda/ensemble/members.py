@@ -9,7 +9,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 
-from jaxda.core.arrays import Array, PyTree
+from jaxda.core.arrays import Array, PyTree, is_key
 from jaxda.core.errors import InputError
 from jaxda.core.last_axis import map_last_axis
 from jaxda.core.layout import Layout
@@ -46,8 +46,18 @@ class Members:
         with self._precision():
             self._narrow.model = self._narrowed(system.model)
 
-    def advance(self, window: Array, first: Any, row: Row, draw: Callable[[int], Array]) -> Array:
-        """Push the forecast onto a window (lags, n, N) of states. The `first` step fills it."""
+    def advance(
+        self,
+        window: Array,
+        first: Any,
+        row: Row,
+        draw: Callable[[int], Array],
+        shift: Array | None = None,
+    ) -> Array:
+        """Push the forecast onto a window (lags, n, N) of states. The `first` step fills it.
+
+        `shift` (n, N) is added to the forecast.
+        """
         model, layouts = self._narrow.model, self.layouts
 
         def transition(history: Array, noise: Array) -> PyTree:
@@ -66,6 +76,8 @@ class Members:
             else:
                 parts = jax.lax.cond(first, begin, forecast, history)
             states = layouts.state.flatten(parts, batch=(self.storage.size,))[None]
+        if shift is not None:
+            states += shift
         if len(window) > 1:
             states = jnp.where(first, states, jnp.concatenate([states, window[:-1]]))
         return self.storage.hold(states)
@@ -94,7 +106,7 @@ class Members:
 
     def _narrowed(self, tree: PyTree) -> PyTree:
         def narrow(leaf: Any) -> Any:
-            wide = eqx.is_array(leaf) and self.storage.single
+            wide = self.storage.single and eqx.is_array(leaf) and not is_key(leaf)
             return leaf.astype(jax.dtypes.canonicalize_dtype(leaf.dtype)) if wide else leaf
 
         return jax.tree.map(narrow, tree)

@@ -6,7 +6,8 @@ from jaxda.core.arrays import Array, whole_number
 from jaxda.core.model import Model
 from jaxda.core.observations import Observations
 from jaxda.ensemble import all_at_once, schemes
-from jaxda.ensemble.families import AtOnce, Filter, Sequential, sizes
+from jaxda.ensemble.families import AtOnce, Filter, Sequential
+from jaxda.ensemble.neighbours import find_neighbours
 from jaxda.ensemble.output import Output
 from jaxda.ensemble.sequential import Plan
 
@@ -22,14 +23,14 @@ class EnKF(Filter):
     """The ensemble Kalman filter with perturbed observations."""
 
     def _plan(self, model: Model, data: Observations) -> Plan:
-        return self._with(model, data, schemes.perturbed, self._tapers(model, data))
+        return self._with(model, data, schemes.perturbed, self._places(model, data))
 
 
 class DEnKF(Filter):
     """The deterministic EnKF: anomalies move by half the gain, which leaves them wider."""
 
     def _plan(self, model: Model, data: Observations) -> Plan:
-        return self._with(model, data, schemes.deterministic, self._tapers(model, data))
+        return self._with(model, data, schemes.deterministic, self._places(model, data))
 
 
 class ETKF(Filter):
@@ -41,7 +42,8 @@ class ETKF(Filter):
     rotate: bool = eqx.field(static=True, default=False, kw_only=True)
 
     def _plan(self, model: Model, data: Observations) -> Plan:
-        near = self.localisation and self.localisation.neighbours(*sizes(model, data))
+        places = self._places(model, data)
+        near = None if places is None else find_neighbours(places, self.members)
         return self._with(model, data, schemes.square_root, near, rotate=self.rotate)
 
 
@@ -59,7 +61,7 @@ class EnKS(Filter):
 
     def _plan(self, model: Model, data: Observations) -> Plan:
         lag = len(data) if self.lag is None else self.lag
-        return self._with(model, data, schemes.perturbed, self._tapers(model, data), lag=lag)
+        return self._with(model, data, schemes.perturbed, self._places(model, data), lag=lag)
 
     def __check_init__(self) -> None:
         if self.lag is not None:
@@ -70,7 +72,7 @@ class ES(AtOnce):
     """The ensemble smoother: a free run, then one analysis of all times with all the data."""
 
     def _run(self, plan: Plan, model: Model, data: Observations, seed: Array) -> Output:
-        return self._compiled(all_at_once.smooth)(plan, model, data, seed)
+        return self._compiled(all_at_once.smooth, plan)(plan, model, data, seed)
 
 
 class ESMDA(AtOnce):
@@ -78,12 +80,18 @@ class ESMDA(AtOnce):
 
     It uses the data `iterations` times with that many times their error variance. Each time it
     updates the draws behind the first state and the noise, and runs the model again.
+    With `localisation`, draws that each move several variables have no position. There it
+    updates the first state, or the noise that a step adds, in the state's own coordinates.
     """
 
     iterations: int = eqx.field(static=True, default=4, kw_only=True)
 
+    @property
+    def _moves_states(self) -> bool:
+        return self.localisation is not None
+
     def _run(self, plan: Plan, model: Model, data: Observations, seed: Array) -> Output:
-        return self._compiled(all_at_once.iterate)(plan, self.iterations, model, data, seed)
+        return self._compiled(all_at_once.iterate, plan)(plan, self.iterations, model, data, seed)
 
     def __check_init__(self) -> None:
         whole_number(self.iterations, "iterations", at_least=1)

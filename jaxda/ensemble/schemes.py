@@ -7,7 +7,7 @@ from jaxda.core.arrays import Array
 from jaxda.ensemble import analysis
 from jaxda.ensemble.analysis import Evidence, Update
 from jaxda.ensemble.local import local_update
-from jaxda.ensemble.localisation import Neighbours
+from jaxda.ensemble.neighbours import Neighbours
 
 Draw: TypeAlias = Callable[[int], Array]
 Tapers: TypeAlias = tuple[Array, Array]

@@ -18,6 +18,7 @@ from jaxda.core.scale import variances
 from jaxda.core.system import Row, System, rows_of
 from jaxda.ensemble.analysis import Evidence, Update, inflate, log_density, rotate
 from jaxda.ensemble.faults import first_fault, forecast_faults, summary_faults
+from jaxda.ensemble.localisation import Places
 from jaxda.ensemble.members import Members, Storage
 from jaxda.ensemble.moments import average, centred, mean_and_covariance
 from jaxda.ensemble.output import Output, Summary, with_errors
@@ -44,6 +45,13 @@ class Plan(NamedTuple):
     likelihood: bool = False
     horizon: Array | None = None
 
+    @property
+    def memory_advice(self) -> str:
+        advice = "Use fewer members, or a filter or a short lag, and do not keep or rotate them."
+        if isinstance(self.geometry, Places):
+            return f"{advice} The LETKF localises large states in little memory."
+        return advice
+
 
 class Start(NamedTuple):
     """Where an earlier run stopped. The window may have padding after its members."""
@@ -56,10 +64,12 @@ class Start(NamedTuple):
 def run(plan: Plan, model: Model, data: Observations, seed: Array, start: Start | None) -> Output:
     """Carry a window (lags, n, N) of recent states, latest first, through forecast and analysis."""
     rows = rows_of(model, data, None if start is None else start.time)
-    members = Members(System(model, rows, data.layout), plan.storage)
+    members = Members(System(model, rows, data.layout, plan.analyse is not None), plan.storage)
     layouts, lag, storage = members.layouts, min(plan.lag, len(data) - 1), plan.storage
     shape = (max(model.lookback, lag + 1), layouts.state.size, storage.size)
     _check_memory(plan, members, shape, len(data))
+    if isinstance(plan.geometry, Places):
+        plan = plan._replace(geometry=plan.geometry.tapers())
 
     def cycle(first: Any, window: Array, given: tuple[Array, tuple[Row, Row]]) -> tuple[Array, Any]:
         step, (row, lagged_row) = given
@@ -159,8 +169,8 @@ def _check_memory(plan: Plan, members: Members, window: tuple[int, ...], steps: 
     held = 2 * states + layouts.transition_noise
     held += plan.keep_members * reported * storage.shards.count  # each device gets them all
     analysing = states + 3 * layouts.observed.size + plan.rotate * 5 * storage.size
-    require_memory(
-        held * storage.floats + analysing * storage.size + 2 * reported,
-        "Use fewer members or a shorter lag, and do not keep or rotate the members.",
-        storage.shards.count,
-    )
+    floats = held * storage.floats + analysing * storage.size + 2 * reported
+    if isinstance(plan.geometry, Places):
+        p = layouts.observed.size
+        floats += (layouts.state.size + states + 4 * p) * p
+    require_memory(floats, plan.memory_advice, storage.shards.count)

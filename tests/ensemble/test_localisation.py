@@ -1,7 +1,10 @@
+import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 import pytest
 
 import jaxda
+from jaxda.ensemble import local, neighbours
 from jaxda.ensemble.localisation import gaspari_cohn
 from tests.linear_gaussian import random_case
 
@@ -57,6 +60,87 @@ def test_a_very_wide_taper_changes_nothing(method):
     )
     np.testing.assert_allclose(tapered.mean["state"], plain.mean["state"], atol=1e-8)
     np.testing.assert_allclose(tapered.sd["state"], plain.sd["state"], atol=1e-8)
+
+
+@pytest.mark.parametrize("by_components", [False, True])
+def test_localised_esmda_finds_the_exact_posterior_of_a_correlated_field(by_components):
+    n, steps, seen, members = 30, 3, np.array([24, 4, 14]), 2000
+    C = np.exp(-0.5 * (np.subtract.outer(range(n), range(n)) / 2) ** 2) + 1e-6 * np.eye(n)
+    variances, directions = np.linalg.eigh(C)
+
+    class Field(jaxda.Model):
+        def initial(self):
+            return self.transition(np.zeros(n), None)
+
+        def transition(self, state, inputs):
+            if by_components:
+                return jaxda.Transformed(lambda z: state + directions * variances**0.5 @ z, n)
+            return jaxda.Normal(state, cholesky=np.linalg.cholesky(C))
+
+        def observe(self, state, inputs):
+            return jaxda.Normal(state[seen], 0.5)
+
+    values = np.array([[2.0, -2, 1], [1, -3, 2], [0, -2, 3]])
+    P = np.kron(1 + np.minimum.outer(range(steps), range(steps)), C)
+    H = np.kron(np.eye(steps), np.eye(n)[seen])
+    gain = P @ H.T @ np.linalg.inv(H @ P @ H.T + 0.25 * np.eye(len(H)))
+    mean, sd = gain @ values.ravel(), np.diag(P - gain @ H @ P) ** 0.5
+    method = jaxda.ESMDA(members, localisation=jaxda.Localisation(12, observations=seen))
+    result = jaxda.assimilate(Field(), values, method, throw=False)
+    # The taper leaves the observed places unbiased. Each of 9 gains adds its sampling error.
+    error = 4 * (H @ sd) * np.sqrt((1 + len(H)) / members)
+    assert (abs(H @ (result.mean["state"].ravel() - mean)) < error).all()
+    assert (abs(H @ (result.sd["state"].ravel() - sd)) < error).all()
+
+
+def test_a_search_in_small_groups_gives_each_variable_its_kalman_update(monkeypatch):
+    monkeypatch.setattr(neighbours, "_SMALL_TABLE", 0)
+    monkeypatch.setattr(local, "_MOST_FLOATS", 10**4)
+    seen = np.arange(60) % 6
+
+    class Dense(type(MODEL)):
+        def observe(self, state, inputs):
+            return jaxda.Normal(state[seen], 1.0)
+
+    model, values = Dense(*list(vars(MODEL).values())), np.sin(np.arange(60.0))
+    near = jaxda.Localisation(1.2, observations=seen, period=6)
+    forecast, analysis = (
+        jaxda.assimilate(model, values[None], method, throw=False).members["state"][0]
+        for method in (
+            jaxda.FreeRun(12, keep_members=True),
+            jaxda.LETKF(12, localisation=near, keep_members=True),
+        )
+    )
+    P, mean, H = np.cov(forecast), forecast.mean(1), np.eye(6)[seen]
+    for i, weight in enumerate(taper(np.arange(6), seen)):
+        posterior = np.linalg.inv(np.linalg.inv(P) + H.T * weight @ H)[i]
+        shift = posterior @ (H.T * weight) @ (values - H @ mean)
+        assert analysis[i].mean() == pytest.approx(mean[i] + shift)
+        assert analysis[i].var(ddof=1) == pytest.approx(posterior[i])
+
+
+class TwoSites(jaxda.Model):
+    def initial(self):
+        return jaxda.Normal({"west": 0.0, "east": 0.0}, 1.0)
+
+    def transition(self, state, inputs):
+        return jaxda.Exact(state)
+
+    def observe(self, state, inputs):
+        return jaxda.Normal(jnp.asarray(state["west"]), 1e-3)
+
+
+@pytest.mark.parametrize("kind", [dict, pd.Series])
+def test_positions_go_by_name(kind):
+    near = jaxda.Localisation(1, states=kind({"west": 0, "east": 9}), observations=[0])
+    result = jaxda.assimilate(TwoSites(), [5.0], jaxda.LETKF(9, localisation=near), throw=False)
+    assert result.mean["west"] == pytest.approx(5, abs=1e-3)
+
+
+def test_flat_positions_of_a_dictionary_that_jax_sorts_are_refused():
+    near = jaxda.Localisation(1, states=[0, 9], observations=[0])
+    with pytest.raises(jaxda.InputError, match="ambiguous"):
+        jaxda.assimilate(TwoSites(), [5.0], jaxda.LETKF(9, localisation=near))
 
 
 def test_positions_must_match_the_model():
