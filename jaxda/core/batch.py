@@ -97,8 +97,8 @@ def _stacked(argument: Any) -> PyTree:
     """A list holds the runs. To `vmap` it would be a part of each one."""
     if not isinstance(argument, list | range) or not argument:
         return argument
-    if all(isinstance(item, Observations) for item in argument):
-        argument = stackable(list(argument))
+    if isinstance(argument, list) and all(isinstance(x, Observations) for x in argument):
+        argument = stackable(argument)
     try:
         return jax.tree.map(
             lambda *parts: np.stack(parts),

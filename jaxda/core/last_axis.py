@@ -31,7 +31,7 @@ _PURE = {
     if isinstance(primitive, Primitive) and not primitive.name.startswith("rng_")
 }
 _PURE |= _ELEMENTWISE | _LAPACK | {"jit", "closed_call", "remat2", "custom_jvp_call", "stack"}
-_PURE |= {"stop_gradient", "platform_index", "device_put", "unstack", "tile", "one_minus_square"}
+_PURE |= {"stop_gradient", "platform_index", "device_put", "unstack", "tile", "empty2"}
 
 
 class _Value(NamedTuple):
@@ -57,10 +57,16 @@ def map_last_axis(function: Callable[..., PyTree], *arguments: PyTree) -> PyTree
 
 def _is_sure(equation: JaxprEqn) -> bool:
     """Whether it is one of JAX's pure operations, on plain numbers and not on random keys."""
-    if equation.primitive.name not in _PURE or equation.effects:
+    if equation.effects or not (equation.primitive.name in _PURE or _is_sequential(equation)):
         return False
     types = (getattr(atom.aval, "dtype", None) for atom in (*equation.invars, *equation.outvars))
     return all(isinstance(dtype, np.dtype) for dtype in types)
+
+
+def _is_sequential(equation: JaxprEqn) -> bool:
+    """Of the custom rules for `vmap`, JAX's own `sequential_vmap` is known to be a plain loop."""
+    rule = getattr(equation.params.get("rule"), "rule", None)
+    return getattr(rule, "__qualname__", "").startswith("sequential_vmap.")
 
 
 def _batches_lapack(jaxpr: Jaxpr) -> bool:

@@ -105,8 +105,8 @@ def _rearranged(data: Observations, wanted: Callable[[Label], Axes], strict: boo
     structure = jax.tree.structure(data.values)
     return replaced(
         data,
-        values=structure.unflatten(values.values()),
-        sd=None if data.sd is None else structure.unflatten(sd.values()),
+        values=jax.tree.unflatten(structure, values.values()),
+        sd=None if data.sd is None else jax.tree.unflatten(structure, sd.values()),
         inputs=inputs,
         labels=tuple(labels),
     )

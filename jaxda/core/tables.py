@@ -66,7 +66,7 @@ def read_tables(
 ) -> tuple[PyTree, Any, dict[str, Array], PyTree, list[Label]]:
     """The arguments of `Observations` as plain arrays in one order, and their labels."""
     parts, structure = jax.tree.flatten(_opened(values), is_leaf=_is_array)
-    names = Layout.of(structure.unflatten([0] * len(parts)), "observed").names
+    names = Layout.of(jax.tree.unflatten(structure, [0] * len(parts)), "observed").names
     named = ["values"] if len(parts) == 1 else [f'the values "{name}"' for name in names]
     tables = [_Table(x, what, times=times) for x, what in zip(parts, named, strict=True)]
     axis = next((table.time_axis for table in tables if table.time_axis), None)
@@ -81,7 +81,7 @@ def read_tables(
             error = _error(own, table, clock)
             errors.append(error.array)
             labels += [] if table.label("values", name) else error.label("sd", name)
-        errors = structure.unflatten(errors)
+        errors = jax.tree.unflatten(structure, errors)
     for name, table in zip(names, tables, strict=True):
         table.array = clock.rows(table.array, table.index, table.what, own=True)
         labels += table.label("values", name)
@@ -90,7 +90,7 @@ def read_tables(
         wanted = like_any(table.axes, (label.axes for label in labels))
         table.array, table.axes = rearranged(table.array, table.axes, wanted, table.what, skip=1)
         labels += table.label("inputs", name)
-    arrays = structure.unflatten([table.array for table in tables])
+    arrays = jax.tree.unflatten(structure, [table.array for table in tables])
     return arrays, clock.times, {name: table.array for name, table in known.items()}, errors, labels
 
 
@@ -124,7 +124,7 @@ def _time_position(indexes: list[tuple[str | None, Any]], known: str | None, tim
 
 def _for_each(sd: PyTree, structure: Any, names: tuple[str, ...]) -> list[Any]:
     """The part of `sd` that goes with each array of the values."""
-    sd, values = _opened(sd), structure.unflatten([0] * len(names))
+    sd, values = _opened(sd), jax.tree.unflatten(structure, [0] * len(names))
     if isinstance(values, Mapping) and hasattr(sd, "iloc"):
         keys = sd.axes[-1]
         if set(keys) == set(values):

@@ -116,12 +116,11 @@ def kalman_update(S: Array, misfits: Array, batched: bool = False) -> Update:
     return update
 
 
-def transform_update(S: Array, d: Array) -> Update:
-    """`kalman_update` of `square_root_misfits` for p > N, with one pass over the observations."""
-    N = S.shape[1]
-    gram = S.T @ S
+def transform_update(gram: Array, projection: Array) -> Update:
+    """`kalman_update` of `square_root_misfits`, from SᵀS (N, N) and Sᵀd (N,) alone."""
+    N = len(gram)
     inverse = inverse_root(gram + (N - 1) * jnp.eye(N))
-    projected = (d @ S)[:, None] - gram @ _damping(gram / (N - 1))  # Sᵀ misfits
+    projected = projection[:, None] - gram @ _damping(gram / (N - 1))  # Sᵀ misfits
     return lambda X: X + centred(X) @ inverse.T @ inverse @ projected
 
 

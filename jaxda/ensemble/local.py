@@ -23,6 +23,7 @@ def local_update(evidence: Evidence, neighbours: Neighbours) -> Update:
     """An ETKF for each variable, with error variances divided by the taper (Hunt et al. 2007)."""
     scale = evidence.scale
     covariance = scale @ scale.T if scale.ndim == 2 else None
+    misses = jnp.column_stack([evidence.anomalies, evidence.innovation])
 
     def analyse(given: tuple[Array, Array]) -> Array:
         X, variable = given
@@ -33,11 +34,11 @@ def local_update(evidence: Evidence, neighbours: Neighbours) -> Update:
             used = (weight > 0)[:, None] & (weight > 0)
             block = jnp.where(used, covariance[index[:, None], index], jnp.eye(len(index)))
             local_scale = jnp.linalg.cholesky(block)
-        both = jnp.column_stack([evidence.anomalies[index], evidence.innovation[index]])
-        both = whiten(local_scale, jnp.sqrt(weight)[:, None] * both)
+        both = whiten(local_scale, jnp.sqrt(weight)[:, None] * misses[index])
+        if len(both) > X.shape[-1]:
+            products = both.T @ both
+            return transform_update(products[:-1, :-1], products[-1, :-1])(X)
         S, d = both[:, :-1], both[:, -1]
-        if len(S) > S.shape[1]:
-            return transform_update(S, d)(X)
         return kalman_update(S, square_root_misfits(S, d), batched=True)(X)
 
     def update(X: Array) -> Array:
