@@ -201,7 +201,7 @@ def _inspect(model: Model, row: Row) -> Layouts:
         value = described.centre()
         orders[method.__name__] = written_orders(value)
         if len(whole) < 2:  # `initial` and `transition`
-            whole.append(_gives_whole_numbers(described))
+            whole.append(_gives_whole_numbers(described, noise_sizes[method.__name__]))
         return jax.tree.map(lambda leaf: jnp.asarray(leaf, float), value)
 
     def stepping(state: PyTree, row: Row) -> tuple[PyTree, Inputs]:
@@ -257,8 +257,8 @@ def _inspect(model: Model, row: Row) -> Layouts:
     )
 
 
-def _gives_whole_numbers(described: Distribution) -> bool:
+def _gives_whole_numbers(described: Distribution, draws: int) -> bool:
     if isinstance(described, Normal):
         return False
-    written = described.as_written(jnp.zeros(described.noise_size))
+    written = described.as_written(jnp.zeros(draws))
     return any(map(holds_whole_numbers, jax.tree.leaves(written)))

@@ -21,6 +21,8 @@ from jaxda.ensemble.moments import average, centred
 # Maps members (…, n, N) of any quantity, past states included, to their analysed values.
 Update: TypeAlias = Callable[[Array], Array]
 
+_MOST_COVARIANCES = 2**22
+
 
 class Evidence(NamedTuple):
     """One set of observations beside its forecast. A missing one has zero in both arrays."""
@@ -133,7 +135,17 @@ def tapered_update(evidence: Evidence, misfits: Array, cross: Array, among: Arra
     p, N = Y.shape
     system = whiten(scale, whiten(scale, among * (Y @ Y.T)).T) + (N - 1) * jnp.eye(p)
     weights = whiten(scale, jnp.eye(p)).T @ _solve(system, misfits)
-    return lambda X: X + (cross * (centred(X) @ Y.T)) @ weights
+
+    def move(X: Array) -> Array:
+        return X + (cross * (centred(X) @ Y.T)) @ weights
+
+    def update(X: Array) -> Array:
+        # All times at once would hold a covariance for each, in memory that XLA does not report.
+        if X.ndim == 3 and len(X) > 1 and len(X) * cross.size > _MOST_COVARIANCES:
+            return jax.lax.map(move, X)
+        return move(X)
+
+    return update
 
 
 def inflate(X: Array, factor: Array) -> Array:

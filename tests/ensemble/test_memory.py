@@ -55,9 +55,9 @@ CASES = {
     "ES": (Field(n=500), 10, jaxda.ES(5000)),
     "ESMDA": (Field(n=500), 10, jaxda.ESMDA(5000, iterations=2)),
     "ESMDA, localised": (
-        Field(n=10_000, p=100),
+        Field(n=20_000, p=100),
         8,
-        jaxda.ESMDA(50, iterations=2, localisation=near(10_000, 100)),
+        jaxda.ESMDA(50, iterations=2, localisation=near(20_000, 100)),
     ),
 }
 
