@@ -46,7 +46,9 @@ def run() -> Iterator[Race | Reading]:
     lorenz = race(case, _lorenz(data), "NumPy", baseline)
     yield lorenz
     if python := os.environ.get("DAPPER_PYTHON"):
-        yield Race(case, "DAPPER, with statistics", lorenz.ours, _dapper(python, 1000), lorenz.compiling)
+        yield Race(
+            case, "DAPPER, with statistics", lorenz.ours, _dapper(python, 1000), lorenz.compiling
+        )
 
     yield _field()
 

@@ -21,6 +21,7 @@ _OPTIONS = {
     "xla_cpu_use_fusion_emitters": False,  # the older emitters compile a third faster
 }
 # YNNPACK is fast at matrix products of middling size, but slow at tiny or long ones, and at sums.
+# Fused with a broadcast, its product is wrong, so it gets single products only.
 _LIBRARY = "xla_cpu_experimental_ynn_fusion_type"
 _MOST_REMEMBERED = 256
 _remembered: dict[Hashable, Any] = {}
@@ -137,7 +138,7 @@ def _flat(
 
 @functools.cache
 def _options(ynnpack: bool) -> dict[str, Any]:
-    options = _OPTIONS | {_LIBRARY: "LIBRARY_FUSION_TYPE_DOT" if ynnpack else ""}
+    options = _OPTIONS | {_LIBRARY: "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT" if ynnpack else ""}
     try:
         jax.jit(lambda: None, compiler_options=options).lower().compile()
     except (jax.errors.JaxRuntimeError, ValueError):  # a later XLA may drop an option

@@ -42,6 +42,10 @@ class Density(Distribution):
             )
         return jnp.sum(jnp.where(present, each, 0.0))
 
+    def misfit(self, value: PyTree, present: PyTree = None) -> Array:
+        """A bare density has no known centre. Others' values can fall further than a normal's."""
+        return jnp.zeros(()) if type(self) is Density else super().misfit(value, present) / 2
+
 
 class Poisson(Density):
     """Counts with the given means."""

@@ -49,6 +49,10 @@ class Distribution(abc.ABC):
             'ensemble, or Variational(cost="plain").'
         )
 
+    def misfit(self, value: PyTree, present: PyTree = None) -> Array:
+        """Twice the fall in log density from the centre: about 1 an entry for a typical value."""
+        return 2 * (self.log_density(self.centre(), present) - self.log_density(value, present))
+
     def standardise(self, value: PyTree) -> PyTree:
         """The standard normal draws that lead to `value`, laid out like it."""
         raise InputError(f"Process residuals need normal noise, not jaxda.{type(self).__name__}.")
@@ -171,6 +175,12 @@ class Joint(Distribution):
             raise InputError("Observations may be missing, so one cannot depend on another.")
         return sum(
             self._given(name, value).log_density(value[name], present and present[name])
+            for name in self._parts
+        )
+
+    def misfit(self, value: PyTree, present: PyTree = None) -> Array:
+        return sum(
+            self._given(name, value).misfit(value[name], present and present[name])
             for name in self._parts
         )
 

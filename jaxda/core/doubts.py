@@ -26,7 +26,7 @@ _TOO_LARGE, _LOST, _BIASED = 1.5, 4.0, 2.5
 _STRETCH = 10
 # A right model goes beyond this many standard errors once in 30,000 runs.
 _SURE = 4.0
-_MOST_CHANCE, _FEW_DEGREES = 0.3, 3.0
+MOST_CHANCE, _FEW_DEGREES = 0.3, 3.0
 
 
 def doubts(result: "Result") -> list[str]:
@@ -148,7 +148,7 @@ def _too_few_members(result: "Result", present: Array) -> list[str]:
         return []
     members = ensemble.members
     share = chance[present.any(axis=1)].mean()
-    if share <= _MOST_CHANCE or share * (members - 1) <= _FEW_DEGREES:
+    if share <= MOST_CHANCE or share * (members - 1) <= _FEW_DEGREES:
         return []
     return [
         f"{members} members are too few for these data, which take up {share:.0%} of the "

@@ -32,5 +32,5 @@ def forecast(result: Result, steps: int, inputs: Mapping[str, Any]) -> Result:
     )
     series = {name: getattr(whole, name) for name in ("mean", "sd", "predicted", "members")}
     ahead = jax.tree.map(lambda values: values[-steps:], series)
-    none: dict[str, Any] = dict.fromkeys(("filtered", "checkpoint", "nll", "posterior"))
+    none: dict[str, Any] = dict.fromkeys(("filtered", "checkpoint", "nll", "posterior", "symptoms"))
     return dataclasses.replace(whole, observations=later, **ahead, **none)

@@ -67,6 +67,13 @@ class Normal(Distribution):
         return self.mean
 
     def log_density(self, value: PyTree, present: PyTree = None) -> Array:
+        squares, log_volume = self._squares_and_volume(value, present)
+        return -0.5 * squares - log_volume
+
+    def misfit(self, value: PyTree, present: PyTree = None) -> Array:
+        return self._squares_and_volume(value, present)[0]
+
+    def _squares_and_volume(self, value: PyTree, present: PyTree) -> tuple[Array, Array]:
         flatten, size = self._layout.flatten, self._layout.size
         z = flatten(value) - flatten(self.mean)
         sd = jnp.ones(size) if self._sd is None else flatten(self._sd)
@@ -77,7 +84,7 @@ class Normal(Distribution):
         if (whitener := self._whitener(present)) is not None:
             z = whitener @ z
             log_volume -= jnp.sum(jnp.log(jnp.abs(jnp.sum(whitener * np.eye(len(z)), axis=1))))
-        return -0.5 * jnp.sum(z * z) - log_volume - size * LOG_ROOT_TWO_PI
+        return jnp.sum(z * z), log_volume + size * LOG_ROOT_TWO_PI
 
     def standardise(self, value: PyTree) -> PyTree:
         scale, z = self.scale, self._layout.flatten(value) - self._layout.flatten(self.mean)

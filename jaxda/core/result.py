@@ -13,10 +13,10 @@ from jaxda.core.doubts import doubts
 from jaxda.core.errors import EstimationError, InputError
 from jaxda.core.method import Method
 from jaxda.core.model import Model
-from jaxda.core.observations import Observations
+from jaxda.core.observations import Observations, replaced
 from jaxda.core.posterior import Posterior
 from jaxda.core.status import Status
-from jaxda.core.system import System, prepare, rows_of, with_times
+from jaxda.core.system import System, following, prepare, rows_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -120,7 +120,7 @@ class Result(eqx.Module):
         from jaxda.core.forecast import forecast
 
         require_single(self)
-        return forecast(self, steps, inputs or {})
+        return forecast(self, steps, {} if inputs is None else inputs)
 
     def model_at(self, noise: Array) -> Model:
         """The model with its fitted parameters moved by standard normal `noise`."""
@@ -131,10 +131,7 @@ class Result(eqx.Module):
         require_single(self)
         if not self.status.ok:
             raise InputError(f"A failed run cannot go on. {self.status.message}")
-        if not isinstance(observations, Observations):
-            observations = Observations(observations)
-        if observations.times is None:
-            observations = with_times(observations, self.model, start=len(self.observations))
+        observations = following(self.model, self.observations, observations)
         model, joined = prepare(self.model, join_observations(self.observations, observations))
         later = self.method.extend(self, model, observations)
 
@@ -197,4 +194,5 @@ def join_observations(earlier: Observations, later: Observations) -> Observation
             f"The new observations have {describe(later)}; the earlier have {describe(earlier)}."
         )
     joined = jax.tree.map(_concatenate, earlier, later)
-    return Observations(joined.values, joined.times, inputs=joined.inputs, sd=joined.sd)
+    checked = Observations(joined.values, joined.times, inputs=joined.inputs, sd=joined.sd)
+    return replaced(checked, labels=earlier.labels)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import equinox as eqx
 import numpy as np
 
+from jaxda.core.alignment import arranged, axes_of
 from jaxda.core.arrays import Array, float_array, is_traced, namespace
 from jaxda.core.errors import InputError
 from jaxda.core.interval import Interval
@@ -142,7 +143,10 @@ class Space(eqx.Module):
         return chosen
 
     def _set(self, array: Array, name: str, value: Any, what: str) -> Array:
-        chosen, value = self.select(name), float_array(value, f"The {what} of {name}").ravel()
+        chosen, whose = self.select(name), f"The {what} of {name}"
+        entries = (label.partition("[")[2][:-1] for label in np.array(self.labels)[chosen])
+        value = arranged(float_array(value, whose), axes_of(value), ((None, tuple(entries)),), name)
+        value = value.ravel()
         if value.size not in (1, chosen.sum()):
             raise InputError(
                 f"The {what} of {name} needs 1 or {chosen.sum()} numbers, but has {value.size}."

@@ -152,6 +152,13 @@ class System:
         sd = jnp.where(row.sd > 0, row.sd, 1.0)  # a gap may have any sd, NaN included
         return Normal(described.centre(), self.layouts.observed.unflatten(sd))
 
+    def misfit(self, state: Array, row: Row) -> Array:
+        """The squared standardised errors that the state leaves in one time's observations."""
+        values, present = jnp.nan_to_num(row.observed), ~jnp.isnan(row.observed)
+        return self.observe(state, row).misfit(
+            *map(self.layouts.observed.unflatten, (values, present))
+        )
+
     def derived(self, state: Array, row: Row) -> dict[str, Array]:
         return self.model.derived(self._unflatten(state), row.inputs())
 

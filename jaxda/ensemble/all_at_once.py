@@ -22,6 +22,7 @@ from jaxda.ensemble.members import Members
 from jaxda.ensemble.moments import average, mean_and_covariance
 from jaxda.ensemble.output import Output, Summary, with_errors
 from jaxda.ensemble.sequential import Plan
+from jaxda.ensemble.symptoms import chance, increments, own_entries
 from jaxda.ensemble.timeloop import through_time
 
 
@@ -34,12 +35,20 @@ class _Path(NamedTuple):
     faults: Array
 
 
+class _Prior(NamedTuple):
+    """What the output needs of the free run that met the data first."""
+
+    mean: Array
+    predicted: Array
+    chance: Array
+
+
 def smooth(plan: Plan, model: Model, data: Observations, seed: Array) -> Output:
     """ES: the analysis moves the states of the free run itself."""
     members, rows = _set_up(plan, model, data, moves_states=True)
     prior = _free_run(members, rows, Controls(_prior_noise(members, len(data), seed)))
-    states = _analyse(plan, prior.evidence, prior.states, seed, iteration=0, weight=1)
-    return _output(plan, members, rows, states, prior.predicted, prior.faults)
+    states, found = _analyse(plan, prior, prior.states, seed, iteration=0, weight=1)
+    return _output(plan, members, rows, states, found, prior.faults)
 
 
 def iterate(plan: Plan, iterations: int, model: Model, data: Observations, seed: Array) -> Output:
@@ -53,17 +62,16 @@ def iterate(plan: Plan, iterations: int, model: Model, data: Observations, seed:
 
     def assimilate_once(values: Array, iteration: Array) -> tuple[Array, Any]:
         path = _free_run(members, rows, prior.moved_to(values))
-        values = _analyse(plan, path.evidence, values, seed, iteration, weight=iterations)
-        return values, (path.predicted, path.faults)
+        values, found = _analyse(plan, path, values, seed, iteration, weight=iterations)
+        return values, (found, path.faults)
 
-    values, (predicted, faults) = jax.lax.scan(
-        assimilate_once, prior.values, jnp.arange(iterations)
-    )
+    values, (passes, faults) = jax.lax.scan(assimilate_once, prior.values, jnp.arange(iterations))
     last = _free_run(members, rows, prior.moved_to(values))
     # A fault spoils every later pass from its first time on, so report the earliest pass with one.
     faults = jnp.concatenate([faults, last.faults[None]])
     earliest = jnp.argmax(faults[..., 0].any(axis=(1, 2)))
-    return _output(plan, members, rows, last.states, predicted[0], faults[earliest])
+    first = jax.tree.map(lambda each: each[0], passes)
+    return _output(plan, members, rows, last.states, first, faults[earliest])
 
 
 def _set_up(
@@ -109,10 +117,10 @@ def _free_run(members: Members, rows: Row, controls: Controls) -> _Path:
 
 
 def _analyse(
-    plan: Plan, by_time: Evidence, values: Array, seed: Array, iteration: Array, weight: int
-) -> Array:
+    plan: Plan, path: _Path, values: Array, seed: Array, iteration: Array, weight: int
+) -> tuple[Array, _Prior]:
     """Update `values` (time, n, N) with all the data, their error variance times `weight`."""
-    steps = len(values)
+    steps, by_time = len(values), path.evidence
     scale = block_diag(*by_time.scale) if by_time.scale.ndim == 3 else by_time.scale.ravel()
     evidence = Evidence(
         by_time.anomalies.reshape(-1, plan.storage.size),
@@ -134,11 +142,12 @@ def _analyse(
     if plan.inflation is not None:
         factor = jnp.where(evidence.present.any(), plan.inflation ** (1 / weight), 1.0)
         values = inflate(values, factor)
-    return plan.storage.hold(values)
+    prior = _Prior(average(path.states), path.predicted, chance(evidence, tapers is not None))
+    return plan.storage.hold(values), prior
 
 
 def _output(
-    plan: Plan, members: Members, rows: Row, states: Array, predicted: Array, faults: Array
+    plan: Plan, members: Members, rows: Row, states: Array, prior: _Prior, faults: Array
 ) -> Output:
     estimate = jax.lax.map(
         lambda x: Summary.of(members, x[0], x[1], plan.keep_members), (states, rows)
@@ -148,5 +157,13 @@ def _output(
     faults = jnp.concatenate([faults, later], axis=1)
     status = first_fault(faults, rows.time, 0, members.system.model.time_name)
     constants = mean_and_covariance(states[-1, : plan.constants]) if plan.likelihood else None
-    output = Output(members.layouts, status, estimate, predicted, constants=constants)
+    means = (own_entries(part, plan.constants) for part in (prior.mean, estimate.state))
+    symptoms = {
+        "misfit": jax.vmap(members.system.misfit)(estimate.state[:, 0], rows),
+        "increments": increments(*means),
+        "chance": jnp.full(len(states), prior.chance),
+    }
+    output = Output(
+        members.layouts, status, estimate, prior.predicted, constants=constants, symptoms=symptoms
+    )
     return plan.storage.shards.whole(output)

@@ -102,12 +102,10 @@ def log_density(evidence: Evidence) -> Array:
 def kalman_update(S: Array, misfits: Array, batched: bool = False) -> Update:
     """X + A Sᵀ (S Sᵀ + (N − 1) I)⁻¹ misfits, solved in the smaller of the two spaces."""
     p, N = S.shape
-    invert = inverse_root if batched else library_inverse_root
+    root = _gain_root(S, batched)
     if p > N:
-        inverse = invert(S.T @ S + (N - 1) * jnp.eye(N))
-        weights = inverse.T @ (inverse @ (S.T @ misfits))
+        weights = root.T @ (root @ (S.T @ misfits))
         return lambda X: X + centred(X) @ weights
-    root = invert(S @ S.T + (N - 1) * jnp.eye(p))
 
     def update(X: Array) -> Array:
         rows = X.reshape(-1, N)
@@ -116,6 +114,22 @@ def kalman_update(S: Array, misfits: Array, batched: bool = False) -> Update:
         return X + (gain.astype(X.dtype) @ misfits.astype(X.dtype)).reshape(X.shape)
 
     return update
+
+
+def _gain_root(S: Array, batched: bool = False) -> Array:
+    """The inverse root of S Sᵀ + (N − 1) I, or of SᵀS + (N − 1) I if that is smaller."""
+    p, N = S.shape
+    invert = inverse_root if batched else library_inverse_root
+    return invert((S.T @ S if p > N else S @ S.T) + (N - 1) * jnp.eye(min(p, N)))
+
+
+def degrees_for_signal(S: Array) -> Array:
+    """Σ λ/(1 + λ) over the eigenvalues of G: how many independent things the data tell.
+
+    XLA finds that the update has already computed the root.
+    """
+    root = _gain_root(S)
+    return len(root) - (S.shape[1] - 1) * jnp.sum(root**2)
 
 
 def transform_update(gram: Array, projection: Array) -> Update:

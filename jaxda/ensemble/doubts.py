@@ -29,6 +29,3 @@ def collapse(result: Result) -> list[str]:
         f"The ensemble has collapsed: since {since} its members are alike, so it ignores the data "
         "and understates its errors. Add noise or inflation."
     ]
-
-
-doubts = collapse

@@ -22,7 +22,7 @@ from jaxda.core.space import Space
 from jaxda.core.system import System, rows_of
 from jaxda.ensemble import schemes, sequential
 from jaxda.ensemble.augmentation import Augmented
-from jaxda.ensemble.doubts import doubts, lost_in_rounding
+from jaxda.ensemble.doubts import collapse, lost_in_rounding
 from jaxda.ensemble.localisation import Localisation, Places
 from jaxda.ensemble.members import Storage
 from jaxda.ensemble.neighbours import Neighbours
@@ -140,7 +140,11 @@ class Filter(Analysing, Sequential):
         return self._compiled(sequential.log_likelihood, plan)(plan, model, observations, seed)
 
     def doubts(self, result: Result) -> list[str]:
-        return super().doubts(result) + doubts(result)
+        return super().doubts(result) + collapse(result)
+
+    @property
+    def remedy(self) -> str:
+        return "Use more members, inflation or more noise, or look for a process the model lacks."
 
     def _with(
         self, model: Model, data: Observations, analyse: Any, geometry: Any, **more: Any
@@ -163,6 +167,10 @@ class Filter(Analysing, Sequential):
 
 
 class AtOnce(Analysing):
+    @property
+    def remedy(self) -> str:
+        return "Use jaxda.EnKS or more members, or give the model more noise."
+
     def _plan(self, model: Model, data: Observations) -> Plan:
         places = self._places(model, data)
         storage = self._storage(model, data, len(data) * data.layout.size <= self.members)

@@ -8,9 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxda.core.arrays import Array, to_host, whole_number
-from jaxda.core.compiled import compiled
 from jaxda.core.errors import InputError
 from jaxda.core.fit import Fit, Optimum, as_fit
+from jaxda.core.memory import within_memory
 from jaxda.core.method import Method
 from jaxda.core.model import Model
 from jaxda.core.observations import Observations
@@ -78,7 +78,7 @@ class GradientDescent(Method):
 
     def fit(self, model: Model, observations: Observations, space: Space, seed: Array) -> Fit:
         plan = self.filter._plan(model, observations)
-        train = compiled(_train)
+        train = within_memory(_train, plan.memory_advice, plan.storage.shards.count)
         optimum, inflation, nll, status = to_host(
             train(self._recipe, plan, model, observations, space, seed)
         )

@@ -15,6 +15,10 @@ from jaxda.ensemble.sequential import Plan
 class FreeRun(Sequential):
     """Run the ensemble forward without using the observations."""
 
+    @property
+    def uses_data(self) -> bool:
+        return False
+
     def _plan(self, model: Model, data: Observations) -> Plan:
         return Plan(self._storage(model, data), self.keep_members)
 

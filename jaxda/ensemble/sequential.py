@@ -22,6 +22,7 @@ from jaxda.ensemble.localisation import Places
 from jaxda.ensemble.members import Members, Storage
 from jaxda.ensemble.moments import average, centred, mean_and_covariance
 from jaxda.ensemble.output import Output, Summary, with_errors
+from jaxda.ensemble.symptoms import chance, increments, own_entries
 from jaxda.ensemble.timeloop import through_time
 
 
@@ -94,14 +95,17 @@ def run(plan: Plan, model: Model, data: Observations, seed: Array, start: Start 
             finished = Summary.of(members, window[lag], lagged_row, plan.keep_members)
         density = log_density(evidence) if plan.likelihood else None
         expected = with_errors(predicted, variances(scale))
-        return window, (current, finished, expected, faults, density)
+        signs = None
+        if plan.analyse is not None:
+            signs = own_entries(mean, plan.constants), chance(evidence, plan.geometry is not None)
+        return window, (current, finished, expected, faults, density, signs)
 
     def frugal(first: Any, *given: PyTree) -> tuple[Array, Any]:
         """A gradient keeps one ensemble for each step, and computes the rest again."""
         return jax.checkpoint(functools.partial(cycle, first), prevent_cse=False)(*given)
 
     lagged_rows = rows.take(jnp.maximum(jnp.arange(len(data)) - lag, 0))
-    window, (current, finished, predicted, faults, densities) = through_time(
+    window, (current, finished, predicted, faults, densities, signs) = through_time(
         frugal if plan.likelihood else cycle,
         storage.hold(jnp.zeros(shape) if start is None else start.window[..., : storage.size]),
         (rows, lagged_rows),
@@ -109,6 +113,9 @@ def run(plan: Plan, model: Model, data: Observations, seed: Array, start: Start 
     )
     status = first_fault(faults, rows.time, start.step if start else 0, model.time_name)
     output = Output(layouts, status, current, predicted)
+    if signs is not None:
+        moved = increments(signs[0], own_entries(current.state, plan.constants))
+        output = output._replace(symptoms={"increments": moved, "chance": signs[1]})
     if plan.likelihood:
         constants = mean_and_covariance(window[0, : plan.constants])
         output = output._replace(constants=constants, nll=-densities.sum())

@@ -10,7 +10,6 @@ import numpy as np
 from jaxda.core.arrays import Array, PyTree
 from jaxda.core.compiled import computed_once
 from jaxda.core.last_axis import map_last_axis
-from jaxda.core.misfit import misfit
 from jaxda.core.model import Model
 from jaxda.core.system import Row, System
 from jaxda.laplace.banded import Blocks
@@ -81,13 +80,11 @@ class JointDensity:
         line, layouts = self.timeline, self.system.layouts
 
         def at_one_time(state: Array, history: Array, row: Row, stepped: Array) -> Array:
-            step = misfit(self.system.transition(history, row), layouts.state.unflatten(state))
-            seen = self.system.observe(state, row)
-            values = layouts.observed.unflatten(jnp.nan_to_num(row.observed))
-            return jnp.where(stepped, step, 0.0) + misfit(seen, values, self._present(row.observed))
+            step = self.system.transition(history, row).misfit(layouts.state.unflatten(state))
+            return jnp.where(stepped, step, 0.0) + self.system.misfit(state, row)
 
         given = path[line.times], path[line.windows[:, 1:]], line.rows, line.steps > 0
-        first = misfit(self.system.model.initial(), layouts.state.unflatten(path[0]))
+        first = self.system.model.initial().misfit(layouts.state.unflatten(path[0]))
         return jax.vmap(at_one_time)(*given).at[0].add(first)
 
     def expand(self, path: Array) -> tuple[Array, Blocks]:

@@ -7,7 +7,6 @@ import jax
 import jax.numpy as jnp
 
 from jaxda.core.arrays import Array, PyTree
-from jaxda.core.misfit import misfit
 from jaxda.core.model import Model
 from jaxda.core.parameters import with_values
 from jaxda.core.space import Space
@@ -72,11 +71,9 @@ class Problem:
 
     def standardised_misfit(self, point: Array) -> Array:
         """For each time, the squared standardised errors, with the draws' shared out evenly."""
-        unflatten = self.layouts.observed.unflatten
 
         def term(system: System, state: PyTree, row: Row) -> Array:
-            values, present = jnp.nan_to_num(row.observed), ~jnp.isnan(row.observed)
-            return misfit(system.observe_state(state, row), unflatten(values), unflatten(present))
+            return system.misfit(self.layouts.state.flatten(state), row)
 
         draws = jnp.where(self.controls.are_draws, point[self.parameters :], 0.0)
         return self._run(point, term) + draws @ draws / len(self.present)

@@ -130,7 +130,9 @@ def test_a_process_noise_of_zero_projects_like_exact_dynamics(series):
 
 
 def test_a_shape_at_foxs_limit_projects_like_fox(series):
-    fits = (assess_biomass(series("SAA"), growth=g, throw=False) for g in ("pella-tomlinson", "fox"))
+    fits = (
+        assess_biomass(series("SAA"), growth=g, throw=False) for g in ("pella-tomlinson", "fox")
+    )
     found, fox = (assessment.project_biomass(fit, [0]).iloc[-1] for fit in fits)
     np.testing.assert_allclose(found, fox, rtol=0.03, atol=0.01)
 

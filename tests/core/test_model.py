@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 import jaxda
+from jaxda.core.compiled import compiled
 from jaxda.models import RandomWalk
 
 
@@ -90,3 +91,10 @@ class Exploding(RandomWalk):
 def test_a_faulty_model_is_refused_with_the_cause(build, cause):
     with pytest.raises(jaxda.JaxdaError, match=cause):
         build()
+
+
+def test_a_product_with_a_broadcast_is_right():
+    """XLA's library for products gets this wrong when it is allowed to fuse the two."""
+    matrix = np.random.default_rng(0).normal(size=(50, 50))
+    found = compiled(lambda a, v: a @ jnp.broadcast_to(v[:, None], (50, 1000)))(matrix, np.ones(50))
+    np.testing.assert_allclose(found[:, 7], matrix.sum(axis=1), atol=1e-12)

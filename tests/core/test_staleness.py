@@ -94,7 +94,9 @@ def test_an_estimate_uses_an_edit_of_its_function(notebook):
 
 
 def test_nothing_compiles_without_an_edit(notebook, compiles):
-    logging = "calls = []\ndef step(x):\n    calls.append(1)\n    return RATE * x\nRATE = np.ones(())"
+    logging = (
+        "calls = []\ndef step(x):\n    calls.append(1)\n    return RATE * x\nRATE = np.ones(())"
+    )
     cells = notebook(logging, "step(state)")
     jaxda.simulate(cells["model"], 2)
     compiles.clear()

@@ -7,9 +7,9 @@ import pytest
 from scipy import optimize
 
 import jaxda
-from tests.variational import by_hand
 from jaxda.models import Harvest, Lorenz96
 from tests import linear_gaussian as exact
+from tests.variational import by_hand
 
 PLAIN = jaxda.Variational(cost="plain")
 START = Harvest(r=0.52, K=1.3, rho0=-0.26, alpha=0.013)

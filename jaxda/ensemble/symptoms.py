@@ -1,0 +1,28 @@
+"""What an ensemble leaves for the check of a finished run: see `doubts` in the core."""
+
+import jax.numpy as jnp
+
+from jaxda.core.arrays import Array
+from jaxda.core.blind_spots import watched
+from jaxda.core.doubts import MOST_CHANCE
+from jaxda.ensemble.analysis import Evidence, degrees_for_signal
+
+
+def chance(evidence: Evidence, localised: bool) -> Array:
+    """The share of the ensemble's degrees of freedom that the data take up, or a bound on it."""
+    p, N = evidence.anomalies.shape
+    if localised or p <= MOST_CHANCE * (N - 1):
+        return jnp.minimum(evidence.present.sum() / (N - 1), 1.0)
+    return degrees_for_signal(evidence.whitened()[0]) / (N - 1)
+
+
+def own_entries(states: Array, constants: int) -> Array:
+    """The watched entries along the last axis, after any `constants` that augment the state."""
+    own = states[..., constants:]
+    return own[..., watched(own.shape[-1])]
+
+
+def increments(before: Array, after: Array) -> Array:
+    """From the means before the analysis, (T, n), and the means and sds after it, (T, 2, n)."""
+    mean, sd = after[:, 0], after[:, 1]
+    return jnp.where(sd > 1e-12 * abs(mean), ((mean - before) / sd) ** 2, jnp.nan)
