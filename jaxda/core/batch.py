@@ -6,21 +6,17 @@ from typing import Any
 
 import equinox as eqx
 import jax
-import jax.numpy as jnp
 import numpy as np
 
-from jaxda.core import devices
 from jaxda.core.alignment import Axes, axes_of, brief, indexes_of, is_labelled, like_any, rearranged
 from jaxda.core.arrays import PyTree, on_arrays, to_host
+from jaxda.core.batches import map_rows
 from jaxda.core.errors import InputError
-from jaxda.core.last_axis import map_last_axis
 from jaxda.core.matching import stackable
 from jaxda.core.memory import within_memory
 from jaxda.core.observations import Observations
 from jaxda.core.sharding import Shards
 from jaxda.core.timing import is_steady
-
-_GROUP = 1024
 
 
 def batch(function: Callable[..., PyTree], *arguments: PyTree) -> PyTree:
@@ -112,25 +108,3 @@ def _stacked(argument: Any) -> PyTree:
 
 def _each_row(shards: Shards, function: Callable[..., PyTree], arguments: PyTree) -> PyTree:
     return on_arrays(lambda one: functools.partial(map_rows, shards, one), function, *arguments)
-
-
-def map_rows(shards: Shards, function: Callable[[PyTree], PyTree], rows: PyTree) -> PyTree:
-    """The same inside a compiled program, for a function from arrays to arrays."""
-    return shards.divide(lambda part: _in_groups(function, part), rows)
-
-
-def equal_groups(count: int, most: int) -> np.ndarray:
-    """The positions 0 to `count` − 1 in rows of at most `most`. The first ones fill up the last."""
-    groups = -(-count // most)
-    return np.resize(np.arange(count), (groups, -(-count // groups)))
-
-
-def _in_groups(function: Callable[[PyTree], PyTree], rows: PyTree) -> PyTree:
-    """On a CPU, small groups stay in the cache and wait less for their slowest fit."""
-    if not devices.on_cpu():
-        return jax.vmap(function)(rows)
-    count = len(jax.tree.leaves(rows)[0])
-    order = equal_groups(count, _GROUP)
-    grouped = jax.tree.map(lambda x: jnp.moveaxis(x[order], 1, -1), rows)
-    found = jax.lax.map(lambda group: map_last_axis(function, group), grouped)
-    return jax.tree.map(lambda x: jnp.concatenate(jnp.moveaxis(x, -1, 1))[:count], found)

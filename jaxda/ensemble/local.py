@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 
 from jaxda.core.arrays import Array
-from jaxda.core.batch import equal_groups
+from jaxda.core.batches import equal_groups
 from jaxda.core.scale import whiten
 from jaxda.ensemble.analysis import (
     Evidence,

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 
 from jaxda.core.arrays import Array
-from jaxda.core.batch import map_rows
+from jaxda.core.batches import map_rows
 from jaxda.core.errors import InputError
 from jaxda.core.fit import Optimum
 from jaxda.core.linalg import lower_root
