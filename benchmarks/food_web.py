@@ -9,7 +9,7 @@ import numpy as np
 import jaxda
 from benchmarks import numpy_food_web
 from benchmarks.timing import Race, Reading, race, typical
-from jaxda.core.compiled import compiled
+from jaxda.core.runtime.compiled import compiled
 from jaxda.papers import barents_sea as sea
 
 FILTER = jaxda.EnKF(1000)

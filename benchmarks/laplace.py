@@ -14,8 +14,8 @@ from benchmarks import numpy_laplace, sam
 from benchmarks.commands import time_command
 from benchmarks.timing import Race, Reading, race, seconds, typical
 from jaxda import assessment
-from jaxda.core.compiled import specialised
-from jaxda.core.space import Space
+from jaxda.core.modelling.space import Space
+from jaxda.core.runtime.compiled import specialised
 from jaxda.laplace import marginal
 
 STOCKS = ("cod-north-sea", "blue-whiting", "haddock-northeast-arctic")

@@ -11,8 +11,8 @@ import numpy as np
 import jaxda
 from benchmarks import numpy_least_squares
 from benchmarks.timing import Race, Reading, race, seconds, typical
-from jaxda.core.compiled import specialised
-from jaxda.core.space import Space
+from jaxda.core.modelling.space import Space
+from jaxda.core.runtime.compiled import specialised
 from jaxda.papers import ussif
 from jaxda.variational.method import problem_of
 

@@ -3,34 +3,34 @@
 import jaxda.assessment as assessment
 import jaxda.diagnostics as diagnostics
 import jaxda.models as models
-from jaxda.core.batch import batch
-from jaxda.core.continuous import ContinuousModel
-from jaxda.core.densities import Density, Poisson, StudentT
-from jaxda.core.distributions import Exact, Flat, Joint, Transformed
-from jaxda.core.errors import EstimationError, EstimationWarning, InputError, JaxdaError
-from jaxda.core.fit import Fit
-from jaxda.core.method import Method
-from jaxda.core.model import DataSource, Inputs, Model
-from jaxda.core.normal import Normal
-from jaxda.core.observations import Observations
-from jaxda.core.parameters import bounded, positive, unconstrained
-from jaxda.core.result import Result
-from jaxda.core.simulate import Simulation, simulate
-from jaxda.core.space import Prior
-from jaxda.core.status import Status
-from jaxda.core.verbs import assimilate, fit, log_likelihood
+from jaxda.core.modelling.continuous import ContinuousModel
+from jaxda.core.modelling.densities import Density, Poisson, StudentT
+from jaxda.core.modelling.distributions import Exact, Flat, Joint, Transformed
+from jaxda.core.modelling.model import DataSource, Inputs, Model
+from jaxda.core.modelling.normal import Normal
+from jaxda.core.modelling.observations import Observations
+from jaxda.core.modelling.parameters import bounded, positive, unconstrained
+from jaxda.core.modelling.simulate import Simulation, simulate
+from jaxda.core.modelling.space import Prior
+from jaxda.core.results.batch import batch
+from jaxda.core.results.fit import Fit
+from jaxda.core.results.method import Method
+from jaxda.core.results.result import Result
+from jaxda.core.results.status import Status
+from jaxda.core.results.verbs import assimilate, fit, log_likelihood
+from jaxda.core.runtime.errors import EstimationError, EstimationWarning, InputError, JaxdaError
 from jaxda.diagnostics.comparison import compare
 from jaxda.diagnostics.twin import twin_experiment
 from jaxda.ensemble.gradient import GradientDescent
 from jaxda.ensemble.localisation import Localisation
 from jaxda.ensemble.methods import ES, ESMDA, ETKF, LETKF, DEnKF, EnKF, EnKS, FreeRun
-from jaxda.io.age_table import read_age_table
 from jaxda.io.datasets import dataset_path
-from jaxda.io.ices import read_stock
-from jaxda.io.ices_writer import write_stock
-from jaxda.io.sam_config import read_settings
-from jaxda.io.sam_writer import write_settings
-from jaxda.io.saved import load, save
+from jaxda.io.ices.reader import read_stock
+from jaxda.io.ices.writer import write_stock
+from jaxda.io.output.saved import load, save
+from jaxda.io.sam.reader import read_settings
+from jaxda.io.sam.writer import write_settings
+from jaxda.io.tables.age_table import read_age_table
 from jaxda.kalman.method import Kalman
 from jaxda.laplace.method import Laplace
 from jaxda.variational.check import check_gradient

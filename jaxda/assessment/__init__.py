@@ -1,26 +1,26 @@
 """Stock assessments: the state-space model by age, biomass models and food webs."""
 
-from jaxda.assessment.biomass import assess_biomass
-from jaxda.assessment.biomass_results import (
+from jaxda.assessment.advice.forecasts import catch_options, forecast
+from jaxda.assessment.advice.influence import influence
+from jaxda.assessment.advice.reference_points import per_recruit, reference_points
+from jaxda.assessment.advice.targets import Target
+from jaxda.assessment.biomass.fitting import assess_biomass
+from jaxda.assessment.biomass.results import (
     biomass_summary,
     biomass_warnings,
     msy_points,
     project_biomass,
 )
-from jaxda.assessment.build import assess, set_up, with_first_year_prior
-from jaxda.assessment.defaults import default_settings
-from jaxda.assessment.drivers import influence
-from jaxda.assessment.example import simulated_stock
-from jaxda.assessment.food_web import posterior_as_prior, set_up_food_web
-from jaxda.assessment.food_web_results import food_web_tables
-from jaxda.assessment.forecasts import catch_options, forecast
-from jaxda.assessment.model import Assessment
-from jaxda.assessment.reference import per_recruit, reference_points
-from jaxda.assessment.residual_tables import process_residuals, residual_patterns, residuals
-from jaxda.assessment.results import at_age, fitted, summary
-from jaxda.assessment.settings import FleetSettings, Settings
-from jaxda.assessment.stock import Fleet, Stock
-from jaxda.assessment.targets import Target
+from jaxda.assessment.by_age.build import assess, set_up, with_first_year_prior
+from jaxda.assessment.by_age.defaults import default_settings
+from jaxda.assessment.by_age.example import simulated_stock
+from jaxda.assessment.by_age.model import Assessment
+from jaxda.assessment.by_age.residuals import process_residuals, residual_patterns, residuals
+from jaxda.assessment.by_age.results import at_age, fitted, summary
+from jaxda.assessment.by_age.settings import FleetSettings, Settings
+from jaxda.assessment.by_age.stock import Fleet, Stock
+from jaxda.assessment.food_web.fitting import posterior_as_prior, set_up_food_web
+from jaxda.assessment.food_web.results import food_web_tables
 
 __all__ = [
     "Assessment",

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxda.core.arrays import Array, float_array
-from jaxda.core.errors import InputError
+from jaxda.core.runtime.arrays import Array, float_array
+from jaxda.core.runtime.errors import InputError
 
 
 class TableError(InputError):

@@ -15,7 +15,7 @@ from jaxda.cli.devices import devices
 from jaxda.cli.foodweb import foodweb
 from jaxda.cli.recruits import recruits
 from jaxda.cli.reproduce import reproduce
-from jaxda.core.errors import EstimationError, InputError
+from jaxda.core.runtime.errors import EstimationError, InputError
 
 app = typer.Typer(
     no_args_is_help=True,

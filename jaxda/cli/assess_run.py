@@ -8,19 +8,19 @@ from jaxda.assessment import Settings, Stock
 from jaxda.cli.assess_workflow import Workflow
 from jaxda.cli.options import assignments, fixed_values
 from jaxda.cli.run import Run
-from jaxda.core import verbs
-from jaxda.core.errors import InputError
-from jaxda.core.method import Method
-from jaxda.core.result import Result
-from jaxda.core.simulate import Simulation
+from jaxda.core.modelling.simulate import Simulation
+from jaxda.core.results import verbs
+from jaxda.core.results.method import Method
+from jaxda.core.results.result import Result
+from jaxda.core.runtime.errors import InputError
 from jaxda.ensemble.methods import EnKS
-from jaxda.io.ices import find_files, read_stock
-from jaxda.io.ices_writer import write_stock
-from jaxda.io.manifest import MANIFEST
-from jaxda.io.outputs import output_folder
-from jaxda.io.sam_config import read_settings
-from jaxda.io.sam_writer import write_settings
-from jaxda.io.wording import numbered, quoted
+from jaxda.io.cells.manifest import MANIFEST
+from jaxda.io.cells.wording import numbered, quoted
+from jaxda.io.ices.reader import find_files, read_stock
+from jaxda.io.ices.writer import write_stock
+from jaxda.io.output.folders import output_folder
+from jaxda.io.sam.reader import read_settings
+from jaxda.io.sam.writer import write_settings
 from jaxda.kalman.method import Kalman
 from jaxda.laplace.method import Laplace
 from jaxda.report import assessment as report

@@ -9,12 +9,12 @@ from typing import Any
 import jaxda.assessment as assessment
 import jaxda.diagnostics as diagnostics
 from jaxda.assessment import Target
-from jaxda.assessment.forecasts import STATUS_QUO
+from jaxda.assessment.advice.forecasts import STATUS_QUO
 from jaxda.cli.options import numbers
-from jaxda.core.errors import InputError
-from jaxda.core.fit import Fit
-from jaxda.core.model import Model
-from jaxda.core.observations import Observations
+from jaxda.core.modelling.model import Model
+from jaxda.core.modelling.observations import Observations
+from jaxda.core.results.fit import Fit
+from jaxda.core.runtime.errors import InputError
 from jaxda.diagnostics.refits import check_peels
 from jaxda.report import advice, refits, residuals
 from jaxda.report.page import Part

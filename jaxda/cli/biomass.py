@@ -45,9 +45,9 @@ def biomass(
     options = dict(locals())
 
     import jaxda.assessment as assessment
-    from jaxda.assessment.biomass_results import is_hopeless
+    from jaxda.assessment.biomass.results import is_hopeless
     from jaxda.cli.run import Run
-    from jaxda.io.biomass_table import read_biomass_table
+    from jaxda.io.tables.biomass_table import read_biomass_table
     from jaxda.report import biomass as report
 
     run = Run("biomass", out, device)
@@ -108,7 +108,7 @@ def _simulated(seed: int) -> "pd.DataFrame":
     import numpy as np
     import pandas as pd
 
-    from jaxda.core.simulate import simulate
+    from jaxda.core.modelling.simulate import simulate
     from jaxda.models.biomass import Biomass
 
     years = np.arange(1990, 2025)

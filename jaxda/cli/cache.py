@@ -13,7 +13,7 @@ from typing import Any
 import jax
 import platformdirs
 
-from jaxda.core import programs
+from jaxda.core.runtime import programs
 
 MOST_BYTES = 500_000_000
 # JAXDA_CACHE may name a folder that holds other things too.

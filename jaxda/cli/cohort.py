@@ -76,7 +76,7 @@ def cohort(
 
     from jaxda.cli import cohort_settings as settings
     from jaxda.cli.run import Run
-    from jaxda.core.verbs import assimilate
+    from jaxda.core.results.verbs import assimilate
     from jaxda.report import cohort as report
 
     run = Run("cohort", out, device)

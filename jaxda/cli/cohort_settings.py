@@ -7,17 +7,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxda.cli.options import numbers
-from jaxda.core.arrays import Array
-from jaxda.core.errors import InputError
-from jaxda.core.method import Method
-from jaxda.core.observations import Observations
+from jaxda.core.modelling.observations import Observations
+from jaxda.core.results.method import Method
+from jaxda.core.runtime.arrays import Array
+from jaxda.core.runtime.errors import InputError
 from jaxda.ensemble.methods import ES, ESMDA, ETKF, LETKF, DEnKF, EnKF, EnKS, FreeRun
-from jaxda.io.age_columns import may_hold_catches
-from jaxda.io.age_table import AgeTable, read_age_table
-from jaxda.io.labels import parse_age, parse_year
-from jaxda.io.wording import columns_note, numbered, quoted
-from jaxda.models.cohort import Cohort
-from jaxda.models.cohort_setup import (
+from jaxda.io.cells.labels import parse_age, parse_year
+from jaxda.io.cells.wording import columns_note, numbered, quoted
+from jaxda.io.tables.age_columns import may_hold_catches
+from jaxda.io.tables.age_table import AgeTable, read_age_table
+from jaxda.models.cohort.model import Cohort
+from jaxda.models.cohort.setup import (
     BackCalculation,
     back_calculate,
     catch_observations,

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument
 
 from jaxda.cli.options import Device, Out
-from jaxda.core.errors import InputError
+from jaxda.core.runtime.errors import InputError
 
 if TYPE_CHECKING:
-    from jaxda.core.result import Result
+    from jaxda.core.results.result import Result
 
 
 def compare(
@@ -25,7 +25,7 @@ def compare(
     Without RUNS it compares a simulated stock with and without each of its surveys.
     """
     from jaxda.cli.run import Run
-    from jaxda.io.saved import load
+    from jaxda.io.output.saved import load
     from jaxda.report import comparison as report
 
     files = _files(runs or [], out)

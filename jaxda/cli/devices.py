@@ -2,15 +2,15 @@
 
 import re
 
-from jaxda.core.errors import InputError
+from jaxda.core.runtime.errors import InputError
 
 _NO_GPU = 'For an NVIDIA GPU on Linux, install the cuda extra: pip install ".[cuda]" in a clone.'
 
 
 def devices() -> None:
     """List the devices that a run can use."""
-    from jaxda.core.devices import on_cpu, visible
-    from jaxda.core.memory import capacity
+    from jaxda.core.runtime.devices import on_cpu, visible
+    from jaxda.core.runtime.memory import capacity
 
     for number, device in enumerate(visible()):
         memory = f"{capacity(device) / 1e9:,.1f} GB{', shared' * on_cpu()}"

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from typer import Argument, Option
 
 from jaxda.cli.options import Device, Missing, Out, Seed, Sheet, assignments, numbers
-from jaxda.core.errors import InputError
+from jaxda.core.runtime.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -65,11 +65,11 @@ def foodweb(
     options = dict(locals())
 
     import jaxda.assessment as assessment
-    from jaxda.assessment.food_web_priors import describe_food_web
+    from jaxda.assessment.food_web.priors import describe_food_web
     from jaxda.cli.run import Run
-    from jaxda.core.space import Prior
+    from jaxda.core.modelling.space import Prior
     from jaxda.ensemble.methods import EnKS
-    from jaxda.io.food_web_table import read_food_web
+    from jaxda.io.tables.food_web_table import read_food_web
     from jaxda.report import food_web as report
 
     run = Run("foodweb", out, device)
@@ -135,8 +135,8 @@ def _simulated(seed: int) -> tuple["pd.DataFrame", "pd.DataFrame", "pd.DataFrame
     import pandas as pd
 
     import jaxda.assessment as assessment
-    from jaxda.assessment.food_web_priors import describe_food_web
-    from jaxda.core.simulate import simulate
+    from jaxda.assessment.food_web.priors import describe_food_web
+    from jaxda.core.modelling.simulate import simulate
 
     sizes = pd.DataFrame({"predator": 1000.0, "prey": 3000.0}, range(1975, 2025))
     catch = sizes.mul(0.07 * (1 + np.sin(sizes.index / 4)), axis=0)

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from jaxda.core.errors import InputError
+from jaxda.core.runtime.errors import InputError
 
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write the results to.")]
 Seed = Annotated[int, typer.Option(help="The same seed gives the same numbers.")]

@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 from typer import Argument, Option
 
 from jaxda.cli.options import Device, Fix, Missing, Out, Sheet, fixed_values
-from jaxda.core.errors import EstimationWarning, InputError
+from jaxda.core.runtime.errors import EstimationWarning, InputError
 
 
 def recruits(
@@ -66,9 +66,9 @@ def recruits(
 
     import jaxda.models as models
     from jaxda.cli.run import Run
-    from jaxda.core.verbs import fit
-    from jaxda.io.recruit_table import read_recruit_table
-    from jaxda.io.wording import columns_note
+    from jaxda.core.results.verbs import fit
+    from jaxda.io.cells.wording import columns_note
+    from jaxda.io.tables.recruit_table import read_recruit_table
     from jaxda.kalman.method import Kalman
     from jaxda.papers.gudmundsson import cod
     from jaxda.report import recruits as report

@@ -16,12 +16,12 @@ from jaxda import __version__
 from jaxda.cli.cache import trim_cache, use_compilation_cache
 from jaxda.cli.clock import Clock, spinner
 from jaxda.cli.devices import use_device
-from jaxda.core.devices import visible
-from jaxda.core.fit import Fit
-from jaxda.core.plot import style
-from jaxda.core.result import Result
-from jaxda.io.outputs import check_output_folder, output_folder, sha256, write_csv
-from jaxda.io.saved import save
+from jaxda.core.results.fit import Fit
+from jaxda.core.results.plot import style
+from jaxda.core.results.result import Result
+from jaxda.core.runtime.devices import visible
+from jaxda.io.output.folders import check_output_folder, output_folder, sha256, write_csv
+from jaxda.io.output.saved import save
 from jaxda.report.page import Page, cells
 
 FORMAT = 1

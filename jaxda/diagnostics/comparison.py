@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from jaxda.core.errors import InputError
-from jaxda.core.result import Result
+from jaxda.core.results.result import Result
+from jaxda.core.runtime.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,7 +27,7 @@ class Comparison:
         """A panel for each series, with two standard deviations shaded."""
         from matplotlib import pyplot as plt
 
-        from jaxda.core.plot import band, style
+        from jaxda.core.results.plot import band, style
 
         axes_names = [name for name in self.table.index.names if name != self.time_name]
         panels = list(

@@ -5,12 +5,12 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
-from jaxda.core.arrays import Array
-from jaxda.core.compiled import specialised
-from jaxda.core.fit import Fit
-from jaxda.core.model import DataSource, Model
-from jaxda.core.result import flat_states
-from jaxda.core.system import Row, System, rows_of
+from jaxda.core.modelling.model import DataSource, Model
+from jaxda.core.modelling.system import Row, System, rows_of
+from jaxda.core.results.fit import Fit
+from jaxda.core.results.result import flat_states
+from jaxda.core.runtime.arrays import Array
+from jaxda.core.runtime.compiled import specialised
 from jaxda.diagnostics.refits import Retrospective, fits_before, peel_name, retrospective
 
 

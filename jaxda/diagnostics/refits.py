@@ -9,15 +9,15 @@ import jax
 import numpy as np
 import pandas as pd
 
-from jaxda.core.arrays import Array, whole_number
-from jaxda.core.compiled import specialised
-from jaxda.core.errors import InputError
-from jaxda.core.fit import Fit
-from jaxda.core.model import DataSource, Model
-from jaxda.core.observations import flat_values, with_flat_values
-from jaxda.core.random import Purpose, host_generator
-from jaxda.core.result import Result, flat_states
-from jaxda.core.system import Row, System, rows_of
+from jaxda.core.modelling.model import DataSource, Model
+from jaxda.core.modelling.observations import flat_values, with_flat_values
+from jaxda.core.modelling.system import Row, System, rows_of
+from jaxda.core.results.fit import Fit
+from jaxda.core.results.result import Result, flat_states
+from jaxda.core.runtime.arrays import Array, whole_number
+from jaxda.core.runtime.compiled import specialised
+from jaxda.core.runtime.errors import InputError
+from jaxda.core.runtime.random import Purpose, host_generator
 from jaxda.diagnostics.comparison import compare
 
 if TYPE_CHECKING:

@@ -5,17 +5,17 @@ import jax.numpy as jnp
 import numpy as np
 import xarray as xr
 
-from jaxda.core.arrays import Array
-from jaxda.core.compiled import specialised
-from jaxda.core.errors import InputError
-from jaxda.core.fit import Fit
-from jaxda.core.labels import labelled_parts
-from jaxda.core.model import Model
-from jaxda.core.posterior import Posterior
-from jaxda.core.random import Purpose, host_generator
-from jaxda.core.result import Result
-from jaxda.core.system import Row, System, rows_of
-from jaxda.core.uncertainty import require_posterior
+from jaxda.core.modelling.model import Model
+from jaxda.core.modelling.system import Row, System, rows_of
+from jaxda.core.results.fit import Fit
+from jaxda.core.results.labels import labelled_parts
+from jaxda.core.results.posterior import Posterior
+from jaxda.core.results.result import Result
+from jaxda.core.results.uncertainty import require_posterior
+from jaxda.core.runtime.arrays import Array
+from jaxda.core.runtime.compiled import specialised
+from jaxda.core.runtime.errors import InputError
+from jaxda.core.runtime.random import Purpose, host_generator
 from jaxda.laplace.method import Laplace
 
 

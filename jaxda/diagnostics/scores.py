@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from jaxda.core.errors import InputError
-from jaxda.core.labels import labelled
-from jaxda.core.layout import by_name
-from jaxda.core.result import Result
-from jaxda.core.simulate import Simulation
+from jaxda.core.modelling.layout import by_name
+from jaxda.core.modelling.simulate import Simulation
+from jaxda.core.results.labels import labelled
+from jaxda.core.results.result import Result
+from jaxda.core.runtime.errors import InputError
 
 
 def error(result: Result, truth: Any, name: str | None = None) -> xr.DataArray:

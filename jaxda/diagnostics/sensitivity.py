@@ -5,13 +5,13 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
-from jaxda.core.arrays import Array
-from jaxda.core.errors import InputError
-from jaxda.core.fit import Fit
-from jaxda.core.labels import labelled_parts
-from jaxda.core.model import Model
-from jaxda.core.observations import flat_values
-from jaxda.core.uncertainty import slopes
+from jaxda.core.modelling.model import Model
+from jaxda.core.modelling.observations import flat_values
+from jaxda.core.results.fit import Fit
+from jaxda.core.results.labels import labelled_parts
+from jaxda.core.results.uncertainty import slopes
+from jaxda.core.runtime.arrays import Array
+from jaxda.core.runtime.errors import InputError
 from jaxda.diagnostics.refits import converged
 
 

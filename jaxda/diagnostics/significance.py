@@ -6,9 +6,9 @@ import jax
 import numpy as np
 import pandas as pd
 
-from jaxda.core.arrays import float_array
-from jaxda.core.errors import InputError
-from jaxda.core.fit import Fit
+from jaxda.core.results.fit import Fit
+from jaxda.core.runtime.arrays import float_array
+from jaxda.core.runtime.errors import InputError
 
 
 class LikelihoodRatio(NamedTuple):

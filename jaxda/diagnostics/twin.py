@@ -9,16 +9,16 @@ import jax
 import numpy as np
 import pandas as pd
 
-from jaxda.core.arrays import Array, whole_number
-from jaxda.core.batch import batch
-from jaxda.core.method import Method
-from jaxda.core.model import Model
-from jaxda.core.observations import Observations
-from jaxda.core.parameters import values_of
-from jaxda.core.random import Purpose, checked_seed, standard_normal
-from jaxda.core.simulate import simulate
-from jaxda.core.space import Space
-from jaxda.core.system import prepare
+from jaxda.core.modelling.model import Model
+from jaxda.core.modelling.observations import Observations
+from jaxda.core.modelling.parameters import values_of
+from jaxda.core.modelling.simulate import simulate
+from jaxda.core.modelling.space import Space
+from jaxda.core.modelling.system import prepare
+from jaxda.core.results.batch import batch
+from jaxda.core.results.method import Method
+from jaxda.core.runtime.arrays import Array, whole_number
+from jaxda.core.runtime.random import Purpose, checked_seed, standard_normal
 
 
 @dataclasses.dataclass(frozen=True, repr=False)

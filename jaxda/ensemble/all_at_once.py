@@ -7,13 +7,13 @@ import jax
 import jax.numpy as jnp
 from jax.scipy.linalg import block_diag
 
-from jaxda.core.arrays import Array
-from jaxda.core.memory import require_memory
-from jaxda.core.model import Model
-from jaxda.core.observations import Observations
-from jaxda.core.random import Purpose, standard_normal
-from jaxda.core.scale import variances
-from jaxda.core.system import Row, System, rows_of
+from jaxda.core.modelling.model import Model
+from jaxda.core.modelling.observations import Observations
+from jaxda.core.modelling.scale import variances
+from jaxda.core.modelling.system import Row, System, rows_of
+from jaxda.core.runtime.arrays import Array
+from jaxda.core.runtime.memory import require_memory
+from jaxda.core.runtime.random import Purpose, standard_normal
 from jaxda.ensemble import schemes
 from jaxda.ensemble.analysis import Evidence, Update, inflate
 from jaxda.ensemble.controls import Controls, locate

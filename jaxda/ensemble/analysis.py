@@ -12,10 +12,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxda.core.arrays import Array
-from jaxda.core.linalg import inverse_root, library_inverse_root
-from jaxda.core.normal import LOG_ROOT_TWO_PI
-from jaxda.core.scale import diagonal, restrict, whiten
+from jaxda.core.modelling.normal import LOG_ROOT_TWO_PI
+from jaxda.core.modelling.scale import diagonal, restrict, whiten
+from jaxda.core.runtime.arrays import Array
+from jaxda.core.runtime.linalg import inverse_root, library_inverse_root
 from jaxda.ensemble.moments import average, centred
 
 # Maps members (…, n, N) of any quantity, past states included, to their analysed values.

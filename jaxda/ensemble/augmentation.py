@@ -7,13 +7,13 @@ import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 
-from jaxda.core.arrays import Array, PyTree, is_traced, namespace
-from jaxda.core.distributions import Distribution, Transformed
-from jaxda.core.fit import Fit, Optimum, as_fit
-from jaxda.core.model import Inputs, Model
-from jaxda.core.parameters import with_values
-from jaxda.core.result import Moments, Result
-from jaxda.core.space import Space
+from jaxda.core.modelling.distributions import Distribution, Transformed
+from jaxda.core.modelling.model import Inputs, Model
+from jaxda.core.modelling.parameters import with_values
+from jaxda.core.modelling.space import Space
+from jaxda.core.results.fit import Fit, Optimum, as_fit
+from jaxda.core.results.result import Moments, Result
+from jaxda.core.runtime.arrays import Array, PyTree, is_traced, namespace
 
 PATH = "unconstrained_parameters"
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from jaxda.core.doubts import when
-from jaxda.core.result import Result
+from jaxda.core.results.doubts import when
+from jaxda.core.results.result import Result
 
 
 def lost_in_rounding(result: Result) -> list[str]:

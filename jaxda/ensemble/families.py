@@ -8,18 +8,25 @@ from typing import Any, Literal
 import equinox as eqx
 import numpy as np
 
-from jaxda.core.arrays import Array, float_array, is_traced, namespace, to_host, whole_number
-from jaxda.core.continuous import ContinuousModel
-from jaxda.core.errors import InputError
-from jaxda.core.fit import Fit
-from jaxda.core.memory import within_memory
-from jaxda.core.method import Method
-from jaxda.core.model import Model
-from jaxda.core.observations import Observations
-from jaxda.core.result import Result
-from jaxda.core.sharding import Shards
-from jaxda.core.space import Space
-from jaxda.core.system import System, rows_of
+from jaxda.core.modelling.continuous import ContinuousModel
+from jaxda.core.modelling.model import Model
+from jaxda.core.modelling.observations import Observations
+from jaxda.core.modelling.space import Space
+from jaxda.core.modelling.system import System, rows_of
+from jaxda.core.results.fit import Fit
+from jaxda.core.results.method import Method
+from jaxda.core.results.result import Result
+from jaxda.core.runtime.arrays import (
+    Array,
+    float_array,
+    is_traced,
+    namespace,
+    to_host,
+    whole_number,
+)
+from jaxda.core.runtime.errors import InputError
+from jaxda.core.runtime.memory import within_memory
+from jaxda.core.runtime.sharding import Shards
 from jaxda.ensemble import schemes, sequential
 from jaxda.ensemble.augmentation import Augmented
 from jaxda.ensemble.doubts import collapse, lost_in_rounding

@@ -3,10 +3,10 @@
 import jax
 import jax.numpy as jnp
 
-from jaxda.core import devices
-from jaxda.core.arrays import Array
-from jaxda.core.scale import diagonal
-from jaxda.core.status import Status
+from jaxda.core.modelling.scale import diagonal
+from jaxda.core.results.status import Status
+from jaxda.core.runtime import devices
+from jaxda.core.runtime.arrays import Array
 from jaxda.ensemble.analysis import Evidence
 
 _MEMBERS = "{count} of the members (the first is number {member})"

@@ -7,17 +7,17 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxda.core.arrays import Array, to_host, whole_number
-from jaxda.core.errors import InputError
-from jaxda.core.fit import Fit, Optimum, as_fit
-from jaxda.core.memory import within_memory
-from jaxda.core.method import Method
-from jaxda.core.model import Model
-from jaxda.core.observations import Observations
-from jaxda.core.parameters import with_values
-from jaxda.core.result import Result
-from jaxda.core.space import Space
-from jaxda.core.status import Status
+from jaxda.core.modelling.model import Model
+from jaxda.core.modelling.observations import Observations
+from jaxda.core.modelling.parameters import with_values
+from jaxda.core.modelling.space import Space
+from jaxda.core.results.fit import Fit, Optimum, as_fit
+from jaxda.core.results.method import Method
+from jaxda.core.results.result import Result
+from jaxda.core.results.status import Status
+from jaxda.core.runtime.arrays import Array, to_host, whole_number
+from jaxda.core.runtime.errors import InputError
+from jaxda.core.runtime.memory import within_memory
 from jaxda.ensemble import sequential
 from jaxda.ensemble.methods import ETKF, DEnKF, EnKF, EnKS
 from jaxda.optimize.descent import Descent, descend

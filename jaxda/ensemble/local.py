@@ -3,9 +3,9 @@
 import jax
 import jax.numpy as jnp
 
-from jaxda.core.arrays import Array
-from jaxda.core.batches import equal_groups
-from jaxda.core.scale import whiten
+from jaxda.core.modelling.scale import whiten
+from jaxda.core.runtime.arrays import Array
+from jaxda.core.runtime.batches import equal_groups
 from jaxda.ensemble.analysis import (
     Evidence,
     Update,

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import equinox as eqx
 import numpy as np
 
-from jaxda.core.alignment import Axes, axes_of
-from jaxda.core.arrays import Array, PyTree, float_array, namespace
-from jaxda.core.errors import InputError
-from jaxda.core.layout import by_name
+from jaxda.core.modelling.labelled.alignment import Axes, axes_of
+from jaxda.core.modelling.layout import by_name
+from jaxda.core.runtime.arrays import Array, PyTree, float_array, namespace
+from jaxda.core.runtime.errors import InputError
 
 
 class Places(NamedTuple):

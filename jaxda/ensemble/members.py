@@ -9,13 +9,13 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 
-from jaxda.core.arrays import Array, PyTree, is_key
-from jaxda.core.errors import InputError
-from jaxda.core.last_axis import map_last_axis
-from jaxda.core.layout import Layout
-from jaxda.core.normal import Normal
-from jaxda.core.sharding import Shards
-from jaxda.core.system import Row, System
+from jaxda.core.modelling.layout import Layout
+from jaxda.core.modelling.normal import Normal
+from jaxda.core.modelling.system import Row, System
+from jaxda.core.runtime.arrays import Array, PyTree, is_key
+from jaxda.core.runtime.errors import InputError
+from jaxda.core.runtime.last_axis import map_last_axis
+from jaxda.core.runtime.sharding import Shards
 
 
 class Storage(NamedTuple):

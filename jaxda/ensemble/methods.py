@@ -2,9 +2,9 @@
 
 import equinox as eqx
 
-from jaxda.core.arrays import Array, whole_number
-from jaxda.core.model import Model
-from jaxda.core.observations import Observations
+from jaxda.core.modelling.model import Model
+from jaxda.core.modelling.observations import Observations
+from jaxda.core.runtime.arrays import Array, whole_number
 from jaxda.ensemble import all_at_once, schemes
 from jaxda.ensemble.families import AtOnce, Filter, Sequential
 from jaxda.ensemble.neighbours import find_neighbours

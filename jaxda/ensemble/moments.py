@@ -2,8 +2,8 @@
 
 import jax.numpy as jnp
 
-from jaxda.core import devices
-from jaxda.core.arrays import Array
+from jaxda.core.runtime import devices
+from jaxda.core.runtime.arrays import Array
 
 
 def average(values: Array) -> Array:

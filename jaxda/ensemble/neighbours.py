@@ -6,8 +6,8 @@ import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 
-from jaxda.core.arrays import Array
-from jaxda.core.memory import require_memory
+from jaxda.core.runtime.arrays import Array
+from jaxda.core.runtime.memory import require_memory
 from jaxda.ensemble.localisation import Places, gaspari_cohn
 
 # Pairs of a variable and an observation: in one query of the tree, and in a table that is small.

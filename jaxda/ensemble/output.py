@@ -4,13 +4,13 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 
-from jaxda.core.arrays import Array, to_host
-from jaxda.core.model import Model
-from jaxda.core.observations import Observations
-from jaxda.core.result import Moments, Result
-from jaxda.core.sharding import gathered
-from jaxda.core.status import Status
-from jaxda.core.system import Layouts, Row
+from jaxda.core.modelling.model import Model
+from jaxda.core.modelling.observations import Observations
+from jaxda.core.modelling.system import Layouts, Row
+from jaxda.core.results.result import Moments, Result
+from jaxda.core.results.status import Status
+from jaxda.core.runtime.arrays import Array, to_host
+from jaxda.core.runtime.sharding import gathered
 from jaxda.ensemble.members import Members
 from jaxda.ensemble.moments import mean_and_sd
 

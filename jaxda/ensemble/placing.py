@@ -5,14 +5,14 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from jaxda.core.alignment import Axes, Axis, arranged, model_axes
-from jaxda.core.arrays import Array, PyTree
-from jaxda.core.errors import InputError
-from jaxda.core.layout import Layout, by_name
-from jaxda.core.model import Model
-from jaxda.core.observations import Observations
-from jaxda.core.ordering import Orders, written_positions
-from jaxda.core.system import System, rows_of
+from jaxda.core.modelling.labelled.alignment import Axes, Axis, arranged, model_axes
+from jaxda.core.modelling.layout import Layout, by_name
+from jaxda.core.modelling.model import Model
+from jaxda.core.modelling.observations import Observations
+from jaxda.core.modelling.ordering import Orders, written_positions
+from jaxda.core.modelling.system import System, rows_of
+from jaxda.core.runtime.arrays import Array, PyTree
+from jaxda.core.runtime.errors import InputError
 from jaxda.ensemble.localisation import Localisation, Places
 
 

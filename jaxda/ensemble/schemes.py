@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import TypeAlias
 
-from jaxda.core.arrays import Array
+from jaxda.core.runtime.arrays import Array
 from jaxda.ensemble import analysis
 from jaxda.ensemble.analysis import Evidence, Update
 from jaxda.ensemble.local import local_update

@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 
-from jaxda.core.arrays import Array, PyTree
-from jaxda.core.continuous import NOISE_REFERENCE, NOISE_ROOT
-from jaxda.core.linalg import lower_root
-from jaxda.core.memory import require_memory
-from jaxda.core.model import Model
-from jaxda.core.observations import Observations
-from jaxda.core.random import Purpose, standard_normal
-from jaxda.core.scale import variances
-from jaxda.core.system import Row, System, rows_of
+from jaxda.core.modelling.continuous import NOISE_REFERENCE, NOISE_ROOT
+from jaxda.core.modelling.model import Model
+from jaxda.core.modelling.observations import Observations
+from jaxda.core.modelling.scale import variances
+from jaxda.core.modelling.system import Row, System, rows_of
+from jaxda.core.runtime.arrays import Array, PyTree
+from jaxda.core.runtime.linalg import lower_root
+from jaxda.core.runtime.memory import require_memory
+from jaxda.core.runtime.random import Purpose, standard_normal
 from jaxda.ensemble.analysis import Evidence, Update, inflate, log_density, rotate
 from jaxda.ensemble.faults import first_fault, forecast_faults, summary_faults
 from jaxda.ensemble.localisation import Places

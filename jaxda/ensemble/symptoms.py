@@ -2,9 +2,9 @@
 
 import jax.numpy as jnp
 
-from jaxda.core.arrays import Array
-from jaxda.core.blind_spots import watched
-from jaxda.core.doubts import MOST_CHANCE
+from jaxda.core.results.blind_spots import watched
+from jaxda.core.results.doubts import MOST_CHANCE
+from jaxda.core.runtime.arrays import Array
 from jaxda.ensemble.analysis import Evidence, degrees_for_signal
 
 

@@ -6,8 +6,8 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from jaxda.core import devices
-from jaxda.core.arrays import Array, PyTree
+from jaxda.core.runtime import devices
+from jaxda.core.runtime.arrays import Array, PyTree
 
 
 def through_time(

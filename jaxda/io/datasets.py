@@ -5,11 +5,11 @@ import os
 from pathlib import Path
 from typing import NamedTuple
 
-from jaxda.core.errors import InputError
-from jaxda.core.scratch import drafting
-from jaxda.io.checksums import sha256
-from jaxda.io.text import read_bytes
-from jaxda.io.wording import listed, quoted
+from jaxda.core.runtime.errors import InputError
+from jaxda.core.runtime.scratch import drafting
+from jaxda.io.cells.checksums import sha256
+from jaxda.io.cells.text import read_bytes
+from jaxda.io.cells.wording import listed, quoted
 
 _HOST = "https://raw.githubusercontent.com"
 _TIMEOUT_SECONDS = 20

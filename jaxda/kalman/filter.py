@@ -12,11 +12,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxda.core.arrays import Array
-from jaxda.core.hoisting import scan
-from jaxda.core.linalg import inverse_root, orthogonalise
-from jaxda.core.normal import LOG_ROOT_TWO_PI
-from jaxda.core.system import Row
+from jaxda.core.modelling.normal import LOG_ROOT_TWO_PI
+from jaxda.core.modelling.system import Row
+from jaxda.core.runtime.arrays import Array
+from jaxda.core.runtime.hoisting import scan
+from jaxda.core.runtime.linalg import inverse_root, orthogonalise
 from jaxda.kalman.linearised import Linearised
 
 

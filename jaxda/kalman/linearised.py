@@ -6,12 +6,12 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from jaxda.core.arrays import Array
-from jaxda.core.distributions import Distribution, Flat
-from jaxda.core.errors import InputError
-from jaxda.core.layout import Layout
-from jaxda.core.linalg import lower_root
-from jaxda.core.system import Row, System
+from jaxda.core.modelling.distributions import Distribution, Flat
+from jaxda.core.modelling.layout import Layout
+from jaxda.core.modelling.system import Row, System
+from jaxda.core.runtime.arrays import Array
+from jaxda.core.runtime.errors import InputError
+from jaxda.core.runtime.linalg import lower_root
 
 
 class Line(NamedTuple):

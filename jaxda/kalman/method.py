@@ -7,20 +7,20 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 
-from jaxda.core import devices
-from jaxda.core.arrays import Array, on_arrays, to_host, whole_number
-from jaxda.core.compiled import compiled
-from jaxda.core.fit import Fit
-from jaxda.core.memory import require_memory
-from jaxda.core.method import Method
-from jaxda.core.model import Model
-from jaxda.core.observations import Observations
-from jaxda.core.parameters import values_of, with_values
-from jaxda.core.result import Moments, Result
-from jaxda.core.space import Space
-from jaxda.core.status import Status
-from jaxda.core.system import System, rows_of
-from jaxda.core.uncertainty import moments
+from jaxda.core.modelling.model import Model
+from jaxda.core.modelling.observations import Observations
+from jaxda.core.modelling.parameters import values_of, with_values
+from jaxda.core.modelling.space import Space
+from jaxda.core.modelling.system import System, rows_of
+from jaxda.core.results.fit import Fit
+from jaxda.core.results.method import Method
+from jaxda.core.results.result import Moments, Result
+from jaxda.core.results.status import Status
+from jaxda.core.results.uncertainty import moments
+from jaxda.core.runtime import devices
+from jaxda.core.runtime.arrays import Array, on_arrays, to_host, whole_number
+from jaxda.core.runtime.compiled import compiled
+from jaxda.core.runtime.memory import require_memory
 from jaxda.kalman import filter, smoother
 from jaxda.kalman.linearised import Linearised
 from jaxda.optimize.frame import Frame

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from jaxda.core.arrays import Array
-from jaxda.core.blind_spots import watched
-from jaxda.core.linalg import lower_root
-from jaxda.core.posterior import Chain, Posterior
+from jaxda.core.results.blind_spots import watched
+from jaxda.core.results.posterior import Chain, Posterior
+from jaxda.core.runtime.arrays import Array
+from jaxda.core.runtime.linalg import lower_root
 from jaxda.kalman.filter import Step, first_state
 
 

@@ -7,8 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax.scipy.linalg import solve_triangular
 
-from jaxda.core.arrays import Array
-from jaxda.core.posterior import Chain
+from jaxda.core.results.posterior import Chain
+from jaxda.core.runtime.arrays import Array
 
 
 class Blocks(NamedTuple):

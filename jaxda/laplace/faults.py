@@ -4,12 +4,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxda.core.arrays import Array, is_traced, to_host
-from jaxda.core.compiled import compiled
-from jaxda.core.model import Model
-from jaxda.core.normal import Normal
-from jaxda.core.scale import variances
-from jaxda.core.status import Status
+from jaxda.core.modelling.model import Model
+from jaxda.core.modelling.normal import Normal
+from jaxda.core.modelling.scale import variances
+from jaxda.core.results.status import Status
+from jaxda.core.runtime.arrays import Array, is_traced, to_host
+from jaxda.core.runtime.compiled import compiled
 from jaxda.laplace.joint import JointDensity, Timeline
 
 NO_MODE = (

@@ -7,11 +7,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxda.core.arrays import Array, PyTree
-from jaxda.core.compiled import computed_once
-from jaxda.core.last_axis import map_last_axis
-from jaxda.core.model import Model
-from jaxda.core.system import Row, System
+from jaxda.core.modelling.model import Model
+from jaxda.core.modelling.system import Row, System
+from jaxda.core.runtime.arrays import Array, PyTree
+from jaxda.core.runtime.compiled import computed_once
+from jaxda.core.runtime.last_axis import map_last_axis
 from jaxda.laplace.banded import Blocks
 
 

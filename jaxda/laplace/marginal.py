@@ -12,11 +12,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxda.core.arrays import Array
-from jaxda.core.model import Model
-from jaxda.core.normal import LOG_ROOT_TWO_PI
-from jaxda.core.parameters import with_values
-from jaxda.core.posterior import Chain
+from jaxda.core.modelling.model import Model
+from jaxda.core.modelling.normal import LOG_ROOT_TWO_PI
+from jaxda.core.modelling.parameters import with_values
+from jaxda.core.results.posterior import Chain
+from jaxda.core.runtime.arrays import Array
 from jaxda.laplace.banded import factorise
 from jaxda.laplace.joint import JointDensity, Timeline
 from jaxda.laplace.mode import Mode, filled, find_mode

@@ -7,22 +7,22 @@ import equinox as eqx
 import jax
 import numpy as np
 
-from jaxda.core.arrays import Array, is_traced, namespace, to_host, whole_number
-from jaxda.core.compiled import compiled, specialised
-from jaxda.core.distributions import Flat
-from jaxda.core.fit import Fit, Optimum
-from jaxda.core.memory import require_memory
-from jaxda.core.method import Method
-from jaxda.core.model import Model
-from jaxda.core.observations import Observations
-from jaxda.core.parameters import with_values
-from jaxda.core.posterior import Chain, Posterior
-from jaxda.core.result import Result, flat_states
-from jaxda.core.space import Space
-from jaxda.core.status import Status
-from jaxda.core.system import System, rows_of
-from jaxda.core.threads import side_by_side
-from jaxda.core.uncertainty import moments
+from jaxda.core.modelling.distributions import Flat
+from jaxda.core.modelling.model import Model
+from jaxda.core.modelling.observations import Observations
+from jaxda.core.modelling.parameters import with_values
+from jaxda.core.modelling.space import Space
+from jaxda.core.modelling.system import System, rows_of
+from jaxda.core.results.fit import Fit, Optimum
+from jaxda.core.results.method import Method
+from jaxda.core.results.posterior import Chain, Posterior
+from jaxda.core.results.result import Result, flat_states
+from jaxda.core.results.status import Status
+from jaxda.core.results.uncertainty import moments
+from jaxda.core.runtime.arrays import Array, is_traced, namespace, to_host, whole_number
+from jaxda.core.runtime.compiled import compiled, specialised
+from jaxda.core.runtime.memory import require_memory
+from jaxda.core.runtime.threads import side_by_side
 from jaxda.laplace import marginal
 from jaxda.laplace.faults import NO_MODE, explain
 from jaxda.laplace.influence import influence

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 
-from jaxda.core.arrays import Array
-from jaxda.core.posterior import Chain
+from jaxda.core.results.posterior import Chain
+from jaxda.core.runtime.arrays import Array
 from jaxda.laplace.banded import Factor, factorise
 from jaxda.laplace.joint import JointDensity
 from jaxda.optimize.flow import choose

@@ -6,13 +6,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxda.core import devices
-from jaxda.core.arrays import Array, PyTree, to_host
-from jaxda.core.compiled import compiled, is_tracing, specialised
-from jaxda.core.fit import Optimum
-from jaxda.core.model import Model
-from jaxda.core.parameters import with_values
-from jaxda.core.space import Space
+from jaxda.core.modelling.model import Model
+from jaxda.core.modelling.parameters import with_values
+from jaxda.core.modelling.space import Space
+from jaxda.core.results.fit import Optimum
+from jaxda.core.runtime import devices
+from jaxda.core.runtime.arrays import Array, PyTree, to_host
+from jaxda.core.runtime.compiled import compiled, is_tracing, specialised
 from jaxda.laplace import marginal
 from jaxda.laplace.joint import Timeline
 from jaxda.laplace.starts import modes

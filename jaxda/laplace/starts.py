@@ -11,14 +11,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxda.core.arrays import Array, PyTree, to_host
-from jaxda.core.compiled import is_tracing, remembered, specialised
-from jaxda.core.distributions import Flat
-from jaxda.core.errors import InputError
-from jaxda.core.last_axis import map_last_axis
-from jaxda.core.model import Model
-from jaxda.core.random import Purpose, standard_normal
-from jaxda.core.system import Row
+from jaxda.core.modelling.distributions import Flat
+from jaxda.core.modelling.model import Model
+from jaxda.core.modelling.system import Row
+from jaxda.core.runtime.arrays import Array, PyTree, to_host
+from jaxda.core.runtime.compiled import is_tracing, remembered, specialised
+from jaxda.core.runtime.errors import InputError
+from jaxda.core.runtime.last_axis import map_last_axis
+from jaxda.core.runtime.random import Purpose, standard_normal
 from jaxda.laplace.joint import JointDensity, Timeline
 from jaxda.laplace.mode import filled, find_mode
 

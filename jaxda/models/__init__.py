@@ -1,16 +1,16 @@
 """Ready-made models. They know nothing of the engines that run them."""
 
 from jaxda.models.biomass import Biomass
-from jaxda.models.cohort import Cohort
-from jaxda.models.cohort_setup import catch_observations, cohort_from_catches
-from jaxda.models.food_web import FoodWeb, TwoSpecies
-from jaxda.models.food_web_terms import Growth, Inflow, Predation
+from jaxda.models.cohort.model import Cohort
+from jaxda.models.cohort.setup import catch_observations, cohort_from_catches
+from jaxda.models.food_web.model import FoodWeb, TwoSpecies
+from jaxda.models.food_web.terms import Growth, Inflow, Predation
 from jaxda.models.harvest import Harvest
 from jaxda.models.lorenz import Lorenz63, Lorenz96
 from jaxda.models.random_walk import RandomWalk
-from jaxda.models.recruitment import Recruitment
-from jaxda.models.recruitment_setup import RecruitmentSettings, set_up_recruitment
-from jaxda.models.recruitment_tables import hindcast, recruits
+from jaxda.models.recruitment.model import Recruitment
+from jaxda.models.recruitment.setup import RecruitmentSettings, set_up_recruitment
+from jaxda.models.recruitment.tables import hindcast, recruits
 
 __all__ = [
     "Biomass",

@@ -6,13 +6,13 @@ import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 
-from jaxda.core.arrays import Array, namespace
-from jaxda.core.distributions import Distribution, Exact
-from jaxda.core.errors import InputError
-from jaxda.core.model import Axes, Inputs, Model
-from jaxda.core.normal import Normal
-from jaxda.core.observations import Observations
-from jaxda.core.parameters import positive
+from jaxda.core.modelling.distributions import Distribution, Exact
+from jaxda.core.modelling.model import Axes, Inputs, Model
+from jaxda.core.modelling.normal import Normal
+from jaxda.core.modelling.observations import Observations
+from jaxda.core.modelling.parameters import positive
+from jaxda.core.runtime.arrays import Array, namespace
+from jaxda.core.runtime.errors import InputError
 
 Growth = Literal["schaefer", "fox", "pella-tomlinson", "exponent"]
 

@@ -7,13 +7,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxda.core.arrays import Array, whole_number
-from jaxda.core.distributions import Exact
-from jaxda.core.errors import InputError
-from jaxda.core.model import Axes, Inputs, Model
-from jaxda.core.normal import Normal
-from jaxda.core.observations import Observations
-from jaxda.core.parameters import positive, unconstrained
+from jaxda.core.modelling.distributions import Exact
+from jaxda.core.modelling.model import Axes, Inputs, Model
+from jaxda.core.modelling.normal import Normal
+from jaxda.core.modelling.observations import Observations
+from jaxda.core.modelling.parameters import positive, unconstrained
+from jaxda.core.runtime.arrays import Array, whole_number
+from jaxda.core.runtime.errors import InputError
 
 
 class _Flow(Model):

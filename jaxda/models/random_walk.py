@@ -2,10 +2,10 @@
 
 import jax.numpy as jnp
 
-from jaxda.core.arrays import Array
-from jaxda.core.model import Inputs, Model
-from jaxda.core.normal import Normal
-from jaxda.core.parameters import positive, unconstrained
+from jaxda.core.modelling.model import Inputs, Model
+from jaxda.core.modelling.normal import Normal
+from jaxda.core.modelling.parameters import positive, unconstrained
+from jaxda.core.runtime.arrays import Array
 
 
 class RandomWalk(Model):

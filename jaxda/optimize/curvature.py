@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from jaxda.core.arrays import Array
+from jaxda.core.runtime.arrays import Array
 from jaxda.optimize.frame import Frame
 
 # Below this, a standard error on a log or logit scale is above 10: the direction is flat.

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 
-from jaxda.core.arrays import Array
+from jaxda.core.runtime.arrays import Array
 from jaxda.optimize.flow import choose
 
 TOLERANCE = 1e-5

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import jax
 import numpy as np
 
-from jaxda.core.arrays import Array
+from jaxda.core.runtime.arrays import Array
 from jaxda.optimize.curvature import FLAT, Spectrum
 from jaxda.optimize.frame import Frame
 

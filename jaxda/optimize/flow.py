@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxda.core.arrays import Array, PyTree
+from jaxda.core.runtime.arrays import Array, PyTree
 
 State = TypeVar("State")
 

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from jaxda.core.arrays import Array, namespace
-from jaxda.core.space import Space
+from jaxda.core.modelling.space import Space
+from jaxda.core.runtime.arrays import Array, namespace
 
 
 class Frame(NamedTuple):

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxda.core.arrays import Array, PyTree, is_traced, namespace
-from jaxda.core.fit import Optimum
-from jaxda.core.space import Space
-from jaxda.core.status import Status
+from jaxda.core.modelling.space import Space
+from jaxda.core.results.fit import Optimum
+from jaxda.core.results.status import Status
+from jaxda.core.runtime.arrays import Array, PyTree, is_traced, namespace
 from jaxda.optimize.curvature import FLAT, Spectrum
 from jaxda.optimize.flow import choose, repeat
 from jaxda.optimize.frame import Frame

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from jaxda.core.arrays import Array
-from jaxda.core.linalg import lower_root
+from jaxda.core.runtime.arrays import Array
+from jaxda.core.runtime.linalg import lower_root
 from jaxda.optimize.curvature import FLAT, Spectrum
 from jaxda.optimize.flow import choose
 from jaxda.optimize.frame import Frame

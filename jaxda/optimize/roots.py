@@ -7,8 +7,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxda.core.arrays import Array
-from jaxda.core.compiled import is_tracing
+from jaxda.core.runtime.arrays import Array
+from jaxda.core.runtime.compiled import is_tracing
 from jaxda.optimize.flow import choose, repeat
 
 _HALVINGS = 48

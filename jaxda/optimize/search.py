@@ -6,7 +6,7 @@ Each turn of the loop evaluates the objective once, so compiled code holds a sin
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeAlias
 
-from jaxda.core.arrays import Array, PyTree
+from jaxda.core.runtime.arrays import Array, PyTree
 from jaxda.optimize.curvature import FLAT
 from jaxda.optimize.flow import choose, repeat
 from jaxda.optimize.frame import Frame

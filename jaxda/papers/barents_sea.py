@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxda.assessment.food_web import FoodWebProblem, set_up_food_web
-from jaxda.core.space import Prior
+from jaxda.assessment.food_web.fitting import FoodWebProblem, set_up_food_web
+from jaxda.core.modelling.space import Prior
 from jaxda.io.datasets import dataset_path
-from jaxda.io.ices_summary import read_ices_summary
-from jaxda.models.food_web_terms import Growth, Inflow, Predation, Term
+from jaxda.io.tables.ices_summary import read_ices_summary
+from jaxda.models.food_web.terms import Growth, Inflow, Predation, Term
 
 YEARS = pd.RangeIndex(1950, 2008)
 COD, CAPELIN, HERRING = "cod", "capelin", "herring (stand-in)"

@@ -8,17 +8,17 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from jaxda.core.arrays import Array
-from jaxda.core.observations import Observations
-from jaxda.core.plot import COLOURS, style
-from jaxda.core.result import Result
-from jaxda.core.simulate import simulate
-from jaxda.core.verbs import assimilate
+from jaxda.core.modelling.observations import Observations
+from jaxda.core.modelling.simulate import simulate
+from jaxda.core.results.plot import COLOURS, style
+from jaxda.core.results.result import Result
+from jaxda.core.results.verbs import assimilate
+from jaxda.core.runtime.arrays import Array
 from jaxda.ensemble.methods import ES, EnKF, EnKS, FreeRun
-from jaxda.io.age_table import read_age_table
 from jaxda.io.datasets import dataset_path
-from jaxda.models.cohort import Cohort
-from jaxda.models.cohort_setup import catch_observations
+from jaxda.io.tables.age_table import read_age_table
+from jaxda.models.cohort.model import Cohort
+from jaxda.models.cohort.setup import catch_observations
 from jaxda.papers.reproduction import Reproduction
 from jaxda.report.charts import Series, draw_lines
 from jaxda.report.page import Chart

@@ -6,14 +6,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from jaxda.core.fit import Fit
-from jaxda.core.verbs import assimilate, fit
+from jaxda.core.results.fit import Fit
+from jaxda.core.results.verbs import assimilate, fit
 from jaxda.diagnostics.significance import residual_tests
-from jaxda.io.age_table import read_age_table
 from jaxda.io.datasets import DataUnavailable, dataset_path
+from jaxda.io.tables.age_table import read_age_table
 from jaxda.kalman.method import Kalman
-from jaxda.models.recruitment_setup import RecruitmentSettings, set_up_recruitment
-from jaxda.models.recruitment_tables import hindcast, index_innovations, recruits
+from jaxda.models.recruitment.setup import RecruitmentSettings, set_up_recruitment
+from jaxda.models.recruitment.tables import hindcast, index_innovations, recruits
 from jaxda.papers import gudmundsson_tables as printed
 from jaxda.papers.reproduction import Reproduction
 from jaxda.report import recruits as report

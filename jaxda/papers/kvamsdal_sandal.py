@@ -8,17 +8,17 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from jaxda.assessment.food_web import FoodWebProblem, posterior_as_prior
-from jaxda.assessment.food_web_results import food_web_tables
-from jaxda.core.fit import Fit
-from jaxda.core.simulate import simulate
-from jaxda.core.space import Prior
-from jaxda.core.threads import in_threads, side_by_side
-from jaxda.core.verbs import fit
+from jaxda.assessment.food_web.fitting import FoodWebProblem, posterior_as_prior
+from jaxda.assessment.food_web.results import food_web_tables
+from jaxda.core.modelling.simulate import simulate
+from jaxda.core.modelling.space import Prior
+from jaxda.core.results.fit import Fit
+from jaxda.core.results.verbs import fit
+from jaxda.core.runtime.threads import in_threads, side_by_side
 from jaxda.ensemble.augmentation import PATH
 from jaxda.ensemble.methods import EnKF, EnKS
-from jaxda.models.food_web import TwoSpecies
-from jaxda.models.food_web_terms import Inflow
+from jaxda.models.food_web.model import TwoSpecies
+from jaxda.models.food_web.terms import Inflow
 from jaxda.papers import barents_sea as sea
 from jaxda.papers import kvamsdal_sandal_tables as printed
 from jaxda.papers.barents_sea import CAPELIN, COD, HERRING, Series

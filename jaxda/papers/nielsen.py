@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 import jaxda.assessment as assessment
-from jaxda.assessment.example import SimulatedStock
-from jaxda.core.arrays import Array
-from jaxda.core.errors import EstimationError
-from jaxda.core.fit import Fit
-from jaxda.core.simulate import simulate
-from jaxda.core.verbs import fit
+from jaxda.assessment.by_age.example import SimulatedStock
+from jaxda.core.modelling.simulate import simulate
+from jaxda.core.results.fit import Fit
+from jaxda.core.results.verbs import fit
+from jaxda.core.runtime.arrays import Array
+from jaxda.core.runtime.errors import EstimationError
 from jaxda.laplace.method import Laplace
 from jaxda.models.random_walk import RandomWalk
 from jaxda.papers.reproduction import Reproduction

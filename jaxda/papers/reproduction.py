@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from jaxda.core.result import Result
+from jaxda.core.results.result import Result
 from jaxda.report.page import Chart, Page, Section, Table
 
 

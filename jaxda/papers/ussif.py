@@ -9,12 +9,12 @@ import jax
 import numpy as np
 import pandas as pd
 
-from jaxda.core.arrays import Array
-from jaxda.core.observations import Observations
-from jaxda.core.parameters import values_of, with_values
-from jaxda.core.simulate import simulate
-from jaxda.core.threads import in_threads
-from jaxda.core.verbs import fit
+from jaxda.core.modelling.observations import Observations
+from jaxda.core.modelling.parameters import values_of, with_values
+from jaxda.core.modelling.simulate import simulate
+from jaxda.core.results.verbs import fit
+from jaxda.core.runtime.arrays import Array
+from jaxda.core.runtime.threads import in_threads
 from jaxda.diagnostics.twin import Twin, twin_experiment
 from jaxda.models.harvest import Harvest
 from jaxda.papers.reproduction import Reproduction

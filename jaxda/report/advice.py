@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from jaxda.assessment import results
-from jaxda.assessment.forecasts import Forecast
-from jaxda.core.plot import COLOURS
-from jaxda.core.result import Result
+from jaxda.assessment.advice.forecasts import Forecast
+from jaxda.assessment.by_age import results
+from jaxda.core.results.plot import COLOURS
+from jaxda.core.results.result import Result
 from jaxda.report import charts
 from jaxda.report.assessment import TITLES
 from jaxda.report.charts import Series

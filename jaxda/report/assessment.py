@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from jaxda.assessment import results
-from jaxda.core.fit import Fit
-from jaxda.core.plot import COLOURS
-from jaxda.core.result import Result
-from jaxda.core.simulate import Simulation
+from jaxda.assessment.by_age import results
+from jaxda.core.modelling.simulate import Simulation
+from jaxda.core.results.fit import Fit
+from jaxda.core.results.plot import COLOURS
+from jaxda.core.results.result import Result
 from jaxda.report import charts
 from jaxda.report.charts import Series
 from jaxda.report.fits import parameter_section, verdict

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from jaxda.assessment.biomass_results import CANNOT, is_hopeless
-from jaxda.core.fit import Fit
-from jaxda.core.plot import style
+from jaxda.assessment.biomass.results import CANNOT, is_hopeless
+from jaxda.core.results.fit import Fit
+from jaxda.core.results.plot import style
 from jaxda.report import charts
 from jaxda.report.charts import Series
 from jaxda.report.fits import parameter_section, verdict

@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from jaxda.core.arrays import Array
-from jaxda.core.plot import COLOURS, band, style
+from jaxda.core.results.plot import COLOURS, band, style
+from jaxda.core.runtime.arrays import Array
 
 
 @dataclasses.dataclass(frozen=True)

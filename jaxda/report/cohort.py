@@ -7,10 +7,10 @@ import pandas as pd
 import xarray as xr
 
 import jaxda.diagnostics as diagnostics
-from jaxda.core.plot import COLOURS
-from jaxda.core.result import Result
+from jaxda.core.results.plot import COLOURS
+from jaxda.core.results.result import Result
 from jaxda.ensemble.methods import ES, ESMDA, EnKS, FreeRun
-from jaxda.models.cohort_setup import BackCalculation
+from jaxda.models.cohort.setup import BackCalculation
 from jaxda.report import charts
 from jaxda.report.charts import Series
 from jaxda.report.page import Chart, Headline, Page, Section, Table, number

@@ -6,11 +6,11 @@ import jax
 import numpy as np
 import pandas as pd
 
-from jaxda.assessment import results
-from jaxda.assessment.model import Assessment
-from jaxda.core.fit import Fit
-from jaxda.core.plot import COLOURS
-from jaxda.core.result import Result
+from jaxda.assessment.by_age import results
+from jaxda.assessment.by_age.model import Assessment
+from jaxda.core.results.fit import Fit
+from jaxda.core.results.plot import COLOURS
+from jaxda.core.results.result import Result
 from jaxda.diagnostics.comparison import shared_variables
 from jaxda.report import charts
 from jaxda.report.assessment import TITLES

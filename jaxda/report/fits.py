@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from jaxda.core.fit import Fit
-from jaxda.core.result import Result
+from jaxda.core.results.fit import Fit
+from jaxda.core.results.result import Result
 from jaxda.report.page import Section, Table
 
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from jaxda.core.fit import Fit
-from jaxda.core.plot import COLOURS, style
+from jaxda.core.results.fit import Fit
+from jaxda.core.results.plot import COLOURS, style
 from jaxda.report import charts
 from jaxda.report.charts import Series
 from jaxda.report.fits import verdict

@@ -13,7 +13,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from jaxda import __version__
-from jaxda.core.plot import style
+from jaxda.core.results.plot import style
 
 
 @dataclasses.dataclass(frozen=True)

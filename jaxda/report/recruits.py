@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-from jaxda.core.fit import Fit
-from jaxda.core.plot import COLOURS
+from jaxda.core.results.fit import Fit
+from jaxda.core.results.plot import COLOURS
 from jaxda.diagnostics.significance import residual_tests
-from jaxda.models.recruitment_tables import index_innovations, recruits
+from jaxda.models.recruitment.tables import index_innovations, recruits
 from jaxda.report import charts
 from jaxda.report.charts import Series
 from jaxda.report.fits import parameter_section, verdict

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from jaxda.assessment import results
-from jaxda.core.plot import COLOURS
+from jaxda.assessment.by_age import results
+from jaxda.core.results.plot import COLOURS
 from jaxda.diagnostics.refits import Refits, Retrospective
 from jaxda.report import charts
 from jaxda.report.charts import Series

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from jaxda.assessment.residual_tables import residual_patterns
+from jaxda.assessment.by_age.residuals import residual_patterns
 from jaxda.report.fleets import by_fleet, residual_chart, spread_caption
 from jaxda.report.page import Chart, Check, Part, Section, Table
 

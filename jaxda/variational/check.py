@@ -6,14 +6,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxda.core.arrays import Array, to_host
-from jaxda.core.compiled import compiled
-from jaxda.core.model import Model
-from jaxda.core.observations import Observations
-from jaxda.core.parameters import constraints
-from jaxda.core.random import Purpose, standard_normal
-from jaxda.core.space import Space
-from jaxda.core.system import prepare
+from jaxda.core.modelling.model import Model
+from jaxda.core.modelling.observations import Observations
+from jaxda.core.modelling.parameters import constraints
+from jaxda.core.modelling.space import Space
+from jaxda.core.modelling.system import prepare
+from jaxda.core.runtime.arrays import Array, to_host
+from jaxda.core.runtime.compiled import compiled
+from jaxda.core.runtime.random import Purpose, standard_normal
 from jaxda.variational.method import Variational, problem_of
 
 if TYPE_CHECKING:

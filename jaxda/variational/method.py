@@ -6,20 +6,20 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 
-from jaxda.core.arrays import Array, to_host, whole_number
-from jaxda.core.compiled import compiled
-from jaxda.core.errors import InputError
-from jaxda.core.fit import Fit
-from jaxda.core.memory import require_memory
-from jaxda.core.method import Method
-from jaxda.core.model import Model
-from jaxda.core.observations import Observations
-from jaxda.core.posterior import Chain, Posterior
-from jaxda.core.result import Result
-from jaxda.core.sharding import Shards
-from jaxda.core.space import Space
-from jaxda.core.system import System, prepare, rows_of
-from jaxda.core.uncertainty import moments
+from jaxda.core.modelling.model import Model
+from jaxda.core.modelling.observations import Observations
+from jaxda.core.modelling.space import Space
+from jaxda.core.modelling.system import System, prepare, rows_of
+from jaxda.core.results.fit import Fit
+from jaxda.core.results.method import Method
+from jaxda.core.results.posterior import Chain, Posterior
+from jaxda.core.results.result import Result
+from jaxda.core.results.uncertainty import moments
+from jaxda.core.runtime.arrays import Array, to_host, whole_number
+from jaxda.core.runtime.compiled import compiled
+from jaxda.core.runtime.errors import InputError
+from jaxda.core.runtime.memory import require_memory
+from jaxda.core.runtime.sharding import Shards
 from jaxda.variational.problem import Problem
 from jaxda.variational.solve import MOST_FOR_ERRORS, bootstrap, solve, spread_of, triangular
 

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 import jax
 import jax.numpy as jnp
 
-from jaxda.core.arrays import Array, PyTree
-from jaxda.core.model import Model
-from jaxda.core.parameters import with_values
-from jaxda.core.space import Space
-from jaxda.core.system import Row, System
+from jaxda.core.modelling.model import Model
+from jaxda.core.modelling.parameters import with_values
+from jaxda.core.modelling.space import Space
+from jaxda.core.modelling.system import Row, System
+from jaxda.core.runtime.arrays import Array, PyTree
 from jaxda.optimize.frame import Frame
 from jaxda.variational import trajectory
 from jaxda.variational.trajectory import Controls

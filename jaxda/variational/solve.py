@@ -5,15 +5,15 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from jaxda.core.arrays import Array
-from jaxda.core.batches import map_rows
-from jaxda.core.errors import InputError
-from jaxda.core.fit import Optimum
-from jaxda.core.linalg import lower_root
-from jaxda.core.normal import Normal
-from jaxda.core.random import Purpose, standard_normal
-from jaxda.core.scale import variances
-from jaxda.core.sharding import Shards
+from jaxda.core.modelling.normal import Normal
+from jaxda.core.modelling.scale import variances
+from jaxda.core.results.fit import Optimum
+from jaxda.core.runtime.arrays import Array
+from jaxda.core.runtime.batches import map_rows
+from jaxda.core.runtime.errors import InputError
+from jaxda.core.runtime.linalg import lower_root
+from jaxda.core.runtime.random import Purpose, standard_normal
+from jaxda.core.runtime.sharding import Shards
 from jaxda.optimize.curvature import Spectrum
 from jaxda.optimize.descent import descend
 from jaxda.optimize.likelihood import NOT_FINITE, STEEP, Outcome, find_optimum, with_hessian

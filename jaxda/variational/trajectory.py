@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 
-from jaxda.core.arrays import Array, PyTree
-from jaxda.core.distributions import Flat
-from jaxda.core.errors import InputError
-from jaxda.core.model import Model
-from jaxda.core.system import Layouts, Row, System
+from jaxda.core.modelling.distributions import Flat
+from jaxda.core.modelling.model import Model
+from jaxda.core.modelling.system import Layouts, Row, System
+from jaxda.core.runtime.arrays import Array, PyTree
+from jaxda.core.runtime.errors import InputError
 
 # Without checkpoints, the adjoint keeps about thirty numbers for each state variable and step.
 _MOST_STATES_KEPT = 2_000_000

@@ -7,7 +7,7 @@ import pytest
 from jax.experimental.compilation_cache.compilation_cache import reset_cache
 
 from jaxda.cli.app import main
-from jaxda.core import programs
+from jaxda.core.runtime import programs
 
 
 @pytest.fixture

@@ -117,7 +117,7 @@ def test_an_interrupted_run_leaves_the_earlier_results_whole(command, monkeypatc
 
     out = command("assess").out
     before = {path.name: path.read_bytes() for path in out.iterdir()}
-    for place in ("jaxda.core.fit.Fit.refit", "jaxda.cli.run.save"):
+    for place in ("jaxda.core.results.fit.Fit.refit", "jaxda.cli.run.save"):
         with monkeypatch.context() as patch:
             patch.setattr(place, interrupt)
             assert command("assess", "--retro", 1).status == 130

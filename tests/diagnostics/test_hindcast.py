@@ -8,7 +8,7 @@ import pytest
 
 import jaxda
 from jaxda import assessment, diagnostics, models
-from jaxda.core.model import DataSource
+from jaxda.core.modelling.model import DataSource
 from jaxda.papers.gudmundsson import cod
 
 STEPS, ENDED = 40, 30

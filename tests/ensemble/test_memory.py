@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 import jaxda
-from jaxda.core import memory
+from jaxda.core.runtime import memory
 
 
 class Field(jaxda.Model):

@@ -5,7 +5,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
-from jaxda.core.errors import InputError
+from jaxda.core.runtime.errors import InputError
 from jaxda.io import datasets
 from jaxda.io.datasets import DATASETS, DataUnavailable, Source, dataset_path
 

@@ -5,11 +5,11 @@ import tracemalloc
 
 import pytest
 
-from jaxda.core.errors import InputError
-from jaxda.io.age_table import read_age_table
-from jaxda.io.biomass_table import read_biomass_table
-from jaxda.io.food_web_table import read_food_web
-from jaxda.io.recruit_table import read_recruit_table
+from jaxda.core.runtime.errors import InputError
+from jaxda.io.tables.age_table import read_age_table
+from jaxda.io.tables.biomass_table import read_biomass_table
+from jaxda.io.tables.food_web_table import read_food_web
+from jaxda.io.tables.recruit_table import read_recruit_table
 
 YEARS = range(2000, 2006)
 XML_YEAR = "<FishData><Year>{}</Year><SSB>5</SSB><Catches>1.5</Catches></FishData>"

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import jaxda
-from jaxda.models.cohort_setup import back_calculate, catch_observations, cohort_from_catches
+from jaxda.models.cohort.setup import back_calculate, catch_observations, cohort_from_catches
 from jaxda.papers import gronnevik_evensen
 
 NOISELESS = {

@@ -38,7 +38,7 @@ def test_the_residual_tests_are_the_papers(fits):
     assert [ours[name] for name in ("g2", "r_t", "r_c")] == pytest.approx(
         [-1.48, 0.04, -0.17], abs=0.01
     )
-    (errors,) = jaxda.models.recruitment_tables.index_innovations(fits[0]).values()
+    (errors,) = jaxda.models.recruitment.tables.index_innovations(fits[0]).values()
     assert ours["g1"] == pytest.approx(stats.skew(errors[:18].values.ravel()) * 12**0.5)
 
 

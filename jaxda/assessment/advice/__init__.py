@@ -1,0 +1,1 @@
+"""What follows from an assessment by age: forecasts, catch options and reference points."""

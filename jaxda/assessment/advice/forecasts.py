@@ -1,0 +1,160 @@
+"""Forecasts under a target for each year, and the table of catch options."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxda.assessment.advice import projection
+from jaxda.assessment.advice.projection import Year, median
+from jaxda.assessment.advice.targets import OutOfReach, Target, multiplier_for
+from jaxda.assessment.by_age.model import SERIES
+from jaxda.assessment.by_age.results import model_of
+from jaxda.core.results.result import Result
+from jaxda.core.results.uncertainty import require_posterior
+from jaxda.core.runtime.arrays import Array, whole_number
+from jaxda.core.runtime.errors import EstimationError, InputError
+
+PATHS, BIOLOGY_YEARS, RECRUIT_YEARS = 20_000, 5, 10
+STATUS_QUO = Target(multiple=1)
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class Forecast:
+    """`paths` holds the series of `summary`, with `landings` and `discards`, as (year, path)."""
+
+    years: Array
+    targets: Sequence[Target]
+    paths: dict[str, Array]
+
+    def summary(self, series: Sequence[str] = SERIES) -> pd.DataFrame:
+        """Medians, with the 2.5% and 97.5% quantiles as limits."""
+        columns = {"year": self.years}
+        for name in series:
+            quantiles = np.quantile(self.paths[name], [0.5, 0.025, 0.975], axis=1)
+            columns |= dict(zip((name, f"{name}_low", f"{name}_high"), quantiles, strict=True))
+        return pd.DataFrame(columns)
+
+    def probability_below(self, limit: float) -> pd.Series:
+        """For each year, the share of paths whose spawning biomass is below `limit`."""
+        below = self.paths["ssb"] < _checked_limit(limit)
+        return pd.Series(below.mean(axis=1), pd.Index(self.years, name="year"))
+
+    def __repr__(self) -> str:
+        return repr(self.summary())
+
+
+class Reached(NamedTuple):
+    """The totals of each year that met its target, and the year after them."""
+
+    totals: list[dict[str, Array]]
+    following: Year
+    multiplier: Array = None
+
+    def then(self, targets: Sequence[Target]) -> "Reached":
+        totals, year, multiplier = self
+        for target in targets:
+            last_f = median(totals[-1]["fbar"]) if totals else None
+            multiplier = multiplier_for(target, year, last_f)
+            totals, year = [*totals, year.totals(multiplier)], year.next(multiplier)
+        return Reached(totals, year, multiplier)
+
+
+def forecast(
+    fit: Result,
+    targets: Sequence[Target],
+    *,
+    paths: int = PATHS,
+    seed: int = 0,
+    biology_years: int = BIOLOGY_YEARS,
+    recruit_years: int = RECRUIT_YEARS,
+) -> Forecast:
+    """Project the stock, with a target for the last model year and one for each year after it.
+
+    Biology is the mean of the last `biology_years`, and recruits are resampled from the last
+    `recruit_years`. With `paths=1` the one path has no noise at all.
+    """
+    targets = checked_targets(targets)
+    first = _first_year(fit, len(targets), paths, seed, biology_years, recruit_years)
+    totals = Reached([], first).then(targets).totals
+    series = {name: np.stack([year[name] for year in totals]) for name in totals[0]}
+    if not all(np.isfinite(values).all() for values in series.values()):
+        raise EstimationError("The forecast turned NaN or infinite. A target may be far too high.")
+    return Forecast(first.future.years[:-1], targets, series)
+
+
+def catch_options(
+    fit: Result,
+    advice: Target | None = None,
+    *,
+    interim: Sequence[Target] = (STATUS_QUO,),
+    limit: float | None = None,
+    options: Mapping[str, Target] | None = None,
+    **settings: Any,
+) -> pd.DataFrame:
+    """A row for each way to fish the year after the `interim` years, all on the same paths.
+
+    The rows are the advice, the usual options, and any further `options`. `probability_below` is
+    that of next year's spawning biomass under `limit`. `settings` are those of `forecast`.
+    """
+    interim, choices = checked_targets(interim), _usual_options(advice, limit) | dict(options or {})
+    checked_targets(list(choices.values()))
+    before = Reached([], _first_year(fit, len(interim) + 1, **settings)).then(interim)
+    rows = []
+    for name, target in choices.items():
+        row = {"option": name, "year": before.following.year}
+        try:
+            after = before.then([target])
+        except OutOfReach as error:
+            rows.append(row | {"note": str(error)})
+            continue
+        left = after.following.totals(after.multiplier)["ssb"]
+        row |= {k: median(v) for k, v in after.totals[-1].items()} | {"next_ssb": median(left)}
+        row |= {"ssb_change": row["next_ssb"] / row["ssb"] - 1, "note": ""}
+        rows.append(row | ({} if limit is None else {"probability_below": np.mean(left < limit)}))
+    columns = ["fbar", "catch", "landings", "discards", "ssb", "next_ssb", "ssb_change"]
+    columns += ["probability_below"] * (limit is not None)
+    return pd.DataFrame(rows, columns=["option", "year", *columns, "note"])
+
+
+def checked_targets(targets: Any) -> tuple[Target, ...]:
+    listed = isinstance(targets, Sequence) and len(targets) > 0
+    if not listed or not all(isinstance(target, Target) for target in targets):
+        raise InputError(f"A forecast needs a list such as [Target(f=0.3)], not {targets!r}.")
+    return tuple(targets)
+
+
+def _usual_options(advice: Target | None, limit: float | None) -> dict[str, Target]:
+    named = {} if advice is None else {"advice": checked_targets([advice])[0]}
+    usual = [Target(f=0), *(Target(multiple=factor) for factor in (0.5, 0.75, 1, 1.25, 1.5))]
+    if advice is not None and advice.trigger is not None:
+        usual += [Target(f=advice.f), Target(ssb=advice.trigger)]
+    if limit is not None:
+        usual.append(Target(ssb=_checked_limit(limit)))
+    return named | {str(target): target for target in usual}
+
+
+def _checked_limit(limit: float) -> float:
+    if not 0 < limit < np.inf:
+        raise InputError(f"The limit must be a spawning biomass above zero, but is {limit}.")
+    return limit
+
+
+def _first_year(
+    fit: Result,
+    years: int,
+    paths: int = PATHS,
+    seed: int = 0,
+    biology_years: int = BIOLOGY_YEARS,
+    recruit_years: int = RECRUIT_YEARS,
+) -> Year:
+    model = model_of(fit)
+    require_posterior(fit)
+    whole_number(biology_years, "biology_years", at_least=1)
+    whole_number(recruit_years, "recruit_years", at_least=1)
+    if whole_number(paths, "The number of paths", at_least=1) > 1:
+        return projection.drawn(fit, years, paths, seed, biology_years, recruit_years)
+    ahead = projection.tables_ahead(fit, years, biology_years)
+    return projection.central(model, fit.mean, ahead, recruit_years)

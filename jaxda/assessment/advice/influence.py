@@ -1,0 +1,49 @@
+"""Which observations drive an assessment's last year and its advice."""
+
+from collections.abc import Sequence
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+
+import jaxda.diagnostics as diagnostics
+from jaxda.assessment.advice import forecasts, projection
+from jaxda.assessment.advice.targets import Target
+from jaxda.assessment.by_age.model import Assessment
+from jaxda.assessment.by_age.results import by_observation, error_sd, model_of
+from jaxda.core.results.fit import Fit
+from jaxda.core.runtime.arrays import Array
+from jaxda.diagnostics.refits import converged
+
+
+def influence(fit: Fit, targets: Sequence[Target] | None = None) -> pd.DataFrame:
+    """The change in log `ssb` and log `fbar` of the last year, for each log observation.
+
+    A value of 0.1 means that an observation 1% higher would raise the result by 0.1%, with the
+    parameters fitted again. `log_sd` is the observation's own error. With `targets`, `catch` is
+    the same for the last catch of `forecast(fit, targets, paths=1)`.
+    """
+    model_of(converged(fit))
+    quantities: tuple[str, ...] = ("ssb", "fbar")
+    advice = None
+    if targets is not None:
+        targets = forecasts.checked_targets(targets)
+        # This also refuses a target that is out of reach, which compiled code cannot do.
+        if forecasts.forecast(fit, targets, paths=1).paths["catch"][-1, 0] > 0:
+            ahead = projection.tables_ahead(fit, len(targets), forecasts.BIOLOGY_YEARS)
+            quantities, advice = (*quantities, "catch"), (targets, ahead)
+    found = diagnostics.influence(fit, eqx.Partial(_logs, advice))["observed"].to_numpy()
+    columns = dict(zip(quantities, np.moveaxis(found, -1, 0), strict=True))
+    if targets is not None:
+        columns.setdefault("catch", np.zeros(found.shape[:2]))
+    return by_observation(fit, {"log_sd": error_sd(fit)} | columns)
+
+
+def _logs(advice: tuple | None, model: Assessment, variables: dict[str, Array]) -> Array:
+    values = [variables["ssb"][-1], variables["fbar"][-1]]
+    if advice is not None:
+        targets, ahead = advice
+        first = projection.central(model, variables, ahead, forecasts.RECRUIT_YEARS)
+        values.append(forecasts.Reached([], first).then(targets).totals[-1]["catch"][0])
+    return jnp.log(jnp.stack(values))

@@ -1,0 +1,158 @@
+"""Carrying paths of a stock into the years ahead, by the model's own dynamics."""
+
+import functools
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxda.assessment.by_age.inputs import TABLES, biology_of, with_earlier_years
+from jaxda.assessment.by_age.model import Assessment
+from jaxda.assessment.by_age.results import model_of
+from jaxda.assessment.by_age.stock import CATCH_TABLES
+from jaxda.core.modelling.model import Inputs
+from jaxda.core.results.posterior import Posterior
+from jaxda.core.results.result import Result
+from jaxda.core.results.uncertainty import posterior_for_draws
+from jaxda.core.runtime.arrays import Array, to_host
+from jaxda.core.runtime.compiled import specialised
+from jaxda.core.runtime.last_axis import map_last_axis
+from jaxda.core.runtime.memory import require_memory
+from jaxda.core.runtime.random import Purpose, host_generator
+
+State = dict[str, Array]
+
+
+class Future(NamedTuple):
+    """From the last model year on: each year's tables, and the draws that lead to the next.
+
+    `noise` is (years, n, paths) and `recruits` is (years, paths).
+    """
+
+    years: Array
+    tables: dict[str, Array]
+    noise: Array
+    recruits: Array
+
+
+class Year:
+    """All paths in one year, before its fishing is set. States have the path last.
+
+    Log F keeps to its own process, and a multiplier scales it. So a year without fishing does
+    not erase the selectivity.
+    """
+
+    def __init__(self, model: Assessment, future: Future, states: State, position: int = 0) -> None:
+        self.model, self.future, self.states, self.position = model, future, states, position
+
+    @property
+    def year(self) -> Array:
+        return self.future.years[self.position]
+
+    def totals(self, multiplier: Array) -> dict[str, Array]:
+        return to_host(self._totals(self.states, multiplier * np.ones(())))
+
+    def next(self, multiplier: Array) -> "Year":
+        draws = self.future.noise[self.position], self.future.recruits[self.position]
+        states = self._step(self.states, multiplier * np.ones(()), *draws)
+        return Year(self.model, self.future, states, self.position + 1)
+
+    @functools.cached_property
+    def _totals(self) -> Callable[..., dict[str, Array]]:
+        return specialised(_totals, self.model, self._tables(self.position))
+
+    @functools.cached_property
+    def _step(self) -> Callable[..., State]:
+        return specialised(_step, self.model, self._tables(self.position + 1), self.year + 1.0)
+
+    def _tables(self, position: int) -> dict[str, Array]:
+        return {name: table[position] for name, table in self.future.tables.items()}
+
+
+def drawn(fit: Result, years: int, paths: int, seed: int, biology: int, recruits: int) -> Year:
+    """The last model year, with its state drawn from the fit's distribution."""
+    model, posterior = model_of(fit), posterior_for_draws(fit)
+    n, generator = posterior.mean.shape[1], host_generator(seed, Purpose.FORECAST)
+    require_memory(paths * (years + 4) * (n + 8), "Use fewer paths.")
+    root = np.linalg.qr(np.asarray(specialised(_last_root, posterior)()).T).R.T
+    flat = posterior.mean[-1][:, None] + root @ generator.standard_normal((root.shape[1], paths))
+    # Each recent year class is used equally often, which takes one source of noise away.
+    pool = np.resize(fit.mean["recruitment"][-recruits:], paths)
+    steps = [
+        (generator.standard_normal((n, paths)), generator.permutation(pool)) for _ in range(years)
+    ]
+    future = Future(*tables_ahead(fit, years, biology), *map(np.stack, zip(*steps, strict=True)))
+    return Year(model, future, model.state_layout.unflatten(flat))
+
+
+def central(
+    model: Assessment, variables: dict[str, Array], ahead: tuple[Array, dict], recruits: int
+) -> Year:
+    """The one path with no noise: from the last estimate, with the median of recent recruits."""
+    states = {name: variables[name][-1][..., None] for name in model.first_state}
+    shape = len(ahead[0]), model.state_layout.size, 1
+    typical = median(variables["recruitment"][-recruits:]) * np.ones(shape[::2])
+    return Year(model, Future(*ahead, np.zeros(shape), typical), states)
+
+
+def tables_ahead(fit: Result, years: int, biology: int) -> tuple[Array, dict[str, Array]]:
+    """A year's own biology where the data have it, else the mean of the last `biology` years."""
+    inputs, tables = fit.observations.inputs, {}
+    for name in TABLES:
+        own = name == "effort"
+        table, recent = inputs[name], recent_rows(fit, name, 1 if own else biology)
+        tables[name] = np.tile(table[recent].mean(axis=0), (years + 1, 1))
+        if recent[-1] == len(table) - 1:
+            tables[name][0] = table[-1]
+    return fit.times[-1] + np.arange(years + 1), with_earlier_years(tables, youngest_age=0)
+
+
+def recent_rows(fit: Result, table: str, count: int) -> Array:
+    """The rows that a table has among the last `count` model years, or else its last."""
+    caught, rows = fit.observations.inputs["has_catch"] > 0, np.arange(len(fit.times))
+    rows = rows[caught] if table in CATCH_TABLES and caught.any() else rows
+    return rows[rows >= min(len(fit.times) - count, rows[-1])]
+
+
+def median(values: Array) -> Array:
+    return np.median(values) if isinstance(values, np.ndarray) else jnp.median(values)
+
+
+def _totals(
+    model: Assessment, tables: dict[str, Array], states: State, multiplier: Array
+) -> dict[str, Array]:
+    biology = biology_of(Inputs(None, None, tables | {"f_multiplier": multiplier}))
+
+    def one(state: State) -> dict[str, Array]:
+        year = model.population(state, biology)
+        landed, discarded = (year.catch_biomass * share for share in year.shares)
+        return model.totals(year) | {"landings": landed.sum(), "discards": discarded.sum()}
+
+    return map_last_axis(one, states)
+
+
+def _step(
+    model: Assessment,
+    tables: dict[str, Array],
+    time: Array,
+    states: State,
+    multiplier: Array,
+    noise: Array,
+    recruits: Array,
+) -> State:
+    known = tables | {"last_f_multiplier": multiplier}
+
+    def one(state: State, noise: Array) -> State:
+        history = jax.tree.map(lambda x: jnp.broadcast_to(x, (model.lookback, *x.shape)), state)
+        return model.transition(state, Inputs(time, 1.0, known, history)).from_noise(noise)
+
+    return map_last_axis(one, states, noise) | {"log_recruits": jnp.log(recruits)}
+
+
+def _last_root(posterior: Posterior) -> Array:
+    """A root of the last state's covariance, the parameters' uncertainty included."""
+    none = jnp.zeros(posterior.chain.root.shape[::2]), jnp.zeros(posterior.shift.shape[-1])
+    own, shared = jax.jacrev(lambda *noise: posterior.path(*noise)[-1], (0, 1))(*none)
+    return jnp.hstack([own.reshape(len(own), -1), shared])

@@ -1,0 +1,134 @@
+"""Reference points: the stock in equilibrium under a constant mean F."""
+
+import functools
+from collections.abc import Callable
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+
+from jaxda.assessment.advice.projection import recent_rows
+from jaxda.assessment.by_age.inputs import TABLES
+from jaxda.assessment.by_age.model import Assessment
+from jaxda.assessment.by_age.population import Population
+from jaxda.assessment.by_age.results import model_of, with_limits
+from jaxda.assessment.by_age.stock import CATCH_TABLES
+from jaxda.core.results.result import Result
+from jaxda.core.runtime.arrays import Array, whole_number
+from jaxda.core.runtime.compiled import specialised
+from jaxda.core.runtime.errors import InputError
+from jaxda.optimize.roots import crossing
+
+_YEARS = 15
+# A point is the first crossing on this grid of mean F, and is then solved exactly.
+_GRID = np.append(0, np.geomspace(1e-3, 5, 100))
+
+
+def reference_points(fit: Result, *, spr: float = 0.35, years: int = _YEARS) -> pd.DataFrame:
+    """Fmax, F0.1, the F that leaves the share `spr` of spawners, and with a curve, MSY.
+
+    Selectivity and biology are means over the last `years`. The limits lie two standard errors
+    away on the log scale, and cover the uncertainty of selectivity and of the curve.
+    """
+    if not 0 < spr < 1:
+        raise InputError(f"spr must be a share between 0 and 1, such as 0.35, but is {spr}.")
+    none = f"There is none below F = {_GRID[-1]:g}."
+    notes = {"Fmax": f"{none} The yield keeps rising.", "F0.1": none, f"F{100 * spr:g}%": none}
+    if model_of(fit).has_spawner_curve:
+        notes |= dict.fromkeys(("Fmsy", "Bmsy", "MSY"), f"{none} The curve gives no peak in yield.")
+    value, sd = fit.estimate(eqx.Partial(_points, _biology(fit, years), years, np.asarray(spr)))
+    errors = getattr(fit, "parameter_sd", {})
+    if any(np.isinf(errors.get(k, 0)) for k in ("recruits_per_spawner", "density_dependence")):
+        value = np.where(np.arange(len(value)) < 3, value, np.nan)
+        notes |= dict.fromkeys(list(notes)[3:], "The data do not determine the curve of recruits.")
+    limits = with_limits("estimate", value, sd).values()
+    table = pd.DataFrame(dict(zip(("estimate", "low", "high"), limits, strict=True)))
+    table.insert(0, "point", list(notes))
+    return table.assign(note=np.where(np.isnan(value), list(notes.values()), ""))
+
+
+def per_recruit(fit: Result, fbar: Array = None, *, years: int = _YEARS) -> pd.DataFrame:
+    """The landed yield and the spawning biomass that one recruit gives, at each mean F."""
+    fbar = np.linspace(0, 2, 201) if fbar is None else np.atleast_1d(np.asarray(fbar, float))
+    if not np.all(fbar >= 0):
+        raise InputError(f"fbar must be from 0 up, but is {fbar}.")
+    curves = specialised(_curves, model_of(fit), _biology(fit, years))
+    landed, spawners = curves(fit.mean["fishing_mortality"][-years:], fbar)
+    return pd.DataFrame({"fbar": fbar, "yield": np.asarray(landed), "ssb": np.asarray(spawners)})
+
+
+def _biology(fit: Result, years: int) -> dict[str, Array]:
+    """The tables of the catch leave out the last year, whether it has a catch or not."""
+    whole_number(years, "years", at_least=1)
+
+    def mean(name: str) -> Array:
+        rows = recent_rows(fit, name, years)
+        if name in CATCH_TABLES and len(rows) > 1:
+            rows = rows[rows < len(fit.times) - 1]
+        return fit.observations.inputs[name][rows].mean(axis=0)
+
+    return {name: mean(name) for name in TABLES}
+
+
+def _one_recruit(
+    model: Assessment, biology: dict[str, Array], recent_fishing: Array, fbar: Array
+) -> tuple[Array, Array]:
+    """Its yield and its spawning biomass."""
+    summed = recent_fishing.sum(axis=0)
+    fishing = fbar * summed / model.fbar(summed)
+    cohort = Population.per_recruit(fishing, biology, model.settings.fleets[0].plus_group)
+    return cohort.catch_biomass @ biology["landed_fraction"], cohort.spawning_biomass.sum()
+
+
+def _curves(model: Assessment, biology: dict, fishing: Array, fbar: Array) -> tuple[Array, Array]:
+    return jax.vmap(functools.partial(_one_recruit, model, biology, fishing))(fbar)
+
+
+def _points(
+    biology: dict[str, Array],
+    years: int,
+    spr: Array,
+    model: Assessment,
+    variables: dict[str, Array],
+) -> Array:
+    recent = variables["fishing_mortality"][-years:]
+    one_recruit = functools.partial(_one_recruit, model, biology, recent)
+
+    def curves(fbar: Array) -> Array:
+        """Yield and spawners per recruit, and then of the whole stock."""
+        landed, spawners = one_recruit(fbar)
+        if not model.has_spawner_curve:
+            return jnp.stack([landed, spawners])
+        biomass = model.equilibrium_spawners(spawners)
+        return jnp.stack([landed, spawners, landed * biomass / spawners, biomass])
+
+    unfished, first_slopes = jax.jvp(curves, (0.0,), (1.0,))
+
+    def conditions(fbar: Array) -> Array:
+        """Each rises through zero at its point."""
+        values, slopes = jax.jvp(curves, (fbar,), (jnp.ones_like(fbar),))
+        found = [-slopes[0], 0.1 * first_slopes[0] - slopes[0], spr * unfished[1] - values[1]]
+        return jnp.stack([*found, *-slopes[2:3]])
+
+    points, exist = _first_crossings(conditions)
+    if model.has_spawner_curve:
+        points = jnp.append(points, curves(points[3])[np.array([3, 2])])
+        exist = jnp.append(exist, jnp.repeat(exist[3], 2))
+    return jnp.where(exist, points, jnp.nan)
+
+
+def _first_crossings(conditions: Callable[[Array], Array]) -> tuple[Array, Array]:
+    above = jax.vmap(conditions)(_GRID) > 0
+    upper, grid = above.argmax(axis=0), jnp.asarray(_GRID)
+
+    def solve(chosen: Array, upper: Array) -> Array:
+        # A condition with no crossing is replaced by one whose derivatives stay finite.
+        return crossing(
+            lambda f: jnp.where(upper > 0, conditions(f)[chosen], f - grid[1] / 2),
+            grid[jnp.maximum(upper, 1) - 1],
+            grid[jnp.maximum(upper, 1)],
+        )
+
+    return jax.vmap(solve)(jnp.arange(len(upper)), upper), upper > 0

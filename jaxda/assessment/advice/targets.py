@@ -1,0 +1,97 @@
+"""What a forecast's median path must meet in a year, and the fishing that meets it."""
+
+import dataclasses
+import math
+import numbers
+
+from jaxda.assessment.advice.projection import Year, median
+from jaxda.core.runtime.arrays import Array, is_traced, namespace
+from jaxda.core.runtime.errors import InputError
+from jaxda.optimize.roots import crossing
+
+# A mean F that leaves one fish in 20,000 alive. No target may need more.
+_HIGHEST_F = 10.0
+
+
+class OutOfReach(InputError):
+    """A target that no fishing can meet."""
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Target:
+    """Give one of `f`, `multiple`, `catch` and `ssb`.
+
+    Attributes:
+        f: the mean fishing mortality.
+        trigger: with `f`, the ICES advice rule: below this spawning biomass, F falls in proportion.
+        multiple: of the F of the year before; in the last model year, of its own estimate.
+        catch: in weight.
+        ssb: next year's spawning biomass, with the same F up to that year's spawning.
+    """
+
+    f: float | None = None
+    multiple: float | None = None
+    catch: float | None = None
+    ssb: float | None = None
+    trigger: float | None = None
+
+    def __post_init__(self) -> None:
+        given = {name: value for name, value in vars(self).items() if value is not None}
+        if set(given) != {"f", "trigger"} and (len(given) != 1 or "trigger" in given):
+            raise InputError(
+                "A target needs one of f, multiple, catch and ssb, and only f takes a trigger. "
+                f"This one has {list(given) or 'none'}."
+            )
+        for name, value in given.items():
+            if not isinstance(value, numbers.Real) or not 0 <= float(value) < math.inf:
+                raise InputError(f"A target's {name} must be a number from 0 up, but is {value}.")
+
+    def __str__(self) -> str:
+        if self.trigger is not None:
+            return f"F = {self.f:g}, less below a biomass of {self.trigger:,.10g}"
+        if self.multiple is not None:
+            return "F unchanged" if self.multiple == 1 else f"F × {self.multiple:g}"
+        if self.f is not None:
+            return f"F = {self.f:g}"
+        if self.catch is not None:
+            return f"catch = {self.catch:,.10g}"
+        return f"next spawning biomass = {self.ssb:,.10g}"
+
+
+def multiplier_for(target: Target, year: Year, last_f: Array | None) -> Array:
+    """The factor on the year's F with which the median path meets the target."""
+
+    def typical(name: str, multiplier: Array) -> Array:
+        return median(year.totals(multiplier)[name])
+
+    def next_ssb(multiplier: Array) -> Array:
+        return median(year.next(multiplier).totals(multiplier)["ssb"])
+
+    own_f = typical("fbar", 1.0)
+    highest = _HIGHEST_F / own_f
+    if target.multiple is not None:
+        return target.multiple * (1.0 if last_f is None else last_f / own_f)
+    if (f := target.f) is not None:
+        if not (trigger := target.trigger) or not f:
+            return f / own_f
+
+        def above_rule(multiplier: Array) -> Array:
+            share = typical("ssb", multiplier) / trigger
+            return multiplier * own_f - f * namespace(share).minimum(share, 1.0)
+
+        return crossing(above_rule, 0.0, 2 * f / own_f)
+    if (catch := target.catch) is not None:
+        most = typical("catch", highest)
+        if not is_traced(most) and catch > most:
+            raise OutOfReach(
+                f"A catch of {catch:,.10g} in {year.year} is more than the stock can give: even "
+                f"F = {_HIGHEST_F:g} takes only {most:,.6g}."
+            )
+        return crossing(lambda m: typical("catch", m) - catch, 0.0, highest) if catch else 0.0
+    least, most = next_ssb(highest), next_ssb(0.0)
+    if not is_traced(most) and not least <= target.ssb <= most:
+        raise OutOfReach(
+            f"A spawning biomass of {target.ssb:,.10g} in {year.year + 1} is out of reach: it is "
+            f"{most:,.6g} with no fishing, and {least:,.6g} with F = {_HIGHEST_F:g}."
+        )
+    return crossing(lambda m: target.ssb - next_ssb(m), 0.0, highest)

@@ -1,0 +1,1 @@
+"""Surplus production models, fitted to catches and indices."""

@@ -1,0 +1,144 @@
+"""Fitting a biomass model to catches and indices, with no starting values from the user."""
+
+import dataclasses
+import itertools
+import warnings
+from typing import Any, Literal, get_args
+
+import equinox as eqx
+import numpy as np
+
+from jaxda.assessment.biomass.data import checked, observations_of
+from jaxda.assessment.biomass.results import biomass_warnings
+from jaxda.core.modelling.observations import Observations
+from jaxda.core.results.fit import Fit
+from jaxda.core.results.result import raise_on_failure
+from jaxda.core.results.second_look import better_of, restarted
+from jaxda.core.results.verbs import fit
+from jaxda.core.runtime.arrays import Array
+from jaxda.core.runtime.errors import EstimationWarning, InputError
+from jaxda.laplace.method import Laplace
+from jaxda.models.biomass import COLLAPSE, Biomass, Equilibrium, ExactIndex, Growth
+from jaxda.variational.method import Variational
+
+Estimator = Literal["observation-error", "process-error", "equilibrium", "state-space"]
+
+_DEPLETIONS = np.array([0.2, 0.4, 0.6, 0.8, 1.0])
+# The values at which a model becomes a simpler one: exact dynamics, Schaefer's or Fox's growth,
+# and a stock that starts at K.
+_NESTED = {"process_sd": [1e-3], "p": [1.0, 1e-3], "theta": [1.0], "depletion": [1.0]}
+_AS_WELL = 0.1
+
+
+def assess_biomass(
+    table: Any,
+    estimator: Estimator = "observation-error",
+    growth: Growth = "schaefer",
+    *,
+    depletion: float | Literal["free"] = 1.0,
+    bootstrap: int = 0,
+    throw: bool = True,
+    **options: Any,
+) -> Fit:
+    """Fit a pandas table by year, with a column `catch` and one for each index.
+
+    `depletion` is the first year's share of K. `options` are those of `jaxda.fit`.
+    """
+    table = checked(table)
+    _check_choices(estimator, growth, table.shape[1] - 1, depletion, bootstrap)
+    shape = {"pella-tomlinson": {"p": 1.0}, "exponent": {"theta": 1.0}}.get(growth, {})
+    structure: dict[str, Any] = {"growth": growth, "indices": tuple(table.columns[1:]), **shape}
+    data = observations_of(table, estimator)
+    model: Equilibrium | Biomass
+    if estimator == "equilibrium":
+        scale = np.nanmax(data.values)
+        model = Equilibrium(
+            msy=table["catch"].mean(), unfished_index=scale, sigma=0.2 * scale, **structure
+        )
+    else:
+        free = depletion == "free"
+        first = _DEPLETIONS if free or estimator == "process-error" else np.array([depletion])
+        start = _best_on_grid(
+            Biomass(**structure), observations_of(table, "observation-error"), first
+        )
+        kind = ExactIndex if estimator == "process-error" else Biomass
+        model = kind(**start, **structure, process_sd=0.05 if estimator == "state-space" else None)
+        options["free"] = [*options.get("free", ()), *["depletion"] * free]
+    method = Laplace() if estimator == "state-space" else Variational(bootstrap=bootstrap)
+    fitted = fit(model, data, method, throw=False, **options)
+    fitted = _no_worse_than_nested(fitted, observations_of(table, "observation-error"))
+    if throw:
+        for doubt in biomass_warnings(fitted):
+            warnings.warn(doubt, EstimationWarning, stacklevel=2)
+        raise_on_failure(fitted)
+    return fitted
+
+
+def _no_worse_than_nested(fitted: Fit, data: Observations) -> Fit:
+    """Fit each simpler model that this one contains, and go on from any that does as well."""
+    space = fitted.space
+    free = [name for name in _NESTED if name in np.array(space.labels)[space.free]]
+    for values in itertools.product(*([None, *_NESTED[name]] for name in free)):
+        held = {name: value for name, value in zip(free, values, strict=True) if value is not None}
+        allowed = (space.allowed.holds(held[name])[space.select(name)] for name in held)
+        if not held or not all(allowed):
+            continue
+        start = space.checked_start(_nested_start(fitted, data, held), space.start)
+        nested = fitted.refit(fixed=held, start=start, throw=False)
+        if nested.status.ok and nested.optimum.value < fitted.optimum.value + _AS_WELL:
+            released = restarted(fitted, nested.space.natural(nested.optimum.point))
+            beaten = fitted.optimum.value > nested.optimum.value + _AS_WELL
+            fitted = released if beaten else better_of(fitted, released)
+    return fitted
+
+
+def _nested_start(fitted: Fit, data: Observations, held: dict[str, float]) -> dict[str, Array]:
+    if not isinstance(fitted.model, Biomass):
+        return {}
+    model = dataclasses.replace(fitted.model, **held)
+    varies = "depletion" in fitted.space.labels and "depletion" not in held
+    exact = isinstance(model, ExactIndex)
+    start = _best_on_grid(model, data, _DEPLETIONS if varies or exact else model.depletion)
+    return {name: value for name, value in start.items() if name in fitted.space.fields}
+
+
+def _check_choices(
+    estimator: str, growth: str, indices: int, depletion: Any, bootstrap: int
+) -> None:
+    for name, value, kind in (("estimator", estimator, Estimator), ("growth", growth, Growth)):
+        if value not in get_args(kind):
+            raise InputError(f"{name} must be one of {get_args(kind)}, but is {value!r}.")
+    if depletion != "free" and (isinstance(depletion, str) or not COLLAPSE < depletion <= 2):
+        raise InputError(f'depletion must be "free" or a share of K up to 2, but is {depletion!r}.')
+    if estimator in ("process-error", "equilibrium"):
+        if indices > 1:
+            raise InputError(
+                f"The {estimator} estimator takes its one index as exact, but there are {indices}."
+            )
+        if depletion != 1:
+            raise InputError(f"The {estimator} estimator reads the depletion from the index.")
+    if (estimator, growth) == ("equilibrium", "exponent"):
+        raise InputError("The exponent form has no single equilibrium. Choose another growth.")
+    if bootstrap and estimator == "state-space":
+        raise InputError("The bootstrap is not for the state-space estimator.")
+
+
+def _best_on_grid(model: Biomass, data: Observations, depletions: Array) -> dict[str, Array]:
+    """The r, K and depletion whose exact run fits best, with the q and σ that go with them."""
+    catch, logs = data.inputs["catch"], data.values
+    sizes = np.geomspace(catch.max(), 5 * catch.sum() + 20 * catch.max(), 300)
+    r, K, b = (x.ravel() for x in np.meshgrid(np.geomspace(0.02, 1.5, 60), sizes, depletions))
+    trial, path = eqx.tree_at(lambda m: (m.r, m.K), model, (r, K)), [b]
+    for caught in catch[:-1]:
+        path.append(trial.a_year_after(path[-1], caught))
+    log_b, seen = np.log(path), ~np.isnan(logs)
+    counts, known = seen.sum(axis=0)[:, None], np.nan_to_num(logs)
+    offset = (known.sum(axis=0)[:, None] - seen.T @ log_b) / counts
+    squares = (known**2).sum(axis=0)[:, None] - 2 * known.T @ log_b + seen.T @ log_b**2
+    variance = np.maximum(squares / counts - offset**2, 1e-4)
+    cost = (counts * np.log(variance)).sum(axis=0) + 1e6 * (log_b.min(axis=0) < np.log(COLLAPSE))
+    best = cost.argmin()
+    by_index = {"q": np.exp(offset[:, best]) / K[best], "sigma": variance[:, best] ** 0.5}
+    return {"r": r[best], "K": K[best], "depletion": b[best]} | {
+        k: x.squeeze() for k, x in by_index.items()
+    }

@@ -1,0 +1,135 @@
+"""What a manager needs from a biomass fit: the status, its doubts, and projections."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+
+from jaxda.assessment.by_age.results import with_limits
+from jaxda.core.results.fit import Fit
+from jaxda.core.runtime.arrays import Array, float_array, whole_number
+from jaxda.core.runtime.errors import InputError
+from jaxda.models.biomass import COLLAPSE, Biomass, ExactIndex
+
+# An interval for K or MSY whose ends are further apart than this factor is no basis for advice.
+_WIDEST = 3.0
+_DRAWS = 4000
+CANNOT = "The data cannot determine the model"
+
+
+def biomass_summary(fit: Fit) -> pd.DataFrame:
+    """Biomass, and it and fishing pressure relative to MSY, with limits two errors away."""
+    columns, data = {"year": fit.times}, fit.observations
+    for name in ("biomass", "b_over_bmsy", "f_over_fmsy"):
+        mean, sd = (part.get(name, np.full(len(data), np.nan)) for part in (fit.mean, fit.sd))
+        columns |= with_limits(name, mean, sd)
+    table = pd.DataFrame(columns | {"catch": data.inputs["catch"]})
+    table.loc[data.inputs["has_catch"] == 0, "f_over_fmsy":] = np.nan
+    return table
+
+
+def msy_points(fit: Fit) -> pd.DataFrame:
+    """MSY and, where the estimator knows K, the biomass and harvest rate that give it."""
+    values, sd = fit.estimate(_points)
+    limits = with_limits("estimate", values, sd).values()
+    names = pd.Index(["MSY", "B_MSY", "F_MSY"][: len(values)], name="quantity")
+    return pd.DataFrame(dict(zip(("estimate", "low", "high"), limits, strict=True)), names).assign(
+        sd=sd
+    )
+
+
+def biomass_warnings(fit: Fit) -> list[str]:
+    """The fit's own warnings, after any reason why these data cannot determine the model."""
+    data, reasons = fit.observations, []
+    count, needed = int(np.isfinite(data.values).sum()), int(fit.space.free.sum())
+    if count < 2 * needed:
+        reasons.append(f"{count} index values are too few for {needed} parameters")
+    if _is_constant(data.values):
+        reasons.append("the index is constant, so it shows no response to the catch")
+    if fit.status.ok:
+        table = fit.summary().set_index("parameter")
+        for name in table.index.intersection(["K", "msy"]):
+            low, high = table.loc[name, ["low", "high"]]
+            if not high < _WIDEST * low:
+                reasons.append(
+                    f"the interval for {name} is very wide, from {low:,.6g} to {high:,.6g}"
+                )
+        if (
+            "biomass" in fit.mean
+            and np.nanmin(fit.mean["biomass"]) < COLLAPSE * fit.parameters["K"]
+        ):
+            reasons.append("the fitted stock is too small to have supplied the catches")
+        if table.loc[table.index.intersection(["r"]), "estimate"].gt(2).any():
+            reasons.append("r is above 2, where the yearly steps oscillate")
+    return [f"{CANNOT}: {reason}." for reason in reasons] + fit.warnings
+
+
+def is_hopeless(fit: Fit) -> bool:
+    """Whether the fit can only echo its assumptions, so that none of its numbers should stand."""
+    values = fit.observations.values
+    return bool(np.isfinite(values).sum() <= fit.space.free.sum() or _is_constant(values))
+
+
+def project_biomass(
+    fit: Fit, catches: Sequence[float], years: int = 10, seed: int = 0
+) -> pd.DataFrame:
+    """Biomass under each constant catch, from joint draws of the parameters and the last stock.
+
+    The last year of the data keeps its own catch, if it has one. Limits hold 95% of the draws.
+    """
+    model, data = fit.model, fit.observations
+    amounts, years = (
+        float_array(catches, "catches").ravel(),
+        whole_number(years, "years", at_least=1),
+    )
+    if not np.all(np.isfinite(amounts) & (amounts >= 0)):
+        raise InputError(
+            f"A projected catch must be finite and not negative, but they are {catches}."
+        )
+    if not isinstance(model, Biomass) or np.isnan(fit.mean["biomass"][-1]):
+        raise InputError(
+            "A projection needs the last year's biomass, which this fit does not give."
+        )
+    draws = fit.draw(_DRAWS, seed)
+    names = list(fit.parameters)
+    drawn = eqx.tree_at(lambda m: [getattr(m, k) for k in names], model, [draws[k] for k in names])
+    sd = drawn.sigma if isinstance(model, ExactIndex) else drawn.process_sd
+    noise = np.exp(
+        np.random.default_rng(seed).normal(size=(years, _DRAWS)) * (0 if sd is None else sd)
+    )
+    rows = []
+    for amount in amounts:
+        b, gone = draws["biomass"][:, -1] / drawn.K, np.zeros(_DRAWS, bool)
+        caught = data.inputs["catch"][-1] if data.inputs["has_catch"][-1] else amount
+        for step in range(years):
+            b = drawn.a_year_after(b, amount if step else caught) * noise[step]
+            gone |= ~(b > COLLAPSE)
+            b = np.where(gone, COLLAPSE, b)
+            limits = np.quantile(~gone * b * drawn.K, [0.5, 0.025, 0.975])
+            rows.append(
+                (amount, fit.times[-1] + step + 1, *limits, np.mean(b < drawn.peak), gone.mean())
+            )
+    columns = [
+        "catch",
+        "year",
+        "biomass",
+        "biomass_low",
+        "biomass_high",
+        "p_below_bmsy",
+        "p_collapsed",
+    ]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def _is_constant(values: Array) -> bool:
+    known = [series[~np.isnan(series)] for series in values.T]
+    return all(len(series) > 1 and np.ptp(series) <= 1e-9 * abs(series).max() for series in known)
+
+
+def _points(model: Any, _: dict[str, Array]) -> Array:
+    if not isinstance(model, Biomass):
+        return jnp.atleast_1d(model.msy)
+    return jnp.stack([model.msy, model.K * model.peak, model.msy / (model.K * model.peak)])

@@ -1,0 +1,1 @@
+"""The state-space assessment from catches and surveys at age."""

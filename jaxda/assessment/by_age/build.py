@@ -1,0 +1,53 @@
+"""From a stock and its settings to a model, and to its fit."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from jaxda.assessment.by_age.checks import check_settings
+from jaxda.assessment.by_age.defaults import default_settings
+from jaxda.assessment.by_age.design import design_of
+from jaxda.assessment.by_age.inputs import observations_of
+from jaxda.assessment.by_age.model import Assessment
+from jaxda.assessment.by_age.results import model_of
+from jaxda.assessment.by_age.settings import Settings
+from jaxda.assessment.by_age.start import rough_path, starting_parameters
+from jaxda.assessment.by_age.stock import Stock
+from jaxda.core.modelling.observations import Observations
+from jaxda.core.results.fit import Fit
+from jaxda.core.results.result import Result
+from jaxda.core.results.verbs import fit
+from jaxda.core.runtime.errors import InputError
+from jaxda.laplace.method import Laplace
+
+
+def set_up(stock: Stock, settings: Settings | None = None) -> tuple[Assessment, Observations]:
+    """The model at its starting values, and the data in the form that it reads."""
+    if not isinstance(stock, Stock):
+        raise InputError(f"stock must be a Stock, such as read_stock gives, not {stock!r}.")
+    settings = default_settings(stock) if settings is None else settings
+    check_settings(settings, stock)
+    structure = tuple(stock.ages.tolist()), stock.sources, settings
+    design = design_of(*structure)
+    data = observations_of(stock, design)
+    path = rough_path(design, data)
+    first_state = {name: np.array(series[0]) for name, series in path.items()}
+    return Assessment(*structure, first_state, **starting_parameters(design, data, path)), data
+
+
+def assess(stock: Stock, settings: Settings | None = None, **options: Any) -> Fit:
+    """Fit the stock by the Laplace approximation. `options` are those of `jaxda.fit`."""
+    if "method" in options:
+        raise InputError(
+            "assess always fits by Laplace. For another method, pass with_first_year_prior(fit) "
+            "and fit.observations to jaxda.assimilate."
+        )
+    return fit(*set_up(stock, settings), Laplace(), **options)
+
+
+def with_first_year_prior(result: Result, sd: float = 1.0) -> Assessment:
+    """The result's model with a normal prior around its first state, which ensembles need."""
+    model = model_of(result)
+    first_state = {name: np.array(result.mean[name][0]) for name in model.first_state}
+    return dataclasses.replace(model, first_state=first_state, first_sd=sd)

@@ -1,0 +1,95 @@
+"""An assessment's residuals, by year, fleet and age."""
+
+import dataclasses
+
+import numpy as np
+import pandas as pd
+
+import jaxda.diagnostics as diagnostics
+from jaxda.assessment.by_age.fleets import VAGUE_SD
+from jaxda.assessment.by_age.results import by_observation, error_sd, model_of
+from jaxda.core.modelling.observations import Observations
+from jaxda.core.results.result import Result
+
+_LEVEL = 0.05
+
+
+def residuals(fit: Result) -> pd.DataFrame:
+    """One-step residuals in the order year, fleet, age, under the vague priors that SAM uses.
+
+    Those of the first two years mostly measure these priors.
+    """
+    model_of(fit)
+    data = fit.observations
+    gaps = np.isnan(data.values) & (data.inputs["declared"] > 0)
+    inputs = data.inputs | {"gap_error": np.where(gaps, error_sd(fit), 0.0)}
+    filled = Observations(np.where(gaps, 0.0, data.values), data.times, inputs=inputs)
+    found = diagnostics.one_step_residuals(
+        dataclasses.replace(fit, observations=filled), first_state=(0.0, VAGUE_SD)
+    )
+    return by_observation(fit, {"residual": found["observed"].to_numpy()})
+
+
+def process_residuals(fit: Result, *, seed: int = 0) -> pd.DataFrame:
+    """The standardised noise in `numbers` and in `fishing_mortality`, from one joint draw.
+
+    A state of F is listed under its youngest age.
+    """
+    design, found = model_of(fit).design, diagnostics.process_residuals(fit, seed=seed)
+    numbers = np.column_stack([found["log_recruits"], found["log_survivors"]])
+    f_ages = design.ages[design.f_states.matrix.argmax(axis=0)]
+    parts = {"numbers": (numbers, design.ages), "fishing_mortality": (found["log_f"], f_ages)}
+    tables = {
+        name: pd.DataFrame(np.asarray(values), fit.times, ages).iloc[1:].stack()
+        for name, (values, ages) in parts.items()
+    }
+    table = pd.concat(tables, names=["process", "year", "age"]).rename("residual").reset_index()
+    return table[["year", "process", "age", "residual"]]
+
+
+def residual_patterns(table: pd.DataFrame) -> pd.DataFrame:
+    """For each fleet, five statistics of the one-step residuals after the first two years.
+
+    They are the mean, the root mean square, and the correlation with the year before, with the
+    age below and along the cohort. `patterns` names those that a correct model would not give.
+    The chance of any false alarm in the whole table is at most 5%.
+    """
+    from scipy.special import ndtr
+
+    later = table[table["year"] >= table["year"].min() + 2].dropna(subset="residual")
+    found = {name: _statistics(rows) for name, rows in later.groupby("fleet", sort=False)}
+    tests = sum(len(statistics) for statistics in found.values())
+    rows = []
+    for fleet, statistics in found.items():
+        alarms = [
+            words for _, z, words in statistics.values() if 2 * ndtr(-abs(z)) < _LEVEL / tests
+        ]
+        values = {name: value for name, (value, _, _) in statistics.items()}
+        count = int((later["fleet"] == fleet).sum())
+        rows.append({"fleet": fleet, "count": count, **values, "patterns": ", ".join(alarms)})
+    return pd.DataFrame(rows, columns=["fleet", "count", "mean", "rms", *_NEIGHBOURS, "patterns"])
+
+
+_NEIGHBOURS = {
+    "r_year": (1, 0, "correlated between years"),
+    "r_age": (0, 1, "correlated between ages"),
+    "r_cohort": (1, 1, "correlated along cohorts"),
+}
+
+
+def _statistics(rows: pd.DataFrame) -> dict[str, tuple[float, float, str]]:
+    """Each one's value, its standard normal score, and the words for it."""
+    values = rows.set_index(["year", "age"])["residual"]
+    count, mean, square = len(values), values.mean(), (values**2).mean()
+    # The cube root of a chi-square is close to normal (Wilson and Hilferty 1931).
+    spread = (square ** (1 / 3) - 1 + 2 / (9 * count)) / np.sqrt(2 / (9 * count))
+    found = {
+        "mean": (mean, mean * count**0.5, "too high" if mean > 0 else "too low"),
+        "rms": (square**0.5, spread, "too wide" if square > 1 else "too narrow"),
+    }
+    for name, (years, ages, words) in _NEIGHBOURS.items():
+        earlier = values.reindex(list(zip(rows["year"] - years, rows["age"] - ages, strict=True)))
+        products = pd.Series(values.to_numpy() * earlier.to_numpy() / square).dropna()
+        if len(products):
+            found[name] = products.mean(), products.mean() * len(products) ** 0.5, words
+    return found

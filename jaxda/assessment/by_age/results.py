@@ -1,0 +1,91 @@
+"""An assessment's result as the tables that assessors use."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+
+from jaxda.assessment.by_age.model import SERIES, Assessment
+from jaxda.core.modelling.scale import variances
+from jaxda.core.modelling.system import Row, System, rows_of
+from jaxda.core.results.result import Result, flat_states
+from jaxda.core.runtime.arrays import Array, from_log
+from jaxda.core.runtime.compiled import specialised
+from jaxda.core.runtime.errors import InputError
+
+
+def summary(result: Result) -> pd.DataFrame:
+    """A row for each year. The limits lie two standard errors away on the log scale."""
+    model_of(result)
+    columns = {"year": result.times}
+    for k, name in enumerate(SERIES):
+        logs = result.mean["log_totals"][:, k], result.sd["log_totals"][:, k]
+        columns |= _from_logs(name, *logs, result.mean[name] != 0)
+    return pd.DataFrame(columns)
+
+
+def at_age(result: Result) -> pd.DataFrame:
+    """Numbers and fishing mortality, with a row for each year and age."""
+    years, ages = np.meshgrid(result.times, model_of(result).ages, indexing="ij")
+    columns = {"year": years, "age": ages}
+    mean, sd = (
+        np.column_stack([x["log_recruits"], x["log_survivors"]]) for x in (result.mean, result.sd)
+    )
+    columns |= _from_logs("numbers", mean, sd, True)
+    logs = result.mean["log_fishing"], result.sd["log_fishing"]
+    columns |= _from_logs("fishing_mortality", *logs, result.mean["fishing_mortality"] != 0)
+    return pd.DataFrame({name: values.ravel() for name, values in columns.items()})
+
+
+def fitted(result: Result) -> pd.DataFrame:
+    """Each observation beside its fit. `residual` is their log ratio over the error's sd.
+
+    These residuals are not independent, since the fit has seen the observations.
+    """
+    sd, data, logs = error_sd(result), result.observations, result.mean["log_fitted"]
+    columns = {"observed": from_log(data.values), "fitted": np.exp(logs), "log_sd": sd}
+    return by_observation(result, columns | {"residual": (data.values - logs) / sd})
+
+
+def error_sd(result: Result) -> Array:
+    """The standard deviation of each cell's log, at the estimated states."""
+    rows = rows_of(model_of(result), result.observations)
+    return np.asarray(specialised(_error_sd, result.model, rows)(flat_states(result)))
+
+
+def by_observation(result: Result, columns: dict[str, Array]) -> pd.DataFrame:
+    """Arrays shaped like the data, with a row for each value that was observed."""
+    cells = model_of(result).design.cells
+    rows, series = np.nonzero(~np.isnan(result.observations.values))
+    places = {
+        "year": result.times[rows],
+        "fleet": [cells[k].source.name for k in series],
+        "age": [cells[k].age for k in series],
+    }
+    return pd.DataFrame(places | {name: values[rows, series] for name, values in columns.items()})
+
+
+def model_of(result: Any) -> Assessment:
+    if not isinstance(getattr(result, "model", None), Assessment):
+        raise InputError(f"This needs the result of an assessment, not {result!r}.")
+    return result.model
+
+
+def with_limits(name: str, mean: Array, sd: Array) -> dict[str, Array]:
+    """Limits two standard errors away on the log scale, from the error on the natural one."""
+    size = np.where(mean == 0, 1.0, mean)
+    with np.errstate(invalid="ignore"):
+        return _from_logs(name, np.log(size), sd / size, mean != 0)
+
+
+def _from_logs(name: str, mean: Array, sd: Array, above_zero: Array) -> dict[str, Array]:
+    logs = {name: mean, f"{name}_low": mean - 2 * sd, f"{name}_high": mean + 2 * sd}
+    with np.errstate(over="ignore"):
+        return {column: np.where(above_zero, np.exp(x), 0.0) for column, x in logs.items()}
+
+
+def _error_sd(model: Assessment, rows: Row, states: Array) -> Array:
+    observe: Any = System(model, rows).observe
+    return jnp.sqrt(jax.vmap(lambda *given: variances(observe(*given).scale))(states, rows))

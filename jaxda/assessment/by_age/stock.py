@@ -1,0 +1,185 @@
+"""The data of one stock."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxda.assessment.tables import TableError, by_year_and_age, refuse_where, span
+from jaxda.core.runtime.arrays import Array
+from jaxda.core.runtime.errors import InputError
+
+CATCH = "catch"
+NO_AGE = -1
+BIOLOGY = (
+    "natural_mortality",
+    "maturity",
+    "stock_weight",
+    "f_before_spawning",
+    "m_before_spawning",
+)
+CATCH_TABLES = ("catch_weight", "landing_weight", "discard_weight", "landed_fraction")
+_SHARES = ("maturity", "f_before_spawning", "m_before_spawning", "landed_fraction")
+
+
+class Source(NamedTuple):
+    """What the model must know of a fleet. A biomass index has the single age −1."""
+
+    name: str
+    kind: Literal["catch", "survey", "biomass", "effort"]
+    ages: tuple[int, ...]
+    time: float
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Fleet:
+    """A survey at age, a biomass index, or a fishing fleet whose effort is known.
+
+    Args:
+        values: a table of years by ages, or for a biomass index a series by year.
+        time: when in the year a survey takes place, from 0 to 1.
+        effort: a series by year. With it, `values` are the fleet's catch in numbers, which
+            must not be part of the stock's `catch` too.
+    """
+
+    name: str
+    values: Any
+    time: float = 0.0
+    effort: Any = None
+
+    def __post_init__(self) -> None:
+        values = self.values.to_frame(NO_AGE) if isinstance(self.values, pd.Series) else self.values
+        object.__setattr__(self, "values", values := by_year_and_age(values, self.name))
+        if values.columns[0] < 0 and (list(values.columns) != [NO_AGE] or self.effort is not None):
+            raise TableError(self.name, "only a biomass index may have age −1.", "ages")
+        if not 0 <= self.time <= 1:
+            raise TableError(
+                self.name, f"the time must be from 0 to 1, but is {self.time:g}.", "ages"
+            )
+        if self.effort is not None:
+            effort = pd.Series(self.effort, values.index, dtype=float)
+            for year in effort.index[~(np.isfinite(effort) & (effort >= 0))][:1]:
+                cause = (
+                    f"the effort in {year} must be known and not negative, but is {effort[year]:g}."
+                )
+                raise TableError(self.name, cause, year=int(year))
+            idle = (values > 0).mul(effort == 0, axis=0)
+            refuse_where(idle, values, self.name, "cannot be caught with no effort")
+            object.__setattr__(self, "effort", effort)
+
+    @property
+    def source(self) -> Source:
+        ages = tuple(self.values.columns.tolist())
+        if self.effort is not None:
+            return Source(self.name, "effort", ages, 0.0)
+        return Source(
+            self.name, "biomass" if ages == (NO_AGE,) else "survey", ages, float(self.time)
+        )
+
+
+@dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
+class Stock:
+    """Tables with a row for each year and a column for each age.
+
+    Among catches and indices, zero, negative and NaN values are missing. Any other table may be
+    one number, or one for each age. Weights of landings and discards default to the catch's.
+    """
+
+    catch: Any
+    fleets: Sequence[Fleet] = ()
+    natural_mortality: Any
+    maturity: Any
+    stock_weight: Any
+    catch_weight: Any
+    landing_weight: Any = None
+    discard_weight: Any = None
+    landed_fraction: Any = 1.0
+    f_before_spawning: Any = 0.0
+    m_before_spawning: Any = 0.0
+    name: str = "the stock"
+    notes: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "catch", by_year_and_age(self.catch, CATCH))
+        object.__setattr__(self, "fleets", tuple(self.fleets))
+        self._check_fleets()
+        for name in (*BIOLOGY, *CATCH_TABLES):
+            given = getattr(self, name)
+            default = given is None and name.endswith(("landing_weight", "discard_weight"))
+            object.__setattr__(
+                self, name, self._table(name, self.catch_weight if default else given)
+            )
+
+    @property
+    def all_fleets(self) -> tuple[Fleet, ...]:
+        """The catch first, then the others: the order of `Settings.fleets`."""
+        return (Fleet(CATCH, self.catch), *self.fleets)
+
+    @property
+    def sources(self) -> tuple[Source, ...]:
+        catch = Source(CATCH, "catch", tuple(self.catch.columns.tolist()), 0.0)
+        return (catch, *(fleet.source for fleet in self.fleets))
+
+    @property
+    def years(self) -> Array:
+        """From the first to the last year that any fleet declares."""
+        declared = [self.catch.index, *(fleet.values.index for fleet in self.fleets)]
+        return np.arange(min(x[0] for x in declared), max(x[-1] for x in declared) + 1)
+
+    @property
+    def ages(self) -> Array:
+        """Those of the catch, and any younger ones that a fleet has."""
+        youngest = min(source.ages[0] for source in self.sources if source.kind != "biomass")
+        return np.arange(youngest, self.catch.columns[-1] + 1)
+
+    def _check_fleets(self) -> None:
+        ages, names = self.catch.columns, [CATCH]
+        if ages[0] < 0 or min(self.catch.shape) < 2:
+            cause = "an assessment needs at least two years, and two ages from 0 up."
+            raise TableError(CATCH, cause, "ages")
+        if not (self.catch > 0).any(axis=None):
+            raise TableError(CATCH, "no catch is above zero.")
+        for fleet in self.fleets:
+            if not isinstance(fleet, Fleet):
+                raise InputError(f"fleets must hold Fleet objects, not {type(fleet).__name__}.")
+            if fleet.name in names:
+                raise TableError(fleet.name, "another fleet has this name. Rename one.", "years")
+            names.append(fleet.name)
+            if fleet.values.columns[-1] > ages[-1]:
+                cause = (
+                    f"its ages are {span(fleet.values.columns)}, but the catch has {span(ages)}."
+                )
+                raise TableError(fleet.name, cause, "ages", against="catch")
+
+    def _table(self, name: str, given: Any) -> pd.DataFrame:
+        """The table over the years that need it: the model's, or for catch tables the catch's."""
+        of_catch = name in CATCH_TABLES
+        years, ages = self.catch.index.to_numpy() if of_catch else self.years, self.ages
+        if not isinstance(given, pd.DataFrame):
+            if given is None or np.shape(given) not in ((), ages.shape):
+                cause = f"give a table, one number, or one for each of the ages {span(ages)}."
+                raise TableError(name, cause)
+            given = pd.DataFrame(np.broadcast_to(given, (len(years), len(ages))), years, ages)
+        table = by_year_and_age(given, name)
+        if list(table.columns) not in [list(ages), *[list(self.catch.columns)] * of_catch]:
+            cause = (
+                f"its ages are {span(table.columns)}, but the catch and fleets have {span(ages)}."
+            )
+            raise TableError(name, cause, "ages", against="catch and fleets")
+        for year in np.setdiff1d(years, table.index)[:1]:
+            needs = "the catch covers" if of_catch else "the catch and fleets cover"
+            cause = (
+                f"{year} is missing: its years are {span(table.index)}, but {needs} {span(years)}."
+            )
+            raise TableError(
+                name, cause, "years", against="catch" if of_catch else "catch and fleets"
+            )
+        table = table.loc[years[0] : years[-1]]
+        refuse_where(table < 0, table, name, "cannot be negative")
+        if name in _SHARES:
+            refuse_where(table > 1 + 1e-6, table, name, "is a share, at most 1")
+        if not of_catch:
+            refuse_where(table.isna(), table, name, "must be known")
+        return table.reindex(columns=ages, fill_value=0.0)

@@ -1,0 +1,1 @@
+"""Food webs, fitted to the biomass and catch of each species."""

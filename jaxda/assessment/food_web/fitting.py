@@ -1,0 +1,151 @@
+"""Fitting a food web to series of biomass and catch."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxda.assessment.food_web.results import misfit
+from jaxda.core.modelling.observations import Observations
+from jaxda.core.modelling.space import Prior
+from jaxda.core.results.batch import batch
+from jaxda.core.results.fit import Fit
+from jaxda.core.results.method import Method
+from jaxda.core.results.verbs import fit
+from jaxda.core.runtime.arrays import Array
+from jaxda.core.runtime.errors import InputError
+from jaxda.models.food_web.model import FoodWeb
+from jaxda.models.food_web.terms import Term
+
+
+class FoodWebProblem(NamedTuple):
+    """A model with its data and priors. `fixed` are the parameters of other species' equations."""
+
+    model: FoodWeb
+    data: Observations
+    priors: dict[str, Prior]
+    fixed: list[str]
+
+    def fit(self, method: Method, **options: Any) -> Fit:
+        priors = {f"c[{name}]": prior for name, prior in self.priors.items()}
+        fixed = [f"c[{name}]" for name in self.fixed]
+        return fit(self.model, self.data, method, priors=priors, fixed=fixed, **options)
+
+    def search(
+        self, method: Method, name: str, centres: Sequence[float], seed: int = 0
+    ) -> pd.DataFrame:
+        """Fit once for each centre of one parameter's prior, as one batch with the same draws."""
+        if name not in self.priors or not np.all(np.asarray(centres) > 0):
+            raise InputError(f"search needs one of {list(self.priors)} and positive centres.")
+
+        def one(centre: Array) -> Fit:
+            priors = self.priors | {name: Prior(centre, self.priors[name].sd)}
+            return self._replace(priors=priors).fit(method, seed=seed)
+
+        found = batch(one, np.asarray(centres, float))
+        fits = [found[k] for k in range(len(centres))]
+        rows = [
+            {"centre": centre, "converged": bool(one.status.ok), **misfit(one)}
+            | dict(zip(self.model.names, one.optimum.point, strict=True))
+            for centre, one in zip(centres, fits, strict=True)
+        ]
+        return pd.DataFrame(rows).drop(columns=self.fixed)
+
+
+def set_up_food_web(
+    terms: Sequence[Term],
+    priors: Mapping[str, Prior],
+    biomass: pd.DataFrame,
+    catch: pd.DataFrame | None = None,
+    inflow: pd.DataFrame | None = None,
+    *,
+    species: Sequence[str] | None = None,
+    cv: Any = 0.3,
+    **settings: Any,
+) -> FoodWebProblem:
+    """Tables have a row for each year and a column for each species.
+
+    Args:
+        priors: one for each parameter that the terms name.
+        species: those to estimate. The others are controls, taken from the data.
+        cv: the relative error of the biomass: one number, or a table like it.
+        settings: any other fields of `FoodWeb`.
+    """
+    states = list(biomass.columns if species is None else species)
+    terms = [term for term in terms if set(term.roles()) & set(states)]
+    needed, names = (
+        list(dict.fromkeys(k for term in terms for k in term.needs[part])) for part in (0, 1)
+    )
+    for name in sorted({*needed, *states} - set(biomass.columns)):
+        raise InputError(f'There is no species "{name}"; the data have {list(biomass.columns)}.')
+    for name in sorted(set(names) - set(priors)):
+        raise InputError(f'The parameter "{name}" needs a prior.')
+    names = [name for name in priors if name in names]
+    catch, inflow = (
+        _checked(x, biomass, name) for name, x in {"catch": catch, "inflow": inflow}.items()
+    )
+    seen = biomass.astype(float)
+    if (
+        not (seen.iloc[0] > 0).all()
+        or (seen <= 0).any(axis=None)
+        or np.any(np.diff(seen.index) != 1)
+    ):
+        raise InputError(
+            "biomass needs consecutive years, values above zero or NaN, and a whole first year."
+        )
+
+    known = [name for name in needed if name not in states]
+    leading_up = {
+        "catch": catch[states],
+        "inflow": inflow[states],
+        "stocks": seen[known].interpolate(),
+    }
+    inputs = {name: np.vstack([x.values[:1], x.values[:-1]]) for name, x in leading_up.items()}
+    data = Observations(
+        seen[states].values, seen.index, inputs=inputs, sd=(cv * seen)[states].values
+    )
+    centres = [priors[name].centre for name in names]
+    model = FoodWeb(
+        tuple(states),
+        tuple(terms),
+        tuple(names),
+        centres,
+        seen[states].iloc[0],
+        seen[states].mean(),
+        known=tuple(known),
+    )
+    own = {
+        name for term in terms for k, role in term.roles().items() if k in states for name in role
+    }
+    model = dataclasses.replace(
+        model, **({"observation_cv": cv} if np.ndim(cv) == 0 else {}) | settings
+    )
+    return FoodWebProblem(
+        model, data, {k: priors[k] for k in names}, [k for k in names if k not in own]
+    )
+
+
+def posterior_as_prior(*fits: Fit) -> dict[str, Prior]:
+    """The estimates of earlier stages, to start a later one from."""
+    return {
+        row.parameter[2:-1]: Prior(row.estimate, row.sd / row.estimate)
+        for one in fits
+        for row in one.summary().itertuples()
+        if not row.fixed
+    }
+
+
+def _checked(table: pd.DataFrame | None, like: pd.DataFrame, name: str) -> pd.DataFrame:
+    """A species with no column has none. The last year's value is never used."""
+    table = pd.DataFrame(index=like.index) if table is None else table
+    for unknown in sorted(set(table.columns) - set(like.columns)):
+        raise InputError(f'{name} has a column "{unknown}", but biomass has {list(like.columns)}.')
+    table = table.reindex(like.index).reindex(columns=like.columns, fill_value=0.0).astype(float)
+    for row, column in np.argwhere(~(np.isfinite(table) & (table >= 0)).values[:-1])[:1]:
+        raise InputError(
+            f"The {name} of {like.columns[column]} in {like.index[row]} must be known and not "
+            f"negative, but is {table.iat[row, column]:g}."
+        )
+    return table

@@ -1,0 +1,95 @@
+"""The measures that Kvamsdal and Sandal (2014) report of a food web fitted with an ensemble."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxda.core.results.fit import Fit
+from jaxda.core.runtime.arrays import Array
+from jaxda.core.runtime.errors import InputError
+from jaxda.ensemble.augmentation import PATH
+from jaxda.models.food_web.model import FoodWeb
+
+
+def food_web_tables(fit: Fit) -> dict[str, pd.DataFrame]:
+    """`summary` by year and species, `estimates`, their `parameter_path`, `noise` and `scores`.
+
+    `gain` is the weight that an analysis gave a species' own observation.
+    """
+    model: Any = fit.model
+    members = _members(fit)
+    data, filtered, species = fit.observations, fit.filtered or fit, list(model.species)
+    by_year = {
+        "biomass": fit.mean["biomass"],
+        "biomass_sd": fit.sd["biomass"],
+        "observed": data.values,
+        "observed_sd": data.sd,
+        "gain": np.where(np.isnan(data.values), np.nan, (filtered.sd["stock"] / data.sd) ** 2),
+        "negative_members": np.round(
+            np.maximum(filtered.mean["negative"], fit.mean["negative"]) * members
+        ),
+    }
+    free, noise = np.array(model.names)[fit.space.free], noise_matrices(fit)
+    path = {"alpha": filtered.mean[PATH], "alpha_sd": filtered.sd[PATH]}
+    return {
+        "summary": _long({"year": fit.times, "species": species}, by_year),
+        "estimates": _estimates(fit),
+        "parameter_path": _long({"year": fit.times, "parameter": free}, path),
+        "noise": _long(
+            {"species": species, "other_species": species},
+            {"noise": noise.mean(0), "sd_over_time": noise.std(0)},
+        ),
+        "scores": pd.DataFrame(misfit(fit).items(), columns=["score", "value"]),
+    }
+
+
+def misfit(fit: Fit) -> dict[str, float]:
+    """BIC from the filter's innovations, and each species' mean of equation 21."""
+    observed, mean, sd = fit.observations.values, fit.mean["biomass"], fit.sd["biomass"]
+    rmsi = np.nanmean(np.hypot(observed - mean, sd) / mean, axis=0)
+    count = np.isfinite(observed).sum()
+    bic = np.nan if fit.nll is None else float(2 * fit.nll + fit.parameter_count * np.log(count))
+    species = fit.model.axes()["biomass"]["species"]
+    return {"BIC": bic} | {
+        f"RMSI of {name}": value for name, value in zip(species, rmsi, strict=True)
+    }
+
+
+def noise_matrices(fit: Fit) -> Array:
+    """At each time, the upper Cholesky factor of the analysis covariance over the mean state."""
+    filtered, members = (fit.filtered or fit).mean, _members(fit)
+    mean = filtered["stock"]
+    relative = (
+        (filtered["products"] / (mean[:, :, None] * mean[:, None]) - 1) * members / (members - 1)
+    )
+    return np.linalg.cholesky(relative + 1e-12 * np.eye(mean.shape[1])).mT
+
+
+def _estimates(fit: Fit) -> pd.DataFrame:
+    """α is log c. The c-interval reaches one standard error to each side, as in the paper."""
+    table = fit.summary().assign(parameter=fit.model.axes()["c"]["name"]).query("not fixed")
+    c, sd = table["estimate"], table["sd"] / table["estimate"]
+    columns = {
+        "alpha": np.log(c),
+        "alpha_sd": sd,
+        "c": c,
+        "c_low": c * np.exp(-sd),
+        "c_high": c * np.exp(sd),
+    }
+    return (
+        table[["parameter"]]
+        .assign(**columns, contraction=table["contraction"])
+        .reset_index(drop=True)
+    )
+
+
+def _long(axes: dict[str, Any], columns: dict[str, Array]) -> pd.DataFrame:
+    index = pd.MultiIndex.from_product(list(axes.values()), names=list(axes))
+    return pd.DataFrame({name: np.ravel(x) for name, x in columns.items()}, index).reset_index()
+
+
+def _members(fit: Any) -> int:
+    if fit.contraction is None or not isinstance(fit.model, FoodWeb):
+        raise InputError(f"This needs a food web fitted by an ensemble method, not {fit!r}.")
+    return int(fit.method.members)

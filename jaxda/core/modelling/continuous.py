@@ -1,0 +1,78 @@
+"""Models in continuous time: dx = drift dt + diffusion dB."""
+
+import abc
+import dataclasses
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+
+from jaxda.core.modelling.distributions import Distribution, Joint, Transformed
+from jaxda.core.modelling.layout import Layout
+from jaxda.core.modelling.model import Inputs, Model
+from jaxda.core.runtime.arrays import Array, PyTree, whole_number
+
+# Inputs through which a filter may put a noise of its own in place of the model's: a covariance
+# root, and the state at which it holds if it is to grow with the state.
+NOISE_ROOT, NOISE_REFERENCE = "noise root", "noise reference"
+
+
+class ContinuousModel(Model):
+    """Write `drift` and `diffusion` in place of `transition`.
+
+    Each interval between two observation times takes `substeps` equal steps.
+    """
+
+    substeps: int = eqx.field(static=True, default=12, kw_only=True)
+
+    @abc.abstractmethod
+    def drift(self, state: PyTree, inputs: Inputs) -> PyTree:
+        """The rate of change, laid out like the state."""
+
+    @abc.abstractmethod
+    def diffusion(self, state: PyTree, inputs: Inputs) -> PyTree:
+        """Each entry's noise over one unit of time, laid out like the state."""
+
+    def controls(self, inputs: Inputs) -> dict[str, Distribution]:
+        """Inputs that are uncertain. Each is drawn once an interval, and replaces that input."""
+        return {}
+
+    def step(self, state: PyTree, inputs: Inputs, shock: PyTree) -> PyTree:
+        """One substep of length `inputs.dt` from `inputs.time`. The default is Euler–Maruyama."""
+        rates = self.drift(state, inputs)
+        return jax.tree.map(
+            lambda x, rate, noise: x + inputs.dt * rate + noise, state, rates, shock
+        )
+
+    def transition(self, state: PyTree, inputs: Inputs) -> Transformed:
+        layout, controls, h = (
+            Layout.of(state),
+            Joint(**self.controls(inputs)),
+            inputs.dt / self.substeps,
+        )
+
+        def shock(x: PyTree, now: Inputs, draws: Array) -> PyTree:
+            if NOISE_ROOT not in now.known:
+                sds = self.diffusion(x, now)
+                return jax.tree.map(jnp.multiply, sds, layout.unflatten(jnp.sqrt(h) * draws))
+            noise = (jnp.sqrt(h) * now[NOISE_ROOT]) @ draws
+            if NOISE_REFERENCE in now.known:
+                noise *= layout.flatten(x) / now[NOISE_REFERENCE]
+            return layout.unflatten(noise)
+
+        def path(draws: dict[str, Array]) -> PyTree:
+            known = {**inputs.known, **controls.from_noise(draws["controls"])}
+
+            def advance(x: PyTree, given: tuple[Array, Array]) -> tuple[PyTree, None]:
+                now = dataclasses.replace(inputs, time=given[0], dt=h, known=known)
+                return self.step(x, now, shock(x, now, given[1])), None
+
+            times = inputs.time - h * jnp.arange(self.substeps, 0, -1)
+            return jax.lax.scan(advance, state, (times, draws["steps"]))[0]
+
+        return Transformed(
+            path, {"controls": controls.noise_size, "steps": (self.substeps, layout.size)}
+        )
+
+    def __check_init__(self) -> None:
+        whole_number(self.substeps, "substeps", at_least=1)

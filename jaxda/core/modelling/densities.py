@@ -1,0 +1,96 @@
+"""Distributions that are not normal, with independent entries. They suit observations."""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jax.scipy import special, stats
+
+from jaxda.core.modelling.distributions import Distribution, as_arrays
+from jaxda.core.modelling.normal import checked_sd
+from jaxda.core.runtime.arrays import Array, PyTree
+from jaxda.core.runtime.errors import InputError
+
+
+class Density(Distribution):
+    """Any log density. `function(value)` gives that of each entry; `typical` is a valid value."""
+
+    def __init__(self, function: Callable[[Array], Array], typical: Array) -> None:
+        self._function, self._typical = function, as_arrays(typical)
+
+    @property
+    def noise_size(self) -> int:
+        return self._typical.size
+
+    def from_noise(self, noise: Array) -> PyTree:
+        raise InputError("Nothing can be drawn from jaxda.Density, which only knows its density.")
+
+    @property
+    def is_linearisable(self) -> bool:
+        return False
+
+    def centre(self) -> PyTree:
+        return self._typical
+
+    def log_density(self, value: PyTree, present: PyTree = None) -> Array:
+        present = True if present is None else present
+        each = self._function(jnp.where(present, value, jax.lax.stop_gradient(self._typical)))
+        if jnp.shape(each) != self._typical.shape:
+            raise InputError(
+                f"Density needs a log density for each entry, of shape {self._typical.shape}, "
+                f"so that gaps can be left out. Its function gave shape {jnp.shape(each)}."
+            )
+        return jnp.sum(jnp.where(present, each, 0.0))
+
+    def misfit(self, value: PyTree, present: PyTree = None) -> Array:
+        """A bare density has no known centre. Others' values can fall further than a normal's."""
+        return jnp.zeros(()) if type(self) is Density else super().misfit(value, present) / 2
+
+
+class Poisson(Density):
+    """Counts with the given means."""
+
+    def __init__(self, rate: Array) -> None:
+        def log_mass(count: Array) -> Array:
+            mass = special.xlogy(count, self._typical) - self._typical - special.gammaln(count + 1)
+            return jnp.where(count < 0, -jnp.inf, mass)
+
+        super().__init__(log_mass, rate)
+
+    def from_noise(self, noise: Array) -> PyTree:
+        """The quantile that matches each draw, by bisection."""
+        rate = self._typical
+        level = special.ndtr(noise.reshape(rate.shape))
+
+        def halve(_: int, ends: tuple[Array, Array]) -> tuple[Array, Array]:
+            low, high = ends
+            middle = jnp.ceil((low + high) / 2)
+            enough = special.gammaincc(middle + 1, rate) >= level
+            return jnp.where(enough, low, middle), jnp.where(enough, middle, high)
+
+        reach = 10 * jnp.sqrt(rate) + 20
+        ends = jnp.maximum(jnp.floor(rate - reach), -1), jnp.ceil(rate + reach)
+        return jax.lax.fori_loop(0, 32, halve, ends)[1]
+
+    def as_written(self, noise: Array) -> PyTree:
+        return super().as_written(noise).astype(int)
+
+
+class StudentT(Density):
+    """Heavy tails, for data with outliers. `df` is the degrees of freedom."""
+
+    def __init__(self, location: Array, scale: Array, df: Array) -> None:
+        location = as_arrays(location)
+        self._scale, self._df = checked_sd(as_arrays(scale), location), df
+        super().__init__(lambda value: stats.t.logpdf(value, df, location, self._scale), location)
+
+    @property
+    def noise_size(self) -> int:
+        return 2 * self._typical.size
+
+    def from_noise(self, noise: Array) -> PyTree:
+        """Bailey's (1994) polar method, with its uniform draws taken from a normal pair."""
+        first, second = noise.reshape(2, *self._typical.shape)
+        square = first**2 + second**2
+        stretch = jnp.sqrt(self._df * jnp.expm1(square / self._df) / square)
+        return self._typical + self._scale * first * stretch

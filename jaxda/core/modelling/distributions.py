@@ -1,0 +1,212 @@
+"""What a model's methods return. Each distribution is a function of standard normal draws."""
+
+import abc
+from collections.abc import Callable, Mapping
+from typing import Any, TypeAlias
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxda.core.modelling.layout import Layout
+from jaxda.core.runtime.arrays import Array, PyTree, is_traced, real
+from jaxda.core.runtime.errors import InputError
+
+Shape: TypeAlias = int | tuple[int, ...]
+
+
+class Distribution(abc.ABC):
+    """A random array, or a random pytree of arrays."""
+
+    @property
+    @abc.abstractmethod
+    def noise_size(self) -> int:
+        """How many standard normal draws make one value."""
+
+    @abc.abstractmethod
+    def from_noise(self, noise: Array) -> PyTree:
+        """The value that a vector of standard normal draws maps to."""
+
+    def centre(self) -> PyTree:
+        """The value when every draw is zero."""
+        return self.from_noise(jnp.zeros(self.noise_size))
+
+    def as_written(self, noise: Array) -> PyTree:
+        """A value whose types, and whose dependence on the draws, are those the model gave it."""
+        spread = jnp.sum(noise) if self.noise_size else 0.0
+        return jax.tree.map(lambda leaf: jnp.asarray(leaf, float) + spread, self.centre())
+
+    @property
+    def is_linearisable(self) -> bool:
+        """Whether the slope of `from_noise` at zero describes the spread."""
+        return True
+
+    def log_density(self, value: PyTree, present: PyTree = None) -> Array:
+        """The log density of the entries that `present` marks, or of all."""
+        raise InputError(
+            f"This method needs densities, and jaxda.{type(self).__name__} has none. Describe "
+            "the noise with jaxda.Normal, or use a method that needs only draws or centres: an "
+            'ensemble, or Variational(cost="plain").'
+        )
+
+    def misfit(self, value: PyTree, present: PyTree = None) -> Array:
+        """Twice the fall in log density from the centre: about 1 an entry for a typical value."""
+        return 2 * (self.log_density(self.centre(), present) - self.log_density(value, present))
+
+    def standardise(self, value: PyTree) -> PyTree:
+        """The standard normal draws that lead to `value`, laid out like it."""
+        raise InputError(f"Process residuals need normal noise, not jaxda.{type(self).__name__}.")
+
+    def latent_gaps(self, present: PyTree) -> Array:
+        """What missing entries add to the log density if they are kept as latent variables.
+
+        Laplace includes it while it finds the mode and the curvature, and then takes it out.
+        Integrating them out exactly, which is the default, adds nothing.
+        """
+        return jnp.zeros(())
+
+
+class Transformed(Distribution):
+    """Any function of standard normal draws, for noise that enters inside the dynamics.
+
+    `draws` is the shape of the array that `function` receives, or a dictionary of shapes.
+    """
+
+    def __init__(
+        self, function: Callable[[PyTree], PyTree], draws: Shape | Mapping[str, Shape]
+    ) -> None:
+        self._function = function
+        if isinstance(draws, Mapping):
+            self._draws = Layout.of({name: np.empty(shape) for name, shape in draws.items()})
+        else:
+            self._draws = Layout.of(np.empty(draws))
+
+    @property
+    def noise_size(self) -> int:
+        return self._draws.size
+
+    def from_noise(self, noise: Array) -> PyTree:
+        return as_arrays(self._function(self._draws.unflatten(noise)))
+
+    def as_written(self, noise: Array) -> PyTree:
+        return as_arrays(self._function(self._draws.unflatten(noise)), dtype=None)
+
+
+class Exact(Distribution):
+    """A value with no noise at all, such as the next state of a deterministic model."""
+
+    def __init__(self, value: PyTree) -> None:
+        self._value, self._written = as_arrays(value), value
+
+    @property
+    def noise_size(self) -> int:
+        return 0
+
+    def from_noise(self, noise: Array) -> PyTree:
+        return self._value
+
+    def as_written(self, noise: Array) -> PyTree:
+        return as_arrays(self._written, dtype=None)
+
+
+class Flat(Distribution):
+    """No knowledge at all, for a first state. `guess` gives its shape and starts the search.
+
+    The density is `exp(log_height)` everywhere.
+    """
+
+    def __init__(self, guess: PyTree, log_height: float = 0.0) -> None:
+        self._guess, self._log_height = as_arrays(guess), log_height
+
+    @property
+    def noise_size(self) -> int:
+        return Layout.of(self._guess).size
+
+    def from_noise(self, noise: Array) -> PyTree:
+        raise InputError(
+            "Nothing can be drawn from a flat distribution. To simulate or to run an ensemble, "
+            "give the first state a proper one, such as jaxda.Normal."
+        )
+
+    def centre(self) -> PyTree:
+        return self._guess
+
+    def log_density(self, value: PyTree, present: PyTree = None) -> Array:
+        return jnp.asarray(self._log_height, float)
+
+
+class Joint(Distribution):
+    """A dictionary of named parts, drawn in the order given.
+
+    A part is a distribution, or a function from the dictionary of earlier parts to one:
+    `Joint(x=Normal(0, 1), y=lambda known: Normal(known["x"], 1))`.
+    """
+
+    def __init__(self, **parts: Distribution | Callable[[dict[str, PyTree]], Distribution]) -> None:
+        self._parts = parts
+
+    @property
+    def noise_size(self) -> int:
+        centre = self.centre()
+        return sum(self._given(name, centre).noise_size for name in self._parts)
+
+    def from_noise(self, noise: Array) -> PyTree:
+        known: dict[str, PyTree] = {}
+        for name in self._parts:
+            part = self._given(name, known)
+            known[name], noise = part.from_noise(noise[: part.noise_size]), noise[part.noise_size :]
+        return known
+
+    def as_written(self, noise: Array) -> PyTree:
+        written: dict[str, PyTree] = {}
+        for name in self._parts:
+            part = self._given(name, as_arrays(written))
+            written[name] = part.as_written(noise[: part.noise_size])
+        return written
+
+    def centre(self) -> PyTree:
+        known: dict[str, PyTree] = {}
+        for name in self._parts:
+            known[name] = self._given(name, known).centre()
+        return known
+
+    def log_density(self, value: PyTree, present: PyTree = None) -> Array:
+        if present is not None and any(map(callable, self._parts.values())):
+            raise InputError("Observations may be missing, so one cannot depend on another.")
+        return sum(
+            self._given(name, value).log_density(value[name], present and present[name])
+            for name in self._parts
+        )
+
+    def misfit(self, value: PyTree, present: PyTree = None) -> Array:
+        return sum(
+            self._given(name, value).misfit(value[name], present and present[name])
+            for name in self._parts
+        )
+
+    def standardise(self, value: PyTree) -> PyTree:
+        return {name: self._given(name, value).standardise(value[name]) for name in self._parts}
+
+    @property
+    def is_linearisable(self) -> bool:
+        centre = self.centre()
+        return all(self._given(name, centre).is_linearisable for name in self._parts)
+
+    def _given(self, name: str, known: dict[str, PyTree]) -> Distribution:
+        part = self._parts[name]
+        return part if isinstance(part, Distribution) else part(dict(known))
+
+
+def as_arrays(tree: PyTree, dtype: Any = float) -> PyTree:
+    """A list of numbers means a vector, not a pytree of scalars. A dictionary keeps its order."""
+
+    def convert(node: Any) -> PyTree:
+        if type(node) is dict:
+            return {key: as_arrays(part, dtype) for key, part in node.items()}
+        xp = jnp if is_traced(node) else np
+        array = node if hasattr(node, "dtype") and xp is jnp else xp.asarray(node)
+        return xp.asarray(real(array, "A value in one of the model's distributions"), dtype)
+
+    return jax.tree.map(
+        convert, tree, is_leaf=lambda node: isinstance(node, list) or type(node) is dict
+    )

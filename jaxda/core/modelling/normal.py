@@ -1,0 +1,173 @@
+"""The normal distribution."""
+
+import math
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxda.core.modelling.distributions import Distribution, as_arrays
+from jaxda.core.modelling.layout import Layout
+from jaxda.core.modelling.ordering import (
+    flat_positions,
+    lost_orders,
+    written_orders,
+    written_positions,
+)
+from jaxda.core.runtime.arrays import Array, PyTree, is_traced
+from jaxda.core.runtime.errors import InputError
+from jaxda.core.runtime.linalg import inverse_lower, inverse_root, lower_root
+
+LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
+
+
+class Normal(Distribution):
+    """A normal distribution, given by standard deviations or by a Cholesky factor.
+
+    `mean` is an array or a pytree. `sd` broadcasts against it, and may be one value for a whole
+    pytree. `correlation` goes with `sd`, and `cholesky`, the lower factor of the covariance,
+    replaces both. The two matrices span all entries, flattened in the order in which `mean` is
+    written. JAX sorts the keys of a dictionary that it hands on, such as the state; where that
+    leaves the order in doubt, write the dictionary out in the order of `initial`.
+    """
+
+    def __init__(
+        self, mean: PyTree, sd: PyTree = None, *, correlation: Array = None, cholesky: Array = None
+    ) -> None:
+        if (sd is None) == (cholesky is None) or (sd is None and correlation is not None):
+            raise InputError("Normal needs either sd, with any correlation, or cholesky alone.")
+        self.mean = as_arrays(mean)
+        self._layout = Layout.of(self.mean)
+        size = self._layout.size
+        self._sd = None if sd is None else checked_sd(as_arrays(sd), self.mean)
+        self._cholesky = None if cholesky is None else _checked_factor(cholesky, size)
+        self._correlation = None if correlation is None else _checked_correlation(correlation, size)
+        if len(self._layout.names) > 1 and (cholesky is not None or correlation is not None):
+            self._refuse_lost_order(cholesky if correlation is None else correlation)
+            self._sort_matrix(mean)
+
+    @property
+    def noise_size(self) -> int:
+        return self._layout.size
+
+    @property
+    def scale(self) -> Array:
+        """The flat standard deviations if entries are independent, else the Cholesky factor."""
+        if self._sd is None:
+            return self._cholesky
+        sd = self._layout.flatten(self._sd)
+        if self._correlation is None:
+            return sd
+        return sd[:, None] * jnp.tril(
+            self._correlation @ inverse_root(jnp.asarray(self._correlation)).T
+        )
+
+    def from_noise(self, noise: Array) -> PyTree:
+        if self._sd is None or self._correlation is not None:
+            return jax.tree.map(jnp.add, self.mean, self._layout.unflatten(self.scale @ noise))
+        parts = self._layout.unflatten(noise)
+        return jax.tree.map(lambda mean, sd, z: mean + sd * z, self.mean, self._sd, parts)
+
+    def centre(self) -> PyTree:
+        return self.mean
+
+    def log_density(self, value: PyTree, present: PyTree = None) -> Array:
+        squares, log_volume = self._squares_and_volume(value, present)
+        return -0.5 * squares - log_volume
+
+    def misfit(self, value: PyTree, present: PyTree = None) -> Array:
+        return self._squares_and_volume(value, present)[0]
+
+    def _squares_and_volume(self, value: PyTree, present: PyTree) -> tuple[Array, Array]:
+        flatten, size = self._layout.flatten, self._layout.size
+        z = flatten(value) - flatten(self.mean)
+        sd = jnp.ones(size) if self._sd is None else flatten(self._sd)
+        if present is not None:
+            present = flatten(present) > 0
+            z, sd, size = jnp.where(present, z, 0.0), jnp.where(present, sd, 1.0), present.sum()
+        z, log_volume = z * (1 / sd), jnp.sum(jnp.log(sd))
+        if (whitener := self._whitener(present)) is not None:
+            z = whitener @ z
+            log_volume -= jnp.sum(jnp.log(jnp.abs(jnp.sum(whitener * np.eye(len(z)), axis=1))))
+        return jnp.sum(z * z), log_volume + size * LOG_ROOT_TWO_PI
+
+    def standardise(self, value: PyTree) -> PyTree:
+        scale, z = self.scale, self._layout.flatten(value) - self._layout.flatten(self.mean)
+        return self._layout.unflatten(z / scale if scale.ndim == 1 else inverse_lower(scale) @ z)
+
+    def _sort_matrix(self, written: PyTree) -> None:
+        """From the order in which the mean was written to that of the flat vector."""
+        if not written_orders(written):
+            return
+        order = np.argsort(flat_positions(written, self._layout))
+        if self._cholesky is not None:
+            self._cholesky = lower_root(self._cholesky[order])
+        if self._correlation is not None:
+            self._correlation = self._correlation[np.ix_(order, order)]
+
+    def _refuse_lost_order(self, matrix: Array) -> None:
+        """Unless the matrix means the same in either order."""
+        lost = lost_orders(self.mean)
+        if not lost or (self._cholesky is None and self._layout.size == 2):
+            return
+        if not is_traced(matrix):
+            matrix, order = np.asarray(matrix), written_positions(self._layout, lost)
+            joint = matrix if self._cholesky is None else matrix @ matrix.T
+            if np.allclose(joint[np.ix_(order, order)], joint, rtol=1e-12, atol=0):
+                return
+        written = ", ".join(f'"{key}": ...' for key in lost[0])
+        raise InputError(
+            f"The order of a Normal's matrix is ambiguous: its mean has the keys "
+            f"{sorted(lost[0])}, perhaps because JAX sorted them, but the model first wrote "
+            f"{list(lost[0])}. Write the mean out as {{{written}}}, with the matrix to match."
+        )
+
+    def _whitener(self, present: Array | None) -> Array | None:
+        """The triangular matrix that makes the entries that are present independent."""
+        if self._cholesky is not None and present is None:
+            return inverse_lower(self._cholesky)
+        joint = self._correlation if self._cholesky is None else self._cholesky @ self._cholesky.T
+        if joint is not None and present is not None:
+            joint = jnp.where(present[:, None] & present, joint, np.eye(len(present)))
+        return None if joint is None else inverse_root(jnp.asarray(joint))
+
+
+def checked_sd(sd: PyTree, mean: PyTree) -> PyTree:
+    """`sd` with the structure of `mean`. A negative value that is traced becomes NaN."""
+
+    def spread_over(value: Array, part: PyTree) -> PyTree:
+        if not is_traced(value) and np.any(value < 0):
+            raise InputError(f"A standard deviation cannot be negative, but is {value.min():g}.")
+        value = jnp.where(value < 0, jnp.nan, value)
+        return jax.tree.map(lambda leaf: jnp.broadcast_to(value, leaf.shape), part)
+
+    try:
+        return jax.tree.map(spread_over, sd, mean)
+    except InputError:
+        raise
+    except (TypeError, ValueError):
+        raise InputError(
+            f"Normal has {Layout.of(sd, 'sd')}, which does not fit {Layout.of(mean, 'mean')}. "
+            "For correlated values, pass cholesky= instead."
+        ) from None
+
+
+def _checked_factor(factor: Array, size: int) -> Array:
+    """A covariance passed in place of its factor is refused, or becomes NaN if traced."""
+    factor = as_arrays(factor)
+    if factor.shape != (size, size):
+        raise InputError(f"cholesky must have shape {(size, size)}, but has {factor.shape}.")
+    if not is_traced(factor) and np.any(np.abs(np.triu(factor, 1)) > 0):
+        raise InputError("cholesky must be lower triangular: pass the factor of the covariance.")
+    return jnp.where(jnp.any(jnp.triu(factor, 1) != 0), jnp.nan, factor)
+
+
+def _checked_correlation(matrix: Array, size: int) -> Array:
+    matrix = as_arrays(matrix)
+    if matrix.shape != (size, size):
+        raise InputError(f"correlation must have shape {(size, size)}, but has {matrix.shape}.")
+    if not is_traced(matrix):
+        proper = np.allclose(matrix, matrix.T) and np.allclose(np.diagonal(matrix), 1)
+        if not (proper and np.linalg.eigvalsh(matrix)[0] > 0):
+            raise InputError("correlation must be positive definite, with ones on its diagonal.")
+    return matrix

@@ -1,0 +1,98 @@
+"""Drawing states and observations from a model."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxda.core.modelling.model import Model
+from jaxda.core.modelling.observations import Observations, replaced
+from jaxda.core.modelling.system import Row, System, prepare, rows_of
+from jaxda.core.runtime.arrays import Array, PyTree, is_traced, to_host, whole_number
+from jaxda.core.runtime.compiled import compiled
+from jaxda.core.runtime.errors import EstimationError, InputError
+from jaxda.core.runtime.random import Purpose, checked_seed, standard_normal
+
+
+class Simulation(eqx.Module):
+    """One path of a model. `states` has the structure of the model's state, time first."""
+
+    states: PyTree
+    derived: dict[str, Array]
+    observations: Observations
+
+
+def simulate(
+    model: Model,
+    steps: int | None = None,
+    *,
+    times: Any = None,
+    inputs: Mapping[str, Any] | None = None,
+    like: Observations | None = None,
+    seed: int | Array = 0,
+) -> Simulation:
+    """Draw one path at `steps` evenly spaced times, at the given `times`, or `like` some data.
+
+    With `like`, the new observations take the times, inputs, errors and gaps of those data.
+    """
+    if sum(choice is not None for choice in (steps, times, like)) != 1:
+        raise InputError("simulate needs exactly one of steps, times and like.")
+    if like is not None and inputs is not None:
+        raise InputError("simulate takes its inputs from like, so inputs cannot be given too.")
+    if like is None:
+        count = np.size(times) if steps is None else whole_number(steps, "steps", at_least=1)
+        template = Observations(np.zeros(count), times, inputs=inputs)
+    else:
+        template = like
+    model, template = prepare(model, template)
+    states, derived, values, finite = to_host(
+        compiled(_draw)(model, template, checked_seed(seed), like is not None)
+    )
+    if not is_traced(finite) and not finite.all():
+        rows = rows_of(model, template)
+        System(model, rows).try_out(rows.take(finite.argmin()))
+        raise EstimationError(
+            f"The simulation turned NaN or infinite at {model.time_name} "
+            f"{rows.time[finite.argmin()]:g}."
+        )
+    observations = Observations(values, template.times, inputs=template.inputs, sd=template.sd)
+    return Simulation(states, derived, replaced(observations, labels=template.labels))
+
+
+def _draw(model: Model, template: Observations, seed: Array, keep_gaps: bool) -> tuple[Any, ...]:
+    rows = rows_of(model, template)
+    system = System(model, rows, template.layout if keep_gaps else None, analysed=False)
+    layouts, steps = system.layouts, len(template)
+
+    def noise(purpose: Purpose, step: int, size: int, count: int) -> Array:
+        return standard_normal(seed, purpose, step, size, count).T
+
+    def advance(history: Array, given: tuple[Row, Array]) -> tuple[Array, Array]:
+        row, draws = given
+        state = layouts.state.flatten(system.transition(history, row).from_noise(draws))
+        return jnp.concatenate([state[None], history[:-1]]), state
+
+    def observe(state: Array, row: Row, draws: Array) -> Array:
+        return layouts.observed.flatten(system.observe(state, row).from_noise(draws))
+
+    first_draws = noise(Purpose.TRUE_STATE, 0, layouts.initial_noise, 1)[0]
+    first = layouts.state.flatten(model.initial().from_noise(first_draws))
+    later_rows = rows.take(slice(1, None))
+    later_draws = noise(Purpose.TRUE_STATE, 1, layouts.transition_noise, steps - 1)
+    _, later = jax.lax.scan(
+        advance, jnp.tile(first, (model.lookback, 1)), (later_rows, later_draws)
+    )
+    states = jnp.concatenate([first[None], later])
+
+    errors = noise(Purpose.TRUE_OBSERVATION, 0, layouts.observation_noise, steps)
+    values = jax.vmap(observe)(states, rows, errors)
+    gaps = jnp.isnan(rows.observed) if keep_gaps else False
+    return (
+        layouts.state.unflatten(states, axis=1),
+        jax.vmap(system.derived)(states, rows),
+        layouts.observed.unflatten(jnp.where(gaps, jnp.nan, values), axis=1),
+        jnp.isfinite(states).all(axis=1) & (jnp.isfinite(values) | gaps).all(axis=1),
+    )

@@ -1,0 +1,206 @@
+"""The parameters of one fit, as the free and unconstrained vector that optimisers see."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import numpy as np
+
+from jaxda.core.modelling.interval import Interval
+from jaxda.core.modelling.labelled.alignment import arranged, axes_of
+from jaxda.core.modelling.model import Model
+from jaxda.core.modelling.normal import LOG_ROOT_TWO_PI
+from jaxda.core.modelling.parameters import constraints, parts_of, values_of
+from jaxda.core.runtime.arrays import Array, float_array, is_traced, namespace
+from jaxda.core.runtime.errors import InputError
+
+
+class Prior(NamedTuple):
+    """A normal prior on a parameter's unconstrained scale, around `centre` in natural units.
+
+    For a positive parameter that is a log-normal with median `centre`, and `sd` is about its
+    coefficient of variation. For a bounded one, `sd` is on the logit scale.
+    """
+
+    centre: Any
+    sd: Any
+
+
+class Space(eqx.Module):
+    """Each array has an entry for each number in the model's `fields`, fixed or free.
+
+    Holding an entry changes no shape, so it compiles nothing. `prior_sd` is infinite for none.
+    """
+
+    fields: tuple[str, ...] = eqx.field(static=True)
+    labels: tuple[str, ...] = eqx.field(static=True)
+    start: Array
+    free: Array
+    declared: Interval
+    allowed: Interval
+    prior_mean: Array
+    prior_sd: Array
+
+    @classmethod
+    def of(
+        cls,
+        model: Model,
+        fixed: Iterable[str] | Mapping[str, Any],
+        free: Iterable[str],
+        bounds: Mapping[str, tuple[Any, Any]],
+        priors: Mapping[str, Prior],
+    ) -> "Space":
+        declared, free = constraints(model), _names(free)
+        for unknown in sorted(set(free) - set(declared)):
+            raise InputError(f'free names "{unknown}", but the parameters are {list(declared)}.')
+        fields = tuple(name for name, rule in declared.items() if not rule.fixed or name in free)
+        axes = model.axes()
+        entries = [
+            (name, label) for name in fields for label in _labels(model, name, axes.get(name))
+        ]
+        if not entries:
+            raise InputError(f"{type(model).__name__} has no parameter to estimate.")
+        low, high = np.array([(declared[name].low, declared[name].high) for name, _ in entries]).T
+        size, limits = len(entries), Interval(low, high, np.ones(len(entries)))
+        labels, start = tuple(label for _, label in entries), values_of(model, fields)
+        unit = namespace(start).maximum(abs(start), 1.0)
+        none = np.zeros(size), np.full(size, np.inf)
+        space = cls(
+            fields, labels, start, np.ones(size, bool), limits, Interval(low, high, unit), *none
+        )
+        for name, (lowest, highest) in bounds.items():
+            space = space._bounded(name, lowest, highest)
+        for name, prior in priors.items():
+            space = space._with_prior(name, prior)
+        for name in _names(fixed):
+            if name in fields or name not in declared or isinstance(fixed, Mapping):
+                space = space.holding(name, fixed[name] if isinstance(fixed, Mapping) else None)
+        return space._checked()
+
+    @classmethod
+    def empty(cls) -> "Space":
+        none = np.zeros(0)
+        ends = Interval(none, none, none)
+        return cls((), (), none, none > 0, ends, ends, none, none)
+
+    def natural(self, point: Array) -> Array:
+        return namespace(self, point).where(self.free, self.allowed.natural(point), self.start)
+
+    def slope(self, point: Array) -> Array:
+        """The derivative of each natural value in its unconstrained one."""
+        return self.free * self.allowed.slope(self.allowed.natural(point))
+
+    @property
+    def first_point(self) -> Array:
+        return self.allowed.unconstrained(self.allowed.inside(self.start))
+
+    def penalty(self, values: Array) -> tuple[Array, Array]:
+        """The priors' negative log density, and its gradient in the natural values."""
+        xp = namespace(self, values)
+        used = self.free & xp.isfinite(self.prior_sd)
+        values, sd = self.declared.inside(values), xp.where(used, self.prior_sd, 1.0)
+        z = used * (self.declared.unconstrained(values) - self.prior_mean) / sd
+        total = xp.sum(used * (z**2 / 2 + xp.log(sd) + LOG_ROOT_TWO_PI))
+        return total, z / sd / self.declared.slope(values)
+
+    def holding(self, name: str, value: Any = None) -> "Space":
+        """The space with `name` fixed, at `value` if one is given."""
+        chosen = self.select(name)
+        start = self.start if value is None else self._set(self.start, name, value, "value")
+        if not is_traced(start):
+            outside = ~((start >= self.declared.low) & (start <= self.declared.high))
+            for k in np.flatnonzero(chosen & (outside | np.isinf(start)))[:1]:
+                raise InputError(f"{self.labels[k]} cannot take the value {start[k]:g}.")
+        return eqx.tree_at(lambda s: (s.start, s.free), self, (start, self.free & ~chosen))
+
+    def starting_at(self, values: Array) -> "Space":
+        return eqx.tree_at(lambda space: space.start, self, values)
+
+    def checked_start(self, start: Mapping[str, Any] | Array, otherwise: Array) -> Array:
+        """A user's starting values, by name or as one vector. `otherwise` fills in the rest."""
+        if hasattr(start, "keys"):  # a dictionary, or a pandas series
+            values = otherwise
+            for name in start.keys():  # noqa: SIM118
+                values = self._set(values, name, start[name], "start")
+        else:
+            values = float_array(start, "start")
+        if values.shape not in ((), self.start.shape):
+            raise InputError(
+                f"start needs values by name, or one for each of {list(self.labels)}, but has "
+                f"shape {values.shape}."
+            )
+        inside = (values >= self.declared.low) & (values <= self.declared.high)
+        for k in np.flatnonzero(self.free & ~inside)[:1]:
+            raise InputError(f"{self.labels[k]} cannot start at {np.resize(values, k + 1)[k]:g}.")
+        return values
+
+    def select(self, name: str) -> Array:
+        """The entries that a parameter's name, or one entry's label, stands for."""
+        chosen = np.array([label == name or label.startswith(f"{name}[") for label in self.labels])
+        if not chosen.any():
+            names = list(dict.fromkeys(label.partition("[")[0] for label in self.labels))
+            raise InputError(f'"{name}" is not among the parameters being estimated: {names}.')
+        return chosen
+
+    def _set(self, array: Array, name: str, value: Any, what: str) -> Array:
+        chosen, whose = self.select(name), f"The {what} of {name}"
+        entries = (label.partition("[")[2][:-1] for label in np.array(self.labels)[chosen])
+        value = arranged(float_array(value, whose), axes_of(value), ((None, tuple(entries)),), name)
+        value = value.ravel()
+        if value.size not in (1, chosen.sum()):
+            raise InputError(
+                f"The {what} of {name} needs 1 or {chosen.sum()} numbers, but has {value.size}."
+            )
+        position = np.clip(np.cumsum(chosen) - 1, 0, value.size - 1)
+        return namespace(array, value).where(chosen, value[position], array)
+
+    def _bounded(self, name: str, lowest: Any, highest: Any) -> "Space":
+        low, high, unit = self.allowed
+        if lowest is not None:
+            low = np.maximum(low, self._set(low, name, lowest, "lower bound"))
+        if highest is not None:
+            high = np.minimum(high, self._set(high, name, highest, "upper bound"))
+        if not np.all(low < high):
+            raise InputError(f"The bounds {(lowest, highest)} leave {name} no room.")
+        return eqx.tree_at(lambda space: space.allowed, self, Interval(low, high, unit))
+
+    def _with_prior(self, name: str, prior: Prior) -> "Space":
+        if not isinstance(prior, Prior):
+            raise InputError(f"The prior of {name} must be a jaxda.Prior, but is {prior!r}.")
+        centre = self._set(self.declared.natural(self.prior_mean), name, prior.centre, "prior")
+        sd = self._set(self.prior_sd, name, prior.sd, "prior's sd")
+        if not is_traced((centre, sd)) and not (
+            np.all(sd > 0) and self.declared.holds(centre).all()
+        ):
+            raise InputError(
+                f"The prior of {name} needs a positive sd and a centre that the parameter can "
+                f"take, in natural units, but is {prior}."
+            )
+        mean = self.declared.unconstrained(centre)
+        return eqx.tree_at(lambda s: (s.prior_mean, s.prior_sd), self, (mean, sd))
+
+    def _checked(self) -> "Space":
+        if not is_traced(self.start):
+            for k in np.flatnonzero(self.free & ~self.declared.holds(self.start))[:1]:
+                raise InputError(
+                    f"{self.labels[k]} starts at its limit, {self.start[k]:g}, which a search "
+                    "cannot leave. Start it inside, or list it under fixed."
+                )
+        return self
+
+
+def _names(names: Iterable[str]) -> list[str]:
+    return [names] if isinstance(names, str) else list(names)
+
+
+def _labels(model: Model, field: str, axes: Any) -> list[str]:
+    value = getattr(model, field)
+    parts = parts_of(model, (field,))
+    if hasattr(value, "shape") and value.ndim == 0:
+        return [field]
+    if axes and hasattr(value, "shape"):
+        ticks = list(axes.values())
+        if tuple(map(len, ticks)) == value.shape:
+            cells = (map(list.__getitem__, map(list, ticks), i) for i in np.ndindex(value.shape))
+            return [f"{field}[{', '.join(map(str, cell))}]" for cell in cells]
+    return [f"{field}[{k}]" for k in range(sum(part.size for part in parts))]

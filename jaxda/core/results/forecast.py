@@ -1,0 +1,36 @@
+"""Predictions ahead: the estimates at later times whose observations are all missing."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxda.core.modelling.observations import Observations
+from jaxda.core.modelling.system import following
+from jaxda.core.results.result import Result, join_observations
+from jaxda.core.results.verbs import assimilate
+from jaxda.core.runtime.arrays import whole_number
+from jaxda.core.runtime.errors import InputError
+
+
+def forecast(result: Result, steps: int, inputs: Mapping[str, Any]) -> Result:
+    data, steps = result.observations, whole_number(steps, "steps", at_least=1)
+    if set(inputs) != set(data.inputs):
+        raise InputError(
+            f"A forecast needs the inputs {sorted(data.inputs)} for its {steps} times, "
+            f"but has {sorted(inputs)}."
+        )
+    interval = 1 if result.model.time_step == 1 else result.model.time_step
+    gaps = jax.tree.map(lambda series: np.full((steps, *series.shape[1:]), np.nan), data.values)
+    times = data.times[-1] + interval * np.arange(1, steps + 1)
+    later = Observations(gaps, times, inputs=inputs, sd=None if data.sd is None else gaps)
+    later = following(result.model, data, later)
+    whole = assimilate(
+        result.model, join_observations(data, later), result.method, seed=result.seed
+    )
+    series = {name: getattr(whole, name) for name in ("mean", "sd", "predicted", "members")}
+    ahead = jax.tree.map(lambda values: values[-steps:], series)
+    none: dict[str, Any] = dict.fromkeys(("filtered", "checkpoint", "nll", "posterior", "symptoms"))
+    return dataclasses.replace(whole, observations=later, **ahead, **none)

@@ -1,0 +1,73 @@
+"""A normal distribution over a whole path, held as a Markov chain."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from jaxda.core.runtime.arrays import Array
+
+
+class Chain(NamedTuple):
+    """x[t] = gain[t] (x[t−1], …, x[t−L]) + root[t] z[t], with z standard normal.
+
+    The shapes are (T, n, L n) and (T, n, n). Its precision matrix is block-banded.
+    """
+
+    gain: Array
+    root: Array
+
+    def path(self, noise: Array) -> Array:
+        """The path (T, n) that the draws z lead to."""
+        n, span = self.gain.shape[1:]
+
+        def step(history: Array, given: tuple[Array, Array]) -> tuple[Array, Array]:
+            gain, shock = given
+            state = gain @ history + shock
+            return jnp.concatenate([state, history[: span - n]]), state
+
+        shocks = jnp.einsum("tij,tj->ti", self.root, noise)
+        return jax.lax.scan(step, jnp.zeros(span), (self.gain, shocks))[1]
+
+    def times_covariance(self, vector: Array) -> Array:
+        """Σ v for v of shape (T, n): `path` after its own transpose."""
+        n, span = self.gain.shape[1:]
+
+        def step(later: Array, given: tuple[Array, Array]) -> tuple[Array, Array]:
+            gain, entry = given
+            total = entry + later[:n]
+            return total @ gain + jnp.pad(later[n:], (0, n)), total
+
+        totals = jax.lax.scan(step, jnp.zeros(span), (self.gain, vector), reverse=True)[1]
+        return self.path(jnp.einsum("tij,ti->tj", self.root, totals))
+
+    def covariances(self) -> Array:
+        """The covariance of each window (x[t], …, x[t−L]): the band that Takahashi's rule gives."""
+        span = self.gain.shape[2]
+
+        def step(history: Array, given: tuple[Array, Array]) -> tuple[Array, Array]:
+            gain, own = given
+            cross = gain @ history
+            window = jnp.block([[cross @ gain.T + own, cross], [cross.T, history]])
+            return window[:span, :span], window
+
+        own = self.root @ self.root.mT
+        return jax.lax.scan(step, jnp.zeros((span, span)), (self.gain, own))[1]
+
+
+class Posterior(NamedTuple):
+    """Flat states: mean + chain.path(z) + shift w, where the first draws in w move the parameters.
+
+    With `loading` (T, n, k), the chain runs backwards in time and that maps it to the states.
+    """
+
+    mean: Array
+    chain: Chain
+    shift: Array
+    loading: Array | None = None
+
+    def path(self, state_noise: Array, shared_noise: Array) -> Array:
+        deviation = self.chain.path(state_noise)
+        if self.loading is not None:
+            deviation = jnp.einsum("tij,tj->ti", self.loading, deviation[::-1])
+        return self.mean + deviation + self.shift @ shared_noise

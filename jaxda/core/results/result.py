@@ -1,0 +1,198 @@
+"""What an estimator returns."""
+
+import dataclasses
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+
+import equinox as eqx
+import jax
+import numpy as np
+
+from jaxda.core.modelling.model import Model
+from jaxda.core.modelling.observations import Observations, replaced
+from jaxda.core.modelling.system import System, following, prepare, rows_of
+from jaxda.core.results.doubts import doubts
+from jaxda.core.results.method import Method
+from jaxda.core.results.posterior import Posterior
+from jaxda.core.results.status import Status
+from jaxda.core.runtime.arrays import Array, PyTree, is_traced
+from jaxda.core.runtime.errors import EstimationError, InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+    from matplotlib.figure import Figure
+
+TAKE_ONE = "This is a batch of runs. Take one first, as in batch[0]."
+
+
+class Moments(NamedTuple):
+    """Means and standard deviations by name, each with time as its first axis."""
+
+    mean: dict[str, Array]
+    sd: dict[str, Array]
+
+
+class Result(eqx.Module):
+    """Estimated states, with everything that was used to get them.
+
+    Attributes:
+        mean, sd: the state and the model's derived quantities by name, time first.
+            A state that is one bare array is called "state".
+        predicted: each observation as forecast before it was used, its own error included.
+        filtered: for a smoother, the estimates from the data up to each time alone.
+        members: if kept, arrays of shape (time, ..., member).
+        checkpoint: what a filter needs to go on.
+        nll: the negative log-likelihood, where the method gives one.
+        posterior: the joint normal approximation behind `estimate` and `draw`.
+        symptoms: what the method leaves for the check behind `warnings`.
+    """
+
+    model: Model
+    observations: Observations
+    method: Method
+    seed: Array
+    status: Status
+    mean: dict[str, Array]
+    sd: dict[str, Array]
+    predicted: Moments | None = None
+    filtered: Moments | None = None
+    members: dict[str, Array] | None = None
+    checkpoint: PyTree = None
+    nll: Array = None
+    posterior: Posterior | None = None
+    symptoms: dict[str, Array] | None = None
+
+    @property
+    def times(self) -> Array:
+        return self.observations.times
+
+    def to_xarray(self) -> "xr.Dataset":
+        """Every array, with the model's names and coordinates."""
+        from jaxda.core.results.labels import to_dataset
+
+        require_single(self)
+        return to_dataset(self)
+
+    @property
+    def warnings(self) -> list[str]:
+        """What a reader must know before trusting the numbers."""
+        single = np.ndim(self.status.code) == 0 and isinstance(self.method, Method)
+        if not (single and self.status.ok):
+            return []
+        shared = doubts(self) if self.method.uses_data else []
+        return self.method.doubts(self) + shared
+
+    def summary(self) -> "pd.DataFrame":
+        return self.states()
+
+    def states(self) -> "pd.DataFrame":
+        """A row for each time and variable, with its mean and standard deviation."""
+        from jaxda.core.results.labels import to_table
+
+        require_single(self)
+        return to_table(self)
+
+    def plot(self, *names: str) -> "Figure":
+        """A panel for each named variable, or for all, with two standard deviations shaded."""
+        from jaxda.core.results.plot import plot_result
+
+        require_single(self)
+        return plot_result(self, names)
+
+    def estimate(self, function: Callable[[Model, dict[str, Array]], Array]) -> tuple[Array, Array]:
+        """The value and standard error of `function(model, variables)`, by the delta method.
+
+        `variables` is laid out like `mean`. The error includes that of any fitted parameters.
+        """
+        from jaxda.core.results.uncertainty import estimate
+
+        return estimate(self, function)
+
+    def draw(self, count: int, seed: int = 0) -> dict[str, Array]:
+        """Joint draws of the variables and of any fitted parameters, with the draw first."""
+        from jaxda.core.results.uncertainty import draw
+
+        return draw(self, count, seed)
+
+    def forecast(self, steps: int, inputs: Mapping[str, Any] | None = None) -> "Result":
+        """The next `steps` times, with the parameters as they stand. `inputs` are theirs."""
+        from jaxda.core.results.forecast import forecast
+
+        require_single(self)
+        return forecast(self, steps, {} if inputs is None else inputs)
+
+    def model_at(self, noise: Array) -> Model:
+        """The model with its fitted parameters moved by standard normal `noise`."""
+        return self.model
+
+    def extend(self, observations: Observations | Array, *, throw: bool = True) -> "Result":
+        """Take in later observations. The result equals that of one uninterrupted run."""
+        require_single(self)
+        if not self.status.ok:
+            raise InputError(f"A failed run cannot go on. {self.status.message}")
+        observations = following(self.model, self.observations, observations)
+        model, joined = prepare(self.model, join_observations(self.observations, observations))
+        later = self.method.extend(self, model, observations)
+
+        def series(result: Result) -> dict[str, Any]:
+            names = "mean", "sd", "predicted", "filtered", "members"
+            kept = {name: getattr(result, name) for name in names}
+            return kept | {"symptoms": self.symptoms and result.symptoms}  # an old file has none
+
+        whole = jax.tree.map(_concatenate, series(self), series(later))
+        for part in ("mean", "sd"):  # JAX sorts a dictionary's keys
+            whole[part] = {name: whole[part][name] for name in self.mean}
+        extended = dataclasses.replace(later, observations=joined, **whole)
+        return raise_on_failure(extended) if throw else extended
+
+    def __getitem__(self, position: int) -> "Result":
+        """One run of a batch."""
+        if not np.ndim(self.status.code):
+            raise InputError('Only a batch has entries. For a variable, use result.mean["name"].')
+        return jax.tree.map(lambda x: x[position] if eqx.is_array(x) else x, self)
+
+    def __repr__(self) -> str:
+        return (
+            f"{type(self).__name__}({type(self.model).__name__}, {type(self.method).__name__}, "
+            f"variables={list(self.mean)}, {self.status!r})"
+        )
+
+
+def require_single(result: Result) -> None:
+    if np.ndim(result.status.code):
+        raise InputError(TAKE_ONE)
+
+
+def flat_states(result: Result, part: Literal["mean", "sd"] = "mean") -> Array:
+    """The estimates of the state alone, (time, n)."""
+    layout = System(result.model, rows_of(result.model, result.observations)).layouts.state
+    return layout.flatten_series([getattr(result, part)[name] for name in layout.names])
+
+
+def raise_on_failure(result: Result) -> Result:
+    """Under `jit` or `vmap` nothing can be raised, so there the status alone tells."""
+    if is_traced(result.status) or result.status.ok:
+        return result
+    rows = rows_of(result.model, result.observations)
+    step = min(int(result.status.details.get("step", 0)), len(result.observations) - 1)
+    System(result.model, rows).try_out(rows.take(step))
+    raise EstimationError(result.status.message)
+
+
+def _concatenate(earlier: Array, later: Array) -> Array:
+    return np.concatenate([earlier, later])
+
+
+def join_observations(earlier: Observations, later: Observations) -> Observations:
+    def describe(data: Observations) -> str:
+        inputs = {name: series.shape[1:] for name, series in sorted(data.inputs.items())}
+        return f"{data.layout}, inputs {inputs} and {'no' if data.sd is None else 'their own'} sd"
+
+    if describe(earlier) != describe(later):
+        raise InputError(
+            f"The new observations have {describe(later)}; the earlier have {describe(earlier)}."
+        )
+    joined = jax.tree.map(_concatenate, earlier, later)
+    checked = Observations(joined.values, joined.times, inputs=joined.inputs, sd=joined.sd)
+    return replaced(checked, labels=earlier.labels)

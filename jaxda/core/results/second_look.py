@@ -1,0 +1,69 @@
+"""Searching again from inside, before a limit is accepted or the data are blamed.
+
+On its unconstrained scale a likelihood levels off towards every limit, so a search can come to
+rest there although a better optimum lies within.
+"""
+
+import dataclasses
+import functools
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from jaxda.core.runtime.arrays import Array, is_traced
+
+if TYPE_CHECKING:
+    from jaxda.core.results.fit import Fit
+
+# Errors that leave room for another optimum, and a move that can only be towards a limit.
+_LOOSE_LOG, _LOOSE_LOGIT, _FAR = 2.0, 1.0, 6.0
+# Where each new search puts the doubtful entries. One with a single limit is moved from its first
+# start by so much, and one with two goes to that logit.
+_SHIFTS, _LOGITS = (0.0, -1.5, 2.5), (0.0, 4.0, -2.0)
+_SAME_OPTIMUM = 1e-3
+
+
+def second_look(fit: "Fit") -> "Fit":
+    """`fit`, or a better one found from inside its limits. A batch is left as it is."""
+    if is_traced(fit) or fit.optimum.gradient is None or not np.isfinite(fit.optimum.value):
+        return fit
+    doubtful = _doubtful(fit)
+    if not doubtful.any():
+        return fit
+    space, two_limits = fit.space, _has_two_limits(fit)
+    # After a failure the other estimates are no guide either.
+    others = fit.optimum.point if fit.status.ok else space.first_point
+    points = [
+        np.where(doubtful, np.where(two_limits, logit, space.first_point + shift), others)
+        for shift, logit in zip(_SHIFTS, _LOGITS, strict=True)
+    ]
+    jobs = [functools.partial(restarted, fit, space.natural(point)) for point in points]
+    return functools.reduce(better_of, fit.method.run_all(jobs), fit)
+
+
+def restarted(fit: "Fit", values: Array) -> "Fit":
+    """The same problem, searched from other `values`."""
+    space = fit.space.starting_at(np.where(fit.space.free, values, fit.space.start))
+    found = fit.method.refit(fit, fit.model, fit.observations, space, near=False)
+    return dataclasses.replace(found, space=fit.space)
+
+
+def better_of(fit: "Fit", other: "Fit") -> "Fit":
+    """`other` if it converged and gains something. A failure that had got further stands, since
+    it shows that `other` is not the answer either."""
+    needed = _SAME_OPTIMUM if fit.status.ok else -_SAME_OPTIMUM
+    gains = other.status.ok and other.optimum.value < fit.optimum.value - needed
+    return other if gains else fit
+
+
+def _doubtful(fit: "Fit") -> Array:
+    optimum, space = fit.optimum, fit.space
+    loose = np.where(_has_two_limits(fit), _LOOSE_LOGIT, _LOOSE_LOG)
+    doubtful = optimum.undetermined | (np.linalg.norm(optimum.root, axis=1) > loose)
+    if not fit.status.ok:
+        doubtful |= abs(optimum.point - space.first_point) > _FAR
+    return doubtful & space.free & space.allowed.has_end
+
+
+def _has_two_limits(fit: "Fit") -> Array:
+    return np.isfinite(fit.space.allowed.low) & np.isfinite(fit.space.allowed.high)

@@ -1,0 +1,51 @@
+"""Whether a run succeeded, as arrays, so that a batch of runs has a status each."""
+
+from typing import Any
+
+import equinox as eqx
+import numpy as np
+
+from jaxda.core.runtime.arrays import Array, namespace
+
+
+class Status(eqx.Module):
+    """Code 0 is success. Code k is `failures[k - 1]`, filled in from `details`.
+
+    The detail called `which` is a position in `labels`, and is shown as that label.
+    """
+
+    code: Array
+    details: dict[str, Array] = eqx.field(default_factory=dict)
+    failures: tuple[str, ...] = eqx.field(static=True, default=())
+    labels: tuple[str, ...] = eqx.field(static=True, default=())
+
+    @property
+    def ok(self) -> Array:
+        return self.code == 0
+
+    @property
+    def message(self) -> Any:
+        """What happened, in words. A batch gives an array of them."""
+        codes = np.asarray(self.code)
+        messages = np.full(codes.shape, "The run succeeded.", dtype=object)
+        for index in np.argwhere(codes != 0):
+            at = tuple(index)
+            details = {name: np.asarray(value)[at] for name, value in self.details.items()}
+            if self.labels:
+                details["which"] = self.labels[details["which"]]
+            messages[at] = self.failures[codes[at] - 1].format(**details)
+        return messages[()]
+
+    def followed_by(self, later: "Status") -> "Status":
+        """This failure if there is one, and else any of `later`."""
+        where = namespace(self, later).where
+        code = where(self.ok & ~later.ok, later.code + len(self.failures), self.code)
+        return Status(
+            code, later.details | self.details, self.failures + later.failures, later.labels
+        )
+
+    def __repr__(self) -> str:
+        try:
+            return f"Status({self.message!r})"
+        except TypeError:  # traced
+            return "Status(...)"

@@ -1,0 +1,1 @@
+"""Arrays, errors, compiling, caches, devices, batches, linear algebra and random draws."""

@@ -1,0 +1,116 @@
+"""Small factorisations as plain loops, for use under `vmap`.
+
+On a CPU, jaxlib spreads a batch of LAPACK calls over its thread pool and blocks until they end.
+Two such calls at once can take every thread and wait for ever. These loops never call LAPACK.
+Other devices have no such trap, and use their libraries.
+"""
+
+import functools
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.scipy.linalg import solve_triangular
+
+from jaxda.core.runtime import devices
+from jaxda.core.runtime.arrays import Array
+
+
+def library_inverse_root(matrix: Array) -> Array:
+    """`inverse_root` by LAPACK or its like. Products with it beat triangular solves when small."""
+    return _library_inverse(jnp.linalg.cholesky(matrix, symmetrize_input=False))
+
+
+def _library_inverse(lower: Array) -> Array:
+    return solve_triangular(lower, jnp.eye(len(lower), dtype=lower.dtype), lower=True)
+
+
+@jax.custom_jvp
+def inverse_root(matrix: Array) -> Array:
+    """L⁻¹, where L Lᵀ is a positive definite matrix. Anything else gives NaN."""
+    if not devices.on_cpu():
+        return library_inverse_root(matrix)
+    position = jnp.arange(len(matrix))
+
+    def eliminate(k: Array, work: Array) -> Array:
+        # Columns before k already hold the inverse, and the rest what is left of the matrix.
+        here, scale = position == k, jax.lax.rsqrt(work[k, k])
+        row = jnp.where(here, 1.0, work[k]) * scale
+        below = jnp.where(position > k, work[k], 0.0) * scale
+        return jnp.where(here[:, None], row, jnp.where(here, 0.0, work) - below[:, None] * row)
+
+    return jnp.tril(jax.lax.fori_loop(0, len(matrix), eliminate, matrix))
+
+
+@inverse_root.defjvp
+def _inverse_root_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    root = inverse_root(*primals)
+    whitened = root @ tangents[0] @ root.T
+    halved = (np.eye(len(root)) / 2 - np.tri(len(root))).astype(root.dtype)
+    return root, (whitened * halved) @ root
+
+
+def inverse_lower(lower: Array) -> Array:
+    """The inverse of a lower triangular matrix, by forward substitution."""
+    if not devices.on_cpu():
+        return _library_inverse(jnp.asarray(lower))
+    position = jnp.arange(len(lower))
+
+    def substitute(k: Array, inverse: Array) -> Array:
+        row = ((position == k) - lower[k] @ inverse) / lower[k, k]
+        return jnp.where((position == k)[:, None], row, inverse)
+
+    return jax.lax.fori_loop(0, len(lower), substitute, jnp.zeros_like(lower))
+
+
+def orthogonalise(rows: Array, count: int) -> tuple[Array, Array, Array]:
+    """Modified Gram–Schmidt on the first `count` rows: rows = L Q + rest, with Q orthonormal.
+
+    It returns L, (m, count) and lower triangular; the rest of the other rows; and the inverse of
+    L's top. If the rows map independent draws to variables, L is the Cholesky factor of the first
+    variables above the others' regression on them, and the rest is what they leave unexplained.
+    A row that adds nothing new gives a zero column, with finite derivatives.
+    """
+    lower, rest, inverse, _ = _gram_schmidt(jnp.asarray(rows), count)
+    return lower, rest, inverse
+
+
+def lower_root(rows: Array) -> Array:
+    """The lower triangular L with L Lᵀ = rows rowsᵀ, which may be singular."""
+    return orthogonalise(rows, len(rows))[0]
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(1,))
+def _gram_schmidt(rows: Array, count: int) -> tuple[Array, Array, Array, Array]:
+    (height, width), position = rows.shape, jnp.arange(len(rows))
+    floor = (100 * jnp.finfo(rows.dtype).eps) ** 2 * jnp.sum(rows**2, axis=1)
+    own = np.arange(width + count) < width
+
+    def remove(work: Array, k: Array) -> tuple[Array, Array]:
+        products = jnp.sum(work * (own * work[k]), axis=1)
+        scale = jnp.where(products[k] <= floor[k], 0.0, jax.lax.rsqrt(products[k]))
+        unit, column = scale * work[k], jnp.where(position >= k, scale * products, 0.0)
+        return jnp.where((position == k)[:, None], unit, work - column[:, None] * unit), column
+
+    # The same steps turn an identity into L⁻¹.
+    work, columns = jax.lax.scan(
+        remove, jnp.hstack([rows, np.eye(height, count)]), np.arange(count)
+    )
+    rest = work[count:, :width]
+    rest = jnp.where(jnp.sum(rest**2, axis=1, keepdims=True) <= floor[count:, None], 0.0, rest)
+    return columns.T, rest, work[:count, width:], work[:count, :width]
+
+
+@_gram_schmidt.defjvp
+def _gram_schmidt_jvp(count: int, primals: tuple[Array], tangents: tuple[Array]) -> tuple[Any, Any]:
+    """A few products, where the loop's own derivative would be slow to compile and to run."""
+    (rows,), (d_rows,) = primals, tangents
+    lower, _, inverse, basis = outputs = _gram_schmidt(rows, count)
+    whitened = inverse @ d_rows[:count]
+    turn = whitened @ basis.T
+    stretch = (turn + turn.T) * (np.tri(count) - np.eye(count) / 2)
+    d_basis = whitened - stretch @ basis
+    d_lower = np.tri(*lower.shape) * (d_rows @ basis.T + rows @ d_basis.T)
+    d_rest = d_rows[count:] - d_lower[count:] @ basis - lower[count:] @ d_basis
+    return outputs, (d_lower, d_rest, -stretch @ inverse, d_basis)

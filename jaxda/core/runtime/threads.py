@@ -1,0 +1,42 @@
+"""Independent jobs on all cores. XLA frees the interpreter while it compiles and while it runs."""
+
+import itertools
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+import jax
+
+from jaxda.core.runtime import devices
+
+Item = TypeVar("Item")
+Output = TypeVar("Output")
+
+# Beyond this the threads mostly wait for the interpreter.
+_MOST_THREADS = 8
+
+
+def in_threads(job: Callable[[Item], Output], items: Iterable[Item]) -> list[Output]:
+    """After an error or Ctrl-C, the jobs that have not begun are dropped.
+
+    Jobs take the GPUs in turn. CPU devices share their cores, so one of them takes all.
+    """
+    places = devices.local()
+    if devices.on_cpu() or len(places) == 1:
+        places = [jax.config.values["jax_default_device"]]  # any other would compile again
+
+    def placed(item: Item, device: jax.Device) -> Output:
+        with jax.default_device(device):
+            return job(item)
+
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    pool = ThreadPoolExecutor(min(cores or 1, _MOST_THREADS))
+    try:
+        return list(pool.map(placed, items, itertools.cycle(places)))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def side_by_side(*jobs: Callable[[], Any]) -> list[Any]:
+    return in_threads(lambda job: job(), jobs)

@@ -1,0 +1,1 @@
+"""A stock as a folder of files in the Lowestoft (ICES) format."""

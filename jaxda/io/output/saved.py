@@ -1,0 +1,169 @@
+"""Saving a result as a netCDF file, and opening it again.
+
+The root group is `result.to_xarray()`, for any netCDF reader. The group `record` holds the rest.
+"""
+
+import dataclasses
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jaxda import __version__
+from jaxda.core.modelling.model import Model
+from jaxda.core.results.result import Result
+from jaxda.core.runtime.errors import InputError
+from jaxda.core.runtime.scratch import drafting
+from jaxda.io.output.records import Absent, AbsentModel, decode, encode, is_whole
+
+FORMAT = 1
+
+
+def save(result: Result, path: str | os.PathLike[str]) -> None:
+    """Write the whole result. The file appears whole or not at all."""
+    path = Path(path)
+    if os.path.lexists(path) and not _is_saved_result(path):
+        cause = "exists and is not a saved result, so it is left alone."
+        raise InputError.at(path, None, f"{cause} If it is one, close it in other programs.")
+    if not getattr(result.checkpoint, "is_fully_addressable", True):
+        raise InputError.at(
+            path,
+            None,
+            "cannot hold a checkpoint that is spread over several machines. To save the rest, "
+            "pass dataclasses.replace(result, checkpoint=None).",
+        )
+    dataset = result.to_xarray()
+    # The arrays are held, since the id of one that is freed would be given to another.
+    held = {name: variable.data for name, variable in dataset.variables.items()}
+    in_dataset = {id(array): name for name, array in held.items()}
+    others: dict[str, np.ndarray] = {}
+
+    def store(array: np.ndarray) -> str:
+        if id(array) in in_dataset:
+            return f"/{in_dataset[id(array)]}"
+        others[name := f"array_{len(others)}"] = array
+        return f"/record/{name}"
+
+    labels = {"axes": result.model.axes(), "time_name": result.model.time_name}
+    record = json.dumps({"result": encode(result, store), "labels": encode(labels, store)})
+    others["structure"] = np.frombuffer(record.encode(), np.uint8)
+    dataset.attrs |= {"jaxda_format": FORMAT, "jaxda_version": __version__}
+    try:
+        with drafting(path) as draft:
+            draft.write_bytes(_to_bytes(dataset, others))
+    except PermissionError as error:
+        advice = "If another program has it open, close it there and save again."
+        raise InputError.at(path, None, f"cannot be written: {error.strerror}. {advice}") from error
+    except OSError as error:
+        raise InputError.at(path, None, f"cannot be written: {error.strerror}.") from error
+
+
+def load(path: str | os.PathLike[str], *, model: Model | None = None) -> Result:
+    """Open a saved result.
+
+    A model of your own is rebuilt if its class is defined at the top of a module that is already
+    imported. Otherwise the result can be read, and `model` lets it run again.
+    """
+    import h5py
+
+    if not Path(path).is_file():
+        raise InputError.at(path, None, "there is no such file.")
+    try:
+        with h5py.File(path, "r") as file:
+            saved_format = int(np.squeeze(file.attrs["jaxda_format"]))
+            if saved_format > FORMAT:
+                raise InputError.at(
+                    path,
+                    None,
+                    f"has format {saved_format}, but jaxda {__version__} reads formats up to "
+                    f"{FORMAT}. Upgrade jaxda.",
+                )
+            record = json.loads(file["record/structure"][()].tobytes())
+            result, labels = (
+                decode(record[part], lambda name: _read_array(file[name]))
+                for part in ("result", "labels")
+            )
+        if not isinstance(result, Result):
+            raise TypeError("its record is not a result")
+    except InputError:
+        raise
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+        raise InputError.at(path, None, f"is damaged, or is no saved result ({error}).") from error
+    return _with_model(result, model, labels, path)
+
+
+def _with_model(result: Result, model: Model | None, labels: dict[str, Any], path: Any) -> Result:
+    saved: Any = result.model
+    if model is None and is_whole(saved):
+        return result
+    if not isinstance(saved, Absent):
+        saved = Absent(type(saved).__qualname__, _fields(saved))
+    if model is None:
+        model = AbsentModel(saved.name, saved.fields, labels["axes"], labels["time_name"])
+    elif _numbers(_fields(model)) != _numbers(saved.fields):
+        raise InputError.at(
+            path, None, f"was made by a {saved.name} with other values than the model given."
+        )
+    return dataclasses.replace(result, model=model)
+
+
+def _fields(model: Model) -> dict[str, Any]:
+    return {field.name: getattr(model, field.name) for field in dataclasses.fields(model)}
+
+
+def _numbers(fields: dict[str, Any]) -> str:
+    """A model's values in a form that can be compared, whatever holds them."""
+
+    def plain(record: Any) -> Any:
+        if isinstance(record, dict) and "array" in record:  # a run turns floats into arrays
+            return record["array"]
+        if isinstance(record, dict):
+            return [plain(value) for key, value in record.items() if key != "class"]
+        if isinstance(record, list):
+            return [plain(item) for item in record]
+        return record
+
+    return json.dumps(plain(encode(fields, np.ndarray.tolist)))
+
+
+def _to_bytes(dataset: Any, others: dict[str, np.ndarray]) -> memoryview:
+    """Built in memory, because HDF5 does not fail cleanly on a full disk."""
+    import io
+
+    import h5py
+
+    buffer = io.BytesIO()
+    checked = {name: {"fletcher32": True} for name, v in dataset.variables.items() if _is_plain(v)}
+    dataset.to_netcdf(buffer, engine="h5netcdf", encoding=checked)
+    with h5py.File(buffer, "a") as file:
+        group = file.create_group("record")
+        for name, array in others.items():
+            stored = array.astype(h5py.string_dtype()) if array.dtype.kind == "U" else array
+            stored = stored.astype(np.int8) if array.dtype == bool else stored
+            written = group.create_dataset(name, data=stored, fletcher32=_is_plain(stored))
+            if array.dtype == bool:  # netCDF has no booleans; this is how xarray marks them
+                written.attrs["dtype"] = "bool"
+    return buffer.getbuffer()
+
+
+def _is_plain(array: Any) -> bool:
+    """Whether HDF5 can keep a checksum of it."""
+    return array.ndim > 0 and array.size > 0 and array.dtype.kind in "iuf"
+
+
+def _read_array(stored: Any) -> np.ndarray:
+    if stored.dtype.kind == "O":
+        return np.asarray(stored.asstr()[()], str)
+    return np.asarray(stored[()], bool if stored.attrs.get("dtype") == "bool" else None)
+
+
+def _is_saved_result(path: Path) -> bool:
+    import h5py
+
+    try:
+        with h5py.File(path, "r") as file:
+            return "jaxda_format" in file.attrs
+    except OSError:
+        return False

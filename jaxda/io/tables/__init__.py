@@ -1,0 +1,1 @@
+"""From cells to tables by year, age and species."""

@@ -1,0 +1,1 @@
+"""A stock seen through its catch at age alone."""

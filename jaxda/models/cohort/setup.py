@@ -1,0 +1,134 @@
+"""Setting the cohort model up from a table of catches alone."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxda.core.modelling.observations import Observations
+from jaxda.core.runtime.arrays import Array, float_array
+from jaxda.core.runtime.errors import InputError
+from jaxda.models.cohort.model import Cohort
+
+
+class BackCalculation(NamedTuple):
+    """Numbers and fishing mortality, years by ages."""
+
+    numbers: Array
+    fishing_mortality: Array
+
+
+def catch_observations(
+    catches: Any, years: Any = None, *, cv: float = 0.1, inputs: Any = None
+) -> Observations:
+    """Catches (years by ages) with an error of `cv` times each value.
+
+    A zero would then be known exactly, so it takes the error of the smallest catch at its age.
+    """
+    if not 0 < cv < np.inf:
+        raise InputError(f"The catch's cv must be positive, but is {cv:g}.")
+    sd = cv * _zeros_raised(_checked(catches))
+    return Observations(catches, years, inputs=inputs, sd=sd)
+
+
+def back_calculate(
+    catches: Any,
+    natural_mortality: Any = 0.2,
+    terminal_f: float = 0.5,
+    plus_group: bool = False,
+) -> BackCalculation:
+    """Pope's cohort analysis, N[y, a] = N[y+1, a+1] e^M + C[y, a] e^(M/2).
+
+    Each cohort ends with fishing mortality `terminal_f`, in the last year or at the oldest true
+    age. Gaps are bridged from the neighbouring years, for this calculation only.
+    """
+    catches = _gaps_bridged(_zeros_raised(_checked(catches)))
+    ages = catches.shape[1]
+    M = float_array(natural_mortality, "natural_mortality")
+    if M.shape not in ((), (ages,)) or not np.all((M >= 0) & np.isfinite(M)):
+        raise InputError(
+            f"natural_mortality needs one value of at least 0, or one for each of the {ages} "
+            f"ages, but is {M.tolist()}."
+        )
+    if not 0 < terminal_f < np.inf:
+        raise InputError(f"terminal_f must be positive, but is {terminal_f:g}.")
+    M = np.broadcast_to(M, ages)
+    F = np.full(catches.shape, float(terminal_f))
+    numbers = catches * (F + M) / (F * -np.expm1(-F - M))
+    young = slice(0, ages - 1 - plus_group)
+    for year in reversed(range(len(catches) - 1)):
+        survivors = numbers[year + 1, 1 : young.stop + 1]
+        caught = catches[year, young] * np.exp(M[young] / 2)
+        numbers[year, young] = survivors * np.exp(M[young]) + caught
+        F[year, young] = np.log(numbers[year, young] / survivors) - M[young]
+    return BackCalculation(numbers, F)
+
+
+def cohort_from_catches(
+    catches: Any,
+    *,
+    first_age: int = 0,
+    natural_mortality: Any = 0.2,
+    terminal_f: float = 0.5,
+    plus_group: bool = False,
+    selectivity_ages: int | None = None,
+    first_f: Any = None,
+    **settings: Any,
+) -> Cohort:
+    """A cohort model whose first year and mean recruitment come from a back-calculation.
+
+    `selectivity_ages` is how many selectivities there are; by default the last two ages share
+    one. `first_f`, and any field of `Cohort` in `settings`, override what is calculated.
+    """
+    start = back_calculate(catches, natural_mortality, terminal_f, plus_group)
+    ages = start.numbers.shape[1]
+    selectivity_ages = ages - 1 if selectivity_ages is None else selectivity_ages
+    if not 1 <= selectivity_ages <= ages:
+        raise InputError(f"selectivity_ages must be from 1 to {ages}, but is {selectivity_ages}.")
+    log_f = np.log(
+        start.fishing_mortality[0] if first_f is None else float_array(first_f, "first_f")
+    )
+    shared = selectivity_ages - 1
+    effort = log_f.mean()
+    calculated = {
+        "first_numbers": start.numbers[0],
+        "first_log_f": log_f,
+        "first_selectivity": np.append(log_f[:shared], log_f[shared:].mean()) - effort,
+        "first_effort": effort,
+        "recruitment": start.numbers[:, 0].mean(),
+    }
+    return Cohort(
+        **(calculated | settings),
+        natural_mortality=natural_mortality,
+        first_age=first_age,
+        plus_group=plus_group,
+    )
+
+
+def _checked(catches: Any) -> Array:
+    catches = float_array(catches, "catches")
+    if catches.ndim != 2 or min(catches.shape) < 2:
+        raise InputError(
+            f"Following cohorts takes catches of at least 2 years by 2 ages, not {catches.shape}."
+        )
+    for row, column in np.argwhere((catches < 0) | np.isinf(catches))[:1]:
+        raise InputError(
+            f"A catch must be finite and not negative, but catches[{row}, {column}] is "
+            f"{catches[row, column]:g}. Use NaN for a missing value."
+        )
+    for column in np.flatnonzero(~(catches > 0).any(axis=0))[:1]:
+        raise InputError(f"catches[:, {column}] has no positive value. Leave that age out.")
+    return catches
+
+
+def _zeros_raised(catches: Array) -> Array:
+    return np.maximum(catches, np.where(catches > 0, catches, np.inf).min(axis=0))
+
+
+def _gaps_bridged(catches: Array) -> Array:
+    years = np.arange(len(catches))
+    return np.column_stack(
+        [
+            np.exp(np.interp(years, years[known], np.log(at_age[known])))
+            for at_age, known in zip(catches.T, ~np.isnan(catches.T), strict=True)
+        ]
+    )

@@ -1,0 +1,1 @@
+"""Species that grow and eat each other."""

@@ -1,0 +1,157 @@
+"""The biomass of species that grow, eat each other and are fished, in continuous time."""
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxda.core.modelling.continuous import ContinuousModel
+from jaxda.core.modelling.distributions import Distribution, Transformed
+from jaxda.core.modelling.model import Axes, Inputs
+from jaxda.core.modelling.normal import Normal
+from jaxda.core.modelling.parameters import positive
+from jaxda.core.runtime.arrays import Array
+from jaxda.models.food_web.terms import Term
+
+# A biomass below this share of the species' `size` is raised to it before and after each step.
+FLOOR = 1e-3
+
+
+class FoodWeb(ContinuousModel):
+    """The state is `stock`, by species, and `biomass` is that with a floor.
+
+    `set_up_food_web` builds the model from tables.
+
+    The inputs `catch`, `inflow` and `stocks` hold for the year that leads up to each time.
+
+    Attributes:
+        known: species whose biomass is not estimated, but taken from the input `stocks`.
+        c: the parameters that the terms name, in the order of `names`.
+        noise: relative to each species' biomass, or if `white` to its typical `size`.
+        catch_excess: the true catch is uniform from the reported one to this share more.
+    """
+
+    species: tuple[str, ...] = eqx.field(static=True)
+    terms: tuple[Term, ...] = eqx.field(static=True)
+    names: tuple[str, ...] = eqx.field(static=True)
+    c: Array = positive()
+    first: Array = positive(fixed=True)
+    size: Array = positive(fixed=True)
+    noise: Array = positive(0.125, fixed=True)
+    observation_cv: Array = positive(0.3, fixed=True)
+    catch_excess: Array = positive(0.2, fixed=True)
+    inflow_cv: Array = positive(0.05, fixed=True)
+    stocks_cv: Array = positive(0.1, fixed=True)
+    known: tuple[str, ...] = eqx.field(static=True, default=())
+    white: bool = eqx.field(static=True, default=False)
+
+    def initial(self) -> Normal:
+        return Normal({"stock": self.first}, self.observation_cv * self.first)
+
+    def drift(self, state: dict[str, Array], inputs: Inputs) -> dict[str, Array]:
+        gain, loss = self._flows(state["stock"], inputs)
+        return {"stock": gain - loss * state["stock"] - inputs.catch}
+
+    def diffusion(self, state: dict[str, Array], inputs: Inputs) -> dict[str, Array]:
+        return {"stock": self.noise * (self.size if self.white else self._floored(state["stock"]))}
+
+    def controls(self, inputs: Inputs) -> dict[str, Distribution]:
+        def catch(z: Array) -> Array:
+            # The draws have float32 resolution, and so has this cheap form of their ranks.
+            rank = (1 + jax.lax.erf(z.astype(jnp.float32) / np.float32(2**0.5)).astype(z.dtype)) / 2
+            return inputs.catch * (1 + self.catch_excess * rank)
+
+        def around(values: Array, cv: Array) -> Transformed:
+            return Transformed(lambda z: values * jnp.maximum(1 + cv * z, FLOOR), values.shape)
+
+        return {
+            "catch": Transformed(catch, len(self.species)),
+            "inflow": around(inputs.inflow, self.inflow_cv),
+            "stocks": around(inputs.stocks, self.stocks_cv),
+        }
+
+    def step(
+        self, state: dict[str, Array], inputs: Inputs, shock: dict[str, Array]
+    ) -> dict[str, Array]:
+        """Losses act on the biomass at the step's end (Patankar's rule), which is stable however
+        stiff the growth, and has the same equilibria."""
+        x, h = self._floored(state["stock"]), inputs.dt
+        gain, loss = self._flows(x, inputs)
+        return {
+            "stock": self._floored(
+                (x + h * (gain - inputs.catch) + shock["stock"]) / (1 + h * loss)
+            )
+        }
+
+    def observe(self, state: dict[str, Array], inputs: Inputs) -> Normal:
+        """Real data bring their own errors, relative to each observed value."""
+        return Normal(state["stock"], self.observation_cv * self._floored(state["stock"]))
+
+    def derived(self, state: dict[str, Array], inputs: Inputs) -> dict[str, Array]:
+        """`products` give the covariance between species."""
+        x = state["stock"]
+        return {"biomass": self._floored(x), "negative": 1.0 * (x < 0), "products": x[:, None] * x}
+
+    def axes(self) -> Axes:
+        by_species = {
+            name: {"species": list(self.species)}
+            for name in ("stock", "biomass", "observed", "negative")
+        }
+        pairs = {"species": list(self.species), "other_species": list(self.species)}
+        return by_species | {"products": pairs, "c": {"name": list(self.names)}}
+
+    @property
+    def time_name(self) -> str:
+        return "year"
+
+    def _flows(self, biomass: Array, inputs: Inputs) -> tuple[Array, Array]:
+        x = dict(zip(self.species, biomass, strict=True)) | dict(
+            zip(self.known, inputs.stocks, strict=True)
+        )
+        c = dict(zip(self.names, self.c, strict=True))
+        inflow = dict.fromkeys(self.known, 0.0) | dict(
+            zip(self.species, inputs.inflow, strict=True)
+        )
+        gains, losses = (dict.fromkeys(x, 0.0) for _ in range(2))
+        for term in self.terms:
+            for name, gain, loss in term.flows(x, c, inflow):
+                gains[name], losses[name] = gains[name] + gain, losses[name] + loss
+        return jnp.stack([gains[k] for k in self.species]), jnp.stack(
+            [losses[k] for k in self.species]
+        )
+
+    def _floored(self, biomass: Array) -> Array:
+        return jnp.maximum(biomass, FLOOR * self.size)
+
+
+class TwoSpecies(ContinuousModel):
+    """The paper's twin experiment, equation 11, in Euler–Maruyama steps with a floor of 0.001."""
+
+    p1: Array = positive(0.5)
+    p3: Array = positive(1.5)
+    q1: Array = positive(0.5)
+    p2: Array = positive(0.5, fixed=True)
+    p4: Array = positive(1.0, fixed=True)
+    noise_sd: Array = positive(0.2, fixed=True)
+    observation_sd: Array = positive(0.2, fixed=True)
+    first_sd: Array = positive(0.2, fixed=True)
+    substeps: int = eqx.field(static=True, default=10, kw_only=True)
+
+    def initial(self) -> Normal:
+        return Normal(np.ones(2), self.first_sd)
+
+    def drift(self, state: Array, inputs: Inputs) -> Array:
+        x1, x2 = state
+        eaten = self.q1 * x1 * x2
+        return jnp.stack(
+            [x1 * (self.p1 - self.p2 * x1) + eaten, x2 * (self.p3 - self.p4 * x2) - eaten]
+        )
+
+    def diffusion(self, state: Array, inputs: Inputs) -> Array:
+        return self.noise_sd
+
+    def step(self, state: Array, inputs: Inputs, shock: Array) -> Array:
+        return jnp.maximum(super().step(jnp.maximum(state, FLOOR), inputs, shock), FLOOR)
+
+    def observe(self, state: Array, inputs: Inputs) -> Normal:
+        return Normal(state, self.observation_sd)

@@ -1,0 +1,91 @@
+"""The terms that a food web is built from (Kvamsdal and Sandal 2014, Table 1).
+
+Each names its species and its parameters. `flows` gives what it adds to a species' biomass and
+the share of that biomass which it takes, per year. Keeping the two apart allows a stable step.
+"""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple, TypeAlias
+
+from jaxda.core.runtime.arrays import Array
+
+Values: TypeAlias = Mapping[str, Array]
+Flows: TypeAlias = Iterator[tuple[str, Array, Array]]
+
+
+class Growth(NamedTuple):
+    """rate × x^power × (1 − (x + competitors) / capacity). Power 2 is the modified logistic."""
+
+    species: str
+    rate: str
+    capacity: str
+    power: int = 1
+    competitors: tuple[str, ...] = ()
+
+    def flows(self, x: Values, c: Values, inflow: Values) -> Flows:
+        own = x[self.species]
+        rate = c[self.rate] * own ** (self.power - 1)
+        yield (
+            self.species,
+            rate * own,
+            rate * sum((x[k] for k in self.competitors), own) / c[self.capacity],
+        )
+
+    def roles(self) -> dict[str, tuple[str, ...]]:
+        """For each species whose equation has this term: the parameters that it estimates."""
+        return {self.species: (self.rate, self.capacity)}
+
+    @property
+    def needs(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        """Every species and every parameter that the term reads."""
+        return (self.species, *self.competitors), (self.rate, self.capacity)
+
+
+class Predation(NamedTuple):
+    """The prey loses rate × predator × prey, and the predator gains `conversion` times that.
+
+    If the predator prefers another species, that is weakened by prey / (prey + preferred).
+    """
+
+    predator: str
+    prey: str
+    rate: str
+    conversion: str
+    preferred: str | None = None
+
+    def flows(self, x: Values, c: Values, inflow: Values) -> Flows:
+        share = c[self.rate] * x[self.predator]
+        if self.preferred is not None:
+            share = share * x[self.prey] / (x[self.prey] + x[self.preferred])
+        yield self.prey, 0.0, share
+        yield self.predator, c[self.conversion] * share * x[self.prey], 0.0
+
+    def roles(self) -> dict[str, tuple[str, ...]]:
+        return {self.prey: (self.rate,), self.predator: (self.conversion,)}
+
+    @property
+    def needs(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        preferred = () if self.preferred is None else (self.preferred,)
+        return (self.predator, self.prey, *preferred), (self.rate, self.conversion)
+
+
+class Inflow(NamedTuple):
+    """scale × the species' inflow in the data, or × the state called `source`."""
+
+    species: str
+    scale: str
+    source: str | None = None
+
+    def flows(self, x: Values, c: Values, inflow: Values) -> Flows:
+        arriving = inflow[self.species] if self.source is None else x[self.source]
+        yield self.species, c[self.scale] * arriving, 0.0
+
+    def roles(self) -> dict[str, tuple[str, ...]]:
+        return {self.species: (self.scale,)}
+
+    @property
+    def needs(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        return (self.species, *(() if self.source is None else (self.source,))), (self.scale,)
+
+
+Term: TypeAlias = Growth | Predation | Inflow

@@ -1,0 +1,1 @@
+"""Young fish seen by surveys."""

@@ -1,0 +1,191 @@
+"""A recruitment model and its data, from tables of survey indices and stock estimates."""
+
+import dataclasses
+import warnings
+from collections.abc import Mapping
+from typing import Any, Literal, get_args, get_type_hints
+
+import numpy as np
+
+from jaxda.core.modelling.observations import Observations
+from jaxda.core.modelling.parameters import constraints, values_of
+from jaxda.core.runtime.arrays import Array, float_array, whole_number
+from jaxda.core.runtime.errors import EstimationWarning, InputError
+from jaxda.models.recruitment.model import IndexSeries, Recruitment
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class RecruitmentSettings:
+    """The defaults are the paper's choices for cod.
+
+    Attributes:
+        power: how the index's power of the stock changes with age; "one" is proportionality.
+        index_errors, mortality_errors: which ages share a variance.
+        joint_index_error: the ages that share a yearly error in a survey's catchability.
+        declining_correlation: whether joint errors are less alike the larger the age gap.
+        first_cohorts: whether those born before the data are parameters, or drawn like the rest.
+            As parameters they can be fitted exactly, which lets small variances run to zero.
+        last_stock_sd: the log error of the last stock estimate. That of the others rises to it
+            over `uncertain_years`.
+    """
+
+    power: Literal["linear", "constant", "free", "one"] = "linear"
+    stock_dependent_mortality: bool = False
+    index_errors: Literal["first-apart", "shared", "free"] = "first-apart"
+    mortality_errors: Literal["shared", "free"] = "shared"
+    joint_index_error: Literal["older", "all", "none"] = "older"
+    joint_mortality_error: bool = False
+    declining_correlation: bool = False
+    correlated_surveys: bool = False
+    first_cohorts: Literal["estimated", "random"] = "estimated"
+    last_stock_sd: float = 0.17
+    uncertain_years: int = 4
+
+    def __post_init__(self) -> None:
+        for name, kind in get_type_hints(type(self)).items():
+            if (choices := get_args(kind)) and getattr(self, name) not in choices:
+                raise InputError(
+                    f"{name} must be one of {choices}, but is {getattr(self, name)!r}."
+                )
+        whole_number(self.uncertain_years, "uncertain_years", at_least=0)
+        if not 0 < self.last_stock_sd < np.inf:
+            raise InputError(f"last_stock_sd must be positive, but is {self.last_stock_sd}.")
+        no_joint = self.joint_index_error == "none"
+        if no_joint and (
+            self.correlated_surveys or self.declining_correlation > self.joint_mortality_error
+        ):
+            raise InputError("A correlation acts on the joint errors, but there are none.")
+
+
+def set_up_recruitment(
+    surveys: Any,
+    stock: Any,
+    settings: RecruitmentSettings | None = None,
+    *,
+    stock_age: int | None = None,
+) -> tuple[Recruitment, Observations]:
+    """The model at its starting values, and the log data.
+
+    The data end with empty years, until the youngest cohort has reached the stock's age. So a
+    result's last years are its predictions.
+
+    Args:
+        surveys: a pandas table of years by ages, or a dictionary of them by name.
+        stock: a pandas series of the estimated numbers at `stock_age`, by year.
+        stock_age: the default is the oldest age of any survey.
+    """
+    settings = settings or RecruitmentSettings()
+    surveys = dict(surveys) if isinstance(surveys, Mapping) else {"survey": surveys}
+    columns = {
+        (str(name), whole_number(age, f'An age of "{name}"', at_least=0)): table[age]
+        for name, table in surveys.items()
+        for age in sorted(table.columns)
+    }
+    youngest, oldest = min(age for _, age in columns), max(age for _, age in columns)
+    last_age = oldest if stock_age is None else stock_age
+    if last_age < oldest or last_age == youngest:
+        raise InputError(
+            f"The surveys have ages {youngest}–{oldest}, so the stock's age must be at least "
+            f"{max(oldest, youngest + 1)}, but is {last_age}."
+        )
+    if settings.correlated_surveys and len(surveys) < 2:
+        raise InputError("correlated_surveys needs at least two surveys.")
+    named = {f'"{name}" at age {age}': values for (name, age), values in columns.items()}
+    years, logs = _logs(named | {"The stock": stock})
+    ages, series = tuple(range(youngest, last_age + 1)), _series(list(columns), youngest, settings)
+    model = Recruitment(ages, series, **_start(ages, series, logs, settings))
+    count = len(
+        values_of(model, tuple(k for k, rule in constraints(model).items() if not rule.fixed))
+    )
+    if np.isfinite(logs).sum() <= count + len(ages):
+        raise InputError(
+            f"There are too few years: {np.isfinite(logs).sum()} observations in {len(years)} "
+            f"years cannot determine {count} parameters and the cohorts. Add years, or share "
+            "parameters."
+        )
+    years = np.arange(years[0], years[-1] + len(ages))
+    logs = np.pad(logs, ((0, len(ages) - 1), (0, 0)), constant_values=np.nan)
+    behind = years[~np.isnan(logs[:, -1])][-1] - years
+    recency = (
+        np.clip(1 - behind / settings.uncertain_years, 0, 1)
+        if settings.uncertain_years
+        else 0 * behind
+    )
+    return model, Observations(logs, years, inputs={"recency": recency})
+
+
+def _logs(named: dict[str, Any]) -> tuple[Array, Array]:
+    """Consecutive years, and a column of logs for each series."""
+    for name, series in named.items():
+        if series.index.dtype.kind not in "iu" or not series.index.is_unique:
+            raise InputError(f"{name} must be indexed by whole years, each once.")
+    known = [series.dropna().index for series in named.values() if series.notna().any()]
+    years = np.arange(min(map(min, known), default=0), max(map(max, known), default=0) + 1)
+    columns = []
+    for name, series in named.items():
+        values = float_array(series.reindex(years), name)
+        for row in np.flatnonzero((values < 0) | np.isinf(values))[:1]:
+            raise InputError(f"{name} cannot be {values[row]:g}, as it is in {years[row]}.")
+        if (values > 0).sum() < 3:
+            raise InputError(f"There are too few years: {name} needs at least 3 values above zero.")
+        if (values == 0).any():
+            warnings.warn(
+                f"{name} is zero in {', '.join(map(str, years[values == 0]))}. Zero has no "
+                "logarithm, so it is taken as missing. That cohort may look larger than it is.",
+                EstimationWarning,
+                stacklevel=3,
+            )
+        columns.append(np.log(np.where(values > 0, values, np.nan)))
+    return years, np.column_stack(columns)
+
+
+def _series(
+    places: list[tuple[str, int]], youngest: int, settings: RecruitmentSettings
+) -> tuple[IndexSeries, ...]:
+    def groups(choice: str) -> list[int]:
+        keys = [
+            (survey, age if choice == "free" else choice == "first-apart" and age == youngest)
+            for survey, age in places
+        ]
+        return [list(dict.fromkeys(keys)).index(key) for key in keys]
+
+    joint = [settings.joint_index_error == "all" or age > youngest for _, age in places]
+    rows = zip(places, groups(settings.power), groups(settings.index_errors), joint, strict=True)
+    return tuple(IndexSeries._make((*place, *rest)) for place, *rest in rows)
+
+
+def _start(
+    ages: tuple[int, ...],
+    series: tuple[IndexSeries, ...],
+    logs: Array,
+    settings: RecruitmentSettings,
+) -> dict[str, Any]:
+    level, spread = np.nanmean(logs, axis=0), np.maximum(np.nanstd(logs, axis=0), 0.05)
+    surveys = len({one.survey for one in series})
+    joint, declining = settings.joint_index_error != "none", settings.declining_correlation
+
+    def sized(count: int, value: float, wanted: bool = True) -> Array:
+        return np.full(count if count > 1 else (), value) if wanted else None
+
+    return {
+        "reference": level[-1],
+        "r0": level[-1],
+        "first_cohorts": np.full(len(ages) - 1, level[-1])
+        if settings.first_cohorts == "estimated"
+        else None,
+        "Q": level[:-1],
+        "phi": sized(
+            series[-1].power + 1, np.mean(spread[:-1]) / spread[-1], settings.power != "one"
+        ),
+        "theta": sized(surveys, 0.0, settings.power == "linear"),
+        "gamma": sized(1, 0.0, settings.stock_dependent_mortality),
+        "sigma_epsilon": sized(series[-1].variance + 1, 0.2),
+        "sigma_kappa": sized(surveys, 0.15, joint),
+        "rho_kappa": sized(1, 0.7, joint and declining),
+        "rho_surveys": sized(1, 0.3, settings.correlated_surveys),
+        "sigma_delta1": spread[-1],
+        "sigma_delta": sized(len(ages) - 1 if settings.mortality_errors == "free" else 1, 0.1),
+        "sigma_kappa_delta": sized(1, 0.05, settings.joint_mortality_error),
+        "rho_delta": sized(1, 0.7, settings.joint_mortality_error and declining),
+        "last_sigma_n": settings.last_stock_sd,
+    }
