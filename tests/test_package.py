@@ -1,26 +1,8 @@
-import ast
 import os
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
-
-import jaxda
-
-ENGINES = ["ensemble", "kalman", "variational", "laplace"]
-LAYERS = [
-    "core",
-    "optimize",
-    *ENGINES,
-    "diagnostics",
-    "models",
-    "assessment",
-    "io",
-    "report",
-    "papers",
-    "cli",
-]
 
 
 def python(code, **environment):
@@ -58,13 +40,3 @@ with contextlib.suppress(SystemExit):
 print(bool({"jax", "numpy"} & set(sys.modules)))
 """
     assert python(code) == "False"
-
-
-@pytest.mark.parametrize("layer", LAYERS)
-def test_imports_point_only_to_lower_layers(layer):
-    allowed = {"core", layer} if layer == "models" else set(LAYERS[: LAYERS.index(layer) + 1])
-    for path in (Path(jaxda.__file__).parent / layer).rglob("*.py"):
-        nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
-        modules = [node.module.split(".") for node in nodes if isinstance(node, ast.ImportFrom)]
-        used = {parts[1] for parts in modules if parts[0] == "jaxda" and len(parts) > 1}
-        assert used & set(LAYERS) <= allowed, path

@@ -11,8 +11,8 @@ import numpy as np
 from jaxda.assessment.biomass.data import checked, observations_of
 from jaxda.assessment.biomass.results import biomass_warnings
 from jaxda.core.modelling.observations import Observations
+from jaxda.core.results.finishing import raise_on_failure
 from jaxda.core.results.fit import Fit
-from jaxda.core.results.result import raise_on_failure
 from jaxda.core.results.second_look import better_of, restarted
 from jaxda.core.results.verbs import fit
 from jaxda.core.runtime.arrays import Array

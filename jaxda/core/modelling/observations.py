@@ -161,3 +161,17 @@ def _times(times: Any) -> Array:
         fault = f"{after:g} is repeated" if before == after else f"{after:g} follows {before:g}"
         raise InputError(f"times must increase, but {fault}.")
     return times
+
+
+def join_observations(earlier: Observations, later: Observations) -> Observations:
+    def describe(data: Observations) -> str:
+        inputs = {name: series.shape[1:] for name, series in sorted(data.inputs.items())}
+        return f"{data.layout}, inputs {inputs} and {'no' if data.sd is None else 'their own'} sd"
+
+    if describe(earlier) != describe(later):
+        raise InputError(
+            f"The new observations have {describe(later)}; the earlier have {describe(earlier)}."
+        )
+    joined = jax.tree.map(lambda *parts: np.concatenate(parts), earlier, later)
+    checked = Observations(joined.values, joined.times, inputs=joined.inputs, sd=joined.sd)
+    return replaced(checked, labels=earlier.labels)

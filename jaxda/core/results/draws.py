@@ -6,14 +6,16 @@ which the likelihood is flat is held at its estimate. A parameter that is within
 of its limit is drawn on its natural scale instead, cut off at the limit.
 """
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import ndtr, ndtri
 
-from jaxda.core.results.fit import Fit
 from jaxda.core.runtime.arrays import Array
+
+if TYPE_CHECKING:
+    from jaxda.core.results.fit import Fit
 
 # On a log or logit scale, an error above this reaches the limit on the natural one.
 _NEAR_A_LIMIT = 1.0
@@ -36,7 +38,7 @@ class ParameterDraws(NamedTuple):
     high: Array
 
     @classmethod
-    def of(cls, fit: Fit) -> "ParameterDraws":
+    def of(cls, fit: "Fit") -> "ParameterDraws":
         space, point, kept = fit.space, fit.optimum.point, off_flat_directions(fit)
         root = fit.optimum.root @ kept * space.allowed.has_end[:, None]
         covariance = root @ root.T
@@ -49,7 +51,7 @@ class ParameterDraws(NamedTuple):
         low, high = ((end[near] - values) / slopes for end in space.allowed[:2])
         return cls(kept, near, basis * signs, upper.T * signs, low, high)
 
-    def draw(self, fit: Fit, noise: Array) -> tuple[Array, Array]:
+    def draw(self, fit: "Fit", noise: Array) -> tuple[Array, Array]:
         """The parameters in natural units, and the draws w that move the states with them."""
         noise = self.kept @ noise
         given, cut = noise @ self.basis, jnp.zeros(len(self.near))
@@ -65,7 +67,7 @@ class ParameterDraws(NamedTuple):
         return space.natural(point + move).at[self.near].set(linear[self.near]), noise
 
 
-def off_flat_directions(fit: Fit) -> Array:
+def off_flat_directions(fit: "Fit") -> Array:
     """The projection of the parameters' draws that holds each flat direction still.
 
     Where two parameters trade off, their product may be well known, and is still drawn.

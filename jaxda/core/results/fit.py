@@ -12,6 +12,7 @@ from jaxda.core.modelling.observations import Observations
 from jaxda.core.modelling.parameters import named_values, with_values
 from jaxda.core.modelling.space import Space
 from jaxda.core.modelling.system import prepare
+from jaxda.core.results.finishing import finish
 from jaxda.core.results.result import Result, require_single
 from jaxda.core.results.second_look import second_look
 from jaxda.core.runtime.arrays import Array, is_traced, namespace
@@ -130,8 +131,6 @@ class Fit(Result):
         `start` gives values by name, or all of them in the order of `summary`. By default the
         search starts from the estimates, and if that fails, from where this fit started.
         """
-        from jaxda.core.results.verbs import finish
-
         model, data = prepare(
             self.model, self.observations if observations is None else observations
         )

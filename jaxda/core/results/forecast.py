@@ -2,20 +2,22 @@
 
 import dataclasses
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jax
 import numpy as np
 
-from jaxda.core.modelling.observations import Observations
-from jaxda.core.modelling.system import following
-from jaxda.core.results.result import Result, join_observations
-from jaxda.core.results.verbs import assimilate
+from jaxda.core.modelling.observations import Observations, join_observations
+from jaxda.core.modelling.system import following, prepare
+from jaxda.core.results.finishing import finish
 from jaxda.core.runtime.arrays import whole_number
 from jaxda.core.runtime.errors import InputError
 
+if TYPE_CHECKING:
+    from jaxda.core.results.result import Result
 
-def forecast(result: Result, steps: int, inputs: Mapping[str, Any]) -> Result:
+
+def forecast(result: "Result", steps: int, inputs: Mapping[str, Any]) -> "Result":
     data, steps = result.observations, whole_number(steps, "steps", at_least=1)
     if set(inputs) != set(data.inputs):
         raise InputError(
@@ -27,9 +29,8 @@ def forecast(result: Result, steps: int, inputs: Mapping[str, Any]) -> Result:
     times = data.times[-1] + interval * np.arange(1, steps + 1)
     later = Observations(gaps, times, inputs=inputs, sd=None if data.sd is None else gaps)
     later = following(result.model, data, later)
-    whole = assimilate(
-        result.model, join_observations(data, later), result.method, seed=result.seed
-    )
+    model, joined = prepare(result.model, join_observations(data, later))
+    whole = finish(result.method.assimilate(model, joined, result.seed), throw=True)
     series = {name: getattr(whole, name) for name in ("mean", "sd", "predicted", "members")}
     ahead = jax.tree.map(lambda values: values[-steps:], series)
     none: dict[str, Any] = dict.fromkeys(("filtered", "checkpoint", "nll", "posterior", "symptoms"))

@@ -1,6 +1,7 @@
 """A result's arrays under the model's names and coordinates."""
 
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -8,9 +9,12 @@ import xarray as xr
 
 from jaxda.core.modelling.layout import Layout, by_name
 from jaxda.core.modelling.model import Model
-from jaxda.core.results.result import TAKE_ONE, Result
+from jaxda.core.results.status import TAKE_ONE
 from jaxda.core.runtime.arrays import Array
 from jaxda.core.runtime.errors import InputError
+
+if TYPE_CHECKING:
+    from jaxda.core.results.result import Result
 
 
 def labelled(model: Model, times: Array, name: str, values: Array, *last: str) -> xr.DataArray:
@@ -31,13 +35,13 @@ def labelled(model: Model, times: Array, name: str, values: Array, *last: str) -
     return xr.DataArray(values, dims=(*coords, *last), coords=coords, name=name)
 
 
-def labelled_parts(result: Result, layout: Layout, flat: Array) -> xr.Dataset:
+def labelled_parts(result: "Result", layout: Layout, flat: Array) -> xr.Dataset:
     """An array (time, size) as the named parts of the state or of the observations."""
     parts = layout.named(flat, axis=1).items()
     return xr.Dataset({k: labelled(result.model, result.times, k, part) for k, part in parts})
 
 
-def to_dataset(result: Result) -> xr.Dataset:
+def to_dataset(result: "Result") -> xr.Dataset:
     variables: dict[str, xr.DataArray] = {}
 
     def add(arrays: Mapping[str, Array], suffix: str, *last: str) -> None:
@@ -60,7 +64,7 @@ def to_dataset(result: Result) -> xr.Dataset:
     return xr.Dataset(variables, attrs=about | {"status": result.status.message})
 
 
-def to_table(result: Result) -> pd.DataFrame:
+def to_table(result: "Result") -> pd.DataFrame:
     def rows(name: str) -> pd.DataFrame:
         moments = {"mean": result.mean[name], "sd": result.sd[name]}
         arrays = {k: labelled(result.model, result.times, name, v) for k, v in moments.items()}

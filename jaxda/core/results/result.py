@@ -9,21 +9,22 @@ import jax
 import numpy as np
 
 from jaxda.core.modelling.model import Model
-from jaxda.core.modelling.observations import Observations, replaced
+from jaxda.core.modelling.observations import Observations, join_observations
 from jaxda.core.modelling.system import System, following, prepare, rows_of
 from jaxda.core.results.doubts import doubts
+from jaxda.core.results.finishing import raise_on_failure
+from jaxda.core.results.forecast import forecast
 from jaxda.core.results.method import Method
 from jaxda.core.results.posterior import Posterior
-from jaxda.core.results.status import Status
-from jaxda.core.runtime.arrays import Array, PyTree, is_traced
-from jaxda.core.runtime.errors import EstimationError, InputError
+from jaxda.core.results.status import TAKE_ONE, Status
+from jaxda.core.results.uncertainty import draw, estimate
+from jaxda.core.runtime.arrays import Array, PyTree
+from jaxda.core.runtime.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
     from matplotlib.figure import Figure
-
-TAKE_ONE = "This is a batch of runs. Take one first, as in batch[0]."
 
 
 class Moments(NamedTuple):
@@ -71,7 +72,6 @@ class Result(eqx.Module):
         """Every array, with the model's names and coordinates."""
         from jaxda.core.results.labels import to_dataset
 
-        require_single(self)
         return to_dataset(self)
 
     @property
@@ -90,14 +90,12 @@ class Result(eqx.Module):
         """A row for each time and variable, with its mean and standard deviation."""
         from jaxda.core.results.labels import to_table
 
-        require_single(self)
         return to_table(self)
 
     def plot(self, *names: str) -> "Figure":
         """A panel for each named variable, or for all, with two standard deviations shaded."""
         from jaxda.core.results.plot import plot_result
 
-        require_single(self)
         return plot_result(self, names)
 
     def estimate(self, function: Callable[[Model, dict[str, Array]], Array]) -> tuple[Array, Array]:
@@ -105,20 +103,14 @@ class Result(eqx.Module):
 
         `variables` is laid out like `mean`. The error includes that of any fitted parameters.
         """
-        from jaxda.core.results.uncertainty import estimate
-
         return estimate(self, function)
 
     def draw(self, count: int, seed: int = 0) -> dict[str, Array]:
         """Joint draws of the variables and of any fitted parameters, with the draw first."""
-        from jaxda.core.results.uncertainty import draw
-
         return draw(self, count, seed)
 
     def forecast(self, steps: int, inputs: Mapping[str, Any] | None = None) -> "Result":
         """The next `steps` times, with the parameters as they stand. `inputs` are theirs."""
-        from jaxda.core.results.forecast import forecast
-
         require_single(self)
         return forecast(self, steps, {} if inputs is None else inputs)
 
@@ -170,29 +162,5 @@ def flat_states(result: Result, part: Literal["mean", "sd"] = "mean") -> Array:
     return layout.flatten_series([getattr(result, part)[name] for name in layout.names])
 
 
-def raise_on_failure(result: Result) -> Result:
-    """Under `jit` or `vmap` nothing can be raised, so there the status alone tells."""
-    if is_traced(result.status) or result.status.ok:
-        return result
-    rows = rows_of(result.model, result.observations)
-    step = min(int(result.status.details.get("step", 0)), len(result.observations) - 1)
-    System(result.model, rows).try_out(rows.take(step))
-    raise EstimationError(result.status.message)
-
-
 def _concatenate(earlier: Array, later: Array) -> Array:
     return np.concatenate([earlier, later])
-
-
-def join_observations(earlier: Observations, later: Observations) -> Observations:
-    def describe(data: Observations) -> str:
-        inputs = {name: series.shape[1:] for name, series in sorted(data.inputs.items())}
-        return f"{data.layout}, inputs {inputs} and {'no' if data.sd is None else 'their own'} sd"
-
-    if describe(earlier) != describe(later):
-        raise InputError(
-            f"The new observations have {describe(later)}; the earlier have {describe(earlier)}."
-        )
-    joined = jax.tree.map(_concatenate, earlier, later)
-    checked = Observations(joined.values, joined.times, inputs=joined.inputs, sd=joined.sd)
-    return replaced(checked, labels=earlier.labels)

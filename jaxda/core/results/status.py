@@ -7,6 +7,8 @@ import numpy as np
 
 from jaxda.core.runtime.arrays import Array, namespace
 
+TAKE_ONE = "This is a batch of runs. Take one first, as in batch[0]."
+
 
 class Status(eqx.Module):
     """Code 0 is success. Code k is `failures[k - 1]`, filled in from `details`.

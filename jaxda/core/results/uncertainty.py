@@ -1,7 +1,7 @@
 """From a normal approximation to standard errors and draws of anything."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import equinox as eqx
 import jax
@@ -13,13 +13,15 @@ from jaxda.core.modelling.model import Model
 from jaxda.core.modelling.parameters import named_values, values_of, with_values
 from jaxda.core.modelling.system import Row, System, rows_of
 from jaxda.core.results.draws import ParameterDraws, off_flat_directions
-from jaxda.core.results.fit import Fit
 from jaxda.core.results.posterior import Posterior
-from jaxda.core.results.result import Result
 from jaxda.core.runtime.arrays import Array, namespace, to_host, whole_number
 from jaxda.core.runtime.compiled import compiled
 from jaxda.core.runtime.errors import InputError
 from jaxda.core.runtime.random import Purpose, checked_seed, standard_normal
+
+if TYPE_CHECKING:
+    from jaxda.core.results.fit import Fit
+    from jaxda.core.results.result import Result
 
 
 def moments(
@@ -63,37 +65,38 @@ def moments(
     return named(mean), named(sd)
 
 
-def estimate(result: Result, function: Callable[..., Array]) -> tuple[Array, Array]:
+def estimate(result: "Result", function: Callable[..., Array]) -> tuple[Array, Array]:
     value, gradient = slopes(result, function)
     xp = namespace(value)
     return value, xp.where(xp.isnan(value), xp.nan, xp.linalg.norm(gradient, axis=-1))
 
 
-def slopes(result: Result, function: Callable[..., Array]) -> tuple[Array, Array]:
+def slopes(result: "Result", function: Callable[..., Array]) -> tuple[Array, Array]:
     """The value, and its derivatives in the posterior's draws: the states' own, then the shared."""
     require_posterior(result)
     return to_host(compiled(_slopes)(result, function))
 
 
-def draw(result: Result, count: int, seed: int) -> dict[str, Array]:
+def draw(result: "Result", count: int, seed: int) -> dict[str, Array]:
     require_posterior(result)
     count = whole_number(count, "count", at_least=1)
-    parameters = ParameterDraws.of(result) if isinstance(result, Fit) else None
+    fit = _as_fit(result)
+    parameters = None if fit is None else ParameterDraws.of(fit)
     return to_host(compiled(_draw)(result, parameters, count, checked_seed(seed)))
 
 
-def posterior_for_draws(result: Result) -> Posterior:
+def posterior_for_draws(result: "Result") -> Posterior:
     """The states' distribution, with whatever the data leave undetermined held still."""
-    posterior = require_posterior(result)
-    if not isinstance(result, Fit) or not result.optimum.undetermined.any():
+    posterior, fit = require_posterior(result), _as_fit(result)
+    if fit is None or not fit.optimum.undetermined.any():
         return posterior
-    by_parameter, rest = np.split(posterior.shift, [len(result.space.labels)], axis=-1)
-    held = by_parameter @ off_flat_directions(result)
+    by_parameter, rest = np.split(posterior.shift, [len(fit.space.labels)], axis=-1)
+    held = by_parameter @ off_flat_directions(fit)
     return posterior._replace(shift=np.concatenate([held, rest], axis=-1))
 
 
-def require_posterior(result: Result) -> Posterior:
-    if not isinstance(result, Result):
+def require_posterior(result: "Result") -> Posterior:
+    if not hasattr(result, "posterior"):
         raise InputError(f"This needs a result, such as jaxda.fit gives, not {result!r}.")
     if result.posterior is None:
         raise InputError(
@@ -103,6 +106,10 @@ def require_posterior(result: Result) -> Posterior:
     if not result.status.ok:
         raise InputError(f"A failed run has no standard errors. {result.status.message}")
     return result.posterior
+
+
+def _as_fit(result: "Result") -> "Fit | None":
+    return cast("Fit", result) if hasattr(result, "optimum") else None
 
 
 def _realise(
@@ -130,7 +137,7 @@ def _noise_size(result: Any) -> int:
     return steps * draws + result.posterior.shift.shape[-1]
 
 
-def _slopes(result: Result, function: Callable[..., Array]) -> tuple[Array, Array]:
+def _slopes(result: "Result", function: Callable[..., Array]) -> tuple[Array, Array]:
     def twice(noise: Array) -> tuple[Array, Array]:
         value = jnp.asarray(function(*_realise(result, noise)), float)
         return value, value
@@ -139,11 +146,13 @@ def _slopes(result: Result, function: Callable[..., Array]) -> tuple[Array, Arra
 
 
 def _draw(
-    result: Result, parameters: ParameterDraws | None, count: int, seed: Array
+    result: "Result", parameters: ParameterDraws | None, count: int, seed: Array
 ) -> dict[str, Array]:
+    fit = _as_fit(result)
+    fields = () if fit is None else fit.space.fields
+
     def one(noise: Array) -> dict[str, Array]:
         model, variables = _realise(result, noise, parameters)
-        fields = result.space.fields if isinstance(result, Fit) else ()
         return by_name(eqx.filter(named_values(model, fields), eqx.is_array)) | variables
 
     noise = standard_normal(seed, Purpose.POSTERIOR, 0, _noise_size(result), count)

@@ -1,23 +1,20 @@
 """The verbs that hand a model and its data to a method."""
 
-import dataclasses
-import warnings
 from collections.abc import Iterable, Mapping
-from typing import Any, TypeVar
+from typing import Any
 
 from jaxda.core.modelling.model import Model
 from jaxda.core.modelling.observations import Observations
 from jaxda.core.modelling.space import Prior, Space
 from jaxda.core.modelling.system import prepare
+from jaxda.core.results.finishing import finish
 from jaxda.core.results.fit import Fit
 from jaxda.core.results.method import Method
-from jaxda.core.results.result import Result, raise_on_failure
+from jaxda.core.results.result import Result
 from jaxda.core.results.second_look import second_look
-from jaxda.core.runtime.arrays import Array, is_traced, namespace
-from jaxda.core.runtime.errors import EstimationWarning, InputError
+from jaxda.core.runtime.arrays import Array
+from jaxda.core.runtime.errors import InputError
 from jaxda.core.runtime.random import checked_seed
-
-Finished = TypeVar("Finished", bound=Result)
 
 
 def assimilate(
@@ -72,22 +69,6 @@ def log_likelihood(
     """A scalar that works under `jit`, `grad` and `vmap`. It is NaN where the method fails."""
     model, observations = prepare(model, observations)
     return _checked(method).log_likelihood(model, observations, checked_seed(seed))
-
-
-def finish(result: Finished, throw: bool) -> Finished:
-    """Blank what the model leaves undefined, then raise or warn if asked to."""
-    if undefined := result.model.undefined(result.observations):
-        where = namespace(result).where
-
-        def blanked(series: dict[str, Array]) -> dict[str, Array]:
-            return series | {k: where(m, float("nan"), series[k].T).T for k, m in undefined.items()}
-
-        result = dataclasses.replace(result, mean=blanked(result.mean), sd=blanked(result.sd))
-    if throw and not is_traced(result):
-        raise_on_failure(result)
-        for doubt in result.warnings:
-            warnings.warn(doubt, EstimationWarning, stacklevel=3)
-    return result
 
 
 def _checked(method: Any) -> Method:

@@ -10,7 +10,11 @@ import numpy as np
 
 from jaxda.core.runtime.errors import InputError
 
-Array: TypeAlias = Any  # a JAX array inside compiled code, a NumPy array outside it
+# A JAX array inside compiled code, and a NumPy array outside it.
+Array: TypeAlias = jax.Array | np.ndarray
+# An array, or a number that stands for one.
+ArrayLike: TypeAlias = Array | np.generic | float
+# Arrays nested in dictionaries, tuples or modules, as the user's model chooses.
 PyTree: TypeAlias = Any
 
 

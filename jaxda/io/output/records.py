@@ -1,10 +1,9 @@
 """Results as plain data: JSON for the structure, and arrays beside it. Nothing is pickled.
 
-Reading imports only jaxda's own modules and calls no constructor, so a file cannot run code.
+Reading imports no module and calls no constructor, so a file cannot run code.
 """
 
 import dataclasses
-import importlib
 import sys
 from collections.abc import Callable
 from typing import Any
@@ -15,21 +14,7 @@ import numpy as np
 
 from jaxda.core.modelling.model import Model
 from jaxda.core.runtime.errors import InputError
-
-# Files name jaxda's classes without their module, so that the modules may be rearranged.
-_HOMES = (
-    "jaxda._api",
-    "jaxda.models",
-    "jaxda.core.results.result",
-    "jaxda.core.results.fit",
-    "jaxda.core.modelling.space",
-    "jaxda.core.results.posterior",
-    "jaxda.models.biomass",
-    "jaxda.models.cohort.model",
-    "jaxda.models.recruitment.model",
-    "jaxda.assessment",
-    "jaxda.assessment.by_age.stock",
-)
+from jaxda.io.output.saved_names import CLASSES, NAMES
 
 
 @dataclasses.dataclass(frozen=True)
@@ -141,12 +126,14 @@ def _rebuild(kind: Any, saved: dict[str, Any]) -> Any:
 
 
 def _class_name(kind: type) -> str:
-    own = kind.__module__.partition(".")[0] == "jaxda"
-    return f"{'jaxda' if own else kind.__module__}:{kind.__qualname__}"
+    if kind in NAMES:
+        return f"jaxda:{NAMES[kind]}"
+    return f"{kind.__module__}:{kind.__qualname__}"
 
 
-def _find_class(name: str) -> Any:
-    home, _, name = name.partition(":")
-    modules = map(importlib.import_module, _HOMES) if home == "jaxda" else [sys.modules.get(home)]
-    found = (getattr(module, "__dict__", {}).get(name) for module in modules)
-    return next((kind for kind in found if isinstance(kind, type)), None)
+def _find_class(saved_name: str) -> Any:
+    home, _, name = saved_name.partition(":")
+    if home == "jaxda":
+        return CLASSES.get(name)
+    found = getattr(sys.modules.get(home), "__dict__", {}).get(name)
+    return found if isinstance(found, type) else None

@@ -18,7 +18,8 @@ from jaxda.core.runtime.errors import InputError
 from jaxda.core.runtime.scratch import drafting
 from jaxda.io.output.records import Absent, AbsentModel, decode, encode, is_whole
 
-FORMAT = 1
+# Format 2 adds fields, which an older release would not know. In format 1 they take their defaults.
+FORMAT = 2
 
 
 def save(result: Result, path: str | os.PathLike[str]) -> None:

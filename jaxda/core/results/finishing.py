@@ -1,0 +1,40 @@
+"""What happens to a result before its user gets it: blanks, errors and warnings."""
+
+import dataclasses
+import warnings
+from typing import TYPE_CHECKING, TypeVar
+
+from jaxda.core.modelling.system import System, rows_of
+from jaxda.core.runtime.arrays import Array, is_traced, namespace
+from jaxda.core.runtime.errors import EstimationError, EstimationWarning
+
+if TYPE_CHECKING:
+    from jaxda.core.results.result import Result
+
+Finished = TypeVar("Finished", bound="Result")
+
+
+def finish(result: Finished, throw: bool) -> Finished:
+    """Blank what the model leaves undefined, then raise or warn if asked to."""
+    if undefined := result.model.undefined(result.observations):
+        where = namespace(result).where
+
+        def blanked(series: dict[str, Array]) -> dict[str, Array]:
+            return series | {k: where(m, float("nan"), series[k].T).T for k, m in undefined.items()}
+
+        result = dataclasses.replace(result, mean=blanked(result.mean), sd=blanked(result.sd))
+    if throw and not is_traced(result):
+        raise_on_failure(result)
+        for doubt in result.warnings:
+            warnings.warn(doubt, EstimationWarning, stacklevel=3)
+    return result
+
+
+def raise_on_failure(result: Finished) -> Finished:
+    """Under `jit` or `vmap` nothing can be raised, so there the status alone tells."""
+    if is_traced(result.status) or result.status.ok:
+        return result
+    rows = rows_of(result.model, result.observations)
+    step = min(int(result.status.details.get("step", 0)), len(result.observations) - 1)
+    System(result.model, rows).try_out(rows.take(step))
+    raise EstimationError(result.status.message)
