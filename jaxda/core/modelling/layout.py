@@ -7,6 +7,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from jaxda.core.runtime.arrays import Array, PyTree, namespace
 
@@ -50,7 +51,7 @@ class Layout:
     def named(self, flat: Array, axis: int = 0) -> dict[str, Array]:
         return dict(zip(self.names, self._split(flat, axis), strict=True))
 
-    def label(self, position: int) -> str:
+    def label(self, position: int | np.integer) -> str:
         """The name of one entry of the flat vector, such as `numbers[3]`."""
         for name, shape in zip(self.names, self.shapes, strict=True):
             if position < math.prod(shape):

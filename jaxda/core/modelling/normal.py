@@ -32,7 +32,12 @@ class Normal(Distribution):
     """
 
     def __init__(
-        self, mean: PyTree, sd: PyTree = None, *, correlation: Array = None, cholesky: Array = None
+        self,
+        mean: PyTree,
+        sd: PyTree = None,
+        *,
+        correlation: Array | None = None,
+        cholesky: Array | None = None,
     ) -> None:
         if (sd is None) == (cholesky is None) or (sd is None and correlation is not None):
             raise InputError("Normal needs either sd, with any correlation, or cholesky alone.")

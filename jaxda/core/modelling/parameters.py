@@ -78,7 +78,9 @@ def values_of(model: Any, fields: tuple[str, ...]) -> Array:
     return namespace(parts).concatenate([np.zeros(0), *(part.ravel() for part in parts)])
 
 
-def named_values(model: Any, fields: tuple[str, ...], values: Array = None) -> dict[str, PyTree]:
+def named_values(
+    model: Any, fields: tuple[str, ...], values: Array | None = None
+) -> dict[str, PyTree]:
     """The fields that hold a value, or a vector like `values_of`'s in their shapes."""
     named = {name: getattr(model, name) for name in fields if getattr(model, name) is not None}
     if values is None:

@@ -34,7 +34,7 @@ class Row(NamedTuple):
     def inputs(self, history: PyTree = None) -> Inputs:
         return Inputs(self.time, self.dt, self.known, history)
 
-    def take(self, positions: Array) -> "Row":
+    def take(self, positions: Array | int | slice) -> "Row":
         return jax.tree.map(lambda series: series[positions], self)
 
 

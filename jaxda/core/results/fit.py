@@ -47,8 +47,12 @@ class Fit(Result):
 
     space: Space = eqx.field(kw_only=True)
     optimum: Optimum = eqx.field(kw_only=True)
-    replicates: Array = eqx.field(kw_only=True, default=None)  # of a bootstrap; NaN if failed
-    contraction: Array = eqx.field(kw_only=True, default=None)  # an ensemble's sd over the prior's
+    replicates: Array | None = eqx.field(
+        kw_only=True, default=None
+    )  # of a bootstrap; NaN if failed
+    contraction: Array | None = eqx.field(
+        kw_only=True, default=None
+    )  # an ensemble's sd over the prior's
 
     @property
     def parameters(self) -> dict[str, Array]:
@@ -123,7 +127,7 @@ class Fit(Result):
         observations: Observations | None = None,
         *,
         fixed: Mapping[str, Any] | None = None,
-        start: Mapping[str, Any] | Array = None,
+        start: Mapping[str, Any] | Array | None = None,
         throw: bool = True,
     ) -> "Fit":
         """Fit again with every setting kept: on other data, or with more held fixed.

@@ -60,7 +60,7 @@ class Result(eqx.Module):
     filtered: Moments | None = None
     members: dict[str, Array] | None = None
     checkpoint: PyTree = None
-    nll: Array = None
+    nll: Array | None = None
     posterior: Posterior | None = None
     symptoms: dict[str, Array] | None = None
 

@@ -82,7 +82,7 @@ def is_tracing(arguments: PyTree) -> bool:
     return is_traced(arguments) or is_traced(_zero())
 
 
-def computed_once(true: Array, compute: Callable[..., Output], *operands: PyTree) -> Output:
+def computed_once(true: Array | bool, compute: Callable[..., Output], *operands: PyTree) -> Output:
     """`compute(*operands)`, which XLA on a CPU may not fuse with what follows and so repeat.
 
     Only a branch stops that. `true` must hold, for a reason that the compiler cannot see.

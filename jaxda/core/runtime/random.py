@@ -50,7 +50,9 @@ def host_generator(seed: int, purpose: Purpose) -> np.random.Generator:
     return np.random.default_rng([int(checked_seed(seed)), purpose])
 
 
-def standard_normal(seed: Array, purpose: Purpose, step: Array, rows: int, members: int) -> Array:
+def standard_normal(
+    seed: Array, purpose: Purpose, step: Array | int, rows: int, members: int
+) -> Array:
     """A (rows, members) array of independent draws, with float32 resolution."""
     shape = (-(-rows // 2), members)
 
