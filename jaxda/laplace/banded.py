@@ -6,30 +6,31 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.linalg import solve_triangular
+from jaxtyping import Float
 
 from jaxda.core.results.posterior import Chain
 from jaxda.core.runtime.arrays import Array
 
 
 class Blocks(NamedTuple):
-    """The gradient and Hessian of each time's terms: those in its own state, (T, n) and (T, n, n),
-    and those in its window (x[t], …, x[t−L]), (T, w) and (T, w, w)."""
+    """The gradient and Hessian of each time's terms: those in its own state, and those in its
+    window (x[t], …, x[t−L])."""
 
-    own_slopes: Array
-    own: Array
-    window_slopes: Array
-    window: Array
+    own_slopes: Float[Array, "time state"]
+    own: Float[Array, "time state state"]
+    window_slopes: Float[Array, "time window"]
+    window: Float[Array, "time window window"]
 
 
 class Factor(NamedTuple):
     """H⁻¹ as the covariance of `chain`. The Newton step −H⁻¹g is `chain.path(pull)`."""
 
     chain: Chain
-    pull: Array
+    pull: Float[Array, "time state"]
     log_determinant: Array
 
 
-def factorise(blocks: Blocks, damping: Array = 0.0) -> Factor:
+def factorise(blocks: Blocks, damping: Array | float = 0.0) -> Factor:
     """Eliminate the states from the last to the first.
 
     `damping` raises each pivot's diagonal by that share of itself. The result is NaN unless the
@@ -38,7 +39,7 @@ def factorise(blocks: Blocks, damping: Array = 0.0) -> Factor:
     n = blocks.own.shape[-1]
     span = blocks.window.shape[-1] - n
 
-    def eliminate(later: Array, given: tuple[Array, ...]) -> tuple[Array, Array]:
+    def eliminate(later: jax.Array, given: tuple[Array, ...]) -> tuple[jax.Array, Array]:
         """`later` is what later states leave on the window's first L, with the gradient first."""
         pivot, coupling, earlier = given
         if span > n:
@@ -51,7 +52,7 @@ def factorise(blocks: Blocks, damping: Array = 0.0) -> Factor:
         pivot += damping * jnp.abs(pivot) * np.eye(n)
         lower = jnp.linalg.cholesky(pivot, symmetrize_input=False)
         solved = solve_triangular(lower, coupling, lower=True).T  # as LAPACK lays it out
-        return earlier - solved[1 : span + 1] @ solved[: span + 1].T, solved
+        return jnp.asarray(earlier) - solved[1 : span + 1] @ solved[: span + 1].T, solved
 
     slopes, window = blocks.window_slopes[..., None], blocks.window
     # Solving for the identity too gives the pivot's inverse root at no extra call.

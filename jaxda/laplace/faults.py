@@ -7,6 +7,7 @@ import numpy as np
 from jaxda.core.modelling.model import Model
 from jaxda.core.modelling.normal import Normal
 from jaxda.core.modelling.scale import variances
+from jaxda.core.modelling.system import Row
 from jaxda.core.results.status import Status
 from jaxda.core.runtime.arrays import Array, is_traced, to_host
 from jaxda.core.runtime.compiled import compiled
@@ -27,7 +28,8 @@ def explain(status: Status, failed: Array, model: Model, timeline: Timeline, pat
     broken = ~np.isfinite(np.column_stack([steps, seen])) & (timeline.real[:, None] > 0)
     broken[0, 0] = not np.isfinite(first)
     message, step = NO_MODE, 0
-    for step, observed in np.argwhere(broken)[:1]:
+    if broken.any():
+        step, observed = np.argwhere(broken)[0]
         what = "the state"
         if observed:
             labels = [_label(model, timeline, k) for k in np.flatnonzero(entries[step])[:3]]
@@ -43,7 +45,7 @@ def _examine(model: Model, timeline: Timeline, path: Array) -> tuple[Array, ...]
     joint = JointDensity(model, timeline)
     layout = joint.system.layouts.observed
 
-    def at_fault(state: Array, row: Array) -> Array:
+    def at_fault(state: Array, row: Row) -> Array:
         described, present = joint.system.observe(state, row), ~jnp.isnan(row.observed)
         if isinstance(described, Normal):
             z = (row.observed - layout.flatten(described.mean)) ** 2 / variances(described.scale)

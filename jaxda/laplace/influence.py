@@ -7,6 +7,7 @@ the states and of the parameters. The cost does not depend on the number of obse
 
 import jax
 import numpy as np
+from jaxtyping import Float
 
 from jaxda.core.modelling.model import Model
 from jaxda.core.results.fit import Fit
@@ -21,7 +22,11 @@ _STEP = 1e-3
 
 
 def influence(
-    fit: Fit, timeline: Timeline, path: Array, by_state: Array, by_parameter: Array
+    fit: Fit,
+    timeline: Timeline,
+    path: Float[Array, "time state"],
+    by_state: Array,
+    by_parameter: Array,
 ) -> Array:
     """dg/dy, (T, p), from g's slopes in the posterior's standard normal draws."""
     evaluate = specialised(marginal.evaluate, fit.model, fit.space.fields, timeline)
@@ -42,7 +47,12 @@ def influence(
 
 
 def _mixed(
-    model: Model, timeline: Timeline, path: Array, gain: Array, root: Array, by_state: Array
+    model: Model,
+    timeline: Timeline,
+    path: Float[Array, "time state"],
+    gain: Array,
+    root: Array,
+    by_state: Array,
 ) -> Array:
     """∂/∂y (v · ∂f/∂x)."""
     v = Chain(gain, root).path(by_state)

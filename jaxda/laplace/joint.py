@@ -6,6 +6,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float
 
 from jaxda.core.modelling.model import Model
 from jaxda.core.modelling.system import Row, System
@@ -53,19 +54,20 @@ class JointDensity:
     `observed` replaces the timeline's values. What it hides is absent, not a latent gap.
     """
 
-    def __init__(self, model: Model, timeline: Timeline, observed: Array = None) -> None:
+    def __init__(self, model: Model, timeline: Timeline, observed: Array | None = None) -> None:
         self.observed = timeline.rows.observed if observed is None else observed
         self.system, self.timeline = System(model, timeline.rows), timeline
         self.n = self.system.layouts.state.size
 
-    def value(self, path: Array) -> Array:
-        return sum(map(jnp.sum, self.terms(path)))
+    def value(self, path: Float[Array, "time state"]) -> Array:
+        first, steps, seen = self.terms(path)
+        return first + steps.sum() + seen.sum()
 
-    def terms(self, path: Array) -> tuple[Array, Array, Array]:
+    def terms(self, path: Float[Array, "time state"]) -> tuple[Array, Array, Array]:
         """The first state's term, and each time's for the transition and the observations."""
         return self._over_time(lambda term: term, path)
 
-    def latent_gaps(self, path: Array) -> Array:
+    def latent_gaps(self, path: Float[Array, "time state"]) -> Array:
         """The part of `value` that only guides the mode: see `Distribution.latent_gaps`."""
 
         def gaps(state: Array, row: Row) -> Array:
@@ -75,7 +77,7 @@ class JointDensity:
             _each_time(gaps, self.timeline.real, path[self.timeline.times], self.timeline.rows)
         )
 
-    def misfit(self, path: Array) -> Array:
+    def misfit(self, path: Float[Array, "time state"]) -> Array:
         """For each time, the squared standardised noise and errors that the path needs."""
         line, layouts = self.timeline, self.system.layouts
 
@@ -85,9 +87,9 @@ class JointDensity:
 
         given = path[line.times], path[line.windows[:, 1:]], line.rows, line.steps > 0
         first = self.system.model.initial().misfit(layouts.state.unflatten(path[0]))
-        return jax.vmap(at_one_time)(*given).at[0].add(first)
+        return jnp.asarray(jax.vmap(at_one_time)(*given)).at[0].add(first)
 
-    def expand(self, path: Array) -> tuple[Array, Blocks]:
+    def expand(self, path: Float[Array, "time state"]) -> tuple[Array, Blocks]:
         """The value, and its first and second derivatives."""
         first, steps, seen = self._over_time(_with_derivatives, path)
         start, padding = np.eye(len(path), 1), 1 - self.timeline.real
@@ -95,7 +97,9 @@ class JointDensity:
         own = seen[2] + start[..., None] * first[2] + padding[:, None, None] * jnp.eye(self.n)
         return first[0] + steps[0].sum() + seen[0].sum(), Blocks(slopes, own, *steps[1:])
 
-    def _over_time(self, transform: Callable[..., PyTree], path: Array) -> PyTree:
+    def _over_time(
+        self, transform: Callable[..., PyTree], path: Float[Array, "time state"]
+    ) -> PyTree:
         line = self.timeline
         windows = path[line.windows].reshape(len(path), -1)
         return (

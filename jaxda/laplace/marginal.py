@@ -11,6 +11,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float
 
 from jaxda.core.modelling.model import Model
 from jaxda.core.modelling.normal import LOG_ROOT_TWO_PI
@@ -25,7 +26,7 @@ from jaxda.laplace.mode import Mode, filled, find_mode
 Evaluate: TypeAlias = Callable[..., dict[str, Array]]
 
 
-def smooth(model: Model, timeline: Timeline, start: Array) -> dict[str, Array]:
+def smooth(model: Model, timeline: Timeline, start: Float[Array, "time state"]) -> dict[str, Array]:
     """L, the mode and its uncertainty, with the parameters as given."""
     joint = JointDensity(model, timeline)
     mode = find_mode(joint, filled(joint, start), slack=0.0)
@@ -58,7 +59,7 @@ def evaluate(
     mode = find_mode(joint, filled(joint, start[0]), slack, Chain(*start[1:]))
     band = mode.factor.chain.covariances()
 
-    def volume(given: tuple[Array, Array], path: Array) -> tuple[Array, Array]:
+    def volume(given: tuple[Array, Array], path: Float[Array, "time state"]) -> tuple[Array, Array]:
         joint = joint_at(given)
         gaps, blocks = joint.latent_gaps(path), joint.expand(path)[1]
         trace = jnp.sum(band * blocks.window) + jnp.sum(band[:, : joint.n, : joint.n] * blocks.own)
@@ -75,7 +76,7 @@ def evaluate(
     return _outputs(value, mode, band) | gradients
 
 
-def cold(path: Array, lookback: int) -> tuple[Array, Array, Array]:
+def cold(path: Float[Array, "time state"], lookback: int) -> tuple[Array, Array, Array]:
     steps, n = path.shape
     return path, np.zeros((steps, n, lookback * n)), np.zeros((steps, n, n))
 
@@ -84,7 +85,7 @@ def warm(found: dict[str, Array]) -> tuple[Array, Array, Array]:
     return found["path"], found["gain"], found["root"]
 
 
-def log_likelihood(model: Model, timeline: Timeline, start: Array) -> Array:
+def log_likelihood(model: Model, timeline: Timeline, start: Float[Array, "time state"]) -> Array:
     """−L, with derivatives of any order in the model and the data. None passes the iterations."""
     arrays, static = eqx.partition((model, timeline, start), eqx.is_array)
     still_model, still_timeline, start = eqx.combine(jax.lax.stop_gradient(arrays), static)

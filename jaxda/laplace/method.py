@@ -38,11 +38,18 @@ _VAGUE = 100
 
 
 class Laplace(Method):
-    """Integrate the states out, as if their posterior were normal around its mode.
+    """The Laplace approximation: integrate the states out as if they were normal around their mode.
 
-    It is exact for a linear Gaussian model. Every part of the model needs a density.
-    `evaluations` limits each search over the parameters. The compiled program has room for at
-    least `capacity` times, so that shorter series can share it.
+    It suits up to some tens of states, gives a likelihood and standard errors, and is exact for a
+    linear Gaussian model. It takes counts, heavy tails and a `Flat` first state. Every part of the
+    model needs a density, so `Exact` and `Transformed` will not do.
+
+    Args:
+        evaluations: the most evaluations of the likelihood in one search over the parameters.
+            Default: 1000.
+        capacity: the compiled program has room for at least this many times, so that series of
+            different lengths can share it. Default: 0, which rounds the length up to a multiple of
+            8.
     """
 
     evaluations: int = eqx.field(static=True, default=1000, kw_only=True)

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+from jaxtyping import Float
 
 from jaxda.core.results.posterior import Chain
 from jaxda.core.runtime.arrays import Array
@@ -17,7 +18,7 @@ _MOST_STEPS = 300
 class Mode(NamedTuple):
     """`distance` is what remains to the mode, in standard deviations, and `step` the way there."""
 
-    path: Array
+    path: Float[Array, "time state"]
     value: Array
     factor: Any
     step: Array
@@ -30,10 +31,12 @@ class _State(NamedTuple):
     damping: Array
     length: Array
     goal: Array
-    count: Array
+    turns: Array | int
 
 
-def find_mode(joint: JointDensity, start: Array, slack: Array, near: Chain | None = None) -> Mode:
+def find_mode(
+    joint: JointDensity, start: Float[Array, "time state"], slack: Array | float, near: Chain | None = None
+) -> Mode:
     """Search until the distance is `slack` times its first value, or lost in rounding.
 
     A Hessian that is not positive definite raises the damping, and a step that does not help is
@@ -46,7 +49,7 @@ def find_mode(joint: JointDensity, start: Array, slack: Array, near: Chain | Non
         return jnp.clip(slack * jnp.nan_to_num(distance), finest, 0.1)
 
     def turn(state: _State) -> _State:
-        old, first = state.mode, state.count == 0
+        old, first = state.mode, state.turns == 0
         definite = jnp.isfinite(old.distance)
         trial = old.path + jnp.where(definite, state.length * old.step, 0.0)
         value, blocks = joint.expand(trial)
@@ -69,11 +72,11 @@ def find_mode(joint: JointDensity, start: Array, slack: Array, near: Chain | Non
             (old._replace(factor=None), state.damping, state.length / 4),
         )
         # Only an accepted step can end the search well, so a refused one's factor is never used.
-        return _State(mode._replace(factor=factor), damping, length, goal, state.count + 1)
+        return _State(mode._replace(factor=factor), damping, length, goal, state.turns + 1)
 
     def going(state: _State) -> Array:
         hopeless = ~jnp.isfinite(state.mode.value) | (state.damping > 1e8)
-        return ~state.mode.found & ~hopeless & (state.length > 1e-9) & (state.count < _MOST_STEPS)
+        return ~state.mode.found & ~hopeless & (state.length > 1e-9) & (state.turns < _MOST_STEPS)
 
     zero, one, mode = jnp.zeros(()), jnp.ones(()), _blank(joint, start)
     state = _State(mode, zero, one, zero, 0)
@@ -86,13 +89,13 @@ def find_mode(joint: JointDensity, start: Array, slack: Array, near: Chain | Non
     return jax.lax.while_loop(going, turn, state).mode
 
 
-def filled(joint: JointDensity, start: Array) -> Array:
+def filled(joint: JointDensity, start: Float[Array, "time state"]) -> Array:
     """NaN in `start` stands for the centre of the first state."""
     centre = joint.system.layouts.state.flatten(joint.system.model.initial().centre())
     return jnp.where(jnp.isnan(start), centre, start)
 
 
-def _blank(joint: JointDensity, start: Array) -> Mode:
+def _blank(joint: JointDensity, start: Float[Array, "time state"]) -> Mode:
     (steps, n), zero = start.shape, jnp.zeros(())
     width = n * joint.timeline.windows.shape[1]
     chain = Chain(jnp.zeros((steps, n, width - n)), jnp.zeros((steps, n, n)))

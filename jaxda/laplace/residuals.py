@@ -3,6 +3,7 @@
 import functools
 
 import numpy as np
+from jaxtyping import Float
 
 from jaxda.core.modelling.model import Model
 from jaxda.core.modelling.normal import LOG_ROOT_TWO_PI
@@ -17,7 +18,9 @@ _SLACK = 1e-3
 _OBSERVATIONS_A_JOB = 60
 
 
-def one_step(model: Model, fields: tuple[str, ...], timeline: Timeline, path: Array) -> Array:
+def one_step(
+    model: Model, fields: tuple[str, ...], timeline: Timeline, path: Float[Array, "time state"]
+) -> Array:
     """Each observation standardised given those before it, (T, p). NaN where no mode was found.
 
     With Δ the rise in the negative log-likelihood from adding the observation, and g the

@@ -5,13 +5,14 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float
 
 from jaxda.core.modelling.model import Model
 from jaxda.core.modelling.parameters import with_values
 from jaxda.core.modelling.space import Space
 from jaxda.core.results.fit import Optimum
 from jaxda.core.runtime import devices
-from jaxda.core.runtime.arrays import Array, PyTree, to_host
+from jaxda.core.runtime.arrays import Array, PyTree, namespace, to_host
 from jaxda.core.runtime.compiled import compiled, is_tracing, specialised
 from jaxda.laplace import marginal
 from jaxda.laplace.joint import Timeline
@@ -31,7 +32,7 @@ def search_highest(
     model: Model,
     timeline: Timeline,
     space: Space,
-    start: Array,
+    start: Float[Array, "time state"],
     most: int,
     known: tuple[Array, Optimum] | None,
 ) -> tuple[Outcome, dict[str, Array], Array]:
@@ -57,7 +58,7 @@ def search_highest(
         if traced or highest.lead < _SAME_MODE:
             break
         path, near, frame = highest.path, None, frame._replace(start=outcome.optimum.point)
-    return outcome, found, highest.rivalled | (abs(highest.lead) >= _SAME_MODE)
+    return outcome, found, highest.rivalled | (namespace(highest).abs(highest.lead) >= _SAME_MODE)
 
 
 def search(
@@ -66,7 +67,7 @@ def search(
     timeline: Timeline,
     space: Space,
     frame: Frame,
-    start: Array,
+    start: Float[Array, "time state"],
     most: int,
     near: Optimum | None,
 ) -> tuple[Outcome, dict[str, Array]]:

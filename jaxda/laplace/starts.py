@@ -10,6 +10,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float
 
 from jaxda.core.modelling.distributions import Flat
 from jaxda.core.modelling.model import Model
@@ -38,12 +39,14 @@ class Modes(NamedTuple):
     known. `rivalled` says whether a distinct mode is about as probable as the highest of all.
     """
 
-    path: Array
+    path: Float[Array, "time state"]
     lead: Array
     rivalled: Array
 
 
-def modes(model: Model, timeline: Timeline, start: Array, known: Array = None) -> Modes:
+def modes(
+    model: Model, timeline: Timeline, start: Float[Array, "time state"], known: Array | None = None
+) -> Modes:
     """Look for the highest mode, and set it against the one at the path `known`, if any."""
     known, nothing = start if known is None else known, Modes(start, np.zeros(()), np.array(False))
     if remembered(_is_guided, model):
@@ -67,26 +70,31 @@ def _is_guided(model: Model) -> bool:
     return flat[0] and type(model).guess is not Model.guess
 
 
-def _may_have_several(model: Model, timeline: Timeline, start: Array) -> Array:
+def _may_have_several(model: Model, timeline: Timeline, start: Float[Array, "time state"]) -> Array:
     """Whether any time's term is seen not to be convex, at the middle of random chords."""
     joint = JointDensity(model, timeline)
     start = filled(joint, start)
     draws = np.random.default_rng(0).standard_normal((2, len(_REACHES), *start.shape))
-    first, second = start + (1 + abs(start)) * _REACHES[:, None, None] * draws
+    first, second = start + (1 + jnp.abs(start)) * _REACHES[:, None, None] * draws
     paths = jnp.concatenate([first, second, (first + second) / 2])
     terms = jnp.column_stack(jax.vmap(joint.terms)(paths))
     first, second, middle = jnp.split(terms, 3)
-    return (middle > (first + second) / 2 + 1e-6 * (1 + abs(middle))).any()
+    return (middle > (first + second) / 2 + 1e-6 * (1 + jnp.abs(middle))).any()
 
 
-def _explore(model: Model, timeline: Timeline, start: Array, known: Array) -> tuple[Array, ...]:
+def _explore(
+    model: Model,
+    timeline: Timeline,
+    start: Float[Array, "time state"],
+    known: Float[Array, "time state"],
+) -> tuple[Array, ...]:
     """The fields of `Modes`, after searching from `known`, from `start` and from each filter."""
     joint = JointDensity(model, timeline)
     given = jnp.stack([filled(joint, known), filled(joint, start)])
     filters = _FILTERS if _can_draw(joint, given[1]) else 0
     count, needed = 2 + filters, _may_have_several(model, timeline, start)
 
-    def search(carry: tuple[Array, PyTree]) -> tuple[Array, PyTree]:
+    def search(carry: tuple[jax.Array, PyTree]) -> tuple[jax.Array, PyTree]:
         k, found = carry
         path = given[jnp.minimum(k, 1)]
         if filters:
@@ -100,7 +108,7 @@ def _explore(model: Model, timeline: Timeline, start: Array, known: Array) -> tu
     # A loop, since under `vmap` a branch would run even where it is not needed.
     paths, none = jnp.tile(given[1], (count, 1, 1)), jnp.full(count, jnp.inf)
     paths, variances, values, masses = jax.lax.while_loop(
-        lambda carry: needed & (carry[0] < count), search, (0, (paths, paths, none, none))
+        lambda carry: needed & (carry[0] < count), search, (jnp.asarray(0), (paths, paths, none, none))
     )[1]
     best, highest = 1 + values[1:].argmin(), values.argmin()
     squares = (paths - paths[highest]) ** 2 / jnp.maximum(variances, variances[highest])
@@ -109,7 +117,7 @@ def _explore(model: Model, timeline: Timeline, start: Array, known: Array) -> tu
     return paths[best], jnp.nan_to_num(values[0] - values[best], posinf=1e9, neginf=-1e9), rivalled
 
 
-def _can_draw(joint: JointDensity, start: Array) -> bool:
+def _can_draw(joint: JointDensity, start: Float[Array, "time state"]) -> bool:
     try:
         jax.eval_shape(lambda: _filtered(joint, start, jnp.asarray(0)))
     except InputError:
@@ -117,7 +125,7 @@ def _can_draw(joint: JointDensity, start: Array) -> bool:
     return True
 
 
-def _filtered(joint: JointDensity, start: Array, number: Array) -> Array:
+def _filtered(joint: JointDensity, start: Float[Array, "time state"], number: Array) -> Array:
     """The most probable path that survives in a bootstrap filter."""
     system, line = joint.system, joint.timeline
     layouts, width = system.layouts, jnp.asarray(_WIDTHS)[number]
@@ -128,7 +136,7 @@ def _filtered(joint: JointDensity, start: Array, number: Array) -> Array:
     def begin(noise: Array) -> Array:
         described = system.model.initial()
         if isinstance(described, Flat):
-            return start[0] + (1 + abs(start[0])) * noise
+            return start[0] + (1 + jnp.abs(start[0])) * noise
         return layouts.state.flatten(described.from_noise(noise))
 
     def cycle(carry: tuple[Array, Array], given: tuple[Array, Array, Row, Row]) -> PyTree:
@@ -153,7 +161,7 @@ def _filtered(joint: JointDensity, start: Array, number: Array) -> Array:
     series = jnp.arange(len(start)), line.real, line.rows, line.transition_rows
     (_, costs), ancestry = jax.lax.scan(cycle, (first, jnp.zeros(_PARTICLES)), series)
 
-    def back(child: Array, given: tuple[Array, Array]) -> tuple[Array, Array]:
+    def back(child: jax.Array, given: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, Array]:
         states, kept = given
         return kept[child], states[:, kept[child]]
 

@@ -18,33 +18,77 @@ NOISE_ROOT, NOISE_REFERENCE = "noise root", "noise reference"
 
 
 class ContinuousModel(Model):
-    """Write `drift` and `diffusion` in place of `transition`.
+    """A model in continuous time.
 
-    Each interval between two observation times takes `substeps` equal steps.
+    Subclass it and write `drift` and `diffusion`, with `initial` and `observe` as for any `Model`.
+
+    Args:
+        substeps: how many equal steps lead from one observation time to the next. Default: 12.
     """
 
     substeps: int = eqx.field(static=True, default=12, kw_only=True)
 
     @abc.abstractmethod
     def drift(self, state: PyTree, inputs: Inputs) -> PyTree:
-        """The rate of change, laid out like the state."""
+        """Give the expected rate of change.
+
+        Args:
+            state: the state at the start of a substep.
+            inputs: the `Inputs`, with that substep's `time` and `dt`.
+
+        Returns:
+            The change in one unit of time, laid out like the state.
+        """
 
     @abc.abstractmethod
     def diffusion(self, state: PyTree, inputs: Inputs) -> PyTree:
-        """Each entry's noise over one unit of time, laid out like the state."""
+        """Give the size of the noise.
+
+        Args:
+            state: the state at the start of a substep.
+            inputs: the `Inputs`, with that substep's `time` and `dt`.
+
+        Returns:
+            Each entry's standard deviation over one unit of time, laid out like the state.
+        """
 
     def controls(self, inputs: Inputs) -> dict[str, Distribution]:
-        """Inputs that are uncertain. Each is drawn once an interval, and replaces that input."""
+        """Describe inputs that are uncertain. Each is drawn once an interval.
+
+        Args:
+            inputs: the `Inputs` of the time being stepped to.
+
+        Returns:
+            By name, the distribution that replaces an input. By default there is none.
+        """
         return {}
 
     def step(self, state: PyTree, inputs: Inputs, shock: PyTree) -> PyTree:
-        """One substep of length `inputs.dt` from `inputs.time`. The default is Euler–Maruyama."""
+        """Take one substep. The default is Euler–Maruyama.
+
+        Args:
+            state: the state at the start of a substep.
+            inputs: the `Inputs`, with that substep's `time` and `dt`.
+            shock: the substep's noise, laid out like the state.
+
+        Returns:
+            The state at the end of the substep.
+        """
         rates = self.drift(state, inputs)
         return jax.tree.map(
             lambda x, rate, noise: x + inputs.dt * rate + noise, state, rates, shock
         )
 
     def transition(self, state: PyTree, inputs: Inputs) -> Transformed:
+        """Chain the substeps. There is no need to override it.
+
+        Args:
+            state: the state at the last observation time.
+            inputs: the `Inputs` of the time being stepped to.
+
+        Returns:
+            The state at `inputs.time`, as a function of the draws of all substeps.
+        """
         layout, controls, h = (
             Layout.of(state),
             Joint(**self.controls(inputs)),

@@ -13,7 +13,12 @@ from jaxda.core.runtime.errors import InputError
 
 
 class Density(Distribution):
-    """Any log density. `function(value)` gives that of each entry; `typical` is a valid value."""
+    """Observations with any log density of your own, for `Laplace` and `Variational`.
+
+    Args:
+        function: from an array of observed values to the log density of each entry.
+        typical: a value that could be observed. It gives the shape, and stands in for gaps.
+    """
 
     def __init__(self, function: Callable[[Array], Array], typical: Array) -> None:
         self._function, self._typical = function, as_arrays(typical)
@@ -48,7 +53,11 @@ class Density(Distribution):
 
 
 class Poisson(Density):
-    """Counts with the given means."""
+    """Independent counts, for `Laplace` and `Variational`.
+
+    Args:
+        rate: the expected count of each entry.
+    """
 
     def __init__(self, rate: Array) -> None:
         def log_mass(count: Array) -> Array:
@@ -77,7 +86,14 @@ class Poisson(Density):
 
 
 class StudentT(Density):
-    """Heavy tails, for data with outliers. `df` is the degrees of freedom."""
+    """Independent errors with heavy tails, for data with outliers, under `Laplace` or
+    `Variational`.
+
+    Args:
+        location: the centre of each entry.
+        scale: the width, in the same units. For large `df` it is the standard deviation.
+        df: the degrees of freedom. About 4 resists outliers, and above 30 it is nearly normal.
+    """
 
     def __init__(self, location: Array, scale: Array, df: Array) -> None:
         location = as_arrays(location)

@@ -69,7 +69,12 @@ class Distribution(abc.ABC):
 class Transformed(Distribution):
     """Any function of standard normal draws, for noise that enters inside the dynamics.
 
-    `draws` is the shape of the array that `function` receives, or a dictionary of shapes.
+    It has no density, so `Laplace` cannot use it.
+
+    Args:
+        function: from the draws to the value, as in `lambda z: state * jnp.exp(0.1 * z)`.
+        draws: the shape of the array that `function` receives, or a dictionary of shapes for a
+            dictionary of arrays.
     """
 
     def __init__(
@@ -93,7 +98,11 @@ class Transformed(Distribution):
 
 
 class Exact(Distribution):
-    """A value with no noise at all, such as the next state of a deterministic model."""
+    """A value with no noise at all, such as the next state of a deterministic model.
+
+    Args:
+        value: a number, an array, or a dictionary or named tuple of those.
+    """
 
     def __init__(self, value: PyTree) -> None:
         self._value, self._written = as_arrays(value), value
@@ -110,9 +119,12 @@ class Exact(Distribution):
 
 
 class Flat(Distribution):
-    """No knowledge at all, for a first state. `guess` gives its shape and starts the search.
+    """No knowledge at all, for a first state. Nothing can be drawn from it, so ensembles refuse it.
 
-    The density is `exp(log_height)` everywhere.
+    Args:
+        guess: a typical state, which gives the shape and starts the search.
+        log_height: the log density, which is the same everywhere. It only shifts the likelihood.
+            Default: 0.
     """
 
     def __init__(self, guess: PyTree, log_height: float = 0.0) -> None:
@@ -136,10 +148,11 @@ class Flat(Distribution):
 
 
 class Joint(Distribution):
-    """A dictionary of named parts, drawn in the order given.
+    """A dictionary of named parts, each with its own distribution, drawn in the order given.
 
-    A part is a distribution, or a function from the dictionary of earlier parts to one:
-    `Joint(x=Normal(0, 1), y=lambda known: Normal(known["x"], 1))`.
+    Args:
+        parts: by name, a distribution, or a function from the dictionary of earlier parts to one,
+            as in `Joint(x=Normal(0, 1), y=lambda known: Normal(known["x"], 1))`.
     """
 
     def __init__(self, **parts: Distribution | Callable[[dict[str, PyTree]], Distribution]) -> None:
@@ -173,16 +186,18 @@ class Joint(Distribution):
     def log_density(self, value: PyTree, present: PyTree = None) -> Array:
         if present is not None and any(map(callable, self._parts.values())):
             raise InputError("Observations may be missing, so one cannot depend on another.")
-        return sum(
+        terms = (
             self._given(name, value).log_density(value[name], present and present[name])
             for name in self._parts
         )
+        return jnp.asarray(sum(terms))
 
     def misfit(self, value: PyTree, present: PyTree = None) -> Array:
-        return sum(
+        terms = (
             self._given(name, value).misfit(value[name], present and present[name])
             for name in self._parts
         )
+        return jnp.asarray(sum(terms))
 
     def standardise(self, value: PyTree) -> PyTree:
         return {name: self._given(name, value).standardise(value[name]) for name in self._parts}

@@ -19,11 +19,15 @@ Axes: TypeAlias = Mapping[str, Mapping[str, Sequence[Any]]]
 
 @dataclasses.dataclass(frozen=True)
 class Inputs:
-    """What is known at one time. The data's own inputs are attributes too: `inputs.catch`.
+    """What is known at one time. jaxda makes it, and hands it to a model's methods.
 
-    In `transition` this is the time being stepped to, and `dt` is the length of the step.
-    There `history` holds the last `lookback` states, latest first; the first state stands in
-    for those before the start.
+    Args:
+        time: the time of the state that is observed, or in `transition` the time being stepped to.
+        dt: the length of the step to that time.
+        known: this time's row of each input of the `Observations`. Each is an attribute too, as in
+            `inputs.catch`, and `inputs.get("catch", 0.0)` gives a default.
+        history: in `transition`, the last `lookback` states, latest first. The first state stands
+            in for those before the start. Elsewhere it is None.
     """
 
     time: Array
@@ -51,8 +55,11 @@ class Inputs:
 class DataSource(NamedTuple):
     """One origin of observations, such as a survey, which refits peel and leave out as a whole.
 
-    `covers` marks its places in the data, (time, flat entry), gaps included. A refit needs at
-    least one of the sources that are `optional`, and one of any others.
+    Args:
+        name: what tables and plots call it.
+        covers: a mask of its places in the data, times by flattened entries, gaps included.
+        optional: whether `leave_out` refits without it. Default: true. A refit needs at least one
+            of the optional sources, and one of any others.
     """
 
     name: str
@@ -74,44 +81,124 @@ class DataSource(NamedTuple):
 
 
 class Model(eqx.Module):
-    """A state-space model. Its fields are its parameters; its methods see one member at a time."""
+    """A state-space model. Subclass it, declare the parameters, and write three methods.
+
+    Parameters are fields declared with `positive`, `bounded` or `unconstrained`. `initial`,
+    `transition` and `observe` each return a distribution, such as `Normal`, for one state at one
+    time. Compute with `jax.numpy`, and use `jnp.where` in place of an `if` on a state or a
+    parameter. A state is a number, an array, or a dictionary of those. Gaps in the data need
+    nothing from the model: write them as NaN.
+
+    Example:
+        >>> import jaxda
+        >>> class Walk(jaxda.Model):
+        ...     process_sd: float = jaxda.positive(1.0)
+        ...
+        ...     def initial(self):
+        ...         return jaxda.Normal(0.0, 10.0)
+        ...
+        ...     def transition(self, state, inputs):
+        ...         return jaxda.Normal(state, self.process_sd)
+        ...
+        ...     def observe(self, state, inputs):
+        ...         return jaxda.Normal(state, 0.5)
+        >>> jaxda.simulate(Walk(process_sd=0.2), steps=5).observations.values.shape
+        (5,)
+    """
 
     @abc.abstractmethod
     def initial(self) -> Distribution:
-        """The state at the first time, before that time's observations."""
+        """Describe the state at the first time, before that time's observations.
+
+        Returns:
+            A distribution. Its structure is that of every state.
+        """
 
     @abc.abstractmethod
     def transition(self, state: PyTree, inputs: Inputs) -> Distribution:
-        """The state at `inputs.time`, given `state` one step earlier."""
+        """Describe one step of the dynamics.
+
+        Args:
+            state: the state one step earlier.
+            inputs: the `Inputs` of the time being stepped to.
+
+        Returns:
+            The distribution of the state at `inputs.time`.
+        """
 
     @abc.abstractmethod
     def observe(self, state: PyTree, inputs: Inputs) -> Distribution:
-        """The observations at `inputs.time`, given the state at that time."""
+        """Describe what is observed at one time.
+
+        Args:
+            state: the state at that time.
+            inputs: the `Inputs` of that time.
+
+        Returns:
+            The distribution of the observations, laid out like one row of the data.
+        """
 
     def derived(self, state: PyTree, inputs: Inputs) -> dict[str, Array]:
-        """Functions of the state to report beside it, with their uncertainty."""
+        """Give functions of the state to report beside it, with their uncertainty.
+
+        Args:
+            state: the state at one time.
+            inputs: the `Inputs` of that time.
+
+        Returns:
+            Arrays by name. By default there are none.
+        """
         return {}
 
     def axes(self) -> Axes:
-        """Names and coordinates of each variable's axes: `{"numbers": {"age": [4, 5, 6]}}`.
+        """Name the axes of the state's parts, of derived quantities, of parameters and of
+        "observed".
 
-        A parameter's entries can be named in the same way.
+        Returns:
+            For each variable, its axes with their labels, as in `{"numbers": {"age": [4, 5, 6]}}`.
+            By default they are counted from 0.
         """
         return {}
 
     def undefined(self, observations: Observations) -> dict[str, Array]:
-        """For a derived quantity, a mask with time last, of where it has no meaning and is NaN."""
+        """Say where a derived quantity has no meaning, and so is reported as NaN.
+
+        Args:
+            observations: the data that the model is about to meet.
+
+        Returns:
+            By name, a mask with time as its last axis. By default there is none.
+        """
         return {}
 
     def guess(self, observations: Observations) -> PyTree:
-        """A rough path, time first, from which to search. The default stays at the first state."""
+        """Give `Laplace` a rough path from which to search.
+
+        Args:
+            observations: the data that the model is about to meet.
+
+        Returns:
+            States with time as their first axis. The default, None, stays at the first state.
+        """
         return None
 
     def check(self, observations: Observations) -> None:
-        """Raise `InputError` if the model cannot describe data laid out like this."""
+        """Raise `InputError` if the model cannot describe data laid out like this.
+
+        Args:
+            observations: the data that the model is about to meet.
+        """
 
     def data_sources(self, observations: Observations) -> list[DataSource]:
-        """By default each named part of the observations, or each entry of a bare array."""
+        """Divide the data into the parts that refits peel and leave out.
+
+        Args:
+            observations: the data that the model is about to meet.
+
+        Returns:
+            By default a `DataSource` for each named part of the observations, or for each entry of
+            a bare array.
+        """
         layout, everywhere = observations.layout, np.ones((len(observations), 1), bool)
         entries = np.arange(layout.size)
         groups = layout.named(entries)
@@ -124,7 +211,15 @@ class Model(eqx.Module):
         ]
 
     def restrict(self, observations: Observations, kept: Array) -> Observations:
-        """The data as if their sources had covered only the places that `kept` marks."""
+        """Make the data of a refit, as if their sources had covered fewer places.
+
+        Args:
+            observations: all the data.
+            kept: a mask of the places that stay, times by flattened entries.
+
+        Returns:
+            By default the same data with gaps elsewhere, up to the last time that is kept.
+        """
         values = np.where(kept, flat_values(observations), np.nan)
         return with_flat_values(observations, values)[: np.flatnonzero(kept.any(axis=1))[-1] + 1]
 
@@ -135,6 +230,7 @@ class Model(eqx.Module):
 
     @property
     def time_name(self) -> str:
+        """What results and messages call the time, such as "year"."""
         return "time"
 
     @property

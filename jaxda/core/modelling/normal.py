@@ -22,13 +22,19 @@ LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 
 
 class Normal(Distribution):
-    """A normal distribution, given by standard deviations or by a Cholesky factor.
+    """A normal distribution, for a model's methods to return. Every estimator takes it.
 
-    `mean` is an array or a pytree. `sd` broadcasts against it, and may be one value for a whole
-    pytree. `correlation` goes with `sd`, and `cholesky`, the lower factor of the covariance,
-    replaces both. The two matrices span all entries, flattened in the order in which `mean` is
-    written. JAX sorts the keys of a dictionary that it hands on, such as the state; where that
-    leaves the order in doubt, write the dictionary out in the order of `initial`.
+    The two matrices span all entries, flattened in the order in which `mean` is written. JAX sorts
+    the keys of a dictionary that it hands on, such as the state; where that leaves the order in
+    doubt, write the dictionary out in the order of `initial`.
+
+    Args:
+        mean: a number, an array, or a dictionary or named tuple of those.
+        sd: standard deviations, in the units of `mean`. They broadcast against it, and one value
+            may serve a whole dictionary. Give either this or `cholesky`.
+        correlation: the entries' correlation matrix, which goes with `sd`. Default: they are
+            independent.
+        cholesky: the lower triangular factor of the covariance, in place of `sd` and `correlation`.
     """
 
     def __init__(
@@ -48,7 +54,7 @@ class Normal(Distribution):
         self._cholesky = None if cholesky is None else _checked_factor(cholesky, size)
         self._correlation = None if correlation is None else _checked_correlation(correlation, size)
         if len(self._layout.names) > 1 and (cholesky is not None or correlation is not None):
-            self._refuse_lost_order(cholesky if correlation is None else correlation)
+            self._refuse_lost_order(as_arrays(cholesky if correlation is None else correlation))
             self._sort_matrix(mean)
 
     @property
@@ -58,7 +64,7 @@ class Normal(Distribution):
     @property
     def scale(self) -> Array:
         """The flat standard deviations if entries are independent, else the Cholesky factor."""
-        if self._sd is None:
+        if self._cholesky is not None:
             return self._cholesky
         sd = self._layout.flatten(self._sd)
         if self._correlation is None:

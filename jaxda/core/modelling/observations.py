@@ -30,15 +30,24 @@ class Settled(tuple):
 class Observations(eqx.Module):
     """A series of observations. Every array has time as its first axis, and NaN means missing.
 
-    pandas and xarray objects are matched by their times and names, to each other and to the
-    model. What cannot be matched is refused. Plain arrays go by position.
+    pandas and xarray objects are matched by their times and names, to each other and to the model.
+    What cannot be matched is refused. Plain arrays go by position.
 
     Args:
         values: an array, a pandas table indexed by time, an xarray object, or a dictionary of
             those, with the structure of what the model's `observe` describes.
-        times: increasing, and not necessarily evenly spaced.
-        inputs: known series by name, such as catches or effort, which the model reads.
-        sd: standard deviations that come with the data. They replace the model's own errors.
+        times: increasing numbers, not necessarily evenly spaced. Default: the table's index, or
+            else 0, 1, 2, … times the model's `time_step`.
+        inputs: known series by name, such as catches or effort, which the model reads from its
+            argument `inputs`. Default: none.
+        sd: standard deviations that come with the data, in the units of `values`. They replace the
+            model's own errors. Default: none.
+
+    Example:
+        >>> import jaxda
+        >>> data = jaxda.Observations([4.1, float("nan"), 3.6], [2000, 2001, 2005], sd=0.2)
+        >>> data[1:].times
+        array([2001, 2005])
     """
 
     values: PyTree
@@ -62,7 +71,8 @@ class Observations(eqx.Module):
             values, times, inputs, sd, labels = read_tables(values, times, inputs, sd)
             self.labels = tuple(map(tuple, labels))
         self.values = _arrays(values, "values")
-        self.times = None if times is None else _times(times)
+        # Every verb fills in missing times first, so the rest of the package never meets None.
+        self.times = None if times is None else _times(times)  # type: ignore[assignment]
         self.inputs = {
             name: float_array(series, f'The input "{name}"') for name, series in inputs.items()
         }
@@ -156,7 +166,9 @@ def _times(times: Any) -> Array:
         raise InputError("times must be a list of finite numbers; convert dates to numbers first.")
     # Whole years stay whole, so that they label results as the user wrote them.
     times = times.astype(float if times.dtype.kind == "f" else np.int64)
-    for row in np.flatnonzero(np.diff(times) <= 0)[:1]:
+    wrong = np.diff(times) <= 0
+    if wrong.any():
+        row = wrong.argmax()
         before, after = times[row], times[row + 1]
         fault = f"{after:g} is repeated" if before == after else f"{after:g} follows {before:g}"
         raise InputError(f"times must increase, but {fault}.")

@@ -61,7 +61,7 @@ def lost_orders(written: PyTree) -> Orders:
 
 
 def _positions(places: PyTree, written: PyTree, orders: Orders) -> Array:
-    parts = [np.zeros(0, int)]
+    parts: list[Array] = [np.zeros(0, int)]
 
     def is_whole(node: Any) -> bool:  # a list of numbers is one vector
         return _gets_sorted(node) or isinstance(node, list)

@@ -43,19 +43,49 @@ class Constraint:
 
 
 def unconstrained(default: Any = dataclasses.MISSING, *, fixed: bool = False) -> Any:
-    """A parameter that may take any value. It may be an array or an Equinox module."""
+    """Declare a parameter that may take any value. It may also be an Equinox module.
+
+    Args:
+        default: its value if none is given when the model is made: a number or an array. With no
+            default it must be given, and None means that the model does without it.
+        fixed: if true, `fit` leaves it alone unless it is listed under `free`. Default: false.
+
+    Returns:
+        A field, to assign in the body of a `Model`, as in `drift: float =
+        jaxda.unconstrained(0.0)`.
+    """
     return _parameter(default, Constraint(fixed=fixed))
 
 
 def positive(default: Any = dataclasses.MISSING, *, fixed: bool = False) -> Any:
-    """A parameter above zero, such as a standard deviation."""
+    """Declare a parameter above zero, such as a standard deviation. A fit works on its logarithm.
+
+    Args:
+        default: its value if none is given when the model is made: a number or an array. With no
+            default it must be given, and None means that the model does without it.
+        fixed: if true, `fit` leaves it alone unless it is listed under `free`. Default: false.
+
+    Returns:
+        A field, to assign in the body of a `Model`, as in `sd: float = jaxda.positive(1.0)`.
+    """
     return _parameter(default, Constraint(low=0.0, fixed=fixed))
 
 
 def bounded(
     default: Any = dataclasses.MISSING, *, low: float, high: float, fixed: bool = False
 ) -> Any:
-    """A parameter between `low` and `high`, such as a correlation."""
+    """Declare a parameter between two limits, such as a correlation. A fit works on its logit.
+
+    Args:
+        default: its value if none is given when the model is made: a number or an array. With no
+            default it must be given, and None means that the model does without it.
+        low, high: the limits, in the parameter's own units.
+        fixed: if true, `fit` leaves it alone unless it is listed under `free`. Default: false.
+
+    Returns:
+        A field, to assign in the body of a `Model`, as in `rho: float = jaxda.bounded(0.5, low=-1,
+        high=1)`.
+    """
     if not low < high:
         raise InputError(f"bounded needs low < high, but has low={low:g} and high={high:g}.")
     return _parameter(default, Constraint(low, high, fixed))
@@ -119,8 +149,9 @@ def _as_arrays(value: Any) -> Any:
         return value
     array = float_array(value, "A parameter")
     if axes := axes_of(value):
-        array = array.view(_Labelled)
-        array.axes = axes
+        labelled = np.asarray(array).view(_Labelled)
+        labelled.axes = axes
+        return labelled
     return array
 
 

@@ -18,7 +18,13 @@ from jaxda.core.runtime.random import Purpose, checked_seed, standard_normal
 
 
 class Simulation(eqx.Module):
-    """One path of a model. `states` has the structure of the model's state, time first."""
+    """One path of a model, as `simulate` returns it. Every array has time as its first axis.
+
+    Args:
+        states: the true states, with the structure of the model's state.
+        derived: what the model's `derived` gives for them, by name.
+        observations: the simulated data, ready for `assimilate` or `fit`.
+    """
 
     states: PyTree
     derived: dict[str, Array]
@@ -34,9 +40,27 @@ def simulate(
     like: Observations | None = None,
     seed: int | Array = 0,
 ) -> Simulation:
-    """Draw one path at `steps` evenly spaced times, at the given `times`, or `like` some data.
+    """Draw one path of states from a model, and observations of it.
 
-    With `like`, the new observations take the times, inputs, errors and gaps of those data.
+    Give exactly one of `steps`, `times` and `like`.
+
+    Args:
+        model: an instance of your `Model`, with its parameters.
+        steps: how many times there are. They start at 0 and lie `model.time_step` apart.
+        times: the times themselves, increasing.
+        inputs: known series by name, with a row for each time, which the model reads. Default:
+            none.
+        like: `Observations` whose times, inputs, errors and gaps the new ones take.
+        seed: a whole number that fixes every random draw. Default: 0.
+
+    Returns:
+        A `Simulation`, with the true `states` and the `observations`.
+
+    Example:
+        >>> import jaxda
+        >>> truth = jaxda.simulate(jaxda.models.RandomWalk(), times=[2000, 2001, 2005])
+        >>> truth.states.shape, truth.observations.times
+        ((3,), array([2000, 2001, 2005]))
     """
     if sum(choice is not None for choice in (steps, times, like)) != 1:
         raise InputError("simulate needs exactly one of steps, times and like.")
@@ -70,7 +94,7 @@ def _draw(model: Model, template: Observations, seed: Array, keep_gaps: bool) ->
     def noise(purpose: Purpose, step: int, size: int, count: int) -> Array:
         return standard_normal(seed, purpose, step, size, count).T
 
-    def advance(history: Array, given: tuple[Row, Array]) -> tuple[Array, Array]:
+    def advance(history: jax.Array, given: tuple[Row, Array]) -> tuple[jax.Array, Array]:
         row, draws = given
         state = layouts.state.flatten(system.transition(history, row).from_noise(draws))
         return jnp.concatenate([state[None], history[:-1]]), state

@@ -16,10 +16,12 @@ from jaxda.core.runtime.errors import InputError
 
 
 class Prior(NamedTuple):
-    """A normal prior on a parameter's unconstrained scale, around `centre` in natural units.
+    """A normal prior on a parameter's unconstrained scale, for the `priors` of `fit`.
 
-    For a positive parameter that is a log-normal with median `centre`, and `sd` is about its
-    coefficient of variation. For a bounded one, `sd` is on the logit scale.
+    Args:
+        centre: the prior's median, in the parameter's own units: one value, or one for each entry.
+        sd: its standard deviation. For a positive parameter that is on the log scale, and so about
+            the coefficient of variation. For a bounded one it is on the logit scale.
     """
 
     centre: Any
@@ -51,7 +53,8 @@ class Space(eqx.Module):
         priors: Mapping[str, Prior],
     ) -> "Space":
         declared, free = constraints(model), _names(free)
-        for unknown in sorted(set(free) - set(declared)):
+        if unknowns := set(free) - set(declared):
+            unknown = min(unknowns)
             raise InputError(f'free names "{unknown}", but the parameters are {list(declared)}.')
         fields = tuple(name for name, rule in declared.items() if not rule.fixed or name in free)
         axes = model.axes()
@@ -109,7 +112,9 @@ class Space(eqx.Module):
         start = self.start if value is None else self._set(self.start, name, value, "value")
         if not is_traced(start):
             outside = ~((start >= self.declared.low) & (start <= self.declared.high))
-            for k in np.flatnonzero(chosen & (outside | np.isinf(start)))[:1]:
+            wrong = chosen & (outside | np.isinf(start))
+            if wrong.any():
+                k = wrong.argmax()
                 raise InputError(f"{self.labels[k]} cannot take the value {start[k]:g}.")
         return eqx.tree_at(lambda s: (s.start, s.free), self, (start, self.free & ~chosen))
 
@@ -130,7 +135,9 @@ class Space(eqx.Module):
                 f"shape {values.shape}."
             )
         inside = (values >= self.declared.low) & (values <= self.declared.high)
-        for k in np.flatnonzero(self.free & ~inside)[:1]:
+        wrong = self.free & ~inside
+        if wrong.any():
+            k = wrong.argmax()
             raise InputError(f"{self.labels[k]} cannot start at {np.resize(values, k + 1)[k]:g}.")
         return values
 
@@ -181,7 +188,9 @@ class Space(eqx.Module):
 
     def _checked(self) -> "Space":
         if not is_traced(self.start):
-            for k in np.flatnonzero(self.free & ~self.declared.holds(self.start))[:1]:
+            wrong = self.free & ~self.declared.holds(self.start)
+            if wrong.any():
+                k = wrong.argmax()
                 raise InputError(
                     f"{self.labels[k]} starts at its limit, {self.start[k]:g}, which a search "
                     "cannot leave. Start it inside, or list it under fixed."

@@ -34,7 +34,7 @@ class Row(NamedTuple):
     def inputs(self, history: PyTree = None) -> Inputs:
         return Inputs(self.time, self.dt, self.known, history)
 
-    def take(self, positions: Array | int | slice) -> "Row":
+    def take(self, positions: Array | int | np.integer | slice) -> "Row":
         return jax.tree.map(lambda series: series[positions], self)
 
 
@@ -238,7 +238,8 @@ def _inspect(model: Model, row: Row) -> Layouts:
         raise InputError(
             f"{name}.initial describes {state}, but {name}.transition gives {Layout.of(second)}."
         )
-    for clash in sorted(set(state.names) & set(derived)):
+    if clashes := set(state.names) & set(derived):
+        clash = min(clashes)
         raise InputError(f'{name}.derived returns "{clash}", which is already a part of the state.')
     found: list[tuple[int, ...]] = []
 

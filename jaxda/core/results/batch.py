@@ -28,14 +28,24 @@ from jaxda.core.runtime.sharding import Shards
 
 
 def batch(function: Callable[..., PyTree], *arguments: PyTree) -> PyTree:
-    """`function` of each row of the arguments, as one program that the devices share.
+    """Run a function once for each row of its arguments, as one program that the devices share.
 
-    An argument is a list of like things, or arrays with a row for each run. JAX traces the
-    function, so it can compute but not print, plot or use NumPy. Every array in the result gains
-    a first axis, and a fit that fails says so in its `status`.
+    Args:
+        function: JAX traces it, so it can compute but not print, plot or use NumPy. It may call
+            `simulate`, `assimilate` and `fit`.
+        arguments: one for each of the function's. Each is a list of like things, or arrays with a
+            row for each run. pandas and xarray objects are matched to each other by their labels,
+            and reach the function as plain arrays. A list of `Observations` keeps its times and
+            labels.
 
-    pandas and xarray arguments are matched to each other by their labels, and reach the function
-    as plain arrays. A list of `Observations` keeps its times and its labels.
+    Returns:
+        What the function returns, with a first axis added to every array. Of a batch of results,
+        `found[k]` is run k, and a run that failed says so in its `status`.
+
+    Example:
+        >>> import jaxda
+        >>> jaxda.batch(lambda x, y: x * y, [1.0, 2.0], [3.0, 4.0])
+        array([3., 8.])
     """
     if not callable(function):
         raise InputError("batch takes the function first, and then what to give it.")
@@ -89,12 +99,12 @@ def _unlabelled(arguments: tuple[Any, ...]) -> tuple[Any, ...]:
 
 
 def _refuse_uneven_times(table: Any) -> None:
-    for _, index in indexes_of(table)[:1]:
-        if index is not None and index.dtype.kind in "iufM" and not is_steady(index.sort_values()):
-            raise InputError(
-                f"A table in a list for batch would lose its uneven index, {brief(index)}. Wrap "
-                "each in jaxda.Observations, or pass plain arrays."
-            )
+    index = indexes_of(table)[0][1] if table.ndim else None
+    if index is not None and index.dtype.kind in "iufM" and not is_steady(index.sort_values()):
+        raise InputError(
+            f"A table in a list for batch would lose its uneven index, {brief(index)}. Wrap "
+            "each in jaxda.Observations, or pass plain arrays."
+        )
 
 
 def _stacked(argument: Any) -> PyTree:

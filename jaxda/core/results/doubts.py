@@ -107,11 +107,11 @@ def _missing_throughout(result: "Result", misses: Array, usable: Array) -> list[
     return [_contradiction(f"the forecasts miss {label}", sizes[worst])]
 
 
-def _contradiction(what: str, size: float) -> str:
+def _contradiction(what: str, size: Array | float) -> str:
     return f"The data contradict the stated uncertainty: {what} by {size:.1f} times that error."
 
 
-def _limit(count: Array, sure: float = _SURE) -> Array:
+def _limit(count: Array | int, sure: float = _SURE) -> Array:
     """For the root mean square of standard normal draws (Wilson and Hilferty 1931)."""
     variance = 2 / (9 * np.maximum(count, 1))
     return np.maximum((1 - variance + sure * np.sqrt(variance)) ** 1.5, _TOO_LARGE)
@@ -124,9 +124,8 @@ def _unused_data(result: "Result", present: Array) -> list[str]:
     # An entry that is known exactly at every time has nothing to learn.
     uncertain = np.isfinite(symptoms["increments"])
     increments = np.sum(symptoms["increments"], axis=0, where=uncertain)
-    uncertain = uncertain.any(axis=0)
     chance = symptoms["chance"].sum() if "chance" in symptoms else 0.0
-    unmoved = uncertain & (increments <= 3 * chance + 1e-4 * present.any(axis=1).sum())
+    unmoved = uncertain.any(axis=0) & (increments <= 3 * chance + 1e-4 * present.any(axis=1).sum())
     if not unmoved.any():
         return []
     names = blind_spots(result, unmoved, none_moved=bool(np.all(increments < 1e-12)))

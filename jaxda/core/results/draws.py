@@ -64,7 +64,7 @@ class ParameterDraws(NamedTuple):
         space, point = fit.space, fit.optimum.point
         move = fit.optimum.root @ noise
         linear = space.allowed.inside(space.natural(point) + space.slope(point) * move)
-        return space.natural(point + move).at[self.near].set(linear[self.near]), noise
+        return jnp.asarray(space.natural(point + move)).at[self.near].set(linear[self.near]), noise
 
 
 def off_flat_directions(fit: "Fit") -> Array:

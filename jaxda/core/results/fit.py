@@ -43,7 +43,31 @@ class Optimum(NamedTuple):
 
 
 class Fit(Result):
-    """A result whose model holds the estimated parameters. `sd` includes their uncertainty."""
+    """A `Result` whose model holds the estimated parameters, as `fit` returns it.
+
+    Start with `summary()`, `parameters` and `warnings`. The states' `sd` includes the parameters'
+    uncertainty, except after `GradientDescent`. Each argument is an attribute, and is None where
+    the method does not give it.
+
+    Args:
+        model, observations, method, seed: what the run was given.
+        status: whether it succeeded, as `status.ok` and `status.message`.
+        mean, sd: the estimates of the state and of the model's derived quantities, by name, with
+            time as the first axis. A state that is one bare array is called "state".
+        predicted: the `mean` and `sd` of each observation as forecast before it was used, its own
+            error included.
+        filtered: for a smoother, the `mean` and `sd` from the data up to each time alone.
+        members: an ensemble's members if they were kept, by name, with the member as the last axis.
+        checkpoint: what a filter needs for `extend`.
+        nll: the negative log-likelihood, without any priors.
+        posterior: the joint normal approximation behind `estimate` and `draw`.
+        symptoms: what the method leaves for the check behind `warnings`.
+        space: the parameters' labels, starting values, bounds and priors, and which were free.
+        optimum: the estimate and its covariance on the unconstrained scale, with the gradient
+            there.
+        replicates: the estimates of each bootstrap refit, with NaN for one that failed.
+        contraction: for an ensemble, each parameter's last standard deviation over its prior's.
+    """
 
     space: Space = eqx.field(kw_only=True)
     optimum: Optimum = eqx.field(kw_only=True)
@@ -56,6 +80,7 @@ class Fit(Result):
 
     @property
     def parameters(self) -> dict[str, Array]:
+        """The estimates by name, in natural units."""
         return named_values(self.model, self.space.fields)
 
     @property
@@ -71,10 +96,12 @@ class Fit(Result):
 
     @property
     def parameter_count(self) -> Array:
+        """How many numbers were estimated."""
         return (self.space.free & ~self.optimum.unused).sum(axis=-1)
 
     @property
     def aic(self) -> Array:
+        """Akaike's criterion: twice the negative log-likelihood plus twice `parameter_count`."""
         if self.nll is None:
             raise InputError(f"{type(self.method).__name__} gives no likelihood, so no AIC.")
         return 2 * self.nll + 2 * self.parameter_count
@@ -92,20 +119,24 @@ class Fit(Result):
         if self.contraction is not None:
             uninformed = "The data did not inform {}: its spread is still that of its prior."
             doubts[uninformed] = self.contraction > _UNINFORMED
-        failed = 0 if self.replicates is None else np.isnan(self.replicates).any(axis=1).sum()
-        lost = f"{failed} of the bootstrap's refits failed, so its errors may be too small."
-        return (
-            super().warnings
-            + [lost] * bool(failed)
-            + [
-                doubt.format(self.space.labels[k], values[k])
-                for doubt, marked in doubts.items()
-                for k in np.flatnonzero(marked & self.status.ok)
-            ]
-        )
+        found = super().warnings
+        if self.replicates is not None and (failed := np.isnan(self.replicates).any(axis=1).sum()):
+            found.append(
+                f"{failed} of the bootstrap's refits failed, so its errors may be too small."
+            )
+        for doubt, marked in doubts.items():
+            for k in np.flatnonzero(marked & self.status.ok):
+                found.append(doubt.format(self.space.labels[k], values[k]))
+        return found
 
     def summary(self) -> "pd.DataFrame":
-        """A row for each parameter, with an interval of two errors on its unconstrained scale."""
+        """Tabulate the parameters.
+
+        Returns:
+            A pandas table with the columns `parameter`, `estimate`, `sd`, `low`, `high` and
+            `fixed`, in natural units. The limits lie two standard errors away on the unconstrained
+            scale.
+        """
         import pandas as pd
 
         require_single(self)
@@ -130,10 +161,18 @@ class Fit(Result):
         start: Mapping[str, Any] | Array | None = None,
         throw: bool = True,
     ) -> "Fit":
-        """Fit again with every setting kept: on other data, or with more held fixed.
+        """Fit again with every setting kept: on other data, with more held fixed, or from
+        elsewhere.
 
-        `start` gives values by name, or all of them in the order of `summary`. By default the
-        search starts from the estimates, and if that fails, from where this fit started.
+        Args:
+            observations: other data for the same model. Default: the same.
+            fixed: by name, further values to hold. Default: none.
+            start: starting values by name, or all of them in the order of `summary`. By default the
+                search starts from the estimates, and if that fails, from where this fit started.
+            throw: whether a failure raises and a doubt warns. Default: true.
+
+        Returns:
+            A new `Fit`.
         """
         model, data = prepare(
             self.model, self.observations if observations is None else observations
@@ -157,9 +196,16 @@ class Fit(Result):
         return finish(second_look(found), throw)
 
     def profile(self, name: str, values: Sequence[float] | None = None) -> "pd.DataFrame":
-        """The best fit with one parameter held at each value. The default spans ±3 errors.
+        """Profile the likelihood: find the best fit with one parameter held at each of several
+        values.
 
-        `deviance` is twice the rise over the optimum; below 3.84 a value is in the 95% interval.
+        Args:
+            name: the parameter, or one entry as `summary` lists it.
+            values: in natural units. Default: 13 that span three standard errors to each side.
+
+        Returns:
+            A pandas table with the value, `nll`, `deviance` and `converged`. The deviance is twice
+            the rise over the optimum; below 3.84 a value is in the 95% interval.
         """
         import pandas as pd
 
@@ -169,7 +215,8 @@ class Fit(Result):
             raise InputError(f"A profile varies one number. Choose among {labels}.")
         if values is None:
             steps = np.linspace(-3, 3, 13) * min(self._sd[chosen[0]], _WIDE_ERROR)
-            values = [self.space.natural(self.optimum.point + step)[chosen[0]] for step in steps]
+            points = self.optimum.point + steps[:, None]
+            values = self.space.natural(points)[:, chosen[0]].tolist()
         rows = []
         for value in values:
             held = self.refit(fixed={name: value}, throw=False)
@@ -177,10 +224,19 @@ class Fit(Result):
             estimates = held.space.natural(held.optimum.point)
             own = self.space.penalty(estimates)[0] - held.space.penalty(estimates)[0]
             rise = held.optimum.value + own - self.optimum.value
-            rows.append((value, float(held.nll), float(2 * rise), bool(held.status.ok)))
+            nll = np.nan if held.nll is None else float(held.nll)
+            rows.append((value, nll, float(2 * rise), bool(held.status.ok)))
         return pd.DataFrame(rows, columns=[name, "nll", "deviance", "converged"])
 
     def model_at(self, noise: Array) -> Model:
+        """Move the fitted parameters within their uncertainty.
+
+        Args:
+            noise: a standard normal draw for each parameter.
+
+        Returns:
+            The model with those parameters.
+        """
         values = self.space.natural(
             self.optimum.point + self.optimum.root @ noise[: len(self.space.labels)]
         )

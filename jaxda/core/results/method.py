@@ -18,7 +18,11 @@ if TYPE_CHECKING:
 
 
 class Method(eqx.Module):
-    """An estimator with its settings. Subclass it to write your own."""
+    """An estimator with its settings. Subclass it to write your own.
+
+    Only `assimilate` must be written. `fit` and `log_likelihood` make the verbs of those names
+    work.
+    """
 
     @abc.abstractmethod
     def assimilate(self, model: Model, observations: Observations, seed: Array) -> "Result":

@@ -54,8 +54,10 @@ def plot_result(result: "Result", names: Sequence[str]) -> Figure:
 
     from jaxda.core.results.labels import labelled
 
-    for name in sorted(set(names) - set(result.mean)):
-        raise InputError(f'The result has no variable "{name}"; it has {list(result.mean)}.')
+    if unknown := set(names) - set(result.mean):
+        raise InputError(
+            f'The result has no variable "{min(unknown)}"; it has {list(result.mean)}.'
+        )
     names = names or list(result.mean)
     columns = min(len(names), 2)
     rows = math.ceil(len(names) / columns)

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+from jaxtyping import Float
 
 from jaxda.core.runtime.arrays import Array
 
@@ -11,17 +12,17 @@ from jaxda.core.runtime.arrays import Array
 class Chain(NamedTuple):
     """x[t] = gain[t] (x[t−1], …, x[t−L]) + root[t] z[t], with z standard normal.
 
-    The shapes are (T, n, L n) and (T, n, n). Its precision matrix is block-banded.
+    Its precision matrix is block-banded.
     """
 
-    gain: Array
-    root: Array
+    gain: Float[Array, "time state lags*state"]
+    root: Float[Array, "time state draws"]
 
-    def path(self, noise: Array) -> Array:
+    def path(self, noise: Float[Array, "time draws"]) -> Float[Array, "time state"]:
         """The path (T, n) that the draws z lead to."""
         n, span = self.gain.shape[1:]
 
-        def step(history: Array, given: tuple[Array, Array]) -> tuple[Array, Array]:
+        def step(history: jax.Array, given: tuple[Array, Array]) -> tuple[jax.Array, Array]:
             gain, shock = given
             state = gain @ history + shock
             return jnp.concatenate([state, history[: span - n]]), state
@@ -29,11 +30,11 @@ class Chain(NamedTuple):
         shocks = jnp.einsum("tij,tj->ti", self.root, noise)
         return jax.lax.scan(step, jnp.zeros(span), (self.gain, shocks))[1]
 
-    def times_covariance(self, vector: Array) -> Array:
+    def times_covariance(self, vector: Float[Array, "time state"]) -> Float[Array, "time state"]:
         """Σ v for v of shape (T, n): `path` after its own transpose."""
         n, span = self.gain.shape[1:]
 
-        def step(later: Array, given: tuple[Array, Array]) -> tuple[Array, Array]:
+        def step(later: jax.Array, given: tuple[Array, Array]) -> tuple[jax.Array, Array]:
             gain, entry = given
             total = entry + later[:n]
             return total @ gain + jnp.pad(later[n:], (0, n)), total
@@ -41,11 +42,11 @@ class Chain(NamedTuple):
         totals = jax.lax.scan(step, jnp.zeros(span), (self.gain, vector), reverse=True)[1]
         return self.path(jnp.einsum("tij,ti->tj", self.root, totals))
 
-    def covariances(self) -> Array:
+    def covariances(self) -> Float[Array, "time window window"]:
         """The covariance of each window (x[t], …, x[t−L]): the band that Takahashi's rule gives."""
         span = self.gain.shape[2]
 
-        def step(history: Array, given: tuple[Array, Array]) -> tuple[Array, Array]:
+        def step(history: jax.Array, given: tuple[Array, Array]) -> tuple[jax.Array, Array]:
             gain, own = given
             cross = gain @ history
             window = jnp.block([[cross @ gain.T + own, cross], [cross.T, history]])
@@ -61,9 +62,9 @@ class Posterior(NamedTuple):
     With `loading` (T, n, k), the chain runs backwards in time and that maps it to the states.
     """
 
-    mean: Array
+    mean: Float[Array, "time state"]
     chain: Chain
-    shift: Array
+    shift: Float[Array, "time state shared"]
     loading: Array | None = None
 
     def path(self, state_noise: Array, shared_noise: Array) -> Array:

@@ -35,16 +35,22 @@ class Moments(NamedTuple):
 
 
 class Result(eqx.Module):
-    """Estimated states, with everything that was used to get them.
+    """Estimated states, with everything that was used to get them, as `assimilate` returns them.
 
-    Attributes:
-        mean, sd: the state and the model's derived quantities by name, time first.
-            A state that is one bare array is called "state".
-        predicted: each observation as forecast before it was used, its own error included.
-        filtered: for a smoother, the estimates from the data up to each time alone.
-        members: if kept, arrays of shape (time, ..., member).
-        checkpoint: what a filter needs to go on.
-        nll: the negative log-likelihood, where the method gives one.
+    Read `warnings` before you trust the numbers. Each argument is an attribute. Those from
+    `predicted` on are None by default, and where the method does not give them.
+
+    Args:
+        model, observations, method, seed: what the run was given.
+        status: whether it succeeded, as `status.ok` and `status.message`.
+        mean, sd: the estimates of the state and of the model's derived quantities, by name, with
+            time as the first axis. A state that is one bare array is called "state".
+        predicted: the `mean` and `sd` of each observation as forecast before it was used, its own
+            error included.
+        filtered: for a smoother, the `mean` and `sd` from the data up to each time alone.
+        members: an ensemble's members if they were kept, by name, with the member as the last axis.
+        checkpoint: what a filter needs for `extend`.
+        nll: the negative log-likelihood, without any priors.
         posterior: the joint normal approximation behind `estimate` and `draw`.
         symptoms: what the method leaves for the check behind `warnings`.
     """
@@ -66,10 +72,15 @@ class Result(eqx.Module):
 
     @property
     def times(self) -> Array:
+        """The time of each row of the estimates."""
         return self.observations.times
 
     def to_xarray(self) -> "xr.Dataset":
-        """Every array, with the model's names and coordinates."""
+        """Label every array with the model's names and coordinates.
+
+        Returns:
+            An xarray Dataset with each variable, its `_sd`, the observations, and any members.
+        """
         from jaxda.core.results.labels import to_dataset
 
         return to_dataset(self)
@@ -84,42 +95,96 @@ class Result(eqx.Module):
         return self.method.doubts(self) + shared
 
     def summary(self) -> "pd.DataFrame":
+        """Tabulate the main estimates, which for states alone is `states`.
+
+        Returns:
+            A pandas table.
+        """
         return self.states()
 
     def states(self) -> "pd.DataFrame":
-        """A row for each time and variable, with its mean and standard deviation."""
+        """Tabulate the state and the derived quantities.
+
+        Returns:
+            A pandas table with the columns `variable`, the time, any axes, `mean` and `sd`.
+        """
         from jaxda.core.results.labels import to_table
 
         return to_table(self)
 
     def plot(self, *names: str) -> "Figure":
-        """A panel for each named variable, or for all, with two standard deviations shaded."""
+        """Draw the estimates over time, with two standard deviations shaded.
+
+        Args:
+            names: the variables to draw, each in a panel. Default: all.
+
+        Returns:
+            A matplotlib figure.
+        """
         from jaxda.core.results.plot import plot_result
 
         return plot_result(self, names)
 
     def estimate(self, function: Callable[[Model, dict[str, Array]], Array]) -> tuple[Array, Array]:
-        """The value and standard error of `function(model, variables)`, by the delta method.
+        """Estimate any function of the parameters and states, by the delta method.
 
-        `variables` is laid out like `mean`. The error includes that of any fitted parameters.
+        Args:
+            function: of `(model, variables)`, where `variables` is laid out like `mean`. It
+                computes with `jax.numpy`, and gives a number or an array.
+
+        Returns:
+            The value and its standard error, which includes that of any fitted parameters.
         """
         return estimate(self, function)
 
     def draw(self, count: int, seed: int = 0) -> dict[str, Array]:
-        """Joint draws of the variables and of any fitted parameters, with the draw first."""
+        """Draw paths, and any fitted parameters with them, from their joint distribution.
+
+        A parameter that the data do not determine is held at its estimate.
+
+        Args:
+            count: how many draws to make.
+            seed: a whole number that fixes every random draw. Default: 0.
+
+        Returns:
+            Each variable and parameter by name, with the draw as its first axis.
+        """
         return draw(self, count, seed)
 
     def forecast(self, steps: int, inputs: Mapping[str, Any] | None = None) -> "Result":
-        """The next `steps` times, with the parameters as they stand. `inputs` are theirs."""
+        """Predict the times after the data, with the parameters as they stand.
+
+        Args:
+            steps: how many times, `model.time_step` apart.
+            inputs: their rows of every input that the data have. Default: none.
+
+        Returns:
+            A `Result` for those times alone.
+        """
         require_single(self)
         return forecast(self, steps, {} if inputs is None else inputs)
 
     def model_at(self, noise: Array) -> Model:
-        """The model with its fitted parameters moved by standard normal `noise`."""
+        """Move any fitted parameters within their uncertainty.
+
+        Args:
+            noise: a standard normal draw for each parameter.
+
+        Returns:
+            The model with those parameters.
+        """
         return self.model
 
     def extend(self, observations: Observations | Array, *, throw: bool = True) -> "Result":
-        """Take in later observations. The result equals that of one uninterrupted run."""
+        """Take in later observations, without running the filter over the earlier ones again.
+
+        Args:
+            observations: the new data alone, in any form that `assimilate` takes.
+            throw: whether a failure raises `EstimationError`. Default: true.
+
+        Returns:
+            A `Result` over all the times, equal to that of one uninterrupted run.
+        """
         require_single(self)
         if not self.status.ok:
             raise InputError(f"A failed run cannot go on. {self.status.message}")

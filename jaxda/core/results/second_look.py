@@ -52,7 +52,7 @@ def better_of(fit: "Fit", other: "Fit") -> "Fit":
     """`other` if it converged and gains something. A failure that had got further stands, since
     it shows that `other` is not the answer either."""
     needed = _SAME_OPTIMUM if fit.status.ok else -_SAME_OPTIMUM
-    gains = other.status.ok and other.optimum.value < fit.optimum.value - needed
+    gains = other.status.ok and float(other.optimum.value) < float(fit.optimum.value) - needed
     return other if gains else fit
 
 
@@ -61,7 +61,7 @@ def _doubtful(fit: "Fit") -> Array:
     loose = np.where(_has_two_limits(fit), _LOOSE_LOGIT, _LOOSE_LOG)
     doubtful = optimum.undetermined | (np.linalg.norm(optimum.root, axis=1) > loose)
     if not fit.status.ok:
-        doubtful |= abs(optimum.point - space.first_point) > _FAR
+        doubtful |= np.abs(optimum.point - space.first_point) > _FAR
     return doubtful & space.free & space.allowed.has_end
 
 

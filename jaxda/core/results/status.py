@@ -11,9 +11,14 @@ TAKE_ONE = "This is a batch of runs. Take one first, as in batch[0]."
 
 
 class Status(eqx.Module):
-    """Code 0 is success. Code k is `failures[k - 1]`, filled in from `details`.
+    """Whether a run succeeded. Read `ok` and `message`. In a batch each holds an entry for each
+    run.
 
-    The detail called `which` is a position in `labels`, and is shown as that label.
+    Args:
+        code: 0 for success, and k for the failure `failures[k - 1]`.
+        details: the values that fill in the braces of a failure's text. Default: none.
+        failures: the text of each failure that the method knows. Default: none.
+        labels: names, among which the detail called `which` is a position. Default: none.
     """
 
     code: Array

@@ -25,10 +25,26 @@ def assimilate(
     seed: int | Array = 0,
     throw: bool = True,
 ) -> Result:
-    """Estimate the states, with the parameters as given.
+    """Estimate the states of a model from data, with the parameters as given.
 
-    A failure raises `EstimationError`. With `throw=False`, and under `jit` or `vmap`, it is
-    left in `result.status`.
+    Args:
+        model: an instance of your `Model`, with its parameters.
+        observations: an `Observations`, or values that one can be made from: an array or a pandas
+            table with a row for each time and NaN for gaps.
+        method: the estimator with its settings, such as `jaxda.Kalman()` or `jaxda.EnKF(100)`.
+        seed: a whole number that fixes every random draw. Default: 0.
+        throw: if true, the default, a failure raises `EstimationError` and each doubt is shown as
+            an `EstimationWarning`. Otherwise, and always under `jit` or `vmap`, they are only
+            recorded in the result's `status` and `warnings`.
+
+    Returns:
+        A `Result`, whose `mean` and `sd` hold the states by name.
+
+    Example:
+        >>> import jaxda
+        >>> walk, values = jaxda.models.RandomWalk(), [1.0, float("nan"), 3.0]
+        >>> jaxda.assimilate(walk, values, jaxda.Kalman()).mean["state"].round(1)
+        array([1.5, 2. , 2.5])
     """
     model, observations = prepare(model, observations)
     result = _checked(method).assimilate(model, observations, checked_seed(seed))
@@ -47,15 +63,38 @@ def fit(
     seed: int | Array = 0,
     throw: bool = True,
 ) -> Fit:
-    """Estimate the parameters, starting from the model's values, and the states with them.
+    """Estimate a model's parameters, and the states with them.
 
-    A name is that of a parameter, or of one entry as `Fit.summary` lists it.
+    The parameters are the fields declared with `positive`, `bounded` or `unconstrained`. A name
+    below is that of a parameter, or of one entry as `Fit.summary` lists it.
 
     Args:
+        model: an instance of your `Model`. The search starts from its values.
+        observations: an `Observations`, or values that one can be made from: an array or a pandas
+            table with a row for each time and NaN for gaps.
+        method: `Laplace()`, `Kalman()`, `Variational()`, `GradientDescent(...)`, or an ensemble
+            method, which adds the parameters to the state.
         fixed: names to hold at the model's values, or a dictionary of values to hold them at.
-        free: parameters that the model declares fixed, but that are to be estimated.
-        bounds: a lowest and a highest value, either of which may be None.
-        throw: whether a failure raises and a doubt warns. The result records both either way.
+            Default: none.
+        free: parameters that the model declares fixed, but that are to be estimated. Default: none.
+        bounds: by name, a lowest and a highest value in natural units, either of which may be None.
+            Default: the declared range.
+        priors: by name, a `Prior`. Default: none.
+        seed: a whole number that fixes every random draw. Default: 0.
+        throw: if true, the default, a failure raises `EstimationError` and each doubt is shown as
+            an `EstimationWarning`. Otherwise, and always under `jit` or `vmap`, they are only
+            recorded in the result's `status` and `warnings`.
+
+    Returns:
+        A `Fit`. Its `summary()` lists the estimates with their standard errors.
+
+    Example:
+        >>> import jaxda
+        >>> walk = jaxda.models.RandomWalk()
+        >>> data = jaxda.simulate(walk, steps=100).observations
+        >>> fit = jaxda.fit(walk, data, jaxda.Laplace(), fixed={"noise_sd": 1.0})
+        >>> bool(abs(fit.parameters["process_sd"] - 1) < 3 * fit.parameter_sd["process_sd"])
+        True
     """
     model, observations = prepare(model, observations)
     space = Space.of(model, fixed, free, bounds or {}, priors or {})
@@ -66,7 +105,19 @@ def fit(
 def log_likelihood(
     model: Model, observations: Observations | Array, method: Method, *, seed: int | Array = 0
 ) -> Array:
-    """A scalar that works under `jit`, `grad` and `vmap`. It is NaN where the method fails."""
+    """The log-likelihood of the data under a model, with the states integrated out.
+
+    Args:
+        model: an instance of your `Model`, with its parameters.
+        observations: an `Observations`, or values that one can be made from: an array or a pandas
+            table with a row for each time and NaN for gaps.
+        method: `Kalman()`, `Laplace()`, or an ensemble filter such as `EnKF(100)`.
+        seed: a whole number that fixes every random draw. Default: 0.
+
+    Returns:
+        One number, constants included, or NaN where the method fails. It works under `jax.jit`,
+        `jax.grad` and `jax.vmap`.
+    """
     model, observations = prepare(model, observations)
     return _checked(method).log_likelihood(model, observations, checked_seed(seed))
 

@@ -1,4 +1,4 @@
-"""Which devices a run uses. JAX's own settings decide: see docs/devices.md."""
+"""Which devices a run uses. JAX's own settings decide: see docs/modelling/devices.md."""
 
 import jax
 

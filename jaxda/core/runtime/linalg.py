@@ -12,22 +12,23 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.linalg import solve_triangular
+from jaxtyping import Float
 
 from jaxda.core.runtime import devices
 from jaxda.core.runtime.arrays import Array
 
 
-def library_inverse_root(matrix: Array) -> Array:
+def library_inverse_root(matrix: Float[Array, "n n"]) -> Float[Array, "n n"]:
     """`inverse_root` by LAPACK or its like. Products with it beat triangular solves when small."""
     return _library_inverse(jnp.linalg.cholesky(matrix, symmetrize_input=False))
 
 
-def _library_inverse(lower: Array) -> Array:
+def _library_inverse(lower: Float[Array, "n n"]) -> Float[Array, "n n"]:
     return solve_triangular(lower, jnp.eye(len(lower), dtype=lower.dtype), lower=True)
 
 
 @jax.custom_jvp
-def inverse_root(matrix: Array) -> Array:
+def inverse_root(matrix: Float[Array, "n n"]) -> Float[Array, "n n"]:
     """L⁻¹, where L Lᵀ is a positive definite matrix. Anything else gives NaN."""
     if not devices.on_cpu():
         return library_inverse_root(matrix)
@@ -51,7 +52,7 @@ def _inverse_root_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Ar
     return root, (whitened * halved) @ root
 
 
-def inverse_lower(lower: Array) -> Array:
+def inverse_lower(lower: Float[Array, "n n"]) -> Float[Array, "n n"]:
     """The inverse of a lower triangular matrix, by forward substitution."""
     if not devices.on_cpu():
         return _library_inverse(jnp.asarray(lower))
@@ -64,7 +65,9 @@ def inverse_lower(lower: Array) -> Array:
     return jax.lax.fori_loop(0, len(lower), substitute, jnp.zeros_like(lower))
 
 
-def orthogonalise(rows: Array, count: int) -> tuple[Array, Array, Array]:
+def orthogonalise(
+    rows: Float[Array, "m draws"], count: int
+) -> tuple[Float[Array, "m count"], Float[Array, "m-count draws"], Float[Array, "count count"]]:
     """Modified Gram–Schmidt on the first `count` rows: rows = L Q + rest, with Q orthonormal.
 
     It returns L, (m, count) and lower triangular; the rest of the other rows; and the inverse of
@@ -76,7 +79,7 @@ def orthogonalise(rows: Array, count: int) -> tuple[Array, Array, Array]:
     return lower, rest, inverse
 
 
-def lower_root(rows: Array) -> Array:
+def lower_root(rows: Float[Array, "n draws"]) -> Float[Array, "n n"]:
     """The lower triangular L with L Lᵀ = rows rowsᵀ, which may be singular."""
     return orthogonalise(rows, len(rows))[0]
 
@@ -87,7 +90,7 @@ def _gram_schmidt(rows: Array, count: int) -> tuple[Array, Array, Array, Array]:
     floor = (100 * jnp.finfo(rows.dtype).eps) ** 2 * jnp.sum(rows**2, axis=1)
     own = np.arange(width + count) < width
 
-    def remove(work: Array, k: Array) -> tuple[Array, Array]:
+    def remove(work: jax.Array, k: Array) -> tuple[jax.Array, jax.Array]:
         products = jnp.sum(work * (own * work[k]), axis=1)
         scale = jnp.where(products[k] <= floor[k], 0.0, jax.lax.rsqrt(products[k]))
         unit, column = scale * work[k], jnp.where(position >= k, scale * products, 0.0)

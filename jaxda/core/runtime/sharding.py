@@ -52,7 +52,7 @@ class Shards:
         if self.mesh is None:
             return function(*arguments)
         count = len(jax.tree.leaves(arguments)[0])
-        evened = np.arange(count + -count % self.count) % count
+        evened = np.resize(np.arange(count), -(-count // self.count) * self.count)
         part = PartitionSpec(_AXIS)
         each = jax.shard_map(
             function, mesh=self.mesh, in_specs=part, out_specs=part, check_vma=False
@@ -70,7 +70,7 @@ def gathered(padded: Array, count: int) -> Array:
     """On the host, unless it is large and spans several processes: then it stays where it is."""
     if is_traced(padded):
         return padded
-    if not padded.is_fully_addressable:
+    if isinstance(padded, jax.Array) and not padded.is_fully_addressable:
         if padded.nbytes > _MOST_BYTES_GATHERED:
             return padded
         from jax.experimental.multihost_utils import process_allgather

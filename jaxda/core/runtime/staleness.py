@@ -90,8 +90,8 @@ class _Reader:
         names, imports, self._attributes = _names_in(holder.__code__)
         read = [holder.__globals__.get(name) for name in names]
         modules = [sys.modules.get(name) for name in imports]
-        own = [holder.__defaults__, holder.__kwdefaults__, vars(holder)]
-        return holder.__code__, self._describe([cells, read, modules, own], 0)
+        attached = [holder.__defaults__, holder.__kwdefaults__, vars(holder)]
+        return holder.__code__, self._describe([cells, read, modules, attached], 0)
 
     def _describe(self, value: Any, depth: int) -> Hashable:
         if isinstance(value, _PLAIN):

@@ -47,7 +47,7 @@ class _Table:
         indexes = indexes_of(value) if is_labelled(value) else []
         if indexes:
             first = _time_position(indexes, time_axis, times)
-            self.array = np.moveaxis(self.array, first, 0)
+            self.array = np.moveaxis(np.asarray(self.array), first, 0)
             self.time_axis, self.index = indexes.pop(first)
             self.axes = tuple((name, as_text(index)) for name, index in indexes)
 
