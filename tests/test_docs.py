@@ -7,7 +7,7 @@ import pytest
 import jaxda
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def examples(page):
@@ -22,10 +22,32 @@ def test_the_examples_run_and_print_finite_numbers(page, run_example, capsys):
     assert "nan" not in printed
 
 
-def test_links_between_pages_lead_somewhere():
+def links(page):
+    """The file and the anchor of each link that stays inside the repository."""
+    text = page.read_text(encoding="utf-8")
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text):
+        yield (page.parent / target).resolve() if target else page, anchor
+
+
+def anchors(page):
+    """The anchors that GitHub gives to a page's headings."""
+    prose = re.sub(r"```.*?```", "", page.read_text(encoding="utf-8"), flags=re.DOTALL)
+    headings = re.findall(r"^#+ (.*)", prose, re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
+def test_links_lead_to_files_and_headings_that_exist():
     for page in [*PAGES, *ROOT.glob("notebooks/*.ipynb")]:
-        for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8")):
-            assert (page.parent / target).exists(), (page.name, target)
+        for target, anchor in links(page):
+            assert target.exists(), (page, target)
+            assert not anchor or anchor in anchors(target), (page, target, anchor)
+
+
+@pytest.mark.parametrize("group", ["assessing", "modelling", "reference", "contributing"])
+def test_the_readme_leads_to_every_page_through_its_group(group):
+    contents = (ROOT / "docs" / group / "README.md").resolve()
+    assert contents in dict(links(ROOT / "README.md"))
+    assert set(contents.parent.glob("*.md")) - {contents} <= set(dict(links(contents)))
 
 
 @pytest.mark.parametrize("name", ["", "models", "diagnostics", "assessment"])
