@@ -35,7 +35,10 @@ class _State(NamedTuple):
 
 
 def find_mode(
-    joint: JointDensity, start: Float[Array, "time state"], slack: Array | float, near: Chain | None = None
+    joint: JointDensity,
+    start: Float[Array, "time state"],
+    slack: Array | float,
+    near: Chain | None = None,
 ) -> Mode:
     """Search until the distance is `slack` times its first value, or lost in rounding.
 

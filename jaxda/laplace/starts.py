@@ -108,7 +108,9 @@ def _explore(
     # A loop, since under `vmap` a branch would run even where it is not needed.
     paths, none = jnp.tile(given[1], (count, 1, 1)), jnp.full(count, jnp.inf)
     paths, variances, values, masses = jax.lax.while_loop(
-        lambda carry: needed & (carry[0] < count), search, (jnp.asarray(0), (paths, paths, none, none))
+        lambda carry: needed & (carry[0] < count),
+        search,
+        (jnp.asarray(0), (paths, paths, none, none)),
     )[1]
     best, highest = 1 + values[1:].argmin(), values.argmin()
     squares = (paths - paths[highest]) ** 2 / jnp.maximum(variances, variances[highest])

@@ -13,16 +13,10 @@ import jax.numpy as jnp
 
 from jaxda.core.runtime import devices, programs, staleness
 from jaxda.core.runtime.arrays import Array, PyTree, is_traced
+from jaxda.core.runtime.versions import compiler_options
 
 Output = TypeVar("Output")
 
-_OPTIONS = {
-    "xla_cpu_prefer_vector_width": 512,  # where the processor has it
-    "xla_cpu_use_fusion_emitters": False,  # the older emitters compile a third faster
-}
-# YNNPACK is fast at matrix products of middling size, but slow at tiny or long ones, and at sums.
-# Fused with a broadcast, its product is wrong, so it gets single products only.
-_LIBRARY = "xla_cpu_experimental_ynn_fusion_type"
 _MOST_REMEMBERED = 256
 _remembered: dict[Hashable, Any] = {}
 _zero = jax.jit(lambda: 0)  # the cheapest call that a surrounding trace turns into a tracer
@@ -33,7 +27,7 @@ def compiled(function: Callable[..., Output], ynnpack: bool = True) -> Callable[
 
     def call(*arguments: Any) -> Output:
         drop_stale_programs(arguments)
-        return _jitted(function, is_tracing(arguments), ynnpack)(*arguments)
+        return jitted(function, is_tracing(arguments), ynnpack)(*arguments)
 
     return call
 
@@ -46,7 +40,7 @@ def specialised(function: Callable[..., Any], *constants: Any) -> Callable[..., 
     """
     drop_stale_programs(constants)
     if is_tracing(constants):
-        return functools.partial(_jitted(function, True, True), *constants)
+        return functools.partial(jitted(function, True, True), *constants)
     leaves, structure = jax.tree.flatten(constants)
     arrays = jax.device_put([leaf for leaf in leaves if eqx.is_array(leaf)])
     others = tuple(... if eqx.is_array(leaf) else leaf for leaf in leaves)
@@ -90,10 +84,18 @@ def computed_once(true: Array | bool, compute: Callable[..., Output], *operands:
     if not devices.on_cpu():
         return compute(*operands)
 
-    def never(*operands: PyTree) -> Output:
-        return jax.tree.map(jnp.zeros_like, jax.eval_shape(compute, *operands))
+    shapes = []
 
-    return jax.lax.cond(true, compute, never, *operands)
+    def taken(*operands: PyTree) -> Output:
+        output = compute(*operands)
+        shapes.append(jax.tree.map(jax.typeof, output))
+        return output
+
+    def never(*operands: PyTree) -> Output:
+        known = shapes[0] if shapes else jax.eval_shape(compute, *operands)
+        return jax.tree.map(lambda x: jnp.zeros(x.shape, x.dtype), known)
+
+    return jax.lax.cond(true, taken, never, *operands)
 
 
 def _shapes(leaves: list[Any]) -> tuple[Hashable, ...]:
@@ -114,11 +116,11 @@ def _at_full_precision(function: Callable[..., Output]) -> Callable[..., Output]
 
 
 @functools.cache
-def _jitted(function: Callable[..., Any], nested: bool, ynnpack: bool) -> Callable[..., Any]:
+def jitted(function: Callable[..., Any], nested: bool, ynnpack: bool) -> Callable[..., Any]:
     exact = _at_full_precision(function)
     if nested:  # only the outermost `jit` may carry options
         return eqx.filter_jit(exact)
-    return eqx.filter_jit(exact, compiler_options=_options(ynnpack))  # type: ignore[call-overload]
+    return eqx.filter_jit(exact, compiler_options=compiler_options(ynnpack))  # type: ignore[call-overload]
 
 
 @functools.lru_cache(_MOST_REMEMBERED)
@@ -133,14 +135,4 @@ def _flat(
         return function(*jax.tree.unflatten(structure, leaves), *arguments)
 
     stored = programs.stored(_at_full_precision(program), identity=(function, structure, others))
-    return jax.jit(stored, in_shardings=device, compiler_options=_options(True))
-
-
-@functools.cache
-def _options(ynnpack: bool) -> dict[str, Any]:
-    options = _OPTIONS | {_LIBRARY: "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT" if ynnpack else ""}
-    try:
-        jax.jit(lambda: None, compiler_options=options).lower().compile()
-    except (jax.errors.JaxRuntimeError, ValueError):  # a later XLA may drop an option
-        return {}
-    return options
+    return jax.jit(stored, in_shardings=device, compiler_options=compiler_options(True))

@@ -20,6 +20,7 @@ from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Literal, Primitive, ja
 from jaxda.core.runtime import devices
 from jaxda.core.runtime.arrays import Array, PyTree
 from jaxda.core.runtime.jaxprs import is_among, reached, within
+from jaxda.core.runtime.versions import scan_counts
 
 _ELEMENTWISE = {"add", "sub", "mul", "div", "rem", "pow", "max", "min", "select_n", "clamp"}
 _ELEMENTWISE |= {"eq", "ne", "lt", "le", "gt", "ge", "and", "or", "xor", "atan2", "add_any"}
@@ -113,7 +114,7 @@ def _apply(equation: JaxprEqn, inputs: Sequence[_Value], count: int) -> list[_Va
     elif primitive.name == "broadcast_in_dim":
         axes = (*params["broadcast_dimensions"], len(shape) - 1)
         outputs = [lax.broadcast_in_dim(arrays[0], shape, axes)]
-    elif primitive.name == "scan" and "num_carry" in params:
+    elif primitive.name == "scan":
         outputs = _scan(params, inputs, count)
     elif primitive.name == "while":
         outputs = _while(params, inputs, count)
@@ -145,7 +146,7 @@ def _one_by_one(bind: Callable[..., list[Array]], inputs: Sequence[_Value]) -> l
 
 
 def _scan(params: dict[str, Any], inputs: Sequence[_Value], count: int) -> list[Array]:
-    split, carried = params["num_consts"], params["num_carry"]
+    split, carried = scan_counts(params)
     constants, first, series = inputs[:split], inputs[split:][:carried], inputs[split + carried :]
 
     def step(carry: list[Array], items: list[Array]) -> tuple[list[Array], list[Array]]:

@@ -11,7 +11,7 @@ import jax
 import psutil
 
 from jaxda.core.runtime import devices
-from jaxda.core.runtime.compiled import _jitted, compiled, is_tracing, remembered
+from jaxda.core.runtime.compiled import compiled, is_tracing, jitted, remembered
 from jaxda.core.runtime.errors import InputError
 
 Output = TypeVar("Output")
@@ -55,10 +55,10 @@ def require_memory(floats: float, advice: str, shards: int = 1) -> None:
 
 def _allocated(function: Callable[..., Any], ynnpack: bool, arguments: tuple[Any, ...]) -> int:
     """The bytes on each device. JAX keeps the executable, so the call does not compile again."""
-    jitted: Any = _jitted(function, False, ynnpack)
+    program: Any = jitted(function, False, ynnpack)
     token = _measuring.set(True)
     try:
-        sizes = jitted.lower(*arguments).compile().compiled.memory_analysis()
+        sizes = program.lower(*arguments).compile().compiled.memory_analysis()
     finally:
         _measuring.reset(token)
     if sizes is None:  # not every platform tells
