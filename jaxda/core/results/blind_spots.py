@@ -52,8 +52,8 @@ def blind_spots(result: "Result", unmoved: Array, none_moved: bool) -> list[str]
     chosen = entries[:, None] == np.arange(layout.size)
     # Signs, not normal draws, so that the few probes all have the noise's typical size.
     signs = np.random.default_rng(0).choice([-1.0, 1.0], (len(steps), layouts.transition_noise))
-    probes = rows.take(steps), mean[before], chosen * sd[before], signs
-    odd, other = to_host(specialised(_effects, result.model)(*probes))
+    probes = mean[before], chosen * sd[before], signs
+    odd, other = to_host(specialised(_effects, result.model, rows.take(steps))(*probes))
 
     predicted_sd = layouts.observed.flatten_series(result.predicted.sd)[steps]
     with np.errstate(all="ignore"):
