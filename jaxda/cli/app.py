@@ -1,21 +1,25 @@
 """The `jaxda` command."""
 
 import gc
+import inspect
 import sys
-from typing import Annotated
+from collections.abc import Callable
+from typing import Annotated, Any, TypeVar
 
 import typer
 
 from jaxda import __version__
-from jaxda.cli.assess import assess
-from jaxda.cli.biomass import biomass
-from jaxda.cli.cohort import cohort
+from jaxda.cli.assess_options import AssessOptions
+from jaxda.cli.biomass_options import BiomassOptions
+from jaxda.cli.cohort_options import CohortOptions
 from jaxda.cli.compare import compare
 from jaxda.cli.devices import devices
-from jaxda.cli.foodweb import foodweb
-from jaxda.cli.recruits import recruits
+from jaxda.cli.foodweb_options import FoodWebOptions
+from jaxda.cli.recruits_options import RecruitsOptions
 from jaxda.cli.reproduce import reproduce
 from jaxda.core.runtime.errors import EstimationError, InputError
+
+Options = TypeVar("Options")
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -23,8 +27,59 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (assess, biomass, cohort, foodweb, recruits, compare, reproduce, devices):
-    app.command()(command)
+
+
+def _add_command(name: str, options: type[Options], run: Callable[[Options], None]) -> None:
+    """Add a command whose flags are the fields of `options`, and whose help is its docstring."""
+
+    def command(**given: Any) -> None:
+        run(options(**given))
+
+    # Typer reads the flags from a function's signature and annotations.
+    command.__signature__ = inspect.signature(options)  # type: ignore[attr-defined]
+    command.__annotations__ = inspect.get_annotations(options)
+    app.command(name, help=inspect.getdoc(options))(command)
+
+
+# Each command imports its work only when it runs, so that `--help` need not wait for JAX.
+def _assess(options: AssessOptions) -> None:
+    from jaxda.cli.assess_run import run_assess
+
+    run_assess(options)
+
+
+def _biomass(options: BiomassOptions) -> None:
+    from jaxda.cli.biomass_run import run_biomass
+
+    run_biomass(options)
+
+
+def _cohort(options: CohortOptions) -> None:
+    from jaxda.cli.cohort_run import run_cohort
+
+    run_cohort(options)
+
+
+def _foodweb(options: FoodWebOptions) -> None:
+    from jaxda.cli.foodweb_run import run_foodweb
+
+    run_foodweb(options)
+
+
+def _recruits(options: RecruitsOptions) -> None:
+    from jaxda.cli.recruits_run import run_recruits
+
+    run_recruits(options)
+
+
+_add_command("assess", AssessOptions, _assess)
+_add_command("biomass", BiomassOptions, _biomass)
+_add_command("cohort", CohortOptions, _cohort)
+_add_command("foodweb", FoodWebOptions, _foodweb)
+_add_command("recruits", RecruitsOptions, _recruits)
+app.command()(compare)
+app.command()(reproduce)
+app.command()(devices)
 
 
 def _show_version(asked: bool) -> None:

@@ -1,6 +1,7 @@
-"""`jaxda assess`."""
+"""The options of `jaxda assess`."""
 
 import enum
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
@@ -9,35 +10,43 @@ from typer import Argument, Option
 from jaxda.cli.options import Device, Fix, Out, Seed
 
 
-class Estimator(enum.StrEnum):
+class AssessMethod(enum.StrEnum):
     LAPLACE = "laplace"
     KALMAN = "kalman"
     ENKS = "enks"
 
 
-def assess(
-    folder: Annotated[Path | None, Argument(help="A folder of ICES (Lowestoft) files.")] = None,
+@dataclass(frozen=True)
+class AssessOptions:
+    """Assess a stock with the state-space model, from SAM's files.
+
+    Without FOLDER it assesses a simulated stock.
+    """
+
+    folder: Annotated[Path | None, Argument(help="A folder of ICES (Lowestoft) files.")] = None
     config: Annotated[
         Path | None,
         Option(metavar="FILE", help="A SAM configuration. Default: the folder's model.cfg."),
-    ] = None,
+    ] = None
     defaults: Annotated[
         bool, Option("--defaults", help="Take the settings from the data, not from model.cfg.")
-    ] = False,
+    ] = False
     file: Annotated[
         list[str] | None,
         Option(metavar="KEY=PATH", help="Name a table's file, as in survey=index.txt. Repeatable."),
-    ] = None,
+    ] = None
     effort_fleet: Annotated[
         list[str] | None,
         Option(metavar="NAME", help="A fleet of the survey file that has effort. Repeatable."),
-    ] = None,
+    ] = None
     method: Annotated[
-        Estimator,
+        AssessMethod,
         Option(case_sensitive=False, help="kalman and enks take the Laplace fit's parameters."),
-    ] = Estimator.LAPLACE,
-    members: Annotated[int | None, Option(help="For enks. Default: 5000.")] = None,
-    fix: Fix = None,
+    ] = AssessMethod.LAPLACE
+    members: Annotated[
+        int | None, Option(help="The size of the ensemble, for enks. Default: 5000.")
+    ] = None
+    fix: Fix = None
     all: Annotated[
         bool,
         Option(
@@ -45,37 +54,41 @@ def assess(
             help="Every diagnostic below, with 5 peels and 10 refits of each kind, "
             "and the reference points and catch options.",
         ),
-    ] = False,
+    ] = False
     retro: Annotated[
         int | None, Option(metavar="N", min=1, help="Refit with 1 to N years peeled off.")
-    ] = None,
+    ] = None
     hindcast: Annotated[
         bool, Option("--hindcast", help="Score how well the peels predict each survey.")
-    ] = False,
-    leave_out: Annotated[
-        bool, Option("--leave-out", help="Refit without each survey in turn.")
-    ] = False,
+    ] = False
+    leave_out: Annotated[bool, Option("--leave-out", help="Refit without each survey in turn.")] = (
+        False
+    )
     residuals: Annotated[
         bool, Option("--residuals", help="One-step residuals, and those of the process.")
-    ] = False,
+    ] = False
     self_test: Annotated[
         int | None, Option(metavar="N", min=1, help="Refit to N simulated data sets.")
-    ] = None,
+    ] = None
     jitter: Annotated[
         int | None, Option(metavar="N", min=1, help="Refit from N scattered starts.")
-    ] = None,
+    ] = None
     influence: Annotated[
         bool, Option("--influence", help="How much each observation moves the last year.")
-    ] = False,
+    ] = False
     reference_points: Annotated[
         bool, Option("--reference-points", help="Fmax, F0.1, F35% and, with a curve, MSY.")
-    ] = False,
+    ] = False
     spr: Annotated[
-        float | None, Option(metavar="SHARE", help="Of unfished spawners. Default: 0.35.")
-    ] = None,
+        float | None,
+        Option(
+            metavar="SHARE",
+            help="The share of unfished spawners per recruit to keep. Default: 0.35.",
+        ),
+    ] = None
     forecast_f: Annotated[
         str | None, Option(metavar="F,F,...", help="Forecast the years after the last model year.")
-    ] = None,
+    ] = None
     forecast: Annotated[
         str | None,
         Option(
@@ -83,38 +96,30 @@ def assess(
             help="One for each year, from the last model year on: x1 (a multiple of F), f=0.3, "
             "catch=50000, ssb=150000 (next year's) or advice.",
         ),
-    ] = None,
+    ] = None
     catch_options: Annotated[
         bool, Option("--catch-options", help="A table of catches for the year ahead.")
-    ] = False,
+    ] = False
     advice: Annotated[
         float | None, Option(metavar="F", help="Add the catch at this F to the catch options.")
-    ] = None,
+    ] = None
     trigger: Annotated[
         float | None, Option(metavar="SSB", help="Below it, the advice lowers F in proportion.")
-    ] = None,
+    ] = None
     limit: Annotated[
         float | None, Option(metavar="SSB", help="Give the probability of falling below it.")
-    ] = None,
+    ] = None
     interim: Annotated[
         str | None,
         Option(metavar="TARGETS", help="From the last model year up to the advice. Default: x1."),
-    ] = None,
-    paths: Annotated[int | None, Option(min=1, help="Of a forecast. Default: 20000.")] = None,
+    ] = None
+    paths: Annotated[
+        int | None, Option(min=1, help="How many paths a forecast simulates. Default: 20000.")
+    ] = None
     template: Annotated[
         Path | None,
         Option(metavar="DIR", help="Write the stock's input files to DIR, and stop."),
-    ] = None,
-    out: Out = Path("jaxda-assess"),
-    device: Device = None,
-    seed: Seed = 0,
-) -> None:
-    """Assess a stock with the state-space model, from SAM's files.
-
-    Without FOLDER it assesses a simulated stock.
-    """
-    options = dict(locals())
-
-    from jaxda.cli.assess_run import run_assessment
-
-    run_assessment(options)
+    ] = None
+    out: Out = Path("jaxda-assess")
+    device: Device = None
+    seed: Seed = 0

@@ -1,10 +1,12 @@
 """The work behind `jaxda assess`."""
 
+from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jaxda.assessment as assessment
 from jaxda.assessment import Settings, Stock
+from jaxda.cli.assess_options import AssessOptions
 from jaxda.cli.assess_workflow import Workflow
 from jaxda.cli.options import assignments, fixed_values
 from jaxda.cli.run import Run
@@ -28,59 +30,63 @@ from jaxda.report import assessment as report
 CONFIG = "model.cfg"
 
 
-class _Job(NamedTuple):
+class _Inputs(NamedTuple):
+    """What was read. `config` is the file that gave the settings, whether named or found."""
+
     stock: Stock
     settings: Settings
     notes: list[str]
     files: list[Path]
     truth: Simulation | None = None
+    config: Path | None = None
 
 
-def run_assessment(options: dict[str, Any]) -> None:
-    if options["template"] is not None:
-        _write_template(_read(options), options["template"])
+def run_assess(options: AssessOptions) -> None:
+    if options.template is not None:
+        _write_template(_read(options), options.template)
         return
-    run = Run("assess", options["out"], options["device"], also_writes=[CONFIG])
-    job = _read(options)
-    job.notes.extend(_fleet_notes(job.stock))
+    run = Run("assess", options.out, options.device, also_writes=[CONFIG])
+    inputs = _read(options)
+    inputs.notes.extend(_fleet_notes(inputs.stock))
     other = _other_method(options)
-    model, data = assessment.set_up(job.stock, job.settings)
+    model, data = assessment.set_up(inputs.stock, inputs.settings)
     workflow = Workflow.of(options, model, data)
-    with run.clock.timing("Fitting the assessment"):
-        fit = verbs.fit(model, data, Laplace(), fixed=fixed_values(options["fix"]), throw=False)
+    with run.stopwatch.timing("Fitting the assessment"):
+        fit = verbs.fit(model, data, Laplace(), fixed=fixed_values(options.fix), throw=False)
     result: Result = fit
     parts = []
     if fit.status.ok:
         parts = [
-            *workflow.advice(fit, run.clock.timing),
-            *workflow.diagnostics(fit, run.clock.timing),
+            *workflow.advice(fit, run.stopwatch.timing),
+            *workflow.diagnostics(fit, run.stopwatch.timing),
         ]
     if other is not None and fit.status.ok:
-        with run.clock.timing(f"Running {options['method']}"):
+        with run.stopwatch.timing(f"Running {options.method}"):
             model = assessment.with_first_year_prior(fit)
             result = verbs.assimilate(
-                model, fit.observations, other, seed=options["seed"], throw=False
+                model, fit.observations, other, seed=options.seed, throw=False
             )
-        job.notes.append(
+        inputs.notes.append(
             f"{type(other).__name__} took its parameters from the Laplace fit, and a first-year "
             "prior with standard deviation 1 around that fit's first state. Its intervals leave "
             "out the parameters' uncertainty."
         )
-        job.notes.extend(["The diagnostics and forecasts are the Laplace fit's."] * bool(parts))
+        if parts:
+            inputs.notes.append("The diagnostics and forecasts are the Laplace fit's.")
 
     tables = report.tables(result)
     run.finish(
         result,
-        report.page(result, tables, job.stock.name, job.notes, job.truth, fit, parts),
+        report.page(result, tables, inputs.stock.name, inputs.notes, inputs.truth, fit, parts),
         tables | {name: table for part in parts for name, table in part.tables.items()},
-        settings=options,
-        inputs=job.files,
+        settings=asdict(replace(options, config=inputs.config)),
+        inputs=inputs.files,
         shown=tables["summary"].iloc[-5:][
             ["year", "ssb", "ssb_low", "ssb_high", "fbar", "recruitment", "catch"]
         ],
         fit=fit,
         also_record={name: value for part in parts for name, value in part.record.items()},
-        write_more=lambda folder: write_settings(job.settings, job.stock, folder / CONFIG),
+        write_more=lambda folder: write_settings(inputs.settings, inputs.stock, folder / CONFIG),
     )
 
 
@@ -95,37 +101,43 @@ def _fleet_notes(stock: Stock) -> list[str]:
     return [f"Used {', '.join(used)}.", f"Zeros dropped as missing: {', '.join(zeros)}."]
 
 
-def _other_method(options: dict[str, Any]) -> Method | None:
-    if options["method"] == "enks":
-        return EnKS(5000 if options["members"] is None else options["members"])
-    if options["members"] is not None:
+def _other_method(options: AssessOptions) -> Method | None:
+    if options.method == "enks":
+        return EnKS(5000 if options.members is None else options.members)
+    if options.members is not None:
         raise InputError("--members is only for --method enks.")
-    return Kalman(iterations=3) if options["method"] == "kalman" else None
+    return Kalman(iterations=3) if options.method == "kalman" else None
 
 
-def _read(options: dict[str, Any]) -> _Job:
-    folder, config = options["folder"], options["config"]
-    if config is not None and options["defaults"]:
+def _read(options: AssessOptions) -> _Inputs:
+    folder, config = options.folder, options.config
+    if config is not None and options.defaults:
         raise InputError("--config and --defaults contradict each other. Give one of them.")
     if folder is None:
-        if options["file"] or options["effort_fleet"]:
+        if options.file or options.effort_fleet:
             raise InputError("--file and --effort-fleet need a FOLDER to read.")
-        stock, settings, _, truth = assessment.simulated_stock(options["seed"])
-        job = _Job(stock, settings, ["This stock is simulated; it is not a real one."], [], truth)
+        stock, settings, _, truth = assessment.simulated_stock(options.seed)
+        inputs = _Inputs(
+            stock, settings, ["This stock is simulated; it is not a real one."], [], truth
+        )
     else:
-        named = assignments(options["file"], "--file", "KEY=PATH")
-        stock = read_stock(folder, named, options["effort_fleet"] or ())
+        named = assignments(options.file, "--file", "KEY=PATH")
+        stock = read_stock(folder, named, options.effort_fleet or ())
         files = list(find_files(folder, named).values())
-        job = _Job(stock, assessment.default_settings(stock), list(stock.notes), files)
-        if config is None and not options["defaults"]:
-            config = _config_in(folder, job.notes)
-    if options["defaults"]:
-        return job._replace(settings=assessment.default_settings(stock))
+        inputs = _Inputs(stock, assessment.default_settings(stock), list(stock.notes), files)
+        if config is None and not options.defaults:
+            config = _config_in(folder, inputs.notes)
+    if options.defaults:
+        return inputs._replace(settings=assessment.default_settings(stock))
     if config is None:
-        return job
+        return inputs
     settings, notes = read_settings(config, stock)
-    options["config"] = config
-    return job._replace(settings=settings, notes=[*job.notes, *notes], files=[*job.files, config])
+    return inputs._replace(
+        settings=settings,
+        notes=[*inputs.notes, *notes],
+        files=[*inputs.files, config],
+        config=config,
+    )
 
 
 def _config_in(folder: Path, notes: list[str]) -> Path | None:
@@ -140,12 +152,12 @@ def _config_in(folder: Path, notes: list[str]) -> Path | None:
     return None
 
 
-def _write_template(job: _Job, path: Path) -> None:
+def _write_template(inputs: _Inputs, path: Path) -> None:
     if path.is_dir() and any(path.iterdir()):
         raise InputError.at(path, None, "this folder is not empty. Name a new one for --template.")
     with output_folder(path) as folder:
-        write_stock(job.stock, folder)
-        write_settings(job.settings, job.stock, folder / CONFIG)
+        write_stock(inputs.stock, folder)
+        write_settings(inputs.settings, inputs.stock, folder / CONFIG)
     # These files are now the user's own, so no later run may replace them.
     (path / MANIFEST).unlink()
-    print(f"Wrote the files of {job.stock.name}. Assess them with: jaxda assess {path}")
+    print(f"Wrote the files of {inputs.stock.name}. Assess them with: jaxda assess {path}")

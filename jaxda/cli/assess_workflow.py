@@ -4,12 +4,12 @@ import dataclasses
 import re
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
-from typing import Any
 
 import jaxda.assessment as assessment
 import jaxda.diagnostics as diagnostics
 from jaxda.assessment import Target
-from jaxda.assessment.advice.forecasts import STATUS_QUO
+from jaxda.assessment.advice.forecasts import PATHS, STATUS_QUO
+from jaxda.cli.assess_options import AssessOptions
 from jaxda.cli.options import numbers
 from jaxda.core.modelling.model import Model
 from jaxda.core.modelling.observations import Observations
@@ -21,49 +21,40 @@ from jaxda.report.page import Part
 
 Timing = Callable[[str], AbstractContextManager]
 
-_ALL = {"retro": 5, "self_test": 10, "jitter": 10} | dict.fromkeys(
-    ("leave_out", "residuals", "hindcast", "influence", "reference_points", "catch_options"), True
-)
-_NEEDS = {
-    "trigger": ("advice",),
-    "interim": ("advice", "catch_options", "forecast_f"),
-    "limit": ("advice", "catch_options", "forecast", "forecast_f"),
-    "paths": ("advice", "catch_options", "forecast", "forecast_f"),
-    "spr": ("reference_points",),
-}
+_PEELS = 5
+_REFITS = 10
 _TARGET_FORM = "targets such as x1,f=0.3,catch=50000,ssb=150000,advice"
 
 
-@dataclasses.dataclass
+@dataclasses.dataclass(frozen=True)
 class Workflow:
-    options: dict[str, Any]
+    """The options with `--all` spelled out, and the forecast targets that they describe."""
+
+    options: AssessOptions
     interim: list[Target]
     rule: Target | None
     targets: list[Target] | None
 
     @classmethod
-    def of(cls, options: dict[str, Any], model: Model, data: Observations) -> "Workflow":
+    def of(cls, options: AssessOptions, model: Model, data: Observations) -> "Workflow":
         """Everything that can be checked before the fit is checked here."""
-        sources, asked = model.data_sources(data), dict(options)
+        sources = model.data_sources(data)
         most_peels = max(len(source.times) for source in sources) - 2
-        if options["all"]:
-            asked |= {name: value for name, value in _ALL.items() if not _given(options[name])}
-        if asked["hindcast"] and options["retro"] is None:
-            asked["retro"] = min(_ALL["retro"], most_peels)
-        if asked["retro"] is not None:
-            check_peels(asked["retro"], sources, model.time_name)
-        for name, users in _NEEDS.items():
-            if asked[name] is not None and not any(_given(asked[user]) for user in users):
-                raise InputError(f"{_flag(name)} is only for {' or '.join(map(_flag, users))}.")
-        if asked["forecast"] is not None and asked["forecast_f"] is not None:
+        asked = _with_everything(options) if options.all else options
+        if asked.hindcast and options.retro is None:
+            asked = dataclasses.replace(asked, retro=min(_PEELS, most_peels))
+        if asked.retro is not None:
+            check_peels(asked.retro, sources, model.time_name)
+        _refuse_idle_options(asked)
+        if asked.forecast is not None and asked.forecast_f is not None:
             raise InputError("--forecast and --forecast-f contradict each other. Give one of them.")
         rule = None
-        if asked["advice"] is not None:
-            rule = Target(f=asked["advice"], trigger=asked["trigger"])
-        interim = _targets(asked["interim"], "--interim", rule) or [STATUS_QUO]
-        targets = _targets(asked["forecast"], "--forecast", rule)
-        if asked["forecast_f"] is not None:
-            rates = numbers(asked["forecast_f"], "--forecast-f")
+        if asked.advice is not None:
+            rule = Target(f=asked.advice, trigger=asked.trigger)
+        interim = _targets(asked.interim, "--interim", rule) or [STATUS_QUO]
+        targets = _targets(asked.forecast, "--forecast", rule)
+        if asked.forecast_f is not None:
+            rates = numbers(asked.forecast_f, "--forecast-f")
             if len(interim) > 1:
                 raise InputError(
                     "With --forecast-f, --interim takes one target: the last model year's."
@@ -72,50 +63,54 @@ class Workflow:
         return cls(asked, interim, rule, targets)
 
     def advice(self, fit: Fit, timing: Timing) -> Iterator[Part]:
-        asked, limit = self.options, self.options["limit"]
-        settings = {name: asked[name] for name in ("paths", "seed") if asked[name] is not None}
-        if self.rule is not None or asked["catch_options"]:
+        asked, limit = self.options, self.options.limit
+        paths = PATHS if asked.paths is None else asked.paths
+        if self.rule is not None or asked.catch_options:
             with timing("Working out the catch options"):
                 table = assessment.catch_options(
-                    fit, self.rule, interim=self.interim, limit=limit, **settings
+                    fit, self.rule, interim=self.interim, limit=limit, paths=paths, seed=asked.seed
                 )
             yield advice.catch_options(table, "; ".join(map(str, self.interim)), limit)
         if self.targets is not None:
             with timing("Forecasting"):
-                ahead = assessment.forecast(fit, self.targets, **settings)
+                ahead = assessment.forecast(fit, self.targets, paths=paths, seed=asked.seed)
             yield advice.forecast(fit, ahead, limit)
-        if asked["reference_points"]:
-            share = {} if asked["spr"] is None else {"spr": asked["spr"]}
+        if asked.reference_points:
             with timing("Finding the reference points"):
-                found = assessment.reference_points(fit, **share), assessment.per_recruit(fit)
-            yield advice.reference_points(*found)
+                if asked.spr is None:
+                    points = assessment.reference_points(fit)
+                else:
+                    points = assessment.reference_points(fit, spr=asked.spr)
+                curves = assessment.per_recruit(fit)
+            yield advice.reference_points(points, curves)
 
     def diagnostics(self, fit: Fit, timing: Timing) -> Iterator[Part]:
-        asked, seed = self.options, self.options["seed"]
-        if asked["retro"] is not None:
+        asked, seed = self.options, self.options.seed
+        if asked.retro is not None:
             with timing("Fitting the peels"):
-                retro = diagnostics.retrospective(fit, asked["retro"])
-                skill = diagnostics.hindcast(retro) if asked["hindcast"] else None
+                retro = diagnostics.retrospective(fit, asked.retro)
+                skill = diagnostics.hindcast(retro) if asked.hindcast else None
             yield refits.retrospective(retro)
             if skill is not None:
                 yield refits.hindcast(skill)
-        if asked["residuals"]:
+        if asked.residuals:
             with timing("Computing the residuals"):
-                tables = assessment.residuals(fit), assessment.process_residuals(fit, seed=seed)
-            yield residuals.residuals(*tables)
-        if asked["leave_out"]:
+                one_step = assessment.residuals(fit)
+                process = assessment.process_residuals(fit, seed=seed)
+            yield residuals.residuals(one_step, process)
+        if asked.leave_out:
             with timing("Leaving out each survey"):
                 found = diagnostics.leave_out(fit)
             yield refits.leave_out(found)
-        if asked["self_test"] is not None:
+        if asked.self_test is not None:
             with timing("Running the self-test"):
-                found = diagnostics.self_test(fit, asked["self_test"], seed=seed)
+                found = diagnostics.self_test(fit, asked.self_test, seed=seed)
             yield refits.self_test(found)
-        if asked["jitter"] is not None:
+        if asked.jitter is not None:
             with timing("Fitting from scattered starts"):
-                found = diagnostics.jitter(fit, asked["jitter"], seed=seed)
+                found = diagnostics.jitter(fit, asked.jitter, seed=seed)
             yield refits.jitter(found)
-        if asked["influence"]:
+        if asked.influence:
             with timing("Tracing the influence of each observation"):
                 targets = None if self.rule is None else [*self.interim, self.rule]
                 table = assessment.influence(fit, targets)
@@ -136,9 +131,34 @@ def _targets(text: str | None, option: str, rule: Target | None) -> list[Target]
     return None if text is None else [one(x) for x in text.lower().replace(" ", "").split(",")]
 
 
-def _given(value: Any) -> bool:
-    return value is not None and value is not False
+def _with_everything(options: AssessOptions) -> AssessOptions:
+    """What `--all` stands for. A count that the user gave is kept."""
+    return dataclasses.replace(
+        options,
+        retro=options.retro or _PEELS,
+        self_test=options.self_test or _REFITS,
+        jitter=options.jitter or _REFITS,
+        leave_out=True,
+        residuals=True,
+        hindcast=True,
+        influence=True,
+        reference_points=True,
+        catch_options=True,
+    )
 
 
-def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
+def _refuse_idle_options(options: AssessOptions) -> None:
+    """An option that would change nothing is more likely a mistake than a wish."""
+    advises = options.advice is not None or options.catch_options
+    looks_ahead = advises or options.forecast is not None or options.forecast_f is not None
+    if options.trigger is not None and options.advice is None:
+        raise InputError("--trigger is only for --advice.")
+    if options.interim is not None and not advises and options.forecast_f is None:
+        raise InputError("--interim is only for --advice or --catch-options or --forecast-f.")
+    for flag, value in (("--limit", options.limit), ("--paths", options.paths)):
+        if value is not None and not looks_ahead:
+            raise InputError(
+                f"{flag} is only for --advice or --catch-options or --forecast or --forecast-f."
+            )
+    if options.spr is not None and not options.reference_points:
+        raise InputError("--spr is only for --reference-points.")

@@ -8,7 +8,6 @@ import re
 import warnings
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import jax
 import platformdirs
@@ -62,7 +61,9 @@ def _folder() -> Path:
     return Path(os.environ.get("JAXDA_CACHE") or platformdirs.user_cache_dir("jaxda"))
 
 
-def _mend_or_show(folder: Path, show: Callable[..., None], message: Any, *where: Any) -> None:
+def _mend_or_show(
+    folder: Path, show: Callable[..., None], message: Warning | str, *where: object
+) -> None:
     """JAX warns of a damaged entry but never replaces it, so every later run would compile."""
     if not (damaged := re.match(_UNREADABLE, str(message))):
         show(message, *where)

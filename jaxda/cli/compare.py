@@ -32,7 +32,7 @@ def compare(
     run, notes = Run("compare", out, device), []
     results = {name: load(file) for name, file in files.items()}
     if not results:
-        with run.clock.timing("Fitting a simulated stock"):
+        with run.stopwatch.timing("Fitting a simulated stock"):
             results, notes = _example(), ["This stock is simulated; it is not a real one."]
     if not any(result.status.ok for result in results.values()):
         raise InputError("Every one of these runs failed, so there is nothing to compare.")
@@ -52,16 +52,18 @@ def compare(
 def _files(runs: list[Path], out: Path) -> dict[str, Path]:
     """Each saved result under the shortest name that tells it from the others."""
     files = [run / "result.nc" if run.is_dir() else run for run in runs]
-    if len({file.resolve() for file in files}) < max(len(files), 2) and files:
+    different = {file.resolve() for file in files}
+    if len(files) == 1 or len(different) < len(files):
         raise InputError("compare needs two or more runs, all different.")
     for file in files:
         if file.resolve() == (out / "result.nc").resolve():
             raise InputError.at(out, None, "this holds a run. Name another folder with --out.")
     short = [f.resolve().parent.name if f.name == "result.nc" else f.stem for f in files]
-    return dict(zip(short if len(set(short)) == len(short) else map(str, runs), files, strict=True))
+    names = short if len(set(short)) == len(short) else [str(run) for run in runs]
+    return dict(zip(names, files, strict=True))
 
 
-def _record(file: Path) -> dict:
+def _record(file: Path) -> dict[str, dict]:
     try:
         record = json.loads(file.with_name("run.json").read_text(encoding="utf-8"))
         mohn = dict(record["mohn"]) | {"peels": int(record["mohn_peels"])}

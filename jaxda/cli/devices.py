@@ -13,7 +13,9 @@ def devices() -> None:
     from jaxda.core.runtime.memory import capacity
 
     for number, device in enumerate(visible()):
-        memory = f"{capacity(device) / 1e9:,.1f} GB{', shared' * on_cpu()}"
+        memory = f"{capacity(device) / 1e9:,.1f} GB"
+        if on_cpu():
+            memory += ", shared"
         print(f"{device.platform}:{number}  {device.device_kind}  {memory}")
     print(f"JAX sees no GPU. {_NO_GPU}" if on_cpu() else "A run uses all, or that of --device.")
 

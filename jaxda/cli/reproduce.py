@@ -38,7 +38,7 @@ def reproduce(
 
     run = Run("reproduce", out, device)
     module = importlib.import_module(f"jaxda.papers.{name.name.lower()}")
-    with run.clock.timing("Reproducing the paper"):
+    with run.stopwatch.timing("Reproducing the paper"):
         try:
             paper = module.reproduce(seed, simulated)
         except DataUnavailable as error:

@@ -14,8 +14,8 @@ from matplotlib.figure import Figure
 
 from jaxda import __version__
 from jaxda.cli.cache import trim_cache, use_compilation_cache
-from jaxda.cli.clock import Clock, spinner
 from jaxda.cli.devices import use_device
+from jaxda.cli.stopwatch import Stopwatch, spinner
 from jaxda.core.results.fit import Fit
 from jaxda.core.results.plot import style
 from jaxda.core.results.result import Result
@@ -29,13 +29,15 @@ _ALWAYS_WRITTEN = ("summary.csv", "run.json", "result.nc", "report.html")
 
 
 class Run:
+    """One run of a command. Making it checks the device and the folder, before any work."""
+
     def __init__(
         self, command: str, out: Path, device: str | None, also_writes: Sequence[str] = ()
     ) -> None:
         use_device(device)
         check_output_folder(out, [*_ALWAYS_WRITTEN, *also_writes])
         use_compilation_cache()
-        self.command, self.out, self.clock = command, out, Clock()
+        self.command, self.out, self.stopwatch = command, out, Stopwatch()
 
     def finish(
         self,
@@ -43,13 +45,13 @@ class Run:
         page: Page,
         tables: Mapping[str, pd.DataFrame],
         *,
-        settings: Mapping[str, Any],
+        settings: Mapping[str, object],
         inputs: Sequence[Path],
         shown: pd.DataFrame,
         figures: Mapping[str, Figure] | None = None,
         fit: Fit | None = None,
         write_more: Callable[[Path], None] | None = None,
-        also_record: Mapping[str, Any] | None = None,
+        also_record: Mapping[str, object] | None = None,
     ) -> None:
         """Write the outputs, print the page's gist with the table `shown`, and set the status.
 
@@ -68,10 +70,11 @@ class Run:
             "devices": [
                 f"{device.platform}:{device.id} {device.device_kind}" for device in visible()
             ],
-            "seconds": self.clock.seconds,
-            **({} if result is None or result.nll is None else {"nll": result.nll}),
-            **(also_record or {}),
+            "seconds": self.stopwatch.seconds,
         }
+        if result is not None and result.nll is not None:
+            record["nll"] = result.nll
+        record.update(also_record or {})
         if page.checks:
             record["checks"] = {x.label: {"passed": x.passed, "text": x.text} for x in page.checks}
         if isinstance(fitted := fit or result, Fit):
@@ -103,17 +106,15 @@ class Run:
         if page.ok:
             print(_aligned(shown), end="\n\n")
             for headline in page.headlines:
-                print(
-                    f"{headline.label}: {headline.value}",
-                    f"({headline.detail})" * bool(headline.detail),
-                )
+                detail = f"({headline.detail})" if headline.detail else ""
+                print(f"{headline.label}: {headline.value} {detail}")
         for note in page.notes:
             print(textwrap.fill(note, 96, initial_indent="Note: ", subsequent_indent="      "))
         typer.echo(textwrap.fill(page.verdict, 96), err=not page.ok)
         for check in page.checks:
             line = f"{check.label} ({check.mark}): {check.text}"
             print(textwrap.fill(line, 96, subsequent_indent="  "))
-        seconds = self.clock.seconds
+        seconds = self.stopwatch.seconds
         print(f"Compiling took {seconds['compile']:.1f} s and running {seconds['run']:.2f} s.")
         print(f"Open {self.out / 'report.html'}; the tables are beside it.")
 

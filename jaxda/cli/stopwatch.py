@@ -3,7 +3,6 @@
 import contextlib
 import time
 from collections.abc import Iterator
-from typing import Any
 
 import jax
 from rich.console import Console
@@ -12,7 +11,9 @@ from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 _COMPILING = "/jax/core/compile/"
 
 
-class Clock:
+class Stopwatch:
+    """Adds up the seconds spent compiling and running."""
+
     def __init__(self) -> None:
         self.seconds = {"compile": 0.0, "run": 0.0}
 
@@ -20,7 +21,7 @@ class Clock:
     def timing(self, task: str) -> Iterator[None]:
         spans: list[tuple[float, float]] = []
 
-        def record(event: str, start_time: float, end_time: float, **_: Any) -> None:
+        def record(event: str, start_time: float, end_time: float, **_: object) -> None:
             if event.startswith(_COMPILING):
                 spans.append((start_time, end_time))
 
