@@ -7,7 +7,7 @@ import pytest
 
 from jaxda.core.runtime.errors import InputError
 from jaxda.io import datasets
-from jaxda.io.datasets import DATASETS, DataUnavailable, Source, dataset_path
+from jaxda.io.datasets import DATASETS, DataUnavailable, PublishedFile, dataset_path
 
 NAME = "test/table.csv"
 CONTENT = b"year,3\n1977,1\n"
@@ -29,7 +29,7 @@ def server(monkeypatch, tmp_path):
 
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
         server.requests, server.status, server.content = [], 200, CONTENT
-        source = Source("owner/name", "abc", "a.csv", hashlib.sha256(CONTENT).hexdigest())
+        source = PublishedFile("owner/name", "abc", "a.csv", hashlib.sha256(CONTENT).hexdigest())
         monkeypatch.setitem(DATASETS, NAME, source)
         monkeypatch.setattr(datasets, "_HOST", f"http://127.0.0.1:{server.server_port}")
         monkeypatch.setattr("pooch.os_cache", lambda _: tmp_path / "cache")

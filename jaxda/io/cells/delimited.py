@@ -8,7 +8,7 @@ from jaxda.core.runtime.errors import InputError
 from jaxda.io.cells.limits import check_cell_count
 from jaxda.io.cells.numbers import is_missing, looks_numeric
 from jaxda.io.cells.rows import Row
-from jaxda.io.cells.text import Line, Text
+from jaxda.io.cells.text import Text, TextLine
 
 SPACES = " "
 _DELIMITERS = ("\t", ";", ",", "|")
@@ -49,7 +49,7 @@ def split_rows(text: Text, delimiter: str) -> tuple[Row, ...]:
     return tuple(row for row in rows if any(row.cells))
 
 
-def _records(lines: Sequence[Line], delimiter: str) -> Iterator[Row]:
+def _records(lines: Sequence[TextLine], delimiter: str) -> Iterator[Row]:
     """Rows whose quoted cells may hold line breaks."""
     source = (line.text + "\n" for line in lines)
     reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True, strict=True)

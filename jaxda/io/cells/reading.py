@@ -23,7 +23,12 @@ class Cells:
     rows: tuple[Row, ...]
     delimiter: str | None
     decimal_mark: DecimalMark
-    notes: tuple[str, ...] = ()
+    decoding_notes: tuple[str, ...] = ()
+    decimal_mark_notes: tuple[str, ...] = ()
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return self.decoding_notes + self.decimal_mark_notes
 
     def number(self, cell: str, line: int, place: str = "") -> float:
         """A cell's finite value, or NaN if missing. `place` names the cell in an error."""
@@ -52,7 +57,7 @@ def read_cells(path: StrPath, *, sheet: str | None = None) -> Cells:
     mark = DecimalMark.COMMA if delimiter == ";" else DecimalMark.POINT
     # Only countries with a decimal point separate cells by commas, so there is no doubt then.
     doubts = () if delimiter == "," else _note_assumed_mark(rows, mark)
-    return Cells(path, rows, delimiter, mark, text.notes + doubts)
+    return Cells(path, rows, delimiter, mark, text.notes, doubts)
 
 
 def _note_assumed_mark(rows: tuple[Row, ...], mark: DecimalMark) -> tuple[str, ...]:

@@ -29,7 +29,7 @@ _PLAIN = str.maketrans("０１２３４５６７８９．＋－", "0123456789.+-
 _DOS_END_OF_FILE = "\x1a"
 
 
-class Line(NamedTuple):
+class TextLine(NamedTuple):
     """A line without its ending, numbered from 1 as an editor shows it."""
 
     number: int
@@ -41,7 +41,7 @@ class Text:
     """Every line of a file, blank ones included, and notes for the user on its decoding."""
 
     path: Path
-    lines: tuple[Line, ...]
+    lines: tuple[TextLine, ...]
     notes: tuple[str, ...]
 
 
@@ -93,7 +93,7 @@ def decode(path: Path, content: bytes) -> Text:
     if text.count("\n") >= MAX_LINES:
         cause = f"the file has more than {MAX_LINES:,} lines. Copy the data alone to a new file."
         raise InputError.at(path, None, cause)
-    return Text(path, tuple(map(Line._make, enumerate(text.split("\n"), 1))), notes)
+    return Text(path, tuple(map(TextLine._make, enumerate(text.split("\n"), 1))), notes)
 
 
 def _characters(path: Path, content: bytes) -> tuple[str, tuple[str, ...]]:

@@ -18,7 +18,7 @@ from jaxda.io.cells.text import StrPath
 from jaxda.io.cells.wording import listed, quoted
 from jaxda.io.ices.names import MEANINGS, find_files, ignored_files
 from jaxda.io.ices.survey import FleetTable, parse_fleets
-from jaxda.io.tables.lowestoft import NEGATIVE_NOTE, LowestoftTable, parse_lowestoft
+from jaxda.io.tables.lowestoft import LowestoftTable, Note, parse_lowestoft
 
 __all__ = ["FIELDS", "find_files", "read_stock"]
 
@@ -55,12 +55,27 @@ class _Origin(NamedTuple):
 def read_stock(
     folder: StrPath, files: Mapping[str, StrPath] | None = None, effort_fleets: Sequence[str] = ()
 ) -> Stock:
-    """Read a stock's folder. What was assumed or ignored is in the stock's `notes`.
+    """Read a stock from a folder of files in the Lowestoft (ICES) format, as SAM uses them.
+
+    Each table has a key, and is found by a name such as `cn.dat` or the older `CANUM.txt`. The
+    folder needs catch numbers (cn), catch weights (cw), stock weights (sw), maturity (mo),
+    natural mortality (nm), and surveys (survey) or fleets with effort (effort). It may also hold
+    landing weights (lw), discard weights (dw), the landed fraction (lf) or landed numbers
+    (lanum), and the shares of F and M before spawning (pf, pm). Units stay as in the files.
 
     Args:
-        files: paths by table key, such as "cn", for files that are not found by their name.
-        effort_fleets: the fleets of the survey file whose first column is fishing effort, by
-            name or by number from 1.
+        folder: the folder that holds the files. The stock takes its name.
+        files: paths by key, as in `{"survey": "index.txt"}`, for files that are not found by
+            their names. By default all are found by name.
+        effort_fleets: the fleets of the survey file that are fishing fleets with a known effort,
+            by name or by number from 1. By default there are none: each fleet is a survey, whose
+            values are divided by the effort in its first column.
+
+    Returns:
+        The `Stock`. Its `notes` say what was assumed or ignored.
+
+    Raises:
+        InputError: if a file is missing or unusable. It names the file and the line.
     """
     folder = Path(folder)
     paths = find_files(folder, files)
@@ -70,7 +85,9 @@ def read_stock(
         if key not in ("survey", "effort"):
             table = parse_lowestoft(_read(path))
             origins[FIELDS["lf" if key == "lanum" else key]] = _Origin(path, table)
-            notes += [f"{path.name}: {n}" for n in table.notes if not _is_routine(key, n)]
+            notes += [
+                f"{path.name}: {note.text}" for note in table.notes if not _is_routine(key, note)
+            ]
     tables = {field: _frame(origin.table) for field, origin in origins.items()}
     if "lanum" in paths:
         tables["landed_fraction"] = _landed_fraction(origins["landed_fraction"], origins[CATCH])
@@ -99,11 +116,11 @@ def _read(path: Path) -> Cells:
     return cells
 
 
-def _is_routine(key: str, note: str) -> bool:
+def _is_routine(key: str, note: Note) -> bool:
     """−1 is the usual gap among catches, and a share such as 1.000 cannot be a thousand."""
     if key == "cn":
-        return note.startswith(NEGATIVE_NOTE)
-    return key in ("lf", "mo", "pf", "pm") and "separates thousands" in note
+        return note.topic == "negative"
+    return key in ("lf", "mo", "pf", "pm") and note.topic == "decimal mark"
 
 
 def _frame(table: LowestoftTable | FleetTable) -> pd.DataFrame:
@@ -112,15 +129,17 @@ def _frame(table: LowestoftTable | FleetTable) -> pd.DataFrame:
 
 def _landed_fraction(landings: _Origin, catches: _Origin) -> pd.DataFrame:
     landed, caught = _frame(landings.table), _frame(catches.table)
-    for noun, line, has, needs, fits in (
-        ("years", landings.table.year_line, landed.index, caught.index, set.issuperset),
-        ("ages", landings.table.age_line, landed.columns, caught.columns, set.__eq__),
-    ):
-        if not fits(set(has), set(needs)):
-            cause = f"the {noun} are {span(has)}, but {catches.path.name} has {span(needs)}."
-            raise InputError.at(landings.path, line, cause)
+    name = catches.path.name
+    if not set(landed.index) >= set(caught.index):
+        cause = f"the years are {span(landed.index)}, but {name} has {span(caught.index)}."
+        raise InputError.at(landings.path, landings.table.year_line, cause)
+    if set(landed.columns) != set(caught.columns):
+        cause = f"the ages are {span(landed.columns)}, but {name} has {span(caught.columns)}."
+        raise InputError.at(landings.path, landings.table.age_line, cause)
     landed = landed.loc[caught.index]
-    for row, column in np.argwhere((landed / (1 + 1e-6) > caught).to_numpy())[:1]:
+    too_many = np.argwhere((landed / (1 + 1e-6) > caught).to_numpy())
+    if len(too_many):
+        row, column = too_many[0]
         year = caught.index[row]
         cause = (
             f"{landed.iat[row, column]:g} fish of age {caught.columns[column]} were landed in "
@@ -139,7 +158,10 @@ def _read_fleets(
         raise InputError("Fleets with effort are named, but there is no survey file to hold them.")
     fleets: list[Fleet] = []
     years = origins[CATCH].table.years[[0, -1]].tolist()
-    for key, path in ((key, paths[key]) for key in ("survey", "effort") if key in paths):
+    for key in ("survey", "effort"):
+        if key not in paths:
+            continue
+        path = paths[key]
         tables, file_notes = parse_fleets(_read(path))
         notes += [f"{path.name}: {note}" for note in file_notes]
         names = _distinct_names(tables, {*origins, *FIELDS.values()})
@@ -196,7 +218,9 @@ def _fleet(name: str, table: FleetTable, with_effort: bool) -> Fleet:
     values, effort = _frame(table), pd.Series(table.effort, table.years)
     if with_effort:
         return Fleet(name, values, table.time, effort)
-    for year in effort.index[(effort == 0) & (values > 0).any(axis=1)][:1]:
+    idle_years = effort.index[(effort == 0) & (values > 0).any(axis=1)]
+    if len(idle_years):
+        year = idle_years[0]
         cause = f"the effort in {year} is 0, but the row has values. Write -1 if it is unknown."
         raise TableError(name, cause, year=int(year))
     return Fleet(name, values.div(effort.where(effort > 0), axis=0), table.time)

@@ -151,9 +151,8 @@ def _range(cells: Cells, row: Row, fleet: str, noun: str, limit: int) -> NDArray
     biomass = noun == "ages" and first == last == -1
     if not biomass and (first % 1 or last % 1 or not 0 <= first <= last < 1e9):
         cause = f"the {noun} of {fleet} are {first:g} and {last:g}. Give two whole numbers from 0 "
-        cause += "up, the lower first" + (
-            ", or -1 -1 for a biomass index." * (noun == "ages") or "."
-        )
+        cause += "up, the lower first"
+        cause += ", or -1 -1 for a biomass index." if noun == "ages" else "."
         raise InputError.at(cells.path, row.line, cause)
     check_span(cells.path, row.line, noun, int(first), int(last), limit)
     return np.arange(int(first), int(last) + 1, dtype=np.int64)

@@ -20,10 +20,14 @@ _FLEET_COUNT_BASE = 100
 
 
 def write_stock(stock: Stock, folder: StrPath) -> None:
-    """Write cn.dat … survey.dat at full precision into a folder that has none of them.
+    """Write a stock as files in the Lowestoft (ICES) format, at full precision.
 
-    Fleets with effort go to effort.dat. `read_stock` reads the folder back, and SAM reads all
-    but that file.
+    The files are cn.dat, cw.dat and so on, with the surveys in survey.dat and any fleets with
+    effort in effort.dat. `read_stock` reads the folder back, and SAM reads all but effort.dat.
+
+    Args:
+        stock: the `Stock` to write. Fleets with effort must come after the surveys.
+        folder: a folder that exists and holds none of these files. Nothing is overwritten.
     """
     folder = Path(folder)
     surveys = [fleet for fleet in stock.fleets if fleet.effort is None]

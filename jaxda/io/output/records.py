@@ -5,8 +5,8 @@ Reading imports no module and calls no constructor, so a file cannot run code.
 
 import dataclasses
 import sys
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterable
+from typing import Any, NoReturn
 
 import equinox as eqx
 import jax
@@ -33,7 +33,7 @@ class AbsentModel(Model):
     saved_axes: dict[str, Any]
     saved_time_name: str = eqx.field(static=True)
 
-    def initial(self, *_: Any) -> Any:
+    def initial(self, *_: object) -> NoReturn:
         raise InputError(
             f"The code of the model {self.name} is not part of a saved result. "
             "Pass the model when loading: jaxda.load(path, model=...)."
@@ -52,7 +52,7 @@ class AbsentModel(Model):
 def encode(value: Any, store: Callable[[np.ndarray], str]) -> Any:
     """`store` keeps an array and returns the name to find it by."""
 
-    def each(items: Any) -> dict[str, Any]:
+    def each(items: Iterable[tuple[str, object]]) -> dict[str, Any]:
         return {name: encode(item, store) for name, item in items}
 
     if isinstance(value, np.ndarray | np.generic | jax.Array):
@@ -95,7 +95,7 @@ def decode(record: Any, fetch: Callable[[str], np.ndarray]) -> Any:
     return Absent(record["class"], fields) if module is None else module
 
 
-def is_whole(value: Any) -> bool:
+def is_whole(value: object) -> bool:
     """Whether `decode` found everything that `value` is made of."""
     if isinstance(value, eqx.Module):
         return all(is_whole(getattr(value, field.name)) for field in dataclasses.fields(value))
@@ -104,7 +104,7 @@ def is_whole(value: Any) -> bool:
     return not isinstance(value, Absent)
 
 
-def _rebuild(kind: Any, saved: dict[str, Any]) -> Any:
+def _rebuild(kind: type | None, saved: dict[str, Any]) -> eqx.Module | None:
     """A field that is newer than the file takes its default."""
     if kind is None or not issubclass(kind, eqx.Module):
         return None

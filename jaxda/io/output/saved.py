@@ -7,7 +7,7 @@ import dataclasses
 import json
 import os
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,12 +18,34 @@ from jaxda.core.runtime.errors import InputError
 from jaxda.core.runtime.scratch import drafting
 from jaxda.io.output.records import Absent, AbsentModel, decode, encode, is_whole
 
+if TYPE_CHECKING:
+    import h5py
+    import xarray
+
 # Format 2 adds fields, which an older release would not know. In format 1 they take their defaults.
 FORMAT = 2
 
 
 def save(result: Result, path: str | os.PathLike[str]) -> None:
-    """Write the whole result. The file appears whole or not at all."""
+    """Write a result to a netCDF file, with its model, data and method.
+
+    The file appears whole or not at all. `jaxda.load` opens it again, and any netCDF reader
+    finds the variables of `result.to_xarray()` in it. Code is never saved: that includes the
+    methods of your own model, and an optax optimiser.
+
+    Args:
+        result: what `jaxda.assimilate` or `jaxda.fit` returned.
+        path: the file to write, usually ending in `.nc`. An earlier saved result there is
+            replaced. Any other file is left alone, and `InputError` is raised.
+
+    Example:
+        >>> import jaxda
+        >>> data = jaxda.Observations([1.0, 1.4, 0.9])
+        >>> result = jaxda.assimilate(jaxda.models.RandomWalk(), data, jaxda.Kalman())
+        >>> jaxda.save(result, "walk.nc")
+        >>> type(jaxda.load("walk.nc").model).__name__
+        'RandomWalk'
+    """
     path = Path(path)
     if os.path.lexists(path) and not _is_saved_result(path):
         cause = "exists and is not a saved result, so it is left alone."
@@ -44,7 +66,8 @@ def save(result: Result, path: str | os.PathLike[str]) -> None:
     def store(array: np.ndarray) -> str:
         if id(array) in in_dataset:
             return f"/{in_dataset[id(array)]}"
-        others[name := f"array_{len(others)}"] = array
+        name = f"array_{len(others)}"
+        others[name] = array
         return f"/record/{name}"
 
     labels = {"axes": result.model.axes(), "time_name": result.model.time_name}
@@ -62,10 +85,22 @@ def save(result: Result, path: str | os.PathLike[str]) -> None:
 
 
 def load(path: str | os.PathLike[str], *, model: Model | None = None) -> Result:
-    """Open a saved result.
+    """Open a result that `jaxda.save` or a command wrote. Opening a file runs no code from it.
 
-    A model of your own is rebuilt if its class is defined at the top of a module that is already
-    imported. Otherwise the result can be read, and `model` lets it run again.
+    jaxda's own models are rebuilt. So is a model of yours, if its class is defined at the top of
+    a module that is already imported. Otherwise the result can be read, but it needs `model` to
+    be run again.
+
+    Args:
+        path: the saved file, such as `result.nc` in a command's output folder.
+        model: the model to put in place of the saved one. It must hold the same values, which
+            for a fit are the fitted ones. By default the saved model is used.
+
+    Returns:
+        The `Result`, or the `Fit` if a fit was saved.
+
+    Raises:
+        InputError: if the file is missing or damaged, or has the format of a newer jaxda.
     """
     import h5py
 
@@ -95,8 +130,10 @@ def load(path: str | os.PathLike[str], *, model: Model | None = None) -> Result:
     return _with_model(result, model, labels, path)
 
 
-def _with_model(result: Result, model: Model | None, labels: dict[str, Any], path: Any) -> Result:
-    saved: Any = result.model
+def _with_model(
+    result: Result, model: Model | None, labels: dict[str, Any], path: str | os.PathLike[str]
+) -> Result:
+    saved: Model | Absent = result.model
     if model is None and is_whole(saved):
         return result
     if not isinstance(saved, Absent):
@@ -129,32 +166,36 @@ def _numbers(fields: dict[str, Any]) -> str:
     return json.dumps(plain(encode(fields, np.ndarray.tolist)))
 
 
-def _to_bytes(dataset: Any, others: dict[str, np.ndarray]) -> memoryview:
+def _to_bytes(dataset: "xarray.Dataset", others: dict[str, np.ndarray]) -> memoryview:
     """Built in memory, because HDF5 does not fail cleanly on a full disk."""
     import io
 
     import h5py
 
     buffer = io.BytesIO()
-    checked = {name: {"fletcher32": True} for name, v in dataset.variables.items() if _is_plain(v)}
+    checked = {
+        name: {"fletcher32": True}
+        for name, variable in dataset.variables.items()
+        if _takes_checksum(variable)
+    }
     dataset.to_netcdf(buffer, engine="h5netcdf", encoding=checked)
     with h5py.File(buffer, "a") as file:
         group = file.create_group("record")
         for name, array in others.items():
             stored = array.astype(h5py.string_dtype()) if array.dtype.kind == "U" else array
             stored = stored.astype(np.int8) if array.dtype == bool else stored
-            written = group.create_dataset(name, data=stored, fletcher32=_is_plain(stored))
+            written = group.create_dataset(name, data=stored, fletcher32=_takes_checksum(stored))
             if array.dtype == bool:  # netCDF has no booleans; this is how xarray marks them
                 written.attrs["dtype"] = "bool"
     return buffer.getbuffer()
 
 
-def _is_plain(array: Any) -> bool:
+def _takes_checksum(array: "np.ndarray | xarray.Variable") -> bool:
     """Whether HDF5 can keep a checksum of it."""
     return array.ndim > 0 and array.size > 0 and array.dtype.kind in "iuf"
 
 
-def _read_array(stored: Any) -> np.ndarray:
+def _read_array(stored: "h5py.Dataset") -> np.ndarray:
     if stored.dtype.kind == "O":
         return np.asarray(stored.asstr()[()], str)
     return np.asarray(stored[()], bool if stored.attrs.get("dtype") == "bool" else None)

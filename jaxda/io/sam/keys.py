@@ -92,5 +92,7 @@ def refuse_unsupported(entries: Mapping[str, Entry]) -> None:
         if key in _DORMANT + _RETIRED:
             entry.numbers()  # A key that has lost its $ must not hide among these values.
         if key == "obsLikelihoodFlag":
-            for word in (word for word in entry.words() if word.upper() != "LN"):
-                raise entry.error(f'jaxda does not support {quoted(word)}, only "LN" (log-normal).')
+            for word in entry.words():
+                if word.upper() != "LN":
+                    cause = f'jaxda does not support {quoted(word)}, only "LN" (log-normal).'
+                    raise entry.error(cause)

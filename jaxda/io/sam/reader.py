@@ -18,7 +18,22 @@ from jaxda.io.sam.keys import F_PROCESSES, KEY_OF_FIELD, KEYS, RECRUITMENTS, ref
 
 
 def read_settings(path: StrPath, stock: Stock) -> tuple[Settings, tuple[str, ...]]:
-    """The stock's default settings with the file's keys in their place, and notes."""
+    """Read an assessment's settings from a configuration file in SAM's format.
+
+    A key that the file leaves out keeps the value of `default_settings(stock)`.
+
+    Args:
+        path: the file, often `model.cfg`, as SAM's `saveConf` or `write_settings` writes it.
+        stock: the `Stock` that the file is for. Its ages are the columns of the file's matrices,
+            and its fleets, with the catch first, are the rows.
+
+    Returns:
+        The `Settings`, and a tuple of notes on whatever in the file was ignored or has no effect.
+
+    Raises:
+        InputError: if the file does not fit the stock, or switches on an option of SAM's that
+            jaxda lacks.
+    """
     path = Path(path)
     entries, notes = parse_entries(read_text(path), KEYS)
     refuse_unsupported(entries)
@@ -51,8 +66,8 @@ def _processes(entries: Mapping[str, Entry], stock: Stock, notes: list[str]) -> 
         changes["f_states"] = _catch_row(entry, stock)
         # SAM would keep a skipped number as a state of no age, which changes the correlations.
         states = set(changes["f_states"]) - {None}
-        for skipped in sorted(set(range(len(states))) - states)[:1]:
-            raise entry.error(f"number the states from 0 without gaps; {skipped} is missing.")
+        if skipped := set(range(len(states))) - states:
+            raise entry.error(f"number the states from 0 without gaps; {min(skipped)} is missing.")
     if entry := entries.get("keyVarF"):
         changes["f_variance"] = _catch_row(entry, stock)
     if entry := entries.get("corFlag"):

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
 from jaxda.assessment.by_age.checks import check_settings
 from jaxda.assessment.by_age.design import has_effect
@@ -15,10 +15,11 @@ from jaxda.io.cells.wording import quoted
 from jaxda.io.sam import keys
 from jaxda.io.sam.fleets import own_columns
 
-_Rows = Sequence[Sequence[Any]]
+_Rows = Sequence[Sequence[object]]
+_Code = TypeVar("_Code")
 
 
-def _codes(options: Mapping[Any, str]) -> str:
+def _codes(options: Mapping[_Code, str]) -> str:
     return ", ".join(f"{code} {meaning}" for code, meaning in options.items())
 
 
@@ -47,7 +48,16 @@ _EXPLANATIONS = {
 
 
 def write_settings(settings: Settings, stock: Stock, path: StrPath) -> None:
-    """Write every setting. Groups are numbered anew from 0, over the entries the model uses."""
+    """Write an assessment's settings as a configuration file in SAM's format.
+
+    A comment explains each key. Groups of shared parameters are numbered anew from 0, over the
+    entries that the model uses. Both `read_settings` and SAM read the file.
+
+    Args:
+        settings: the `Settings` to write.
+        stock: the `Stock` that they are for, which gives the ages and the fleets.
+        path: the file to write, such as `model.cfg`. A file already there is replaced.
+    """
     check_settings(settings, stock)
     values = _stock_values(settings, stock) | _fleet_values(settings, stock)
     lines = [
@@ -72,7 +82,7 @@ def _aligned(rows: _Rows) -> list[str]:
     return [" ".join(cell.rjust(width) for cell in row) for row in cells]
 
 
-def _code(options: Mapping[Any, Any], meaning: Any) -> Any:
+def _code(options: Mapping[_Code, str], meaning: str | None) -> _Code | None:
     return next((code for code, option in options.items() if option == meaning), None)
 
 
@@ -111,7 +121,7 @@ def _stock_values(settings: Settings, stock: Stock) -> dict[str, _Rows]:
         "keyVarF": _renumbered([f_variance, *other_fleets]),
         "keyVarLogN": _renumbered([settings.n_variance]),
         "stockRecruitmentModelCode": [[_code(keys.RECRUITMENTS, settings.recruitment)]],
-        "constRecBreaks": [settings.recruitment_breaks] * constant,
+        "constRecBreaks": [settings.recruitment_breaks] if constant else [],
         "noScaledYears": [[len(scaled)]],
         "keyScaledYears": [[year for year, _ in scaled]],
         "keyParScaledYA": _renumbered(_only(row, caught) for _, row in scaled),
@@ -152,7 +162,7 @@ def _correlation(settings: Settings, stock: Stock, fleet: int) -> str:
 def _fleet_row(settings: Settings, stock: Stock, k: int, field: str) -> list[int | None]:
     fleet, source, used = settings.fleets[k], stock.sources[k], _observed(settings, stock, k)
     gaps = field == "distances"
-    row: list[int | None] = [None] * (len(stock.ages) - gaps)
+    row: list[int | None] = [None] * (len(stock.ages) - 1 if gaps else len(stock.ages))
     if gaps:
         wanted = _correlation(settings, stock, k) == "ar"
         used = [any(used[: gap + 1]) and any(used[gap + 1 :]) for gap in range(len(used) - 1)]

@@ -15,7 +15,7 @@ from jaxda.io.tables.age_header import Header, find_header
 from jaxda.io.tables.age_rows import data_rows
 
 
-class Entry(NamedTuple):
+class AgeEntry(NamedTuple):
     """A cell, left as text so that one outside the selection cannot stop the reading."""
 
     year: int
@@ -24,7 +24,7 @@ class Entry(NamedTuple):
     text: str
 
 
-def read_entries(cells: Cells, column: str | None) -> tuple[list[Entry], list[str], list[str]]:
+def read_entries(cells: Cells, column: str | None) -> tuple[list[AgeEntry], list[str], list[str]]:
     """One entry for each year and age that the table has, the headers read, and notes."""
     path, header = cells.path, find_header(cells)
     years: dict[int, int] = {}
@@ -52,18 +52,18 @@ def refuse_column(path: Path, column: str | None) -> None:
 
 def _entries(
     header: Header, rows: list[Row], used: list[int], years: dict[int, int], ages: dict[int, Age]
-) -> Iterator[Entry]:
+) -> Iterator[AgeEntry]:
     for row in rows:
         row_year = None if header.year_column is None else parse_year(row.cell(header.year_column))
         row_age = None if header.age_column is None else parse_age(row.cell(header.age_column))
         for index in used:
             year = years[index] if row_year is None else row_year
-            yield Entry(year, row_age or ages[index], row.line, row.cell(index))
+            yield AgeEntry(year, row_age or ages[index], row.line, row.cell(index))
 
 
-def _checked(path: Path, header: Header, entries: Iterator[Entry]) -> list[Entry]:
+def _checked(path: Path, header: Header, entries: Iterator[AgeEntry]) -> list[AgeEntry]:
     """Check while collecting, so that a table over the limits is refused early."""
-    found: dict[tuple[int, int], Entry] = {}
+    found: dict[tuple[int, int], AgeEntry] = {}
     years: set[int] = set()
     ages: set[int] = set()
     for entry in entries:
@@ -85,7 +85,7 @@ def _checked(path: Path, header: Header, entries: Iterator[Entry]) -> list[Entry
     return list(found.values())
 
 
-def _repeated(path: Path, header: Header, first: Entry, second: Entry) -> InputError:
+def _repeated(path: Path, header: Header, first: AgeEntry, second: AgeEntry) -> InputError:
     year, age = f"year {second.year}", f"age {second.age.value}"
     if first.line == second.line:
         cause = f"{age if header.age_column is None else year} heads two columns. Keep one."

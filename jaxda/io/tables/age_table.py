@@ -10,7 +10,7 @@ from jaxda.core.runtime.errors import InputError
 from jaxda.io.cells.reading import Cells, read_cells
 from jaxda.io.cells.text import StrPath
 from jaxda.io.cells.wording import counted, numbered
-from jaxda.io.tables.age_entries import Entry, read_entries, refuse_column
+from jaxda.io.tables.age_entries import AgeEntry, read_entries, refuse_column
 from jaxda.io.tables.lowestoft import FORMATS, is_lowestoft, parse_lowestoft
 from jaxda.io.tables.row_names import with_header_over_row_names
 
@@ -40,10 +40,35 @@ def read_age_table(
     sheet: str | None = None,
     missing: float | None = None,
 ) -> AgeTable:
-    """Read a wide, long or Lowestoft table from a text file or a spreadsheet.
+    """Read a table by year and age, such as catch at age, from a text file or a spreadsheet.
 
-    `ages` and `years` are inclusive ranges inside the table. `column` names the values of a
-    long table, `sheet` the sheet of a workbook, and `missing` a number that stands for no value.
+    The table may be wide (years by ages), long (a row for each year and age) or in the Lowestoft
+    format. Its form, delimiter and decimal mark are found from its content.
+
+    Args:
+        path: the file to read.
+        ages: the first and the last age to keep, as in `(4, 10)`. By default all are kept.
+        years: the first and the last year to keep. By default all are kept.
+        column: the header of the values in a long table. By default it is found from the
+            headers, so give it when several columns could be the one.
+        sheet: the name of the sheet to read in a workbook. It is not needed if there is only one.
+        missing: a number that stands for no value, such as -1. By default there is none. Blank
+            cells and NA are always missing, as are negative values in the Lowestoft format.
+
+    Returns:
+        An `AgeTable`. Its `values` have a row for each of its `years` and a column for each of
+        its `ages`, in the file's units and with NaN for missing. `plus_group` says whether the
+        last age was written with a plus, and `notes` say what was assumed or ignored.
+
+    Example:
+        >>> from pathlib import Path
+        >>> import jaxda
+        >>> _ = Path("catch.csv").write_text("year,3,4+\\n2020,12,5\\n2021,NA,7\\n")
+        >>> table = jaxda.read_age_table("catch.csv")
+        >>> table.ages.tolist(), table.plus_group
+        ([3, 4], True)
+        >>> table.values.tolist()
+        [[12.0, 5.0], [nan, 7.0]]
     """
     cells = read_cells(path, sheet=sheet)
     if is_lowestoft(cells):
@@ -69,7 +94,7 @@ def _from_lowestoft(cells: Cells, ages: Span | None, years: Span | None) -> AgeT
     kept_years = _select(cells.path, "years", years, set(table.years.tolist()))
     kept_ages = _select(cells.path, "ages", ages, set(table.ages.tolist()))
     values = table.values[np.ix_(kept_years - table.years[0], kept_ages - table.ages[0])]
-    notes = table.notes
+    notes = tuple(note.text for note in table.notes)
     if table.format_code != 1:
         notes += (f"The file gives {FORMATS[table.format_code]}, repeated to fill the table.",)
     return AgeTable(kept_years, kept_ages, values, notes=notes)
@@ -116,7 +141,7 @@ def _select(path: Path, noun: str, wanted: Span | None, present: set[int]) -> ND
     return np.arange(first, last + 1, dtype=np.int64)
 
 
-def _value(cells: Cells, entry: Entry, missing: float | None) -> float:
+def _value(cells: Cells, entry: AgeEntry, missing: float | None) -> float:
     place = f"age {entry.age.value} in {entry.year}"
     value = cells.number(entry.text, entry.line, place)
     if value < 0 and value != missing:
@@ -126,7 +151,7 @@ def _value(cells: Cells, entry: Entry, missing: float | None) -> float:
     return value
 
 
-def _has_plus_group(path: Path, entries: list[Entry], last_age: int) -> bool:
+def _has_plus_group(path: Path, entries: list[AgeEntry], last_age: int) -> bool:
     """Whether the last age is a plus group. It must be so in every year, and the only one."""
     plus = [entry for entry in entries if entry.age.plus and entry.age.value <= last_age]
     if not plus:

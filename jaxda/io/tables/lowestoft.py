@@ -7,6 +7,7 @@ import re
 from dataclasses import dataclass
 from itertools import takewhile
 from pathlib import Path
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,9 +27,15 @@ FORMATS = {
     3: "one value for all years and ages",
     5: "one value a year for all ages",
 }
-NEGATIVE_NOTE = "Read negative values as missing, by the Lowestoft convention,"
 _MOST_TITLE_ROWS = 20
 _WHOLE_NUMBER = re.compile(r"[0-9]{1,9}(\.0*)?")
+
+
+class Note(NamedTuple):
+    """A sentence for the user. Its topic lets a caller drop what is routine for its table."""
+
+    topic: Literal["decoding", "decimal mark", "ignored", "negative"]
+    text: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +50,7 @@ class LowestoftTable:
     year_line: int
     age_line: int
     format_code: int
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
 
 def is_lowestoft(cells: Cells) -> bool:
@@ -72,7 +79,7 @@ def parse_lowestoft(cells: Cells) -> LowestoftTable:
     values = np.array([_values(cells, row, width) for row in rows])
     _check_height(cells.path, body, rows, height, code_row, years)
     _check_no_year_column(cells.path, rows, years, width)
-    notes = cells.notes + _notes(body, rows, values, width)
+    notes = _notes(cells, body, rows, values, width)
     values[values < 0] = np.nan
     return LowestoftTable(
         years=years,
@@ -169,17 +176,18 @@ def _check_no_year_column(path: Path, rows: list[Row], years: NDArray, width: in
         raise InputError.at(path, rows[0].line, cause)
 
 
-def _notes(body: list[Row], rows: list[Row], values: NDArray, width: int) -> tuple[str, ...]:
+def _notes(
+    cells: Cells, body: list[Row], rows: list[Row], values: NDArray, width: int
+) -> tuple[Note, ...]:
+    notes = [Note("decoding", text) for text in cells.decoding_notes]
+    notes += [Note("decimal mark", text) for text in cells.decimal_mark_notes]
+    if too_long := [row.line for row in rows if any(row.cells[width:])]:
+        text = f"Ignored what follows the first {counted(width, 'value')}"
+        notes.append(Note("ignored", f"{text} on {numbered('line', too_long)}."))
     used = {row.line for row in rows}
-    lines_by_note = {
-        f"Ignored what follows the first {counted(width, 'value')}": [
-            row.line for row in rows if any(row.cells[width:])
-        ],
-        "Ignored the text": [row.line for row in body if row.line not in used],
-        NEGATIVE_NOTE: [
-            row.line for row, numbers in zip(rows, values, strict=True) if (numbers < 0).any()
-        ],
-    }
-    return tuple(
-        f"{note} on {numbered('line', lines)}." for note, lines in lines_by_note.items() if lines
-    )
+    if unused := [row.line for row in body if row.line not in used]:
+        notes.append(Note("ignored", f"Ignored the text on {numbered('line', unused)}."))
+    if negative := [row.line for row, own in zip(rows, values, strict=True) if (own < 0).any()]:
+        text = "Read negative values as missing, by the Lowestoft convention,"
+        notes.append(Note("negative", f"{text} on {numbered('line', negative)}."))
+    return tuple(notes)

@@ -12,14 +12,14 @@ from jaxda.io.cells.wording import listed, quoted
 from jaxda.io.tables.recruit_names import (
     DEFAULT_SURVEY,
     VALUE_NAMES,
-    Series,
+    RecruitSeries,
     may_be_series,
     parse_series,
     survey_name,
 )
 from jaxda.io.tables.side_columns import side_role, words_of
 from jaxda.io.tables.year_rows import YearRows
-from jaxda.io.tables.year_table import Entry, read_value, wide_entries
+from jaxda.io.tables.year_table import YearEntry, read_value, wide_entries
 
 EXAMPLE = "year,age1,age2,stock"
 _LONG_EXAMPLE = "year,survey,age,index"
@@ -30,8 +30,8 @@ _ASSESSMENTS = {"xsa", "vpa", "sam", "adapt", "ica", "assessment", "rec", "recru
 class Contents(NamedTuple):
     """The series in a table, the entries under their labels, and the columns they came from."""
 
-    series: list[Series]
-    entries: Iterable[Entry]
+    series: list[RecruitSeries]
+    entries: Iterable[YearEntry]
     used: list[int]
     notes: tuple[str, ...] = ()
 
@@ -56,9 +56,9 @@ def wide_contents(source: YearRows) -> Contents:
             among = f" among {listed(names[index] for index in others)}" if others else ""
             cause = f"found no column of stock estimates{among}."
             raise source.error(f'{cause} Head one "stock", or "stock_age4" to give its age.')
-        found[others[0]] = Series(None, None)
+        found[others[0]] = RecruitSeries(None, None)
         notes = (f"Read the column {quoted(name)} as the stock estimates.",)
-    first: dict[Series, int] = {}
+    first: dict[RecruitSeries, int] = {}
     for index, series in found.items():
         if first.setdefault(series, index) != index:
             raise source.error(
@@ -81,7 +81,7 @@ def long_contents(source: YearRows, missing: float | None) -> Contents:
         cause = 'a table with a column "age" needs its values in a column "index".'
         raise source.error(f'{cause} Write a header such as "{_LONG_EXAMPLE}".')
     stock = None if stocks is None else parse_series(names[stocks])
-    found: dict[Series, None] = {}
+    found: dict[RecruitSeries, None] = {}
     entries = []
     left: dict[str, None] = {}
     for year, row in source.rows:
@@ -121,7 +121,7 @@ def _without_side_columns(source: YearRows) -> dict[int, str]:
     }
 
 
-def _row_series(source: YearRows, row: Row, surveys: int | None, ages: int) -> Series:
+def _row_series(source: YearRows, row: Row, surveys: int | None, ages: int) -> RecruitSeries:
     name = DEFAULT_SURVEY if surveys is None else row.cell(surveys)
     if is_missing(name) or not survey_name(name):
         raise source.error('the row names no survey. Write its name, or "stock".', row.line)
@@ -135,10 +135,10 @@ def _row_series(source: YearRows, row: Row, surveys: int | None, ages: int) -> S
         raise source.error(f"found {found} in place of one age such as 2. Correct it.", row.line)
     if stock and stock.age not in (None, age.value):
         raise source.error(f"{quoted(name)} disagrees with age {age.value}. Correct one.", row.line)
-    return Series(None if stock else survey_name(name), age.value)
+    return RecruitSeries(None if stock else survey_name(name), age.value)
 
 
-def _stock_entries(source: YearRows, column: int, missing: float | None) -> list[Entry]:
+def _stock_entries(source: YearRows, column: int, missing: float | None) -> list[YearEntry]:
     """A year's estimate may stand in one of its rows, or be repeated in several."""
     first: dict[int, tuple[float, Row]] = {}
     for year, row in source.rows:

@@ -27,7 +27,7 @@ _NOT_A_SURVEY = re.compile(
 )
 
 
-class Series(NamedTuple):
+class RecruitSeries(NamedTuple):
     """One age of one survey, or the stock estimates if there is no survey."""
 
     survey: str | None
@@ -44,23 +44,23 @@ def survey_name(text: str) -> str:
     return re.sub(r"[\s_.]+", " ", unicodedata.normalize("NFKC", text).lower()).strip()
 
 
-def parse_series(header: str) -> Series | None:
+def parse_series(header: str) -> RecruitSeries | None:
     """The series that a header names, if that is beyond doubt."""
     if side_role(header):
         return None
     if age := parse_age(_UNIT.sub("", header).strip()):
-        return None if age.plus else Series(DEFAULT_SURVEY, age.value)
+        return None if age.plus else RecruitSeries(DEFAULT_SURVEY, age.value)
     text = _UNIT.sub("", _AGE_IN_BRACKETS.sub(r" \1 ", header.lower()[:200]))
     words = survey_name(text.replace("-", " "))
     if match := _STOCK.fullmatch(words):
-        return Series(None, int(match[1]) if match[1] else None)
+        return RecruitSeries(None, int(match[1]) if match[1] else None)
     if re.fullmatch(r"survey ?[0-9]+", words):
         return None  # The number may count surveys, not years of age.
     if match := _PLAIN_INDEX.fullmatch(words):
-        return Series(DEFAULT_SURVEY, int(match[1]))
+        return RecruitSeries(DEFAULT_SURVEY, int(match[1]))
     match = _NAMED_INDEX.fullmatch(words) or _JOINED_INDEX.fullmatch(words)
     if match and not _NOT_A_SURVEY.search(match[1]):
-        return Series(match[1], int(match[2]))
+        return RecruitSeries(match[1], int(match[2]))
     return None
 
 

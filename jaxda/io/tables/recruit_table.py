@@ -10,7 +10,7 @@ from jaxda.io.cells.limits import MAX_AGES, MAX_FLEETS, check_span
 from jaxda.io.cells.text import StrPath
 from jaxda.io.cells.wording import counted, listed, numbered, quoted
 from jaxda.io.tables.recruit_forms import EXAMPLE, long_contents, wide_contents
-from jaxda.io.tables.recruit_names import DEFAULT_SURVEY, Series
+from jaxda.io.tables.recruit_names import DEFAULT_SURVEY, RecruitSeries
 from jaxda.io.tables.side_columns import centred_triples
 from jaxda.io.tables.year_rows import YearRows, read_year_rows
 from jaxda.io.tables.year_table import tabulate
@@ -48,7 +48,7 @@ def read_recruit_table(
         raise source.error("every stock estimate is missing. Fill them in.")
     surveys, notes = {}, list(table.notes)
     for name, own in ages.items():
-        columns = {age: table.columns[Series(name, age).label] for age in own}
+        columns = {age: table.columns[RecruitSeries(name, age).label] for age in own}
         frame = pd.DataFrame(columns, index=years).rename_axis(columns="age")
         if frame.isna().all(axis=None):
             cause = f"every index of {quoted(name)} is missing. Fill them in, or delete the survey."
@@ -65,7 +65,9 @@ def _refuse_limits(
     source: YearRows, ages: dict[str, list[int]], columns: dict[str, np.ndarray]
 ) -> None:
     for age in sorted({age for own in ages.values() for age in own}):
-        at_age = {name: columns[Series(name, age).label] for name in ages if age in ages[name]}
+        at_age = {
+            name: columns[RecruitSeries(name, age).label] for name in ages if age in ages[name]
+        }
         for low, middle, high in centred_triples(at_age):
             raise source.error(
                 f"at age {age}, {listed([low, high])} enclose {quoted(middle)} each year, as its "
@@ -73,7 +75,7 @@ def _refuse_limits(
             )
 
 
-def _survey_ages(source: YearRows, series: list[Series]) -> dict[str, list[int]]:
+def _survey_ages(source: YearRows, series: list[RecruitSeries]) -> dict[str, list[int]]:
     ages: dict[str, list[int]] = {}
     for survey, age in series:
         if survey is not None and age is not None:

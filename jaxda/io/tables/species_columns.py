@@ -13,7 +13,7 @@ from jaxda.io.cells.text import StrPath
 from jaxda.io.cells.wording import columns_note, listed, quoted
 from jaxda.io.tables.side_columns import centred_triples, side_role
 from jaxda.io.tables.year_rows import YearRows, read_year_rows
-from jaxda.io.tables.year_table import Entry, tabulate, wide_entries
+from jaxda.io.tables.year_table import YearEntry, tabulate, wide_entries
 
 _QUANTITIES = {"biomass": "biomass", "catch": "catch", "catches": "catch", "inflow": "inflow"}
 _SPECIES_HEADERS = {"species", "stock"}
@@ -98,7 +98,7 @@ def _split(header: str) -> tuple[str, str | None]:
     return " ".join(words), None
 
 
-def _long(source: YearRows, column: int) -> tuple[Keys, list[Entry], list[int]]:
+def _long(source: YearRows, column: int) -> tuple[Keys, list[YearEntry], list[int]]:
     positions: dict[str, int] = {}
     for index, header in source.names.items():
         name, quantity = _split(header)
@@ -111,7 +111,7 @@ def _long(source: YearRows, column: int) -> tuple[Keys, list[Entry], list[int]]:
     if "biomass" not in positions:
         raise source.error(f'there is no "biomass" among {listed(source.names.values())}. Add it.')
     keys: Keys = {}
-    entries: list[Entry] = []
+    entries: list[YearEntry] = []
     spellings: dict[str, str] = {}
     for year, row in source.rows:
         # An accent can be stored in two ways, which must not make two species.
@@ -125,7 +125,7 @@ def _long(source: YearRows, column: int) -> tuple[Keys, list[Entry], list[int]]:
     return keys, entries, [column, *positions.values()]
 
 
-def _wide(source: YearRows) -> tuple[Keys, list[Entry], list[int]]:
+def _wide(source: YearRows) -> tuple[Keys, list[YearEntry], list[int]]:
     parts = {index: _split(header) for index, header in source.names.items()}
     marked = {(name.casefold(), quantity) for name, quantity in parts.values() if quantity}
     owners = {name for name, _ in marked}

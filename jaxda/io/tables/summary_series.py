@@ -30,8 +30,9 @@ def biomass_column(summary: StockSummary) -> tuple[str, list[str]]:
     if not found:
         cause = "the summary has no total or spawning biomass above zero. Use another file."
         raise InputError.at(summary.path, None, cause)
-    note = 'The file has no total biomass, so the spawning biomass ("ssb") is used.'
-    return found[0], [note] * (found[0] == "ssb")
+    if found[0] == "ssb":
+        return "ssb", ['The file has no total biomass, so the spawning biomass ("ssb") is used.']
+    return "biomass", []
 
 
 def catch_and_indices(
@@ -70,7 +71,10 @@ def catch_and_indices(
 def series_notes(summary: StockSummary, used: Sequence[str]) -> list[str]:
     """Which of a summary's series were used, and which left."""
     left = [name for name in summary.table if name not in used]
-    return [columns_note("Used", used), *([columns_note("Ignored", left)] if left else [])]
+    notes = [columns_note("Used", used)]
+    if left:
+        notes.append(columns_note("Ignored", left))
+    return notes
 
 
 def checked_at(

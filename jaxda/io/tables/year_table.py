@@ -1,7 +1,7 @@
 """A table of named numbers by year, such as `year, catch, index`, in wide or long form."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,14 +13,12 @@ from numpy.typing import NDArray
 from jaxda.io.cells.labels import column_name
 from jaxda.io.cells.limits import MAX_CELLS
 from jaxda.io.cells.numbers import is_missing, looks_numeric, parse_number
-from jaxda.io.cells.text import StrPath
 from jaxda.io.cells.wording import listed, quoted
-from jaxda.io.tables.year_rows import YearRows, read_year_rows
+from jaxda.io.tables.year_rows import YearRows
 
 _NAME_HEADERS = {"name", "variable", "series", "quantity", "key", "type"}
 
-Wanted = Sequence[str] | Callable[[list[str]], Sequence[str]] | None
-Entry = tuple[str, int, int, str]
+YearEntry = tuple[str, int, int, str]
 """A value's name, year, line and text."""
 
 
@@ -42,23 +40,6 @@ class YearTable:
         return min((lines[year] for lines in among if year in lines), default=None)
 
 
-def read_year_table(
-    path: StrPath,
-    *,
-    columns: Wanted = None,
-    sheet: str | None = None,
-    missing: float | None = None,
-    allow_negative: bool = False,
-) -> YearTable:
-    """Read a table by year from a text file or a spreadsheet.
-
-    `columns` gives the names to read, or chooses them from those in the file. Letter case,
-    punctuation and units in brackets do not count. By default every column is read, under its
-    header. `missing` is a number that stands for no value.
-    """
-    return table_of(read_year_rows(path, sheet=sheet), columns, missing, allow_negative)
-
-
 def preview(source: YearRows, missing: float | None) -> pd.DataFrame:
     """Every series by year, unchecked and with NaN for any text, to choose among them."""
     if long := _long_columns(source):
@@ -77,9 +58,16 @@ def preview(source: YearRows, missing: float | None) -> pd.DataFrame:
 
 
 def table_of(
-    source: YearRows, columns: Wanted, missing: float | None, allow_negative: bool = False
+    source: YearRows,
+    columns: Sequence[str] | None,
+    missing: float | None,
+    allow_negative: bool = False,
 ) -> YearTable:
-    """The checked values of some series in rows of the wide or the long form."""
+    """The checked values of some series in rows of the wide or the long form.
+
+    `columns` gives the names to read, or is None for all. Letter case, punctuation and units in
+    brackets do not count. `missing` is a number that stands for no value.
+    """
     if not source.names:
         raise source.error('the header names only the year. Write one such as "year,catch,index".')
     if long := _long_columns(source):
@@ -92,7 +80,7 @@ def table_of(
     )
 
 
-def wide_entries(source: YearRows, names: Mapping[int, str]) -> Iterable[Entry]:
+def wide_entries(source: YearRows, names: Mapping[int, str]) -> Iterable[YearEntry]:
     """The cells of the columns at some positions, under the given names."""
     return (
         (name, year, row.line, row.cell(index))
@@ -103,7 +91,7 @@ def wide_entries(source: YearRows, names: Mapping[int, str]) -> Iterable[Entry]:
 
 def tabulate(
     source: YearRows,
-    entries: Iterable[Entry],
+    entries: Iterable[YearEntry],
     used: Iterable[int],
     *,
     missing: float | None = None,
@@ -172,8 +160,8 @@ def _long_entries(
     source: YearRows,
     names: int,
     values: int,
-    wanted: Wanted,
-) -> tuple[Iterable[Entry], list[int], tuple[str, ...]]:
+    wanted: Sequence[str] | None,
+) -> tuple[Iterable[YearEntry], list[int], tuple[str, ...]]:
     spellings: dict[str, str] = {}
     for _, row in source.rows:
         if not row.cell(names):
@@ -195,7 +183,7 @@ def _long_entries(
 def _choose(
     source: YearRows,
     found: dict[int, str],
-    wanted: Wanted,
+    wanted: Sequence[str] | None,
 ) -> dict[int, str]:
     """The name to give each of the file's names that is to be read."""
     if wanted is None:
@@ -206,7 +194,7 @@ def _choose(
             seen.add(name.casefold())
         return found
     chosen = {}
-    for name in dict.fromkeys(wanted(list(found.values())) if callable(wanted) else wanted):
+    for name in dict.fromkeys(wanted):
         matches = [k for k, text in found.items() if column_name(text) == column_name(name)]
         # "CPUE (SE)" is no rival to "CPUE" for one who asks for just that.
         matches = [k for k in matches if found[k].casefold() == name.casefold()] or matches

@@ -45,7 +45,7 @@ def test_oddities_of_real_files_do_not_change_the_values(write, text):
 def test_extra_columns_free_text_and_negative_values_are_noted(write):
     table = read_lowestoft(write(HEADER + "1\n1 2 3 9\n-1 NA 0\nThe end"))
     assert_array_equal(table.values, [[1, 2, 3], [np.nan, np.nan, 0]])
-    assert [note[-7:] for note in table.notes] == ["line 6.", "line 8.", "line 7."]
+    assert [note.text[-7:] for note in table.notes] == ["line 6.", "line 8.", "line 7."]
 
 
 @pytest.mark.parametrize(

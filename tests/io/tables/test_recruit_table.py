@@ -7,8 +7,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from jaxda.core.runtime.errors import InputError
+from jaxda.io.tables.biomass_table import read_biomass_table
 from jaxda.io.tables.recruit_table import read_recruit_table
-from jaxda.io.tables.year_table import read_year_table
 
 ROWS = "2000,1.5,0,100\n2001,3,4,\n"
 LONG = "year,survey,age,index\n2000,A,1,1.5\n2001,a,1,3\n2001,b,2,4\n2000,Stock,4,100\n"
@@ -108,7 +108,7 @@ def test_damaged_files_give_only_input_errors(write):
         for _ in range(rng.randint(1, 3)):
             at = rng.randrange(len(text) + 1)
             text = text[:at] + rng.choice(pieces) + text[at + rng.randrange(4) :]
-        for read in (read_recruit_table, read_year_table):
+        for read in (read_recruit_table, read_biomass_table):
             with contextlib.suppress(InputError):
                 read(write(text))
 

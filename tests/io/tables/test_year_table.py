@@ -3,7 +3,12 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from jaxda.core.runtime.errors import InputError
-from jaxda.io.tables.year_table import read_year_table
+from jaxda.io.tables.year_rows import read_year_rows
+from jaxda.io.tables.year_table import table_of
+
+
+def read_year_table(path, columns=None, missing=None, allow_negative=False):
+    return table_of(read_year_rows(path), columns, missing, allow_negative)
 
 
 @pytest.mark.parametrize(
