@@ -58,7 +58,7 @@ def priors(rescaled: bool = False) -> dict[str, Prior]:
     }
 
 
-class Series(NamedTuple):
+class StockHistories(NamedTuple):
     biomass: pd.DataFrame
     catch: pd.DataFrame
     inflow: pd.DataFrame
@@ -68,22 +68,22 @@ class Series(NamedTuple):
     ) -> FoodWebProblem:
         cv = pd.DataFrame(0.3, self.biomass.index, self.biomass.columns)
         cv.loc[:1971, CAPELIN] = 0.45
-        return set_up_food_web(terms, priors, *self, cv=cv, **options)
+        return set_up_food_web(
+            terms, priors, self.biomass, self.catch, self.inflow, cv=cv, **options
+        )
 
 
 def files() -> list[Path]:
     return [dataset_path(f"barents-sea/{name}") for name in FILES]
 
 
-def real_series() -> Series:
+def real_series() -> StockHistories:
     cod_file, capelin_file, early_file, catch_file, herring_file = files()
     cod, capelin = (read_ices_summary(path).table for path in (cod_file, capelin_file))
     early = pd.read_csv(early_file, index_col=0).iloc[:, 0]
     ram: dict[str, Any] = {"sep": r"\s+", "header": None, "index_col": 0, "na_values": "."}
-    early_catch, billions = (
-        1000 * pd.read_csv(catch_file, **ram)[3],
-        pd.read_csv(herring_file, **ram)[2],
-    )
+    early_catch = 1000 * pd.read_csv(catch_file, **ram)[3]
+    billions = pd.read_csv(herring_file, **ram)[2]
     # A billion fish of one gram weigh a thousand tonnes.
     per_gram = 1000 * billions.reindex(range(YEARS[0] - 3, YEARS[-1] + 1)).fillna(billions.median())
     juveniles = sum(
@@ -96,7 +96,8 @@ def real_series() -> Series:
         HERRING: juveniles,
     }
     catch = {COD: cod["catch"], CAPELIN: capelin["catch"].combine_first(early_catch)}
-    tables = (
-        pd.DataFrame(x).reindex(YEARS) for x in (biomass, catch, {HERRING: per_gram.shift(2)})
+    return StockHistories(
+        biomass=pd.DataFrame(biomass).reindex(YEARS),
+        catch=pd.DataFrame(catch).reindex(YEARS).fillna({CAPELIN: 0.0}),
+        inflow=pd.DataFrame({HERRING: per_gram.shift(2)}).reindex(YEARS),
     )
-    return Series(next(tables), next(tables).fillna({CAPELIN: 0.0}), next(tables))

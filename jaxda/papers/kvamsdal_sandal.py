@@ -21,7 +21,7 @@ from jaxda.models.food_web.model import TwoSpecies
 from jaxda.models.food_web.terms import Inflow
 from jaxda.papers import barents_sea as sea
 from jaxda.papers import kvamsdal_sandal_tables as printed
-from jaxda.papers.barents_sea import CAPELIN, COD, HERRING, Series
+from jaxda.papers.barents_sea import CAPELIN, COD, HERRING, StockHistories
 from jaxda.papers.reproduction import Reproduction
 from jaxda.report import charts
 from jaxda.report.food_web import biomass_figure, stacked
@@ -47,7 +47,7 @@ def twin(seed: int) -> Fit:
 
 
 def staged(
-    series: Series, seed: int, rescaled: bool = False
+    series: StockHistories, seed: int, rescaled: bool = False
 ) -> tuple[dict[str, Fit], FoodWebProblem]:
     """Each equation alone and then the system, for both models; and the main model's last stage."""
     first, fits = sea.priors(rescaled), {}
@@ -74,7 +74,7 @@ def staged(
     return fits, main
 
 
-def variants(series: Series, main: FoodWebProblem, seed: int) -> dict[str, Fit]:
+def variants(series: StockHistories, main: FoodWebProblem, seed: int) -> dict[str, Fit]:
     """Those that the paper's conclusions name."""
     inflow = series.inflow[HERRING]
     as_noise = series._replace(inflow=0 * series.inflow + inflow.mean())
@@ -95,10 +95,10 @@ def variants(series: Series, main: FoodWebProblem, seed: int) -> dict[str, Fit]:
     return dict(zip(jobs, fits, strict=True))
 
 
-def simulated_series(seed: int) -> Series:
+def simulated_series(seed: int) -> StockHistories:
     """The main model at the paper's estimates, under steady catches."""
     sizes = pd.DataFrame({COD: 3e6, CAPELIN: 5e6, HERRING: 2e6}, sea.YEARS)
-    series = Series(sizes, sizes[[COD, CAPELIN]] * 0.1, sizes[[HERRING]] * 0.05)
+    series = StockHistories(sizes, sizes[[COD, CAPELIN]] * 0.1, sizes[[HERRING]] * 0.05)
     truth = {
         name: Prior(np.exp(alpha), sd)
         for name, (alpha, sd) in printed.ESTIMATES["main model"].items()

@@ -35,7 +35,7 @@ def forecast(fit: Result, ahead: Forecast, limit: float | None) -> Part:
         figures.append(Chart(title, charts.lines(series, unit)))
     medians = details.merge(summary[["year", "ssb", "fbar", "catch"]])
     first = ["year", "target", "fbar", "catch", "landings", "discards", "ssb"]
-    shown = medians[first + ["probability_below"] * (limit is not None)]
+    shown = medians[first if limit is None else [*first, "probability_below"]]
     text = (
         f"Medians and 95% ranges of {ahead.paths['ssb'].shape[1]:,} paths. Biology is the mean of "
         f"the last five years, and recruits are drawn from the last ten. {_MEDIANS}"

@@ -61,7 +61,7 @@ def page(
     if "projections" in tables:
         sections.append(_projections(tables["projections"]))
     doubtful = any(note.startswith(CANNOT) for note in notes)
-    words = f"{CANNOT}: see the notes. " * doubtful + verdict(fit)
+    words = f"{CANNOT}: see the notes. {verdict(fit)}" if doubtful else verdict(fit)
     return Page(
         title,
         subtitle,

@@ -6,7 +6,7 @@ import io
 import math
 import numbers
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jinja2
 import pandas as pd
@@ -64,7 +64,7 @@ class Part(NamedTuple):
     sections: Sequence[Section]
     checks: Sequence[Check] = ()
     headlines: Sequence[Headline] = ()
-    record: Mapping[str, Any] = {}
+    record: Mapping[str, object] = {}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -81,7 +81,7 @@ class Page:
     doubtful: bool = False
     checks: Sequence[Check] = ()
 
-    def to_html(self, settings: Mapping[str, Any], inputs: Mapping[str, str]) -> str:
+    def to_html(self, settings: Mapping[str, object], inputs: Mapping[str, str]) -> str:
         environment = jinja2.Environment(
             loader=jinja2.PackageLoader("jaxda.report", "."),
             autoescape=True,
@@ -107,7 +107,7 @@ def number(value: float, digits: int = 3) -> str:
 def cells(frame: pd.DataFrame) -> list[list[str]]:
     """The rows of a table as text."""
 
-    def text(value: Any) -> str:
+    def text(value: object) -> str:
         if isinstance(value, numbers.Real) and not isinstance(value, numbers.Integral):
             return number(float(value), digits=4)
         return "–" if pd.isna(value) else str(value)

@@ -1,6 +1,8 @@
 """What an assessment's refits add to its page."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from itertools import cycle, islice
 
 import numpy as np
 import pandas as pd
@@ -25,8 +27,14 @@ def retrospective(retro: Retrospective) -> Part:
     if not usual:
         words += " For biomass and F it should lie between {:g} and {:g}.".format(*_RHO_RANGE)
     text = "Each peel drops one more year of every fleet. Its last year is marked."
+    figures = _charts(retro, years=len(retro.outcomes) + 15)
     part = _part(
-        retro, "retro", "Retrospective", text, usual, words, years=len(retro.outcomes) + 15
+        retro,
+        "retro",
+        Section("Retrospective", text, figures),
+        usual,
+        words,
+        _with_new_doubts(retro),
     )
     return part._replace(record={"mohn": rho.to_dict(), "mohn_peels": len(retro.fits)})
 
@@ -45,7 +53,12 @@ def leave_out(refits: Refits) -> Part:
     if outside:
         words += f" It leaves the fit's interval {' and '.join(outside)}."
     text = "Each refit does without one survey."
-    return _part(refits, "leave_out", "Leave-out", text, not outside, words)
+    section = Section("Leave-out", text, _charts(refits))
+    part = _part(refits, "leave_out", section, not outside, words, _with_new_doubts(refits))
+    if not refits.fits and len(refits.outcomes) < 2:
+        # A stock that cannot do without its only survey has not failed a check.
+        return part._replace(checks=[part.checks[0]._replace(passed=None)])
+    return part
 
 
 def self_test(refits: Refits) -> Part:
@@ -58,14 +71,18 @@ def self_test(refits: Refits) -> Part:
         f"{refits.differences()['ssb'].median():+z.1%}."
     )
     text = "Each refit is to observations simulated from the fitted stock, and should recover it."
-    return _part(refits, "self_test", "Self-test", text, inside.all(), words, named=False)
+    section = Section("Self-test", text, _charts(refits, named=False))
+    # An undetermined parameter is no fault here: a variance may well run to zero.
+    return _part(refits, "self_test", section, inside.all(), words)
 
 
 def jitter(refits: Refits) -> Part:
     gaps = np.array([fit.nll - refits.base.nll for fit in refits.fits.values()])
     words = f"{(np.abs(gaps) < 1e-3).sum()} of {len(refits.outcomes)} starts reached this optimum."
     text = "Each refit starts from scattered parameters, and should end where the fit did."
-    return _part(refits, "jitter", "Jitter", text, not refits.notes, words, drawn=False)
+    return _part(
+        refits, "jitter", Section("Jitter", text), not refits.notes, words, fold_table=False
+    )
 
 
 def hindcast(table: pd.DataFrame) -> Part:
@@ -93,32 +110,31 @@ def hindcast(table: pd.DataFrame) -> Part:
 def _part(
     refits: Refits,
     file: str,
-    title: str,
-    text: str,
+    section: Section,
     passed: bool,
     words: str,
-    years: int = 0,
-    named: bool = True,
-    drawn: bool = True,
+    undetermined: Sequence[str] = (),
+    fold_table: bool = True,
 ) -> Part:
+    """Add the table of refits to `section`, and the failures to the verdict in `words`.
+
+    `undetermined` names the refits that leave a parameter undetermined, which fails the check.
+    """
     table = refits.summary()[["refit", "converged", "last_year", "nll", *SHOWN, "catch", "message"]]
     tables = {file: table}
     if refits.fits:
         series = {name: results.summary(fit) for name, fit in refits.fits.items()}
         tables[f"{file}_series"] = pd.concat(series, names=["refit"]).reset_index("refit")
-    figures = _charts(refits, years, named) if drawn and refits.fits else []
-    sentences = [words] * bool(refits.fits) + list(refits.notes) + _failures(refits)
-    # In a self-test a variance may well run to zero, and nothing is read from its last year.
-    loose = _with_new_doubts(refits) if named and drawn else []
-    if loose:
-        sentences.append(f"A parameter is undetermined in the refits: {', '.join(loose)}.")
-    check = Check(title, bool(passed and not refits.failures and not loose), " ".join(sentences))
-    if not refits.fits and file == "leave_out" and len(refits.outcomes) < 2:
-        check = check._replace(passed=None)
+    sentences = [words] if refits.fits else []
+    sentences += [*refits.notes, *_failures(refits)]
+    if undetermined:
+        sentences.append(f"A parameter is undetermined in the refits: {', '.join(undetermined)}.")
+    sound = not refits.failures and not undetermined
+    check = Check(section.title, bool(passed and sound), " ".join(sentences))
     shown = table.assign(converged=table["converged"].map({True: "yes", False: "FAILED"}))
-    shown = shown if refits.failures or loose else shown.drop(columns="message")
-    listed = Table("Refits", shown, folded=drawn and not refits.failures)
-    return Part(tables, [Section(title, text, figures, [listed])], [check])
+    shown = shown.drop(columns="message") if sound else shown
+    listed = Table("Refits", shown, folded=fold_table and not refits.failures)
+    return Part(tables, [replace(section, tables=[listed])], [check])
 
 
 def _with_new_doubts(refits: Refits) -> list[str]:
@@ -136,10 +152,16 @@ def _failures(refits: Refits) -> list[str]:
     return [f"{len(listed)} of {len(refits.outcomes)} refits failed. {listed[0]}"]
 
 
-def _charts(refits: Refits, years: int, named: bool) -> Sequence[Chart]:
-    full = results.summary(refits.base).iloc[-years:]
+def _charts(refits: Refits, years: int | None = None, named: bool = True) -> Sequence[Chart]:
+    """The refits over the fit. Peels show only the last `years`, in ordered colours."""
+    if not refits.fits:
+        return []
+    full = results.summary(refits.base)
+    colours = list(islice(cycle(COLOURS[1:]), len(refits.fits)))
+    if years is not None:
+        full = full.iloc[-years:]
+        colours = charts.ordered_colours(len(refits.fits))[::-1]
     first, figures = full["year"].iloc[0], []
-    colours = charts.ordered_colours(len(refits.fits))[::-1] if years else COLOURS[1:] * 99
     for name, title in SHOWN.items():
         series = []
         for (label, fit), colour in zip(refits.fits.items(), colours, strict=False):
@@ -160,4 +182,5 @@ def _charts(refits: Refits, years: int, named: bool) -> Sequence[Chart]:
 
 
 def _count(refits: Refits, what: str) -> str:
-    return f"{number(len(refits.fits), 1)} {what}{'s' * (len(refits.fits) != 1)}"
+    count = len(refits.fits)
+    return f"{number(count, 1)} {what if count == 1 else what + 's'}"

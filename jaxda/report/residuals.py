@@ -16,7 +16,8 @@ def residuals(one_step: pd.DataFrame, process: pd.DataFrame) -> Part:
     found = [f"{row.fleet}: {row.patterns}." for row in patterns.itertuples() if row.patterns]
     later = one_step[one_step["year"] >= one_step["year"].min() + 2]
     lost = later["residual"].isna().sum()
-    found += [f"{lost} could not be computed."] * bool(lost)
+    if lost:
+        found.append(f"{lost} could not be computed.")
     words = " ".join(found) or "No fleet shows a bias, a wrong spread or a correlation."
     figures = [
         Chart(f"{name}: one-step residuals", residual_chart(rows), spread_caption(rows))
@@ -57,9 +58,10 @@ def influence(table: pd.DataFrame) -> Part:
     main = quantities[0]
     largest = effects.iloc[np.argsort(-effects[main].abs().to_numpy())[:10]]
     top = largest.iloc[0]
+    at_age = f" at age {top.age}" if top.age >= 0 else ""
     words = (
         f"The observation that moves {_QUANTITIES[main]} most is {top['fleet']}"
-        f"{f' at age {top.age}' * bool(top.age >= 0)} in {top['year']}: {top[main]:+.1f}% if it "
+        f"{at_age} in {top['year']}: {top[main]:+.1f}% if it "
         "were one standard deviation higher."
     )
     text = (
