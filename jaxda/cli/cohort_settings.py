@@ -142,10 +142,11 @@ def set_up(options: CohortOptions, table: AgeTable) -> CohortSetUp:
 def _example(ages: tuple[int, int], years: tuple[int, int]) -> AgeTable:
     rows = _within(years, gronnevik_evensen.YEARS, "--years")
     columns = _within(ages, gronnevik_evensen.AGES, "--ages")
+    simulated, _ = gronnevik_evensen.simulated_catches(seed=0)
     return AgeTable(
         years=np.arange(years[0], years[1] + 1),
         ages=np.arange(ages[0], ages[1] + 1),
-        values=gronnevik_evensen.simulated_catches(seed=0)[0][rows, columns],
+        values=np.asarray(simulated[rows, columns]),
         plus_group=False,
         notes=("These catches are simulated, in millions. Give a table to use your own.",),
     )

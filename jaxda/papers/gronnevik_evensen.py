@@ -31,9 +31,9 @@ _AGE_7, _YEAR_1980 = 7 - AGES[0], 1980 - YEARS[0]
 def model() -> Cohort:
     """Table 1 and section 4. The noise levels are `Cohort`'s defaults."""
     return Cohort(
-        first_numbers=[133.82, 63.75, 47.92, 15.69, 8.93, 3.35, 1.00],
-        first_log_f=[-1.7487, -1.0527, -0.7744, -0.3011, -0.2169, -0.1508, -0.1800],
-        first_selectivity=[-1.64, -0.95, -0.67, -0.20, -0.11, -0.05],
+        first_numbers=np.array([133.82, 63.75, 47.92, 15.69, 8.93, 3.35, 1.00]),
+        first_log_f=np.array([-1.7487, -1.0527, -0.7744, -0.3011, -0.2169, -0.1508, -0.1800]),
+        first_selectivity=np.array([-1.64, -0.95, -0.67, -0.20, -0.11, -0.05]),
         first_effort=-0.1,
         recruitment=133.82,
         trend=0.025,
@@ -142,7 +142,7 @@ def _figures(runs: dict[str, Result], catches: Array) -> list[Chart]:
     ]
 
 
-def _figure(runs: dict[str, Result], name: str, unit: str, caught: Array = None) -> Figure:
+def _figure(runs: dict[str, Result], name: str, unit: str, caught: Array | None = None) -> Figure:
     """Estimates above and their variances below."""
     years = runs["EnKF"].times
     means, variances = [], []

@@ -78,8 +78,10 @@ def reproduce(seed: int, simulated: bool) -> Reproduction:
         ]
     past = hindcast(theta, 4)
     proportional = theta.refit(fixed={"phi": 1.0, "theta": 0.0}, throw=False)
-    cost = proportional.nll - theta.nll if proportional.status.ok else np.nan
-    if not proportional.status.ok:
+    if proportional.status.ok:
+        cost = np.asarray(proportional.nll) - np.asarray(theta.nll)
+    else:
+        cost = np.nan
         notes.append(f"Cod with every φ at 1: {proportional.status.message}")
     notes += [
         f"Table 5: the fit with data to {year} failed."

@@ -7,6 +7,7 @@ import pandas as pd
 
 import jaxda.assessment as assessment
 from jaxda.assessment.by_age.example import SimulatedStock
+from jaxda.assessment.by_age.results import model_of
 from jaxda.core.modelling.simulate import simulate
 from jaxda.core.results.fit import Fit
 from jaxda.core.results.verbs import fit
@@ -90,7 +91,7 @@ def _stock_rows(stock: SimulatedStock, fitted: Fit) -> list[tuple]:
     def sds(model: assessment.Assessment) -> list[float]:
         return [*model.n_sd, *model.f_sd]
 
-    model = assessment.results.model_of(fitted)
+    model = model_of(fitted)
     names = ("σ_R, recruitment", "σ_S, survival", "σ_F, fishing mortality")
     last_ssb = fitted.mean["ssb"][-1], stock.truth.derived["ssb"][-1]
     return [
@@ -124,7 +125,7 @@ def _walk_figures(truth: Array, observed: Array, estimates: dict) -> list[Chart]
         drawn = charts.lines([Series(steps, mean, "estimate", interval), true], "λ", zero=False)
         figures.append(Chart(f"The {name} approach", drawn))
     for chart in figures:
-        chart.figure.axes[0].set_ylim(observed.min() - 3, observed.max() + 3)
+        chart.figure.axes[0].set_ylim(float(observed.min()) - 3, float(observed.max()) + 3)
     return figures
 
 

@@ -60,7 +60,7 @@ class UniformNoise(eqx.Module):
         return values * (1 + self.level * jax.scipy.special.erf(draws / 2**0.5))
 
 
-def off_by(model: Harvest, factor: Array) -> Harvest:
+def off_by(model: Harvest, factor: float) -> Harvest:
     fields = ("r", "K", "rho0", "alpha", "rho1", "theta")
     return with_values(model, fields, factor * values_of(model, fields))
 
@@ -87,7 +87,7 @@ def reproduce(seed: int, simulated: bool) -> Reproduction:
     ).reset_index()
     clean, rng = simulate(MODELS[1], SAMPLES).observations.values, np.random.default_rng(seed)
     noisy = {name: values * rng.uniform(0.8, 1.2, SAMPLES) for name, values in clean.items()}
-    example = fit(off_by(MODELS[1], 1.3), noisy, METHOD, throw=False)
+    example = fit(off_by(MODELS[1], 1.3), Observations(noisy), METHOD, throw=False)
     figures = []
     for name, values in noisy.items():
         series = [

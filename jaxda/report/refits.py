@@ -77,7 +77,7 @@ def self_test(refits: Refits) -> Part:
 
 
 def jitter(refits: Refits) -> Part:
-    gaps = np.array([fit.nll - refits.base.nll for fit in refits.fits.values()])
+    gaps = np.array([fit.nll for fit in refits.fits.values()]) - np.asarray(refits.base.nll)
     words = f"{(np.abs(gaps) < 1e-3).sum()} of {len(refits.outcomes)} starts reached this optimum."
     text = "Each refit starts from scattered parameters, and should end where the fit did."
     return _part(

@@ -25,10 +25,11 @@ class Cells:
     decimal_mark: DecimalMark
     decoding_notes: tuple[str, ...] = ()
     decimal_mark_notes: tuple[str, ...] = ()
+    header_notes: tuple[str, ...] = ()
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return self.decoding_notes + self.decimal_mark_notes
+        return self.decoding_notes + self.decimal_mark_notes + self.header_notes
 
     def number(self, cell: str, line: int, place: str = "") -> float:
         """A cell's finite value, or NaN if missing. `place` names the cell in an error."""

@@ -29,7 +29,7 @@ def with_header_over_row_names(cells: Cells) -> Cells:
                 moved = Row(header.line, ("", *header.cells))
                 rows = (*cells.rows[:position], moved, *cells.rows[position + 1 :])
                 note = f"Ignored the row names, which have no header on line {header.line}."
-                return replace(cells, rows=rows, notes=(*cells.notes, note))
+                return replace(cells, rows=rows, header_notes=(note,))
     return cells
 
 

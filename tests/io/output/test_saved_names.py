@@ -9,6 +9,7 @@ import equinox as eqx
 
 import jaxda
 from jaxda.core.results.method import Method
+from jaxda.ensemble.augmentation import Augmented
 from jaxda.io.output.records import AbsentModel
 from jaxda.io.output.saved_names import CLASSES, NAMES
 
@@ -40,8 +41,8 @@ def test_every_model_and_method_has_a_saved_name():
     # A private class that others of ours derive from only holds what they share.
     used = {kind for kind in kinds if kind in public or not any(map(is_ours, descendants(kind)))}
     assert {jaxda.EnKF, jaxda.models.Biomass} <= used
-    # AbsentModel is saved under the name of the model that it stands for.
-    assert used - BASES - set(NAMES) == {AbsentModel}
+    # Both stand in for another model, and it is that one whose name is saved.
+    assert used - BASES - set(NAMES) == {AbsentModel, Augmented}
 
 
 def test_every_class_that_a_saved_class_holds_has_a_saved_name():
