@@ -66,8 +66,28 @@ class _Production(Model):
 
 
 class Biomass(_Production):
-    """The state is log(B/K), and the observations are log indices. The inputs are `catch` and
-    `last_catch`. With no `process_sd` the dynamics are exact."""
+    """A surplus production model: B[t+1] = B[t] + growth(B[t]) − C[t], seen through indices.
+
+    The state is log(B/K), and the observations are the logarithms of the indices, a row for each
+    year. The data need the inputs `catch` and `last_catch`, the catch of the year before.
+    `jaxda.assessment.assess_biomass` builds and fits the model from a table.
+
+    Args:
+        growth: The form of the growth, which with b = B/K is r K times b(1 − b) for "schaefer" (the
+            default), −b log b for "fox", b(1 − bᵖ)/p for "pella-tomlinson", and b^θ (1 − b) for
+            "exponent".
+        indices: The names of the indices. The default is one, called "index".
+        p: The shape of "pella-tomlinson" growth, which needs it. The default is None.
+        theta: The θ of "exponent" growth, which needs it. The default is None.
+        r: The growth rate per year. The default is 0.3.
+        K: The carrying capacity, in the units of the catch. The default is 1.
+        q: The catchability of each index, which is expected to be q B. The default is 1.
+        sigma: The standard deviation of each log index. The default is 0.2.
+        depletion: The first year's B/K, which a fit holds fixed unless it is freed. The default is
+            1.
+        process_sd: The standard deviation of the yearly noise in log biomass. With the default,
+            None, the dynamics are exact.
+    """
 
     r: Array = positive(0.3)
     K: Array = positive(1.0)
@@ -91,7 +111,10 @@ class Biomass(_Production):
         }
 
     def a_year_after(self, b: Array, catch: Array) -> Array:
-        """Below `COLLAPSE` the stock bends smoothly towards zero, so that a search can go on."""
+        """Next year's B/K, from this year's B/K and catch.
+
+        Below `COLLAPSE` the stock bends smoothly towards zero, so that a search can go on.
+        """
         xp, left = namespace(self, b, catch), b + self.r * self.surplus(b) - catch / self.K
         return xp.where(
             left > COLLAPSE, left, COLLAPSE / (2 - xp.minimum(left, COLLAPSE) / COLLAPSE)
@@ -99,6 +122,7 @@ class Biomass(_Production):
 
     @property
     def msy(self) -> Array:
+        """The maximum sustainable yield per year, in the units of the catch."""
         return self.r * self.K * self.surplus(self.peak)
 
     def _status(self, b: Array, inputs: Inputs) -> dict[str, Array]:

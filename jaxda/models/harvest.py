@@ -9,10 +9,23 @@ from jaxda.core.runtime.arrays import Array
 
 
 class Harvest(Model):
-    """dB/dt = r B^θ (1 − B/K) − h and dh/dt = ρ₀ h + ρ₁ B h + α, in Euler steps.
+    """A stock B and its harvest h: dB/dt = r B^θ (1 − B/K) − h and dh/dt = ρ₀ h + ρ₁ B h + α.
 
-    As it stands it is their Model 1. A value for `rho1` gives Model 2, and one for `theta`
-    Model 3. Both series are observed with no stated error, so it suits the plain cost.
+    The model takes one Euler step between observations, which are 0.1 apart unless the data have
+    times. The defaults give Model 1 of Ussif and others. A value for `rho1` gives their Model 2,
+    and one for `theta` Model 3. Both `biomass` and `harvest` are observed with no stated error, so
+    the model suits an unweighted least-squares fit.
+
+    Args:
+        r: The growth rate per unit of time. The default is 0.4.
+        K: The carrying capacity, in the units of the biomass. The default is 1.
+        rho0: The harvest's own rate of growth per unit of time. The default is −0.2.
+        alpha: The constant rise in the harvest per unit of time. The default is 0.01.
+        rho1: What a unit of biomass adds to `rho0`. The default, None, leaves the term out.
+        theta: The exponent of the biomass. The default, None, acts as 1.
+        first_biomass: The biomass at the first time, held fixed in a fit. The default is 0.1.
+        first_harvest: The harvest per unit of time at the first time, held fixed in a fit. The
+            default is 0.005.
     """
 
     r: Array = positive(0.4)

@@ -59,7 +59,23 @@ class _Flow(Model):
 
 
 class Lorenz63(_Flow):
-    """Lorenz's three-variable convection model."""
+    """Lorenz's chaotic convection model, with all three variables observed. It has no units.
+
+    The equations are dx/dt = σ (y − x), dy/dt = x (ρ − z) − y and dz/dt = x y − β z. They have no
+    process noise, and are stepped by fourth-order Runge–Kutta.
+
+    Args:
+        sigma: The σ of the equations. The default is 10.
+        rho: The ρ of the equations. The default is 28.
+        beta: The β of the equations. The default is 8/3.
+        noise_sd: The standard deviation of an observation's error. The default is √2.
+        initial_mean: The mean of the first state, held fixed in a fit. The default is (1.509,
+            −1.531, 25.46).
+        initial_sd: Its standard deviation, held fixed in a fit. The default is √2.
+        step: The longest Runge–Kutta step. The default is 0.01.
+        substeps: The number of steps between observations, which may be at most `step * substeps`
+            apart. The default is 25.
+    """
 
     sigma: Array = positive(10.0)
     rho: Array = positive(28.0)
@@ -82,7 +98,21 @@ class Lorenz63(_Flow):
 
 
 class Lorenz96(_Flow):
-    """Lorenz's ring of `size` variables: dxᵢ/dt = (xᵢ₊₁ − xᵢ₋₂) xᵢ₋₁ − xᵢ + forcing."""
+    """Lorenz's chaotic ring: dxᵢ/dt = (xᵢ₊₁ − xᵢ₋₂) xᵢ₋₁ − xᵢ + forcing. It has no units.
+
+    Every variable is observed. The equations have no process noise, and are stepped by fourth-order
+    Runge–Kutta from around (1, 0, …, 0).
+
+    Args:
+        forcing: The constant that drives the ring. The default is 8.
+        noise_sd: The standard deviation of an observation's error. The default is 1.
+        initial_sd: The standard deviation of the first state, held fixed in a fit. The default is
+            √0.001.
+        size: The number of variables, at least 4. The default is 40.
+        step: The longest Runge–Kutta step. The default is 0.05.
+        substeps: The number of steps between observations, which may be at most `step * substeps`
+            apart. The default is 1.
+    """
 
     forcing: Array = unconstrained(8.0)
     noise_sd: Array = positive(1.0)

@@ -9,7 +9,21 @@ from jaxda.core.runtime.arrays import Array
 
 
 class RandomWalk(Model):
-    """A random walk seen through noise. `process_sd` is that of a step of one time unit."""
+    """A random walk that is observed with normal errors. All arguments have the data's units.
+
+    Args:
+        process_sd: The standard deviation of a step of one time unit. The default is 1.
+        noise_sd: The standard deviation of an observation's error. The default is 1.
+        initial_mean: The mean of the first state, held fixed in a fit. The default is 0.
+        initial_sd: Its standard deviation, held fixed in a fit. The default is 10.
+
+    Example:
+        >>> import jaxda
+        >>> model = jaxda.models.RandomWalk(initial_sd=1.0)
+        >>> result = jaxda.assimilate(model, [2.0], jaxda.Kalman())
+        >>> print(result.mean["state"].round(2))
+        [1.]
+    """
 
     process_sd: Array = positive(1.0)
     noise_sd: Array = positive(1.0)

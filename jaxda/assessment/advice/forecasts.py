@@ -23,14 +23,29 @@ STATUS_QUO = Target(multiple=1)
 
 @dataclasses.dataclass(frozen=True, repr=False)
 class Forecast:
-    """`paths` holds the series of `summary`, with `landings` and `discards`, as (year, path)."""
+    """The simulated futures of a stock, as `forecast` returns them.
+
+    Attributes:
+        years: The years, from the last model year on.
+        targets: The target of each year.
+        paths: Arrays of years by paths for `ssb`, `fbar`, `recruitment`, `catch`, `tsb`, `landings`
+            and `discards`.
+    """
 
     years: Array
     targets: Sequence[Target]
     paths: dict[str, Array]
 
     def summary(self, series: Sequence[str] = SERIES) -> pd.DataFrame:
-        """Medians, with the 2.5% and 97.5% quantiles as limits."""
+        """Tabulate the medians of the paths, with limits that hold 95% of them.
+
+        Args:
+            series: Names from `paths`. The default is all but `landings` and `discards`.
+
+        Returns:
+            A table with `year` and, for each series, its median and its 2.5% and 97.5% quantiles,
+            as in `ssb`, `ssb_low` and `ssb_high`.
+        """
         columns = {"year": self.years}
         for name in series:
             quantiles = np.quantile(self.paths[name], [0.5, 0.025, 0.975], axis=1)
@@ -38,7 +53,14 @@ class Forecast:
         return pd.DataFrame(columns)
 
     def probability_below(self, limit: float) -> pd.Series:
-        """For each year, the share of paths whose spawning biomass is below `limit`."""
+        """Find the risk that the spawning biomass is below a limit.
+
+        Args:
+            limit: A spawning biomass such as Blim, in the units of `ssb`.
+
+        Returns:
+            A series by year of the share of paths below the limit.
+        """
         below = self.paths["ssb"] < _checked_limit(limit)
         return pd.Series(below.mean(axis=1), pd.Index(self.years, name="year"))
 
@@ -71,10 +93,22 @@ def forecast(
     biology_years: int = BIOLOGY_YEARS,
     recruit_years: int = RECRUIT_YEARS,
 ) -> Forecast:
-    """Project the stock, with a target for the last model year and one for each year after it.
+    """Project an assessed stock by simulation, with a target for the fishing of each year.
 
-    Biology is the mean of the last `biology_years`, and recruits are resampled from the last
-    `recruit_years`. With `paths=1` the one path has no noise at all.
+    Args:
+        fit: The fit from `assess`.
+        targets: A list with a `Target` for the last model year and one for each year after it. A
+            target that no fishing can meet raises `InputError`.
+        paths: The number of simulated futures. The default is 20,000. With 1, the one path has no
+            noise at all.
+        seed: The seed of the random draws. The default is 0.
+        biology_years: Weights, maturity and natural mortality are the means of this many last
+            years. The default is 5.
+        recruit_years: Recruits are resampled from this many last years. The default is 10.
+
+    Returns:
+        A `Forecast`. Its `summary()` is a table of medians and limits by year, its
+        `probability_below(limit)` the risk to the spawning biomass, and its `paths` the draws.
     """
     targets = checked_targets(targets)
     first = _first_year(fit, len(targets), paths, seed, biology_years, recruit_years)
@@ -94,10 +128,26 @@ def catch_options(
     options: Mapping[str, Target] | None = None,
     **settings: Any,
 ) -> pd.DataFrame:
-    """A row for each way to fish the year after the `interim` years, all on the same paths.
+    """Compare ways to fish the advice year, all on the same simulated paths.
 
-    The rows are the advice, the usual options, and any further `options`. `probability_below` is
-    that of next year's spawning biomass under `limit`. `settings` are those of `forecast`.
+    The usual options are no fishing, and 0.5, 0.75, 1, 1.25 and 1.5 times the F of the year before.
+    Advice with a trigger adds its full F, and the F that leaves the trigger biomass.
+
+    Args:
+        fit: The fit from `assess`.
+        advice: The `Target` of the first row, "advice". The default, None, gives no such row.
+        interim: A `Target` for each year from the last model year to the one before the advice
+            year. The default is one year with F unchanged.
+        limit: A spawning biomass such as Blim, in the units of `ssb`. It adds the option that
+            leaves this biomass, and the column `probability_below`. The default is None.
+        options: Further targets, by the name of their row. The default is none.
+        **settings: The `paths`, `seed`, `biology_years` and `recruit_years` of `forecast`.
+
+    Returns:
+        A table with a row for each `option`. It has the `year`, that year's median `fbar`, `catch`,
+        `landings`, `discards` and `ssb`, the next year's `next_ssb`, and their relative
+        `ssb_change`. `probability_below` is the risk that next year's spawning biomass is under
+        `limit`. An option that is out of reach has no numbers, and a `note` that says why.
     """
     interim, choices = checked_targets(interim), _usual_options(advice, limit) | dict(options or {})
     checked_targets(list(choices.values()))

@@ -18,11 +18,19 @@ from jaxda.diagnostics.refits import converged
 
 
 def influence(fit: Fit, targets: Sequence[Target] | None = None) -> pd.DataFrame:
-    """The change in log `ssb` and log `fbar` of the last year, for each log observation.
+    """Measure how much each observation drives the last year's estimates, and the advice.
 
     A value of 0.1 means that an observation 1% higher would raise the result by 0.1%, with the
-    parameters fitted again. `log_sd` is the observation's own error. With `targets`, `catch` is
-    the same for the last catch of `forecast(fit, targets, paths=1)`.
+    parameters fitted again.
+
+    Args:
+        fit: A fit from `assess` that has converged.
+        targets: The targets of a forecast, which add the column `catch`. The default is None.
+
+    Returns:
+        A table with a row for each observation: its `year`, `fleet`, `age` and error `log_sd`, and
+        its influence on the last year's `ssb` and `fbar`. `catch` is its influence on the last
+        catch of `forecast(fit, targets, paths=1)`.
     """
     model_of(converged(fit))
     quantities: tuple[str, ...] = ("ssb", "fbar")

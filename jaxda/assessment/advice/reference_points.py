@@ -27,10 +27,21 @@ _GRID = np.append(0, np.geomspace(1e-3, 5, 100))
 
 
 def reference_points(fit: Result, *, spr: float = 0.35, years: int = _YEARS) -> pd.DataFrame:
-    """Fmax, F0.1, the F that leaves the share `spr` of spawners, and with a curve, MSY.
+    """Estimate the reference points of an assessed stock, from its equilibrium under each F.
 
-    Selectivity and biology are means over the last `years`. The limits lie two standard errors
-    away on the log scale, and cover the uncertainty of selectivity and of the curve.
+    The points are Fmax, F0.1 and the F that leaves the share `spr` of the spawners. With Ricker or
+    Beverton–Holt recruitment, there are Fmsy, Bmsy and MSY too. Yield means landings.
+
+    Args:
+        fit: The fit from `assess`.
+        spr: The spawning biomass per recruit, as a share of that with no fishing. The default is
+            0.35, which gives the point "F35%".
+        years: Selectivity and biology are the means of this many last years. The default is 15.
+
+    Returns:
+        A table with a row for each `point`. `low` and `high` lie two standard errors from the
+        `estimate` on the log scale, and cover the uncertainty of selectivity and of the
+        stock–recruit curve. A point that does not exist is NaN, with a `note` that says why.
     """
     if not 0 < spr < 1:
         raise InputError(f"spr must be a share between 0 and 1, such as 0.35, but is {spr}.")
@@ -50,7 +61,17 @@ def reference_points(fit: Result, *, spr: float = 0.35, years: int = _YEARS) -> 
 
 
 def per_recruit(fit: Result, fbar: Array = None, *, years: int = _YEARS) -> pd.DataFrame:
-    """The landed yield and the spawning biomass that one recruit gives, at each mean F."""
+    """Compute the yield and the spawning biomass that one recruit gives over its life.
+
+    Args:
+        fit: The fit from `assess`.
+        fbar: The mean fishing mortalities to try, per year. The default is 0 to 2 in steps of 0.01.
+        years: Selectivity and biology are the means of this many last years. The default is 15.
+
+    Returns:
+        A table with `fbar`, the landed `yield` and `ssb`, the last two in the units of the weights
+        at age.
+    """
     fbar = np.linspace(0, 2, 201) if fbar is None else np.atleast_1d(np.asarray(fbar, float))
     if not np.all(fbar >= 0):
         raise InputError(f"fbar must be from 0 up, but is {fbar}.")

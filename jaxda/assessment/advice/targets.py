@@ -19,14 +19,23 @@ class OutOfReach(InputError):
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Target:
-    """Give one of `f`, `multiple`, `catch` and `ssb`.
+    """What the median path of a forecast must meet in one year.
 
-    Attributes:
-        f: the mean fishing mortality.
-        trigger: with `f`, the ICES advice rule: below this spawning biomass, F falls in proportion.
-        multiple: of the F of the year before; in the last model year, of its own estimate.
-        catch: in weight.
-        ssb: next year's spawning biomass, with the same F up to that year's spawning.
+    Give exactly one of `f`, `multiple`, `catch` and `ssb`. Each argument defaults to None.
+
+    Args:
+        f: The mean fishing mortality, per year.
+        multiple: A factor on the F of the year before or, in the last model year, on that year's
+            own estimate.
+        catch: The catch in weight, in the units of `summary`.
+        ssb: Next year's spawning biomass, with the same F up to that year's spawning.
+        trigger: With `f`, the spawning biomass of the ICES advice rule, below which F falls in
+            proportion.
+
+    Example:
+        >>> from jaxda.assessment import Target
+        >>> print(Target(f=0.3, trigger=150_000))
+        F = 0.3, less below a biomass of 150,000
     """
 
     f: float | None = None

@@ -40,9 +40,28 @@ def assess_biomass(
     throw: bool = True,
     **options: Any,
 ) -> Fit:
-    """Fit a pandas table by year, with a column `catch` and one for each index.
+    """Fit a surplus production model to catches and indices. It finds its own starting values.
 
-    `depletion` is the first year's share of K. `options` are those of `jaxda.fit`.
+    Args:
+        table: A pandas table with the years as its index or in a column `year`, a column `catch` in
+            weight, and a column for each index. An index of zero or NaN is missing. Only the last
+            catch may be missing.
+        estimator: Where the errors lie. "observation-error" (the default) has exact dynamics and
+            noisy indices, "process-error" has noisy dynamics and one exact index, and "state-space"
+            has noise in both. "equilibrium" takes the stock as settled under each year's effort,
+            and gives MSY but no biomass.
+        growth: "schaefer" (the default), "fox", "pella-tomlinson" or "exponent", as
+            `jaxda.models.Biomass` defines them.
+        depletion: The first year's biomass as a share of K, up to 2, or "free" to estimate it. The
+            default is 1. The process-error and equilibrium estimators read it from the index.
+        bootstrap: The number of bootstrap refits, which the state-space estimator does not take.
+            The default is 0.
+        throw: Whether a failed fit raises and a doubtful one warns. The default is True.
+        **options: Options of `jaxda.fit`: `fixed`, `free`, `bounds`, `priors` and `seed`.
+
+    Returns:
+        The `Fit`, to pass to `biomass_summary`, `msy_points`, `biomass_warnings` and
+        `project_biomass`.
     """
     table = checked(table)
     _check_choices(estimator, growth, table.shape[1] - 1, depletion, bootstrap)

@@ -21,7 +21,17 @@ CANNOT = "The data cannot determine the model"
 
 
 def biomass_summary(fit: Fit) -> pd.DataFrame:
-    """Biomass, and it and fishing pressure relative to MSY, with limits two errors away."""
+    """Tabulate the stock's biomass and its status against MSY, by year.
+
+    Args:
+        fit: The fit from `assess_biomass`.
+
+    Returns:
+        A table with `year`, `biomass`, `b_over_bmsy`, `f_over_fmsy` and the reported `catch`. The
+        three estimates have limits two standard errors away on the log scale, as in `biomass_low`
+        and `biomass_high`. Biomass has the units of the catch, and is NaN for the equilibrium
+        estimator.
+    """
     columns, data = {"year": fit.times}, fit.observations
     for name in ("biomass", "b_over_bmsy", "f_over_fmsy"):
         mean, sd = (part.get(name, np.full(len(data), np.nan)) for part in (fit.mean, fit.sd))
@@ -32,7 +42,17 @@ def biomass_summary(fit: Fit) -> pd.DataFrame:
 
 
 def msy_points(fit: Fit) -> pd.DataFrame:
-    """MSY and, where the estimator knows K, the biomass and harvest rate that give it."""
+    """Estimate the maximum sustainable yield, and the biomass and harvest rate that give it.
+
+    Args:
+        fit: The fit from `assess_biomass`.
+
+    Returns:
+        A table indexed by "MSY", "B_MSY" and "F_MSY", or for the equilibrium estimator by "MSY"
+        alone. It has the `estimate`, the limits `low` and `high` two standard errors away on the
+        log scale, and the standard error `sd`. F_MSY is the share of the biomass that is caught per
+        year.
+    """
     values, sd = fit.estimate(_points)
     limits = with_limits("estimate", values, sd).values()
     names = pd.Index(["MSY", "B_MSY", "F_MSY"][: len(values)], name="quantity")
@@ -42,7 +62,15 @@ def msy_points(fit: Fit) -> pd.DataFrame:
 
 
 def biomass_warnings(fit: Fit) -> list[str]:
-    """The fit's own warnings, after any reason why these data cannot determine the model."""
+    """List the reasons to doubt a biomass fit.
+
+    Args:
+        fit: The fit from `assess_biomass`.
+
+    Returns:
+        A sentence for each reason why these data cannot determine the model, and then the fit's own
+        warnings. The list is empty if there are none.
+    """
     data, reasons = fit.observations, []
     count, needed = int(np.isfinite(data.values).sum()), int(fit.space.free.sum())
     if count < 2 * needed:
@@ -76,9 +104,20 @@ def is_hopeless(fit: Fit) -> bool:
 def project_biomass(
     fit: Fit, catches: Sequence[float], years: int = 10, seed: int = 0
 ) -> pd.DataFrame:
-    """Biomass under each constant catch, from joint draws of the parameters and the last stock.
+    """Project the biomass under constant catches, from 4,000 draws of parameters and stock.
 
-    The last year of the data keeps its own catch, if it has one. Limits hold 95% of the draws.
+    The last year of the data keeps its own catch, if it has one.
+
+    Args:
+        fit: The fit from `assess_biomass`, by any estimator but "equilibrium".
+        catches: The yearly catches to compare, in the units of the data.
+        years: The number of years to project. The default is 10.
+        seed: The seed of the random draws. The default is 0.
+
+    Returns:
+        A table with a row for each `catch` and `year`. `biomass` is the median, and `biomass_low`
+        and `biomass_high` hold 95% of the draws. `p_below_bmsy` is the share of draws below B_MSY,
+        and `p_collapsed` the share that have fallen to 0.1% of K.
     """
     model, data = fit.model, fit.observations
     amounts, years = (

@@ -23,7 +23,15 @@ from jaxda.laplace.method import Laplace
 
 
 def set_up(stock: Stock, settings: Settings | None = None) -> tuple[Assessment, Observations]:
-    """The model at its starting values, and the data in the form that it reads."""
+    """Build the assessment model of a stock and its data, without fitting it.
+
+    Args:
+        stock: The data, as a `Stock`.
+        settings: The form of the model. The default is `default_settings(stock)`.
+
+    Returns:
+        The `Assessment` at its starting values and the log `Observations`, to pass to `jaxda.fit`.
+    """
     if not isinstance(stock, Stock):
         raise InputError(f"stock must be a Stock, such as read_stock gives, not {stock!r}.")
     settings = default_settings(stock) if settings is None else settings
@@ -37,7 +45,17 @@ def set_up(stock: Stock, settings: Settings | None = None) -> tuple[Assessment, 
 
 
 def assess(stock: Stock, settings: Settings | None = None, **options: Any) -> Fit:
-    """Fit the stock by the Laplace approximation. `options` are those of `jaxda.fit`."""
+    """Fit the state-space model by age to a stock, by the Laplace approximation.
+
+    Args:
+        stock: The data, as a `Stock`.
+        settings: The form of the model. The default is `default_settings(stock)`.
+        **options: Options of `jaxda.fit`: `fixed`, `free`, `bounds`, `priors`, `seed` and `throw`.
+
+    Returns:
+        The `Fit`. Its own `summary()` lists the parameters. Pass it to this module's `summary`,
+        `at_age`, `residuals`, `reference_points` or `forecast` for the stock's tables.
+    """
     if "method" in options:
         raise InputError(
             "assess always fits by Laplace. For another method, pass with_first_year_prior(fit) "
@@ -47,7 +65,15 @@ def assess(stock: Stock, settings: Settings | None = None, **options: Any) -> Fi
 
 
 def with_first_year_prior(result: Result, sd: float = 1.0) -> Assessment:
-    """The result's model with a normal prior around its first state, which ensembles need."""
+    """Give a fitted assessment a normal prior on its first year, which ensemble methods need.
+
+    Args:
+        result: The fit from `assess`, whose first estimated state becomes the prior's mean.
+        sd: The prior's standard deviation, for log numbers and log F. The default is 1.
+
+    Returns:
+        The `Assessment` with that prior, to pass to `jaxda.assimilate` with `result.observations`.
+    """
     model = model_of(result)
     first_state = {name: np.array(result.mean[name][0]) for name in model.first_state}
     return dataclasses.replace(model, first_state=first_state, first_sd=sd)

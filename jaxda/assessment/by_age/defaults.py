@@ -7,7 +7,17 @@ from jaxda.assessment.by_age.stock import Stock
 
 
 def default_settings(stock: Stock) -> Settings:
-    """The last two ages share F and catchability, and each fleet has one variance."""
+    """Choose the settings that a stock gets when none are given. They are the same as SAM's.
+
+    The last two ages share F, as do the last two of each fleet their catchability. Each fleet has
+    one variance, and recruitment is a random walk.
+
+    Args:
+        stock: The data, as a `Stock`.
+
+    Returns:
+        The `Settings`, which `replace` and `with_fleet` can change.
+    """
     ages, caught = stock.ages.tolist(), stock.catch.columns[(stock.catch > 0).any()].tolist()
     states = dict(zip(caught, _last_two_shared(len(caught), 0), strict=True))
     fleets, catchabilities = [], 0

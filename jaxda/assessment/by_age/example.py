@@ -22,7 +22,14 @@ _RECRUITS = 200_000.0
 
 
 class SimulatedStock(NamedTuple):
-    """`model` holds the true parameters, and `truth` the true states."""
+    """A simulated stock, with the truth behind it.
+
+    Attributes:
+        stock: The simulated data.
+        settings: The settings under which they were simulated.
+        model: The model, with the true parameters.
+        truth: The simulation, with the true states.
+    """
 
     stock: Stock
     settings: Settings
@@ -38,9 +45,21 @@ def simulated_stock(
     indices: Sequence[Follows] = (),
     **changes: Any,
 ) -> SimulatedStock:
-    """Catches and two surveys, with an effort fleet and biomass `indices` if asked for.
+    """Simulate a stock like a northern cod, with catches at ages 1–7 and two surveys.
 
-    Recruits vary around a constant. `changes` replace any of the stock's settings.
+    Numbers are in thousands and biomass is in tonnes. Recruits vary around a constant.
+
+    Args:
+        seed: The seed of the simulation. The default is 0.
+        years: The number of years, which end in 2024. The last has no catch. The default is 40.
+        effort_fleet: Whether to add a fishing fleet with known effort. The default is False.
+        indices: What each added biomass index follows, such as `["ssb"]`; see `FleetSettings`. The
+            default is none.
+        **changes: New values for any arguments of `Settings`, such as `recruitment="ricker"`.
+
+    Returns:
+        A named tuple of the `stock` and its `settings`, to pass to `assess`, the `model` with the
+        true parameters, and the `truth` with the true states.
     """
     stock = _layout(np.arange(_LAST_YEAR - years, _LAST_YEAR) + 1, effort_fleet, indices)
     settings = default_settings(stock).replace(

@@ -29,10 +29,42 @@ SERIES = ("ssb", "fbar", "recruitment", "catch", "tsb")
 
 
 class Assessment(Model):
-    """The state is `log_recruits`, `log_survivors` at the older ages, and `log_f`.
+    """The state-space assessment model by age (Nielsen 2011), with the options of SAM.
 
-    `set_up` builds it from a stock. A parameter that the settings do not call for is None.
-    The first state has a flat prior, or with `first_sd` a normal one around `first_state`.
+    `set_up` builds it from a stock, and `assess` also fits it. The state is `log_recruits`,
+    `log_survivors` at the older ages, and `log_f`. Each argument after `first_state` defaults to
+    None, and stays so if the settings do not call for it. A parameter that the settings share out
+    in groups has one value for each group.
+
+    Args:
+        ages: The stock's ages.
+        sources: The name, kind, ages and timing of each fleet, as in `Stock.sources`.
+        settings: The form of the model.
+        first_state: A dictionary of the three parts of the state in the first year.
+        first_sd: The standard deviation of a normal prior around `first_state`, held fixed in a
+            fit. With None the prior is flat.
+        catchability: The factor from the stock to an index, or from effort to fishing mortality.
+        power: The power of the stock that an index follows.
+        f_sd: The standard deviation of the yearly steps of log F.
+        f_correlation: The correlation of those steps between neighbouring states of F.
+        f_persistence: For the "separable" process, the autoregressive coefficients of the
+            deviations of log F and of its mean.
+        f_intercept: For that process, the intercepts of all deviations but the last, and of the
+            mean.
+        n_sd: The standard deviation of the noise on log recruits and log survivors.
+        recruitment_level: For "constant" recruitment, the median number of recruits in each period.
+        recruits_per_spawner: The slope of the stock–recruit curve at zero, in recruits per unit of
+            spawning biomass.
+        density_dependence: That curve's density dependence, per unit of spawning biomass.
+        observation_sd: The standard deviation of a log observation. With a variance link it is
+            instead the factor in the relation below.
+        variance_link: The exponent in variance = observation_sd × prediction ** (variance_link +
+            1), on the natural scale.
+        age_distance: For "ar" errors, the distance d between neighbouring ages, whose correlation
+            is 0.5 ** d.
+        age_coupling: For "unstructured" errors, the entries below the diagonal of the correlation's
+            Cholesky factor, before its rows are scaled to length 1.
+        catch_scale: The model's catch over the reported one, in the years of `scaled_catch`.
     """
 
     ages: tuple[int, ...] = eqx.field(static=True)
@@ -92,6 +124,7 @@ class Assessment(Model):
         }
 
     def totals(self, year: Population) -> dict[str, Array]:
+        """The year's spawning biomass, mean F, recruits, catch in weight and total biomass."""
         return {
             "ssb": year.spawning_biomass.sum(),
             "fbar": self.fbar(year.fishing),
@@ -101,6 +134,7 @@ class Assessment(Model):
         }
 
     def population(self, state: State, biology: Mapping[str, Array]) -> Population:
+        """The numbers and mortality at age that a state gives under one year's biology."""
         design = self.design
         fishing = design.f_states.matrix @ jnp.exp(state["log_f"])
         if design.effort_fleets:
@@ -110,6 +144,7 @@ class Assessment(Model):
         return Population(log_numbers, fishing * biology["f_multiplier"], biology)
 
     def fbar(self, fishing: Array) -> Array:
+        """The mean of the fishing mortality over the settings' `fbar_ages`."""
         first, last = (age - self.ages[0] for age in self.settings.fbar_ages)
         return fishing[..., first : last + 1].mean(axis=-1)
 
@@ -227,6 +262,7 @@ class Assessment(Model):
         return self.log_recruits_from(spawners)
 
     def log_recruits_from(self, spawners: Array) -> Array:
+        """The stock–recruit curve: the expected log recruits from a spawning biomass."""
         crowding = self.density_dependence * spawners
         loss = crowding if self.settings.recruitment == "ricker" else jnp.log1p(crowding)
         return jnp.log(self.recruits_per_spawner * spawners) - loss

@@ -15,9 +15,17 @@ _LEVEL = 0.05
 
 
 def residuals(fit: Result) -> pd.DataFrame:
-    """One-step residuals in the order year, fleet, age, under the vague priors that SAM uses.
+    """Compute the one-step residuals, which under a correct model are independent and N(0, 1).
 
-    Those of the first two years mostly measure these priors.
+    Each observation is predicted from those before it, in the order year, fleet, age, under the
+    vague priors that SAM uses. The residuals of the first two years mostly measure these priors.
+
+    Args:
+        fit: The fit from `assess`.
+
+    Returns:
+        A table with a row for each observation: its `year`, `fleet`, `age` and `residual`. A
+        biomass index has age −1.
     """
     model_of(fit)
     data = fit.observations
@@ -31,9 +39,16 @@ def residuals(fit: Result) -> pd.DataFrame:
 
 
 def process_residuals(fit: Result, *, seed: int = 0) -> pd.DataFrame:
-    """The standardised noise in `numbers` and in `fishing_mortality`, from one joint draw.
+    """Compute the standardised process noise, from one joint draw of the estimated states.
 
-    A state of F is listed under its youngest age.
+    Args:
+        fit: The fit from `assess`.
+        seed: The seed of the draw. The default is 0.
+
+    Returns:
+        A table with `year`, `process`, `age` and `residual`, from the second year on. The process
+        is "numbers" or "fishing_mortality". Ages that share a state of F are listed under the
+        youngest.
     """
     design, found = model_of(fit).design, diagnostics.process_residuals(fit, seed=seed)
     numbers = np.column_stack([found["log_recruits"], found["log_survivors"]])
@@ -48,11 +63,16 @@ def process_residuals(fit: Result, *, seed: int = 0) -> pd.DataFrame:
 
 
 def residual_patterns(table: pd.DataFrame) -> pd.DataFrame:
-    """For each fleet, five statistics of the one-step residuals after the first two years.
+    """Test each fleet's one-step residuals for patterns, leaving out the first two years.
 
-    They are the mean, the root mean square, and the correlation with the year before, with the
-    age below and along the cohort. `patterns` names those that a correct model would not give.
-    The chance of any false alarm in the whole table is at most 5%.
+    Args:
+        table: The table from `residuals`.
+
+    Returns:
+        A table with a row for each `fleet`. It has the `count` of residuals, their `mean`, their
+        root mean square `rms`, and their correlation with the year before (`r_year`), with the age
+        below (`r_age`) and along the cohort (`r_cohort`). `patterns` says in words what a correct
+        model would not give. The chance of any false alarm in the whole table is at most 5%.
     """
     from scipy.special import ndtr
 

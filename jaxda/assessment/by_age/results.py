@@ -17,7 +17,17 @@ from jaxda.core.runtime.errors import InputError
 
 
 def summary(result: Result) -> pd.DataFrame:
-    """A row for each year. The limits lie two standard errors away on the log scale."""
+    """Tabulate an assessed stock by year.
+
+    Args:
+        result: The fit from `assess`, or another result of an `Assessment`.
+
+    Returns:
+        A table with `year`, the spawning biomass `ssb`, the mean fishing mortality `fbar`,
+        `recruitment` in numbers, `catch` in weight and the total biomass `tsb`. Each has limits two
+        standard errors away on the log scale, as in `ssb_low` and `ssb_high`. Biomass has the units
+        of the catch numbers times the weights: thousands and kilograms give tonnes.
+    """
     model_of(result)
     columns = {"year": result.times}
     for k, name in enumerate(SERIES):
@@ -27,7 +37,16 @@ def summary(result: Result) -> pd.DataFrame:
 
 
 def at_age(result: Result) -> pd.DataFrame:
-    """Numbers and fishing mortality, with a row for each year and age."""
+    """Tabulate an assessed stock by year and age.
+
+    Args:
+        result: The fit from `assess`, or another result of an `Assessment`.
+
+    Returns:
+        A table with `year`, `age`, the `numbers` at the start of the year in the units of the
+        catch, and the `fishing_mortality` per year. Both have limits two standard errors away on
+        the log scale, as in `numbers_low` and `numbers_high`.
+    """
     years, ages = np.meshgrid(result.times, model_of(result).ages, indexing="ij")
     columns = {"year": years, "age": ages}
     mean, sd = (
@@ -40,9 +59,15 @@ def at_age(result: Result) -> pd.DataFrame:
 
 
 def fitted(result: Result) -> pd.DataFrame:
-    """Each observation beside its fit. `residual` is their log ratio over the error's sd.
+    """Tabulate each observation beside the value that the assessment fits to it.
 
-    These residuals are not independent, since the fit has seen the observations.
+    Args:
+        result: The fit from `assess`, or another result of an `Assessment`.
+
+    Returns:
+        A table with `year`, `fleet`, `age`, `observed`, `fitted`, the error `log_sd`, and
+        `residual`, which is log(observed / fitted) / log_sd. These residuals are not independent,
+        since the fit has seen the observations. Those of `residuals` are.
     """
     sd, data, logs = error_sd(result), result.observations, result.mean["log_fitted"]
     columns = {"observed": from_log(data.values), "fitted": np.exp(logs), "log_sd": sd}

@@ -38,18 +38,26 @@ def _setting(**options: Any) -> Any:
 
 
 class FleetSettings(eqx.Module):
-    """Groups have an entry for each of the fleet's own ages, and are numbered across all fleets.
+    """How one fleet is modelled. Change it with `Settings.with_fleet`.
 
-    Attributes:
-        catchability, power: the survey predicts `catchability × numbers ** power`.
-        variance: the observation errors.
-        variance_link: where the variance changes with the predicted value.
-        plus_group: whether the fleet's last age holds all older fish. The catch's decides it
-            for the stock.
-        correlation: between ages within a year.
-        distances: for "ar", a group for each gap between neighbouring ages.
-        follows: what a biomass index is proportional to. The two totals have no catchability,
-            and take their variance from the catch at age.
+    Groups have an entry for each of the fleet's own ages. Ages with the same number share a
+    parameter, also across fleets, and None means no parameter.
+
+    Args:
+        name: The fleet's name, which for the catch is "catch".
+        catchability: The groups of catchability. A survey with none measures the stock itself.
+        power: The groups of the power in `catchability × numbers ** power`. None acts as 1.
+        variance: The groups of the observation error.
+        variance_link: The groups in which the variance changes with the predicted value.
+        plus_group: Whether the fleet's last age holds all older fish. The catch's decides it for
+            the stock. The default is False.
+        correlation: How errors are correlated between the ages of a year: "independent" (the
+            default), "ar" for less with distance, or "unstructured".
+        distances: For "ar", a group for each gap between neighbouring ages. The default is empty.
+        follows: What a biomass index is proportional to: "ssb", "biomass", "fishable biomass",
+            "numbers", "catch", "total catch" or "total landings". The last two have no
+            catchability, and take their variance from the catch at age. Other fleets have the
+            default, None.
     """
 
     name: str
@@ -64,17 +72,40 @@ class FleetSettings(eqx.Module):
 
 
 class Settings(eqx.Module):
-    """Start from `default_settings(stock)`, and change it with `replace` and `with_fleet`.
+    """The form of an assessment model: which ages share parameters, and how the stock changes.
 
-    Attributes:
-        f_states: the fishing mortality state of each age, or None if it is not fished.
-        f_variance: the steps of log F, by age. A state takes that of its youngest age.
-        f_process: how those steps are correlated between states.
-        n_variance: the noise on recruits, which comes first, and on the survivors of each age.
-        recruitment_breaks: for "constant", the years after which the level changes.
-        scaled_catch: pairs of a year and groups by age, whose catch is off by a fitted factor.
-        fbar_ages: the first and last age of the mean F.
-        fleets: the catch first, then the stock's fleets.
+    Start from `default_settings(stock)`, and change it with `replace` and `with_fleet`. Groups have
+    an entry for each of the stock's ages. Ages with the same number share a parameter, and None
+    means no parameter.
+
+    Args:
+        f_states: The groups of ages that share a fishing mortality. None marks an unfished age.
+        f_variance: The groups of the variance of the steps in log F. A state of F takes that of its
+            youngest age.
+        n_variance: The groups of the variance of the noise on recruits, which comes first, and on
+            the survivors at each older age.
+        fbar_ages: The first and last age of the mean F.
+        fleets: The `FleetSettings` of the catch, and then of the stock's fleets.
+        f_process: How the steps of log F are correlated between states: "ar" (the default) for less
+            with distance, "common" for all alike, or "independent". With "separable", the mean of
+            log F and the deviations from it are autoregressive.
+        recruitment: What recruits vary around: "random walk" (the default), "ricker",
+            "beverton-holt" or "constant".
+        recruitment_breaks: For "constant", the years after which the level changes. The default is
+            none.
+        scaled_catch: Pairs of a year and groups by age, whose catch is off by a fitted factor. The
+            default is none.
+
+    Example:
+        >>> from jaxda.assessment import Stock, default_settings
+        >>> import pandas as pd
+        >>> catch = pd.DataFrame(100.0, index=range(2020, 2025), columns=[1, 2, 3])
+        >>> stock = Stock(
+        ...     catch=catch, natural_mortality=0.2, maturity=1, stock_weight=1, catch_weight=1
+        ... )
+        >>> settings = default_settings(stock).with_fleet("catch", variance=[0, 1, 1])
+        >>> settings.f_states, settings.fleets[0].variance
+        ((0, 1, 1), (0, 1, 1))
     """
 
     f_states: Groups = _setting()
@@ -88,9 +119,26 @@ class Settings(eqx.Module):
     scaled_catch: tuple[tuple[int, Groups], ...] = _setting(default=())
 
     def replace(self, **changes: Any) -> "Settings":
+        """Change some of the settings.
+
+        Args:
+            **changes: New values for any arguments of `Settings`, such as `recruitment="ricker"`.
+
+        Returns:
+            A changed copy. The original stays as it is.
+        """
         return _replace(self, changes)
 
     def with_fleet(self, name: str, **changes: Any) -> "Settings":
+        """Change some of the settings of one fleet.
+
+        Args:
+            name: The fleet's name, which for the catch is "catch".
+            **changes: New values for arguments of `FleetSettings`, such as `variance=[0, 1, 1]`.
+
+        Returns:
+            A changed copy of the whole settings. The original stays as it is.
+        """
         names = [fleet.name for fleet in self.fleets]
         if name not in names:
             raise InputError(f'There is no fleet "{name}"; the fleets are {names}.')

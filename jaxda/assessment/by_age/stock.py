@@ -38,10 +38,12 @@ class Fleet:
     """A survey at age, a biomass index, or a fishing fleet whose effort is known.
 
     Args:
-        values: a table of years by ages, or for a biomass index a series by year.
-        time: when in the year a survey takes place, from 0 to 1.
-        effort: a series by year. With it, `values` are the fleet's catch in numbers, which
-            must not be part of the stock's `catch` too.
+        name: The name in settings and results. It must be unique, and not "catch".
+        values: A pandas table of years by ages or, for a biomass index, a series by year, in any
+            units. Zero, negative and NaN values are missing.
+        time: When in the year a survey takes place, from 0 to 1. The default is 0.
+        effort: A series by year, in any units. With it, `values` are the fleet's catch in numbers,
+            which must not be part of the stock's `catch` too. The default is None.
     """
 
     name: str
@@ -81,10 +83,43 @@ class Fleet:
 
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
 class Stock:
-    """Tables with a row for each year and a column for each age.
+    """The data of one stock, as pandas tables with a row for each year and a column for each age.
 
-    Among catches and indices, zero, negative and NaN values are missing. Any other table may be
-    one number, or one for each age. Weights of landings and discards default to the catch's.
+    Any table but `catch` may also be one number, or one for each age. Each becomes a full table,
+    under the same name. Biomass comes out in the units of the catch times those of the weights:
+    thousands and kilograms give tonnes.
+
+    Args:
+        catch: The catch in numbers. Zero, negative and NaN values are missing.
+        fleets: The surveys, biomass indices and effort fleets, each a `Fleet`. The default is none.
+        natural_mortality: The rate per year.
+        maturity: The share of the fish that are mature.
+        stock_weight: The mean weight of a fish in the stock.
+        catch_weight: The mean weight of a fish in the catch.
+        landing_weight: The mean weight of a landed fish. The default is `catch_weight`.
+        discard_weight: The mean weight of a discarded fish. The default is `catch_weight`.
+        landed_fraction: The share of the catch in numbers that is landed. The default is 1.
+        f_before_spawning: The share of the year's fishing mortality that comes before spawning. The
+            default is 0.
+        m_before_spawning: The same share of the natural mortality. The default is 0.
+        name: The stock's name in reports. The default is "the stock".
+        notes: Remarks on the data, such as those from reading its files. The default is none.
+
+    Example:
+        >>> import pandas as pd
+        >>> from jaxda.assessment import Fleet, Stock
+        >>> catch = pd.DataFrame({1: [90, 70, 80], 2: [40, 50, 30]}, index=[2021, 2022, 2023])
+        >>> survey = pd.DataFrame({1: [5.1, 6.3, 4.8]}, index=[2022, 2023, 2024])
+        >>> stock = Stock(
+        ...     catch=catch,
+        ...     fleets=[Fleet("Spring survey", survey, time=0.25)],
+        ...     natural_mortality=0.2,
+        ...     maturity=[0.1, 0.9],
+        ...     stock_weight=[0.4, 1.2],
+        ...     catch_weight=[0.5, 1.3],
+        ... )
+        >>> print(stock.years, stock.ages)
+        [2021 2022 2023 2024] [1 2]
     """
 
     catch: Any
@@ -119,6 +154,7 @@ class Stock:
 
     @property
     def sources(self) -> tuple[Source, ...]:
+        """The name, kind, ages and timing of the catch and of each fleet."""
         catch = Source(CATCH, "catch", tuple(self.catch.columns.tolist()), 0.0)
         return (catch, *(fleet.source for fleet in self.fleets))
 

@@ -21,7 +21,14 @@ from jaxda.models.food_web.terms import Term
 
 
 class FoodWebProblem(NamedTuple):
-    """A model with its data and priors. `fixed` are the parameters of other species' equations."""
+    """A food web with its data and priors, as `set_up_food_web` returns it.
+
+    Attributes:
+        model: The `FoodWeb`, with each parameter at the centre of its prior.
+        data: The observed biomass, with the catch, inflow and other stocks as inputs.
+        priors: The prior of each parameter, by name.
+        fixed: The parameters that belong to other species' equations, and are not estimated.
+    """
 
     model: FoodWeb
     data: Observations
@@ -29,6 +36,16 @@ class FoodWebProblem(NamedTuple):
     fixed: list[str]
 
     def fit(self, method: Method, **options: Any) -> Fit:
+        """Estimate the parameters and the biomass.
+
+        Args:
+            method: An ensemble method, such as `jaxda.EnKF(members=500)`.
+            **options: Options of `jaxda.fit`, such as `seed` and `throw`, but not `priors` or
+                `fixed`.
+
+        Returns:
+            The fit, which `food_web_tables` tabulates.
+        """
         priors = {f"c[{name}]": prior for name, prior in self.priors.items()}
         fixed = [f"c[{name}]" for name in self.fixed]
         return fit(self.model, self.data, method, priors=priors, fixed=fixed, **options)
@@ -36,7 +53,18 @@ class FoodWebProblem(NamedTuple):
     def search(
         self, method: Method, name: str, centres: Sequence[float], seed: int = 0
     ) -> pd.DataFrame:
-        """Fit once for each centre of one parameter's prior, as one batch with the same draws."""
+        """Fit once for each centre of one parameter's prior, as one batch with the same draws.
+
+        Args:
+            method: An ensemble method, such as `jaxda.EnKF(members=500)`.
+            name: The parameter whose prior is moved.
+            centres: The centres to try, above zero and in the parameter's own units.
+            seed: The seed of the random draws. The default is 0.
+
+        Returns:
+            A table with a row for each `centre`. It has `converged`, the scores of
+            `food_web_tables`, and the logarithm of each estimated parameter.
+        """
         if name not in self.priors or not np.all(np.asarray(centres) > 0):
             raise InputError(f"search needs one of {list(self.priors)} and positive centres.")
 
@@ -65,13 +93,24 @@ def set_up_food_web(
     cv: Any = 0.3,
     **settings: Any,
 ) -> FoodWebProblem:
-    """Tables have a row for each year and a column for each species.
+    """Build a `FoodWeb` model with its data from tables of years by species.
 
     Args:
-        priors: one for each parameter that the terms name.
-        species: those to estimate. The others are controls, taken from the data.
-        cv: the relative error of the biomass: one number, or a table like it.
-        settings: any other fields of `FoodWeb`.
+        terms: The `Growth`, `Predation` and `Inflow` terms of the equations.
+        priors: A `jaxda.Prior` for each parameter that the terms name.
+        biomass: The observed biomass in consecutive years, above zero or NaN. The first year must
+            have no gap.
+        catch: Each year's catch, in the units of the biomass. A species with no column has none,
+            which is the default for all.
+        inflow: The yearly series that `Inflow` terms scale. The default is zero.
+        species: The species to estimate, by default all. The biomass of the others is taken from
+            the data.
+        cv: The relative error of the biomass, as one number or a table like it. The default is 0.3.
+        **settings: Any other arguments of `FoodWeb`, such as `noise`.
+
+    Returns:
+        An object with the `model`, `data` and `priors`. Its `fit(method)` estimates the parameters,
+        and its `search(method, name, centres)` tries several priors for one.
     """
     states = list(biomass.columns if species is None else species)
     terms = [term for term in terms if set(term.roles()) & set(states)]
@@ -128,7 +167,15 @@ def set_up_food_web(
 
 
 def posterior_as_prior(*fits: Fit) -> dict[str, Prior]:
-    """The estimates of earlier stages, to start a later one from."""
+    """Turn the estimates of earlier food web fits into priors for a later one.
+
+    Args:
+        *fits: Fits of food webs. Where several estimate a parameter, the last one counts.
+
+    Returns:
+        A `Prior` for each estimated parameter, by name, with the estimate as its centre and the
+        relative standard error as its `sd`.
+    """
     return {
         row.parameter[2:-1]: Prior(row.estimate, row.sd / row.estimate)
         for one in fits

@@ -13,9 +13,30 @@ from jaxda.models.food_web.model import FoodWeb
 
 
 def food_web_tables(fit: Fit) -> dict[str, pd.DataFrame]:
-    """`summary` by year and species, `estimates`, their `parameter_path`, `noise` and `scores`.
+    """Tabulate a food web's fit with the measures of Kvamsdal and Sandal (2014).
 
-    `gain` is the weight that an analysis gave a species' own observation.
+    Args:
+        fit: A fit of a `FoodWeb` by an ensemble filter or smoother.
+
+    Returns:
+        A dictionary of five tables.
+
+        "summary" has, by `year` and `species`, the `biomass`, `biomass_sd`, `observed`,
+        `observed_sd`, the count of `negative_members`, and the `gain`: the weight that the analysis
+        gave the species' own observation.
+
+        "estimates" has, by `parameter`, the estimate `c`, its logarithm `alpha` with `alpha_sd`,
+        the limits `c_low` and `c_high` one standard error away, and the `contraction`: the final
+        standard deviation over the prior's.
+
+        "parameter_path" has `alpha` and `alpha_sd` by `year` and `parameter`, from the data up to
+        that year.
+
+        "noise" has, by `species` and `other_species`, the Cholesky factor of the relative analysis
+        covariance: its mean over the years, `noise`, and its `sd_over_time`.
+
+        "scores" has the `value` of each `score`: the BIC, and each species' normalised root mean
+        squared innovation (RMSI).
     """
     model: Any = fit.model
     members = _members(fit)

@@ -30,11 +30,35 @@ class CohortState(NamedTuple):
 class Cohort(Model):
     """Numbers at age under a fishing mortality that drifts, observed through the catch.
 
-    Log F is a selectivity by age plus an overall effort. The oldest ages share the last
-    selectivity. All noise is relative: it multiplies a value by `1 + cv z`.
+    This is Gudmundsson's model as Grønnevik and Evensen (2001) ran it with ensembles.
+    `cohort_from_catches` builds it from a table of catches. Log F is a selectivity by age plus an
+    overall effort. All noise is relative: it multiplies a value by `1 + cv z`, where z is standard
+    normal. A fit holds `natural_mortality` and all that describes the first year fixed, unless they
+    are freed.
 
-    Two optional inputs describe unusual years: `immigration`, the numbers at age that arrive,
-    and `noise_factor`, which multiplies `state_cv` for the numbers.
+    Two optional inputs describe unusual years: `immigration`, the numbers at age that arrive, and
+    `noise_factor`, which multiplies `state_cv` for the numbers.
+
+    Args:
+        first_numbers: The first year's numbers at each age, in the units of the catch.
+        first_log_f: The logarithm of the first year's fishing mortality at each age.
+        first_selectivity: The first year's selectivity on the log scale, youngest first. If it has
+            fewer values than there are ages, the oldest ages share the last.
+        first_effort: The first year's effort, on the log scale.
+        recruitment: The mean number of fish at the first age.
+        natural_mortality: The rate per year, as one value or one for each age. The default is 0.2.
+        trend: The yearly change in the level of the effort. The default is 0.
+        first_numbers_cv: The relative error of `first_numbers`. The default is 0.5.
+        first_mortality_cv: The relative error of the first log F, selectivity and effort. The
+            default is √0.025.
+        recruitment_cv: The relative variation of the recruits. The default is 0.5.
+        mortality_cv: The relative yearly drift of effort, selectivity and log F. The default is
+            0.04.
+        state_cv: The further relative noise on the whole state each year. The default is 0.1.
+        catch_cv: The relative error of catches that bring no error of their own. The default is
+            0.1.
+        first_age: The youngest age in years, which labels the results. The default is 0.
+        plus_group: Whether the last age holds all older fish. The default is False.
     """
 
     first_numbers: Array = positive(fixed=True)

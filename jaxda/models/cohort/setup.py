@@ -20,9 +20,19 @@ class BackCalculation(NamedTuple):
 def catch_observations(
     catches: Any, years: Any = None, *, cv: float = 0.1, inputs: Any = None
 ) -> Observations:
-    """Catches (years by ages) with an error of `cv` times each value.
+    """Turn catches at age into the observations of a `Cohort` model, with relative errors.
 
-    A zero would then be known exactly, so it takes the error of the smallest catch at its age.
+    Args:
+        catches: The catch in numbers, with a row for each year and a column for each age. NaN marks
+            a missing value.
+        years: The year of each row. The default, None, leaves the times to `jaxda.Observations`.
+        cv: The standard deviation of each catch, as a share of it. The default is 0.1. A zero would
+            then be known exactly, so it takes the error of the smallest catch at its age.
+        inputs: A dictionary with `immigration` or `noise_factor` by year, as `Cohort` describes
+            them. The default is None.
+
+    Returns:
+        The catches as `Observations`, each with its standard deviation.
     """
     if not 0 < cv < np.inf:
         raise InputError(f"The catch's cv must be positive, but is {cv:g}.")
@@ -74,10 +84,30 @@ def cohort_from_catches(
     first_f: Any = None,
     **settings: Any,
 ) -> Cohort:
-    """A cohort model whose first year and mean recruitment come from a back-calculation.
+    """Build a `Cohort` model whose first year and mean recruitment come from the catches.
 
-    `selectivity_ages` is how many selectivities there are; by default the last two ages share
-    one. `first_f`, and any field of `Cohort` in `settings`, override what is calculated.
+    Those values are back-calculated by Pope's cohort analysis.
+
+    Args:
+        catches: The catch in numbers, with a row for each year and a column for each age. NaN marks
+            a missing value.
+        first_age: The age of the first column, in years. The default is 0.
+        natural_mortality: The rate per year, as one value or one for each age. The default is 0.2.
+        terminal_f: The fishing mortality per year that the back-calculation assumes in the last
+            year and at the oldest ages. The default is 0.5.
+        plus_group: Whether the last age holds all older fish. The default is False.
+        selectivity_ages: The number of selectivities. By default the last two ages share one.
+        first_f: The first year's fishing mortality at each age. By default it is back-calculated.
+        **settings: Any other arguments of `Cohort`. They replace what is calculated.
+
+    Returns:
+        The model, to be run on `catch_observations(catches)`.
+
+    Example:
+        >>> from jaxda.models import cohort_from_catches
+        >>> model = cohort_from_catches([[100, 80, 40], [120, 70, 45]], first_age=3)
+        >>> model.axes()["numbers"]
+        {'age': [3, 4, 5]}
     """
     start = back_calculate(catches, natural_mortality, terminal_f, plus_group)
     ages = start.numbers.shape[1]

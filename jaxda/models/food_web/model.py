@@ -18,17 +18,33 @@ FLOOR = 1e-3
 
 
 class FoodWeb(ContinuousModel):
-    """The state is `stock`, by species, and `biomass` is that with a floor.
+    """The biomass of species that grow, eat each other and are fished, in continuous time.
 
-    `set_up_food_web` builds the model from tables.
+    `jaxda.assessment.set_up_food_web` builds the model from tables. The state is `stock`, by
+    species, and the derived `biomass` is that with a floor of 0.1% of `size`. The inputs `catch`,
+    `inflow` and `stocks` hold for the year that leads up to each time. A fit estimates only `c`,
+    unless more is freed.
 
-    The inputs `catch`, `inflow` and `stocks` hold for the year that leads up to each time.
-
-    Attributes:
-        known: species whose biomass is not estimated, but taken from the input `stocks`.
-        c: the parameters that the terms name, in the order of `names`.
-        noise: relative to each species' biomass, or if `white` to its typical `size`.
-        catch_excess: the true catch is uniform from the reported one to this share more.
+    Args:
+        species: The names of the species whose biomass is estimated.
+        terms: The `Growth`, `Predation` and `Inflow` terms of their equations.
+        names: The names of the parameters that the terms use.
+        c: The values of those parameters, in the order of `names`.
+        first: The mean of each species' first biomass, in the units of the catch.
+        size: Each species' typical biomass, in the same units.
+        noise: The standard deviation of a year's process noise, as a share of the biomass. The
+            default is 0.125.
+        observation_cv: The relative error of the first biomass, and of observations that bring no
+            error of their own. The default is 0.3.
+        catch_excess: The true catch is uniform from the reported one to this share more. The
+            default is 0.2.
+        inflow_cv: The relative error of the input `inflow`. The default is 0.05.
+        stocks_cv: The relative error of the input `stocks`. The default is 0.1.
+        known: The species whose biomass is not estimated, but taken from the input `stocks`. The
+            default is none.
+        white: Whether `noise` is a share of `size`, and so does not grow with the stock. The
+            default is False.
+        substeps: The number of steps between two observations. The default is 12.
     """
 
     species: tuple[str, ...] = eqx.field(static=True)
@@ -125,7 +141,24 @@ class FoodWeb(ContinuousModel):
 
 
 class TwoSpecies(ContinuousModel):
-    """The paper's twin experiment, equation 11, in Euler–Maruyama steps with a floor of 0.001."""
+    """A predator x₁ and its prey x₂: equation 11 of Kvamsdal and Sandal (2014), without units.
+
+    The rates of change are x₁ (p1 − p2 x₁) + q1 x₁ x₂ and x₂ (p3 − p4 x₂) − q1 x₁ x₂. Both species
+    start around 1, are observed, and have a floor of 0.001. A fit estimates `p1`, `p3` and `q1`,
+    unless more is freed.
+
+    Args:
+        p1: The predator's growth rate. The default is 0.5.
+        p3: The prey's growth rate. The default is 1.5.
+        q1: The rate of predation. The default is 0.5.
+        p2: The predator's density dependence. The default is 0.5.
+        p4: The prey's density dependence. The default is 1.
+        noise_sd: The standard deviation of the process noise over one unit of time. The default is
+            0.2.
+        observation_sd: The standard deviation of an observation's error. The default is 0.2.
+        first_sd: The standard deviation of the first state. The default is 0.2.
+        substeps: The number of Euler–Maruyama steps between two observations. The default is 10.
+    """
 
     p1: Array = positive(0.5)
     p3: Array = positive(1.5)

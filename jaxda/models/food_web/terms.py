@@ -14,7 +14,15 @@ Flows: TypeAlias = Iterator[tuple[str, Array, Array]]
 
 
 class Growth(NamedTuple):
-    """rate × x^power × (1 − (x + competitors) / capacity). Power 2 is the modified logistic."""
+    """Logistic growth in a food web: rate × x^power × (1 − (x + competitors) / capacity).
+
+    Args:
+        species: The name of the species, whose biomass is x.
+        rate: The name of the parameter for the growth rate, which is per year if `power` is 1.
+        capacity: The name of the parameter for the carrying capacity, in units of biomass.
+        power: The default, 1, gives the logistic, and 2 gives the modified logistic.
+        competitors: The names of other species that share the capacity. The default is none.
+    """
 
     species: str
     rate: str
@@ -42,9 +50,16 @@ class Growth(NamedTuple):
 
 
 class Predation(NamedTuple):
-    """The prey loses rate × predator × prey, and the predator gains `conversion` times that.
+    """A link in a food web: the prey loses rate × predator × prey, and the predator gains.
 
-    If the predator prefers another species, that is weakened by prey / (prey + preferred).
+    Args:
+        predator: The name of the species that eats.
+        prey: The name of the species that is eaten.
+        rate: The name of the parameter for the share of the prey that one unit of predator biomass
+            eats per year.
+        conversion: The name of the parameter for the predator's gain per unit of prey eaten.
+        preferred: The name of a prey that the predator prefers, which weakens the link by the
+            factor prey / (prey + preferred). The default is None.
     """
 
     predator: str
@@ -70,7 +85,14 @@ class Predation(NamedTuple):
 
 
 class Inflow(NamedTuple):
-    """scale × the species' inflow in the data, or × the state called `source`."""
+    """Biomass that enters a species of a food web from outside, such as its recruits.
+
+    Args:
+        species: The name of the species that gains.
+        scale: The name of the parameter for the yearly gain per unit of the source.
+        source: The name of the species whose biomass is the source. With the default, None, the
+            source is this species' column in the data's `inflow`.
+    """
 
     species: str
     scale: str

@@ -29,21 +29,37 @@ class IndexSeries(NamedTuple):
 
 
 class Recruitment(Model):
-    """The state r is each cohort's log size, scaled to what it would be at the last age.
+    """Gudmundsson's (2004) model of young fish, seen by surveys and later in a stock estimate.
 
-    The parameters have the paper's names, and None leaves one out. A log index is
-    `Q + φ (r − reference)` with `φ = phi + theta × (age − first age)`; the paper's Q has no
-    reference. `set_up_recruitment` builds the model from tables.
+    `set_up_recruitment` builds it from tables. The state r is each cohort's log size, scaled to
+    what it would be at the last age. A log index is `Q + φ (r − reference)` with `φ = phi + theta ×
+    (age − first age)`; the paper's Q has no reference. The parameters have the paper's names, and
+    each `sigma` is a standard deviation on the log scale. The default is None, which leaves a
+    parameter out, unless another is given below. The first five arguments are required.
 
-    Attributes:
-        r0, first_cohorts: the mean r of a new cohort, and r in the year before the data.
-        gamma: stock-dependent mortality.
-        sigma_delta1, sigma_delta: the noise on a new cohort, and on the older ones.
-        sigma_kappa_delta, sigma_kappa: joint errors in mortality, and in each survey.
-        rho_delta, rho_kappa: these make the joint errors' correlation fall with the age gap.
-        rho_surveys: the correlation between the joint errors of two surveys.
-        sigma_epsilon, sigma_n: the errors of the indices, and of the stock estimates.
-        last_sigma_n: the input `recency`, from 0 to 1, moves `sigma_n` towards this.
+    Args:
+        ages: The ages, from the youngest in a survey to that of the stock estimate.
+        series: An `IndexSeries` for each survey and age, in the order of the data's columns.
+        reference: A typical r, held fixed in a fit.
+        r0: The mean r of a new cohort.
+        Q: The expected log index of each series when r is at `reference`.
+        first_cohorts: The r at all ages but the last, in the year before the data. Without it,
+            those cohorts are random like the others.
+        phi: The power of the stock that an index follows, for each group of ages. None acts as 1.
+        theta: The change in that power per year of age, for each survey.
+        gamma: Stock-dependent mortality: each year r changes by `gamma × (r − r0)`.
+        sigma_epsilon: The error of an index, for each group of ages. The default is (0.3,).
+        sigma_kappa: The yearly error that the ages of a survey share, for each survey.
+        rho_kappa: That error's correlation between neighbouring ages. None acts as 1.
+        rho_surveys: That error's correlation between two surveys.
+        sigma_delta1: The variation of a new cohort. The default is 0.5.
+        sigma_delta: The yearly noise on older cohorts, as one value or one for each age after the
+            first. The default is 0.1.
+        sigma_kappa_delta: The yearly noise in mortality that all ages share.
+        rho_delta: That noise's correlation between neighbouring ages. None acts as 1.
+        sigma_n: The error of a stock estimate. The default is 0.1.
+        last_sigma_n: The error of the last stock estimate, held fixed in a fit. The input
+            `recency`, from 0 to 1, moves `sigma_n` towards it. The default is 0.17.
     """
 
     ages: tuple[int, ...] = eqx.field(static=True)

@@ -16,17 +16,31 @@ from jaxda.models.recruitment.model import IndexSeries, Recruitment
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class RecruitmentSettings:
-    """The defaults are the paper's choices for cod.
+    """The choices for `set_up_recruitment`. The defaults are Gudmundsson's (2004) for cod.
 
-    Attributes:
-        power: how the index's power of the stock changes with age; "one" is proportionality.
-        index_errors, mortality_errors: which ages share a variance.
-        joint_index_error: the ages that share a yearly error in a survey's catchability.
-        declining_correlation: whether joint errors are less alike the larger the age gap.
-        first_cohorts: whether those born before the data are parameters, or drawn like the rest.
-            As parameters they can be fitted exactly, which lets small variances run to zero.
-        last_stock_sd: the log error of the last stock estimate. That of the others rises to it
-            over `uncertain_years`.
+    Args:
+        power: How the power of the stock that an index follows changes with age: "linear" (the
+            default), "constant", "free" at each age, or "one" for proportionality.
+        stock_dependent_mortality: Whether a cohort's mortality depends on its size. The default is
+            False.
+        index_errors: Which ages of a survey share a variance: all but the youngest for
+            "first-apart" (the default), all for "shared", and none for "free".
+        mortality_errors: Whether the noise in mortality has one variance, "shared" (the default),
+            or one for each age, "free".
+        joint_index_error: The ages that share a yearly error in a survey's catchability: "older"
+            (the default) for all but the youngest, "all" or "none".
+        joint_mortality_error: Whether the ages share a yearly error in mortality. The default is
+            False.
+        declining_correlation: Whether joint errors are less alike the larger the age gap. The
+            default is False.
+        correlated_surveys: Whether the joint errors of different surveys are correlated. The
+            default is False.
+        first_cohorts: Whether the cohorts born before the data are parameters, "estimated" (the
+            default), or drawn like the rest, "random". As parameters they can be fitted exactly,
+            which lets small variances run to zero.
+        last_stock_sd: The standard deviation of the last log stock estimate. The default is 0.17.
+        uncertain_years: The number of years over which the error of the stock estimates rises to
+            `last_stock_sd`. The default is 4.
     """
 
     power: Literal["linear", "constant", "free", "one"] = "linear"
@@ -64,15 +78,20 @@ def set_up_recruitment(
     *,
     stock_age: int | None = None,
 ) -> tuple[Recruitment, Observations]:
-    """The model at its starting values, and the log data.
+    """Build a `Recruitment` model and its data from survey indices and stock estimates.
 
     The data end with empty years, until the youngest cohort has reached the stock's age. So a
-    result's last years are its predictions.
+    result's last years are its predictions. An index of zero is taken as missing, with a warning.
 
     Args:
-        surveys: a pandas table of years by ages, or a dictionary of them by name.
-        stock: a pandas series of the estimated numbers at `stock_age`, by year.
-        stock_age: the default is the oldest age of any survey.
+        surveys: A pandas table of indices, years by ages, or a dictionary of such tables by name.
+        stock: A pandas series of the estimated numbers at `stock_age`, by year.
+        settings: The form of the model. The default is `RecruitmentSettings()`.
+        stock_age: The age of the stock estimates. The default is the oldest age of any survey.
+
+    Returns:
+        The model at its starting values and the log data, to pass to `jaxda.fit` with
+        `jaxda.Kalman()`.
     """
     settings = settings or RecruitmentSettings()
     surveys = dict(surveys) if isinstance(surveys, Mapping) else {"survey": surveys}

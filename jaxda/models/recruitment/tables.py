@@ -12,9 +12,15 @@ from jaxda.models.recruitment.model import Recruitment
 
 
 def recruits(result: Result) -> pd.DataFrame:
-    """Numbers at the stock's age by year, with limits two standard errors away on the log scale.
+    """Tabulate the estimated and predicted numbers at the age of the stock estimates.
 
-    `predicted` marks the years after the last stock estimate.
+    Args:
+        result: A result or a fit of a `Recruitment` model.
+
+    Returns:
+        A table with a row for each `year`. `recruits` has the units of the stock estimates, and
+        `recruits_low` and `recruits_high` lie two standard errors, `log_sd`, away on the log scale.
+        `stock_estimate` is the data, and `predicted` marks the years after the last of them.
     """
     if not isinstance(result.model, Recruitment):
         raise InputError(f"This needs a Recruitment model, not a {type(result.model).__name__}.")
@@ -28,9 +34,17 @@ def recruits(result: Result) -> pd.DataFrame:
 
 
 def hindcast(fit: Fit, years: int) -> pd.DataFrame:
-    """The predictions from the full data, and from refits without the last 1 to `years` years.
+    """Refit a recruitment model to the data of earlier years, to see how it would have predicted.
 
-    A refit that failed has `converged` false and no numbers.
+    Args:
+        fit: A fit of a `Recruitment` model.
+        years: The most years to leave off. There is a refit for each number from 1 to this.
+
+    Returns:
+        A table with a row for each prediction, those from the full data included. `data_to` is the
+        last year of data used, `year` the year predicted, and `years_ahead` their difference.
+        `recruits`, `recruits_low` and `recruits_high` are as in `recruits`, and `stock_estimate`
+        comes from the full data. A refit that failed has `converged` false and no predictions.
     """
     data, full, tables = fit.observations, recruits(fit), []
     seen = ~np.isnan(data.values)
