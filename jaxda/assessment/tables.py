@@ -1,11 +1,12 @@
 """Checking a user's pandas tables by year and age."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
+import numpy.typing as npt
 import pandas as pd
 
-from jaxda.core.runtime.arrays import Array, float_array
+from jaxda.core.runtime.arrays import float_array
 from jaxda.core.runtime.errors import InputError
 
 
@@ -29,11 +30,12 @@ class TableError(InputError):
         self.against = against
 
 
-def span(labels: Any) -> str:
+def span(labels: Sequence[int] | np.ndarray | pd.Index) -> str:
+    """Years or ages in words: "2–6"."""
     return f"{labels[0]}–{labels[-1]}" if len(labels) > 1 else str(labels[0])
 
 
-def by_year_and_age(table: Any, name: str) -> pd.DataFrame:
+def by_year_and_age(table: object, name: str) -> pd.DataFrame:
     """A copy in floats, whose years and ages are whole numbers that rise by one."""
     if not isinstance(table, pd.DataFrame) or table.empty:
         cause = "this must be a pandas table with a row for each year and a column for each age."
@@ -44,21 +46,28 @@ def by_year_and_age(table: Any, name: str) -> pd.DataFrame:
     return frame
 
 
-def refuse_where(wrong: Any, table: pd.DataFrame, name: str, rule: str) -> None:
-    for row, column in np.argwhere(np.asarray(wrong))[:1]:
+def refuse_where(wrong: npt.ArrayLike, table: pd.DataFrame, name: str, rule: str) -> None:
+    """Raise `TableError` for the first value that `wrong` marks."""
+    places = np.argwhere(np.asarray(wrong))
+    if places.size:
+        row, column = places[0]
         year, value = int(table.index[row]), table.iat[row, column]
         found = "missing" if np.isnan(value) else f"{value:g}"
         cause = f"the value for age {table.columns[column]} in {year} {rule}, but is {found}."
         raise TableError(name, cause, year=year)
 
 
-def _labels(labels: pd.Index, name: str, part: str) -> Array:
+def _labels(labels: pd.Index, name: str, part: str) -> np.ndarray:
     numbers = pd.to_numeric(labels.astype(str).str.rstrip("+"), errors="coerce").to_numpy(float)
-    for k in np.flatnonzero(~(numbers % 1 == 0))[:1]:
-        raise TableError(name, f'the {part} must be whole numbers, but one is "{labels[k]}".', part)
+    not_whole = labels[numbers % 1 != 0]
+    if len(not_whole):
+        raise TableError(
+            name, f'the {part} must be whole numbers, but one is "{not_whole[0]}".', part
+        )
     ordered = np.sort(numbers).astype(int)
-    for k in np.flatnonzero(np.diff(ordered) != 1)[:1]:
-        repeated = ordered[k] == ordered[k + 1]
-        fault = f"{ordered[k]} is repeated" if repeated else f"{ordered[k] + 1} is missing"
+    jumps = np.flatnonzero(np.diff(ordered) != 1)
+    if jumps.size:
+        before, after = ordered[jumps[0]], ordered[jumps[0] + 1]
+        fault = f"{before} is repeated" if before == after else f"{before + 1} is missing"
         raise TableError(name, f"the {part} must rise by one, but {fault}.", part)
     return numbers.astype(int)

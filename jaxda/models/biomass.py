@@ -1,6 +1,6 @@
 """Surplus production: B[t+1] = B[t] + growth(B[t]) − C[t], seen through indices q B[t]."""
 
-from typing import Literal
+from typing import Literal, cast
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -14,7 +14,7 @@ from jaxda.core.modelling.parameters import positive
 from jaxda.core.runtime.arrays import Array, namespace
 from jaxda.core.runtime.errors import InputError
 
-Growth = Literal["schaefer", "fox", "pella-tomlinson", "exponent"]
+GrowthForm = Literal["schaefer", "fox", "pella-tomlinson", "exponent"]
 
 # The share of K below which the stock counts as gone.
 COLLAPSE = 1e-3
@@ -24,29 +24,37 @@ class _Production(Model):
     """With b = B/K, growth is r K times b(1 − b) for "schaefer", −b log b for "fox",
     b(1 − bᵖ)/p for "pella-tomlinson", and b^θ (1 − b) for "exponent"."""
 
-    growth: Growth = eqx.field(static=True, default="schaefer", kw_only=True)
+    growth: GrowthForm = eqx.field(static=True, default="schaefer", kw_only=True)
     indices: tuple[str, ...] = eqx.field(static=True, default=("index",), kw_only=True)
-    p: Array = positive(None)
-    theta: Array = positive(None)
+    p: Array | None = positive(None)
+    theta: Array | None = positive(None)
 
-    def surplus(self, b: Array) -> Array:
+    def surplus(self, b: Array | float) -> Array | float:
         """Growth over r K."""
         if self.growth == "fox":
             return -b * namespace(b).log(b)
         if self.growth == "pella-tomlinson":
             xp = namespace(self, b)  # expm1 stays exact as p nears Fox's limit, zero
-            return -b * xp.expm1(self.p * xp.log(b)) / self.p
-        return (b if self.growth == "schaefer" else b**self.theta) * (1 - b)
+            return -b * xp.expm1(self._shape * xp.log(b)) / self._shape
+        if self.growth == "schaefer":
+            return b * (1 - b)
+        return b**self._shape * (1 - b)
 
     @property
-    def peak(self) -> Array:
+    def peak(self) -> Array | float:
         """The b at which growth is greatest."""
         if self.growth == "pella-tomlinson":
             xp = namespace(self)
-            return xp.exp(-xp.log1p(self.p) / self.p)
+            return xp.exp(-xp.log1p(self._shape) / self._shape)
         if self.growth == "exponent":
-            return self.theta / (1 + self.theta)
+            return self._shape / (1 + self._shape)
         return 0.5 if self.growth == "schaefer" else np.exp(-1)
+
+    @property
+    def _shape(self) -> Array:
+        """The p or θ of a growth form that has one."""
+        shape = self.p if self.growth == "pella-tomlinson" else self.theta
+        return cast(Array, shape)
 
     def axes(self) -> Axes:
         return {
@@ -94,7 +102,7 @@ class Biomass(_Production):
     q: Array = positive(1.0)
     sigma: Array = positive(0.2)
     depletion: Array = positive(1.0, fixed=True)
-    process_sd: Array = positive(None)
+    process_sd: Array | None = positive(None)
 
     def initial(self) -> Distribution:
         return self._around(jnp.log(self.depletion))
@@ -115,7 +123,8 @@ class Biomass(_Production):
 
         Below `COLLAPSE` the stock bends smoothly towards zero, so that a search can go on.
         """
-        xp, left = namespace(self, b, catch), b + self.r * self.surplus(b) - catch / self.K
+        xp = namespace(self, b, catch)
+        left = b + self.r * self.surplus(b) - catch / self.K
         return xp.where(
             left > COLLAPSE, left, COLLAPSE / (2 - xp.minimum(left, COLLAPSE) / COLLAPSE)
         )
@@ -180,17 +189,20 @@ class Equilibrium(_Production):
         return Exact(state)
 
     def observe(self, state: Array, inputs: Inputs) -> Normal:
-        pressure = self._pressure(inputs)
+        relative_f = self._f_over_fmsy(inputs)
+        b: Array
         if self.growth == "pella-tomlinson":
-            b = jnp.maximum(1 - pressure * self.p / (1 + self.p), 1e-12) ** (1 / self.p)
+            b = jnp.maximum(1 - relative_f * self._shape / (1 + self._shape), 1e-12) ** (
+                1 / self._shape
+            )
         else:
-            b = jnp.exp(-pressure) if self.growth == "fox" else 1 - pressure / 2
+            b = jnp.exp(-relative_f) if self.growth == "fox" else 1 - relative_f / 2
         return Normal(jnp.atleast_1d(self.unfished_index * b), self.sigma)
 
     def derived(self, state: Array, inputs: Inputs) -> dict[str, Array]:
         return {
             "b_over_bmsy": inputs.index[0] / (self.unfished_index * self.peak),
-            "f_over_fmsy": self._pressure(inputs),
+            "f_over_fmsy": self._f_over_fmsy(inputs),
             "fitted": self.observe(state, inputs).mean,
         }
 
@@ -199,5 +211,5 @@ class Equilibrium(_Production):
             ("b_over_bmsy", "f_over_fmsy", "fitted"), observations.inputs["seen"] == 0
         )
 
-    def _pressure(self, inputs: Inputs) -> Array:
+    def _f_over_fmsy(self, inputs: Inputs) -> Array:
         return inputs.catch / inputs.index[0] * self.unfished_index * self.peak / self.msy

@@ -32,8 +32,8 @@ class Harvest(Model):
     K: Array = positive(1.0)
     rho0: Array = unconstrained(-0.2)
     alpha: Array = unconstrained(0.01)
-    rho1: Array = unconstrained(None)
-    theta: Array = positive(None)
+    rho1: Array | None = unconstrained(None)
+    theta: Array | None = positive(None)
     first_biomass: Array = positive(0.1, fixed=True)
     first_harvest: Array = positive(0.005, fixed=True)
 
@@ -41,14 +41,14 @@ class Harvest(Model):
         return Exact({"biomass": self.first_biomass, "harvest": self.first_harvest})
 
     def transition(self, state: dict[str, Array], inputs: Inputs) -> Exact:
-        B, h = state["biomass"], state["harvest"]
-        size = B if self.theta is None else jnp.exp(self.theta * jnp.log(B))
-        rate = self.rho0 if self.rho1 is None else self.rho0 + self.rho1 * B
-        growth = self.r * size * (1 - B / self.K)
+        biomass, harvest = state["biomass"], state["harvest"]
+        size = biomass if self.theta is None else jnp.exp(self.theta * jnp.log(biomass))
+        rate = self.rho0 if self.rho1 is None else self.rho0 + self.rho1 * biomass
+        growth = self.r * size * (1 - biomass / self.K)
         return Exact(
             {
-                "biomass": B + inputs.dt * (growth - h),
-                "harvest": h + inputs.dt * (rate * h + self.alpha),
+                "biomass": biomass + inputs.dt * (growth - harvest),
+                "harvest": harvest + inputs.dt * (rate * harvest + self.alpha),
             }
         )
 

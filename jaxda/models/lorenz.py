@@ -6,6 +6,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float
 
 from jaxda.core.modelling.distributions import Exact
 from jaxda.core.modelling.model import Axes, Inputs, Model
@@ -16,7 +17,7 @@ from jaxda.core.runtime.arrays import Array, whole_number
 from jaxda.core.runtime.errors import InputError
 
 
-class _Flow(Model):
+class _RungeKuttaModel(Model):
     """A differential equation, stepped by fourth-order Runge–Kutta and observed in full."""
 
     step: eqx.AbstractVar[float]
@@ -24,7 +25,7 @@ class _Flow(Model):
     noise_sd: eqx.AbstractVar[Array]
 
     @abc.abstractmethod
-    def tendency(self, state: Array) -> Array:
+    def tendency(self, state: Float[Array, " state"]) -> Float[Array, " state"]:
         """The derivative of the state in time."""
 
     @property
@@ -58,7 +59,7 @@ class _Flow(Model):
         whole_number(self.substeps, "substeps", at_least=1)
 
 
-class Lorenz63(_Flow):
+class Lorenz63(_RungeKuttaModel):
     """Lorenz's chaotic convection model, with all three variables observed. It has no units.
 
     The equations are dx/dt = σ (y − x), dy/dt = x (ρ − z) − y and dz/dt = x y − β z. They have no
@@ -89,7 +90,7 @@ class Lorenz63(_Flow):
     def initial(self) -> Normal:
         return Normal(self.initial_mean, self.initial_sd)
 
-    def tendency(self, state: Array) -> Array:
+    def tendency(self, state: Float[Array, " state"]) -> Float[Array, " state"]:
         x, y, z = state
         return jnp.stack([self.sigma * (y - x), x * (self.rho - z) - y, x * y - self.beta * z])
 
@@ -97,7 +98,7 @@ class Lorenz63(_Flow):
         return {name: {"component": ["x", "y", "z"]} for name in ("state", "observed")}
 
 
-class Lorenz96(_Flow):
+class Lorenz96(_RungeKuttaModel):
     """Lorenz's chaotic ring: dxᵢ/dt = (xᵢ₊₁ − xᵢ₋₂) xᵢ₋₁ − xᵢ + forcing. It has no units.
 
     Every variable is observed. The equations have no process noise, and are stepped by fourth-order
@@ -124,7 +125,7 @@ class Lorenz96(_Flow):
     def initial(self) -> Normal:
         return Normal(np.eye(1, self.size)[0], self.initial_sd)
 
-    def tendency(self, state: Array) -> Array:
+    def tendency(self, state: Float[Array, " state"]) -> Float[Array, " state"]:
         ring = jnp.concatenate([state[-2:], state, state[:1]])
         return (ring[3:] - ring[:-3]) * ring[1:-2] - state + self.forcing
 

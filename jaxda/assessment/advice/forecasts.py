@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,9 @@ from jaxda.core.results.uncertainty import require_posterior
 from jaxda.core.runtime.arrays import Array, whole_number
 from jaxda.core.runtime.errors import EstimationError, InputError
 
-PATHS, BIOLOGY_YEARS, RECRUIT_YEARS = 20_000, 5, 10
+PATHS = 20_000
+BIOLOGY_YEARS = 5
+RECRUIT_YEARS = 10
 STATUS_QUO = Target(multiple=1)
 
 
@@ -68,20 +70,20 @@ class Forecast:
         return repr(self.summary())
 
 
-class Reached(NamedTuple):
-    """The totals of each year that met its target, and the year after them."""
+class Projected(NamedTuple):
+    """The totals of each year that met its target, the year after them, and the last multiplier."""
 
     totals: list[dict[str, Array]]
     following: Year
-    multiplier: Array = None
+    multiplier: Array | float = 1.0
 
-    def then(self, targets: Sequence[Target]) -> "Reached":
+    def then(self, targets: Sequence[Target]) -> "Projected":
         totals, year, multiplier = self
         for target in targets:
             last_f = median(totals[-1]["fbar"]) if totals else None
             multiplier = multiplier_for(target, year, last_f)
             totals, year = [*totals, year.totals(multiplier)], year.next(multiplier)
-        return Reached(totals, year, multiplier)
+        return Projected(totals, year, multiplier)
 
 
 def forecast(
@@ -112,8 +114,10 @@ def forecast(
     """
     targets = checked_targets(targets)
     first = _first_year(fit, len(targets), paths, seed, biology_years, recruit_years)
-    totals = Reached([], first).then(targets).totals
-    series = {name: np.stack([year[name] for year in totals]) for name in totals[0]}
+    totals = Projected([], first).then(targets).totals
+    series: dict[str, Array] = {
+        name: np.stack([year[name] for year in totals]) for name in totals[0]
+    }
     if not all(np.isfinite(values).all() for values in series.values()):
         raise EstimationError("The forecast turned NaN or infinite. A target may be far too high.")
     return Forecast(first.future.years[:-1], targets, series)
@@ -126,7 +130,7 @@ def catch_options(
     interim: Sequence[Target] = (STATUS_QUO,),
     limit: float | None = None,
     options: Mapping[str, Target] | None = None,
-    **settings: Any,
+    **settings: int,
 ) -> pd.DataFrame:
     """Compare ways to fish the advice year, all on the same simulated paths.
 
@@ -149,27 +153,32 @@ def catch_options(
         `ssb_change`. `probability_below` is the risk that next year's spawning biomass is under
         `limit`. An option that is out of reach has no numbers, and a `note` that says why.
     """
-    interim, choices = checked_targets(interim), _usual_options(advice, limit) | dict(options or {})
+    interim = checked_targets(interim)
+    choices = _usual_options(advice, limit) | dict(options or {})
     checked_targets(list(choices.values()))
-    before = Reached([], _first_year(fit, len(interim) + 1, **settings)).then(interim)
+    before = Projected([], _first_year(fit, len(interim) + 1, **settings)).then(interim)
     rows = []
     for name, target in choices.items():
-        row = {"option": name, "year": before.following.year}
+        row: dict[str, object] = {"option": name, "year": before.following.year}
         try:
             after = before.then([target])
         except OutOfReach as error:
             rows.append(row | {"note": str(error)})
             continue
-        left = after.following.totals(after.multiplier)["ssb"]
-        row |= {k: median(v) for k, v in after.totals[-1].items()} | {"next_ssb": median(left)}
-        row |= {"ssb_change": row["next_ssb"] / row["ssb"] - 1, "note": ""}
-        rows.append(row | ({} if limit is None else {"probability_below": np.mean(left < limit)}))
+        next_ssb = after.following.totals(after.multiplier)["ssb"]
+        medians = {total: median(values) for total, values in after.totals[-1].items()}
+        medians["next_ssb"] = median(next_ssb)
+        row.update(medians, ssb_change=medians["next_ssb"] / medians["ssb"] - 1, note="")
+        if limit is not None:
+            row["probability_below"] = np.mean(next_ssb < limit)
+        rows.append(row)
     columns = ["fbar", "catch", "landings", "discards", "ssb", "next_ssb", "ssb_change"]
-    columns += ["probability_below"] * (limit is not None)
+    if limit is not None:
+        columns.append("probability_below")
     return pd.DataFrame(rows, columns=["option", "year", *columns, "note"])
 
 
-def checked_targets(targets: Any) -> tuple[Target, ...]:
+def checked_targets(targets: Sequence[Target]) -> tuple[Target, ...]:
     listed = isinstance(targets, Sequence) and len(targets) > 0
     if not listed or not all(isinstance(target, Target) for target in targets):
         raise InputError(f"A forecast needs a list such as [Target(f=0.3)], not {targets!r}.")

@@ -48,10 +48,14 @@ def influence(fit: Fit, targets: Sequence[Target] | None = None) -> pd.DataFrame
     return by_observation(fit, {"log_sd": error_sd(fit)} | columns)
 
 
-def _logs(advice: tuple | None, model: Assessment, variables: dict[str, Array]) -> Array:
+def _logs(
+    advice: tuple[Sequence[Target], projection.TablesAhead] | None,
+    model: Assessment,
+    variables: dict[str, Array],
+) -> Array:
     values = [variables["ssb"][-1], variables["fbar"][-1]]
     if advice is not None:
         targets, ahead = advice
         first = projection.central(model, variables, ahead, forecasts.RECRUIT_YEARS)
-        values.append(forecasts.Reached([], first).then(targets).totals[-1]["catch"][0])
+        values.append(forecasts.Projected([], first).then(targets).totals[-1]["catch"][0])
     return jnp.log(jnp.stack(values))

@@ -2,14 +2,15 @@
 
 import functools
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float
 
-from jaxda.assessment.by_age.inputs import TABLES, biology_of, with_earlier_years
-from jaxda.assessment.by_age.model import Assessment
+from jaxda.assessment.by_age.inputs import TABLES, with_earlier_years
+from jaxda.assessment.by_age.model import Assessment, State
 from jaxda.assessment.by_age.results import model_of
 from jaxda.assessment.by_age.stock import CATCH_TABLES
 from jaxda.core.modelling.model import Inputs
@@ -22,19 +23,17 @@ from jaxda.core.runtime.last_axis import map_last_axis
 from jaxda.core.runtime.memory import require_memory
 from jaxda.core.runtime.random import Purpose, host_generator
 
-State = dict[str, Array]
+# The years from the last model year on, and each table with a row for each of them.
+TablesAhead: TypeAlias = tuple[Array, dict[str, Array]]
 
 
 class Future(NamedTuple):
-    """From the last model year on: each year's tables, and the draws that lead to the next.
-
-    `noise` is (years, n, paths) and `recruits` is (years, paths).
-    """
+    """From the last model year on: each year's tables, and the draws that lead to the next."""
 
     years: Array
     tables: dict[str, Array]
-    noise: Array
-    recruits: Array
+    noise: Float[Array, "year state paths"]
+    recruits: Float[Array, "year paths"]
 
 
 class Year:
@@ -51,10 +50,10 @@ class Year:
     def year(self) -> Array:
         return self.future.years[self.position]
 
-    def totals(self, multiplier: Array) -> dict[str, Array]:
+    def totals(self, multiplier: Array | float) -> dict[str, Array]:
         return to_host(self._totals(self.states, multiplier * np.ones(())))
 
-    def next(self, multiplier: Array) -> "Year":
+    def next(self, multiplier: Array | float) -> "Year":
         draws = self.future.noise[self.position], self.future.recruits[self.position]
         states = self._step(self.states, multiplier * np.ones(()), *draws)
         return Year(self.model, self.future, states, self.position + 1)
@@ -71,38 +70,42 @@ class Year:
         return {name: table[position] for name, table in self.future.tables.items()}
 
 
-def drawn(fit: Result, years: int, paths: int, seed: int, biology: int, recruits: int) -> Year:
+def drawn(
+    fit: Result, years: int, paths: int, seed: int, biology_years: int, recruit_years: int
+) -> Year:
     """The last model year, with its state drawn from the fit's distribution."""
     model, posterior = model_of(fit), posterior_for_draws(fit)
-    n, generator = posterior.mean.shape[1], host_generator(seed, Purpose.FORECAST)
-    require_memory(paths * (years + 4) * (n + 8), "Use fewer paths.")
+    size, generator = posterior.mean.shape[1], host_generator(seed, Purpose.FORECAST)
+    require_memory(paths * (years + 4) * (size + 8), "Use fewer paths.")
     root = np.linalg.qr(np.asarray(specialised(_last_root, posterior)()).T).R.T
     flat = posterior.mean[-1][:, None] + root @ generator.standard_normal((root.shape[1], paths))
     # Each recent year class is used equally often, which takes one source of noise away.
-    pool = np.resize(fit.mean["recruitment"][-recruits:], paths)
-    steps = [
-        (generator.standard_normal((n, paths)), generator.permutation(pool)) for _ in range(years)
-    ]
-    future = Future(*tables_ahead(fit, years, biology), *map(np.stack, zip(*steps, strict=True)))
+    pool = np.resize(fit.mean["recruitment"][-recruit_years:], paths)
+    noise, recruits = [], []
+    for _ in range(years):
+        noise.append(generator.standard_normal((size, paths)))
+        recruits.append(generator.permutation(pool))
+    future = Future(*tables_ahead(fit, years, biology_years), np.stack(noise), np.stack(recruits))
     return Year(model, future, model.state_layout.unflatten(flat))
 
 
 def central(
-    model: Assessment, variables: dict[str, Array], ahead: tuple[Array, dict], recruits: int
+    model: Assessment, variables: dict[str, Array], ahead: TablesAhead, recruit_years: int
 ) -> Year:
     """The one path with no noise: from the last estimate, with the median of recent recruits."""
     states = {name: variables[name][-1][..., None] for name in model.first_state}
-    shape = len(ahead[0]), model.state_layout.size, 1
-    typical = median(variables["recruitment"][-recruits:]) * np.ones(shape[::2])
-    return Year(model, Future(*ahead, np.zeros(shape), typical), states)
+    years, tables = ahead
+    noise = np.zeros((len(years), model.state_layout.size, 1))
+    recruits = median(variables["recruitment"][-recruit_years:]) * np.ones((len(years), 1))
+    return Year(model, Future(years, tables, noise, recruits), states)
 
 
-def tables_ahead(fit: Result, years: int, biology: int) -> tuple[Array, dict[str, Array]]:
-    """A year's own biology where the data have it, else the mean of the last `biology` years."""
+def tables_ahead(fit: Result, years: int, biology_years: int) -> TablesAhead:
+    """A year's own biology where the data have it, else the mean of the last `biology_years`."""
     inputs, tables = fit.observations.inputs, {}
     for name in TABLES:
-        own = name == "effort"
-        table, recent = inputs[name], recent_rows(fit, name, 1 if own else biology)
+        table = inputs[name]
+        recent = recent_rows(fit, name, 1 if name == "effort" else biology_years)
         tables[name] = np.tile(table[recent].mean(axis=0), (years + 1, 1))
         if recent[-1] == len(table) - 1:
             tables[name][0] = table[-1]
@@ -123,7 +126,7 @@ def median(values: Array) -> Array:
 def _totals(
     model: Assessment, tables: dict[str, Array], states: State, multiplier: Array
 ) -> dict[str, Array]:
-    biology = biology_of(Inputs(None, None, tables | {"f_multiplier": multiplier}))
+    biology = tables | {"f_multiplier": multiplier}
 
     def one(state: State) -> dict[str, Array]:
         year = model.population(state, biology)
@@ -139,20 +142,20 @@ def _step(
     time: Array,
     states: State,
     multiplier: Array,
-    noise: Array,
-    recruits: Array,
+    noise: Float[Array, "state paths"],
+    recruits: Float[Array, " paths"],
 ) -> State:
     known = tables | {"last_f_multiplier": multiplier}
 
     def one(state: State, noise: Array) -> State:
         history = jax.tree.map(lambda x: jnp.broadcast_to(x, (model.lookback, *x.shape)), state)
-        return model.transition(state, Inputs(time, 1.0, known, history)).from_noise(noise)
+        return model.transition(state, Inputs(time, np.ones(()), known, history)).from_noise(noise)
 
     return map_last_axis(one, states, noise) | {"log_recruits": jnp.log(recruits)}
 
 
 def _last_root(posterior: Posterior) -> Array:
     """A root of the last state's covariance, the parameters' uncertainty included."""
-    none = jnp.zeros(posterior.chain.root.shape[::2]), jnp.zeros(posterior.shift.shape[-1])
-    own, shared = jax.jacrev(lambda *noise: posterior.path(*noise)[-1], (0, 1))(*none)
+    no_noise = jnp.zeros(posterior.chain.root.shape[::2]), jnp.zeros(posterior.shift.shape[-1])
+    own, shared = jax.jacrev(lambda *noise: posterior.path(*noise)[-1], (0, 1))(*no_noise)
     return jnp.hstack([own.reshape(len(own), -1), shared])

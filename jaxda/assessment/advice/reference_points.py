@@ -7,14 +7,17 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+import numpy.typing as npt
 import pandas as pd
+from jaxtyping import Float
 
 from jaxda.assessment.advice.projection import recent_rows
 from jaxda.assessment.by_age.inputs import TABLES
 from jaxda.assessment.by_age.model import Assessment
 from jaxda.assessment.by_age.population import Population
-from jaxda.assessment.by_age.results import model_of, with_limits
+from jaxda.assessment.by_age.results import model_of
 from jaxda.assessment.by_age.stock import CATCH_TABLES
+from jaxda.assessment.limits import estimate_table
 from jaxda.core.results.result import Result
 from jaxda.core.runtime.arrays import Array, whole_number
 from jaxda.core.runtime.compiled import specialised
@@ -45,22 +48,29 @@ def reference_points(fit: Result, *, spr: float = 0.35, years: int = _YEARS) -> 
     """
     if not 0 < spr < 1:
         raise InputError(f"spr must be a share between 0 and 1, such as 0.35, but is {spr}.")
-    none = f"There is none below F = {_GRID[-1]:g}."
-    notes = {"Fmax": f"{none} The yield keeps rising.", "F0.1": none, f"F{100 * spr:g}%": none}
+    not_found = f"There is none below F = {_GRID[-1]:g}."
+    notes = {
+        "Fmax": f"{not_found} The yield keeps rising.",
+        "F0.1": not_found,
+        f"F{100 * spr:g}%": not_found,
+    }
     if model_of(fit).has_spawner_curve:
-        notes |= dict.fromkeys(("Fmsy", "Bmsy", "MSY"), f"{none} The curve gives no peak in yield.")
+        notes |= dict.fromkeys(
+            ("Fmsy", "Bmsy", "MSY"), f"{not_found} The curve gives no peak in yield."
+        )
     value, sd = fit.estimate(eqx.Partial(_points, _biology(fit, years), years, np.asarray(spr)))
     errors = getattr(fit, "parameter_sd", {})
     if any(np.isinf(errors.get(k, 0)) for k in ("recruits_per_spawner", "density_dependence")):
         value = np.where(np.arange(len(value)) < 3, value, np.nan)
         notes |= dict.fromkeys(list(notes)[3:], "The data do not determine the curve of recruits.")
-    limits = with_limits("estimate", value, sd).values()
-    table = pd.DataFrame(dict(zip(("estimate", "low", "high"), limits, strict=True)))
+    table = estimate_table(value, sd)
     table.insert(0, "point", list(notes))
     return table.assign(note=np.where(np.isnan(value), list(notes.values()), ""))
 
 
-def per_recruit(fit: Result, fbar: Array = None, *, years: int = _YEARS) -> pd.DataFrame:
+def per_recruit(
+    fit: Result, fbar: npt.ArrayLike | None = None, *, years: int = _YEARS
+) -> pd.DataFrame:
     """Compute the yield and the spawning biomass that one recruit gives over its life.
 
     Args:
@@ -94,7 +104,10 @@ def _biology(fit: Result, years: int) -> dict[str, Array]:
 
 
 def _one_recruit(
-    model: Assessment, biology: dict[str, Array], recent_fishing: Array, fbar: Array
+    model: Assessment,
+    biology: dict[str, Array],
+    recent_fishing: Float[Array, "year age"],
+    fbar: Array,
 ) -> tuple[Array, Array]:
     """Its yield and its spawning biomass."""
     summed = recent_fishing.sum(axis=0)
@@ -103,7 +116,9 @@ def _one_recruit(
     return cohort.catch_biomass @ biology["landed_fraction"], cohort.spawning_biomass.sum()
 
 
-def _curves(model: Assessment, biology: dict, fishing: Array, fbar: Array) -> tuple[Array, Array]:
+def _curves(
+    model: Assessment, biology: dict[str, Array], fishing: Float[Array, "year age"], fbar: Array
+) -> tuple[Array, Array]:
     return jax.vmap(functools.partial(_one_recruit, model, biology, fishing))(fbar)
 
 
@@ -131,10 +146,12 @@ def _points(
         """Each rises through zero at its point."""
         values, slopes = jax.jvp(curves, (fbar,), (jnp.ones_like(fbar),))
         found = [-slopes[0], 0.1 * first_slopes[0] - slopes[0], spr * unfished[1] - values[1]]
+        # Only a model with a stock–recruit curve has the third slope, which gives Fmsy.
         return jnp.stack([*found, *-slopes[2:3]])
 
     points, exist = _first_crossings(conditions)
     if model.has_spawner_curve:
+        # Bmsy and MSY are the last two curves at Fmsy, which is the fourth point.
         points = jnp.append(points, curves(points[3])[np.array([3, 2])])
         exist = jnp.append(exist, jnp.repeat(exist[3], 2))
     return jnp.where(exist, points, jnp.nan)

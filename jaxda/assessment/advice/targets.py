@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import numbers
+from typing import cast
 
 from jaxda.assessment.advice.projection import Year, median
 from jaxda.core.runtime.arrays import Array, is_traced, namespace
@@ -11,6 +12,8 @@ from jaxda.optimize.roots import crossing
 
 # A mean F that leaves one fish in 20,000 alive. No target may need more.
 _HIGHEST_F = 10.0
+# The multiplier at which each search begins.
+_NO_FISHING = cast(Array, 0.0)
 
 
 class OutOfReach(InputError):
@@ -67,40 +70,56 @@ class Target:
         return f"next spawning biomass = {self.ssb:,.10g}"
 
 
-def multiplier_for(target: Target, year: Year, last_f: Array | None) -> Array:
+def multiplier_for(target: Target, year: Year, last_f: Array | None) -> Array | float:
     """The factor on the year's F with which the median path meets the target."""
-
-    def typical(name: str, multiplier: Array) -> Array:
-        return median(year.totals(multiplier)[name])
-
-    def next_ssb(multiplier: Array) -> Array:
-        return median(year.next(multiplier).totals(multiplier)["ssb"])
-
-    own_f = typical("fbar", 1.0)
+    own_f = _median_of("fbar", year, 1.0)
     highest = _HIGHEST_F / own_f
     if target.multiple is not None:
         return target.multiple * (1.0 if last_f is None else last_f / own_f)
-    if (f := target.f) is not None:
-        if not (trigger := target.trigger) or not f:
-            return f / own_f
+    if target.f is not None:
+        if target.f and target.trigger:
+            return _for_advice_rule(target.f, target.trigger, year, own_f)
+        return target.f / own_f
+    if target.catch is not None:
+        return _for_catch(target.catch, year, highest)
+    assert target.ssb is not None
+    return _for_ssb(target.ssb, year, highest)
 
-        def above_rule(multiplier: Array) -> Array:
-            share = typical("ssb", multiplier) / trigger
-            return multiplier * own_f - f * namespace(share).minimum(share, 1.0)
 
-        return crossing(above_rule, 0.0, 2 * f / own_f)
-    if (catch := target.catch) is not None:
-        most = typical("catch", highest)
-        if not is_traced(most) and catch > most:
-            raise OutOfReach(
-                f"A catch of {catch:,.10g} in {year.year} is more than the stock can give: even "
-                f"F = {_HIGHEST_F:g} takes only {most:,.6g}."
-            )
-        return crossing(lambda m: typical("catch", m) - catch, 0.0, highest) if catch else 0.0
-    least, most = next_ssb(highest), next_ssb(0.0)
-    if not is_traced(most) and not least <= target.ssb <= most:
+def _median_of(total: str, year: Year, multiplier: Array | float) -> Array:
+    return median(year.totals(multiplier)[total])
+
+
+def _for_advice_rule(f: float, trigger: float, year: Year, own_f: Array) -> Array:
+    def above_rule(multiplier: Array | float) -> Array:
+        share = _median_of("ssb", year, multiplier) / trigger
+        return multiplier * own_f - f * namespace(share).minimum(share, 1.0)
+
+    return crossing(above_rule, _NO_FISHING, 2 * f / own_f)
+
+
+def _for_catch(catch: float, year: Year, highest: Array) -> Array | float:
+    most = _median_of("catch", year, highest)
+    if not is_traced(most) and catch > most:
         raise OutOfReach(
-            f"A spawning biomass of {target.ssb:,.10g} in {year.year + 1} is out of reach: it is "
+            f"A catch of {catch:,.10g} in {year.year} is more than the stock can give: even "
+            f"F = {_HIGHEST_F:g} takes only {most:,.6g}."
+        )
+    if catch == 0:
+        return 0.0
+    return crossing(
+        lambda multiplier: _median_of("catch", year, multiplier) - catch, _NO_FISHING, highest
+    )
+
+
+def _for_ssb(ssb: float, year: Year, highest: Array) -> Array:
+    def next_ssb(multiplier: Array | float) -> Array:
+        return _median_of("ssb", year.next(multiplier), multiplier)
+
+    least, most = next_ssb(highest), next_ssb(0.0)
+    if not is_traced(most) and not least <= ssb <= most:
+        raise OutOfReach(
+            f"A spawning biomass of {ssb:,.10g} in {year.year + 1} is out of reach: it is "
             f"{most:,.6g} with no fishing, and {least:,.6g} with F = {_HIGHEST_F:g}."
         )
-    return crossing(lambda m: target.ssb - next_ssb(m), 0.0, highest)
+    return crossing(lambda multiplier: ssb - next_ssb(multiplier), _NO_FISHING, highest)

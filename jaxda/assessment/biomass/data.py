@@ -1,7 +1,5 @@
 """A table of catches and indices, checked and laid out for the biomass models."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -11,7 +9,7 @@ from jaxda.core.runtime.arrays import float_array
 from jaxda.core.runtime.errors import InputError
 
 
-def checked(table: Any) -> pd.DataFrame:
+def checked(table: pd.DataFrame) -> pd.DataFrame:
     """Consecutive years, `catch` first, then the indices. A last catch may be missing."""
     if not isinstance(table, pd.DataFrame) or "catch" not in table:
         raise InputError(
@@ -20,17 +18,23 @@ def checked(table: Any) -> pd.DataFrame:
     table = table.set_index("year") if "year" in table else table
     if table.index.dtype.kind not in "iu":
         raise InputError("The table's years must be whole numbers.")
-    for year in table.index[table.index.duplicated()][:1]:
+    repeated = table.index[table.index.duplicated()]
+    if len(repeated):
+        year = int(repeated[0])
         raise TableError("year", f"{year} is repeated.", year=year)
     names = ["catch", *(name for name in table if name != "catch")]
     table = table[names].reindex(range(table.index.min(), table.index.max() + 1))
     table = pd.DataFrame(float_array(table, "table"), table.index, [str(name) for name in names])
     for name, series in table.items():
-        for year in series.index[(series < 0) | np.isinf(series)][:1]:
+        impossible = series.index[(series < 0) | np.isinf(series)]
+        if len(impossible):
+            year = int(impossible[0])
             raise TableError(name, f"the value for {year} cannot be {series[year]:g}.", year=year)
         if not (series > 0).any():
             raise TableError(name, "no value is above zero.")
-    for year in table.index[:-1][table["catch"].isna()[:-1]][:1]:
+    without_catch = table.index[:-1][table["catch"].isna()[:-1]]
+    if len(without_catch):
+        year = int(without_catch[0])
         raise TableError(
             "catch", f"{year} has no value. Give every year's catch, with 0 for none.", year=year
         )

@@ -7,6 +7,7 @@ from typing import Any, Literal, get_args
 
 import equinox as eqx
 import numpy as np
+import pandas as pd
 
 from jaxda.assessment.biomass.data import checked, observations_of
 from jaxda.assessment.biomass.results import biomass_warnings
@@ -18,7 +19,7 @@ from jaxda.core.results.verbs import fit
 from jaxda.core.runtime.arrays import Array
 from jaxda.core.runtime.errors import EstimationWarning, InputError
 from jaxda.laplace.method import Laplace
-from jaxda.models.biomass import COLLAPSE, Biomass, Equilibrium, ExactIndex, Growth
+from jaxda.models.biomass import COLLAPSE, Biomass, Equilibrium, ExactIndex, GrowthForm
 from jaxda.variational.method import Variational
 
 Estimator = Literal["observation-error", "process-error", "equilibrium", "state-space"]
@@ -27,13 +28,14 @@ _DEPLETIONS = np.array([0.2, 0.4, 0.6, 0.8, 1.0])
 # The values at which a model becomes a simpler one: exact dynamics, Schaefer's or Fox's growth,
 # and a stock that starts at K.
 _NESTED = {"process_sd": [1e-3], "p": [1.0, 1e-3], "theta": [1.0], "depletion": [1.0]}
+# Two fits whose objectives differ by less than this count as equally good.
 _AS_WELL = 0.1
 
 
 def assess_biomass(
-    table: Any,
+    table: pd.DataFrame,
     estimator: Estimator = "observation-error",
-    growth: Growth = "schaefer",
+    growth: GrowthForm = "schaefer",
     *,
     depletion: float | Literal["free"] = 1.0,
     bootstrap: int = 0,
@@ -81,8 +83,12 @@ def assess_biomass(
             Biomass(**structure), observations_of(table, "observation-error"), first
         )
         kind = ExactIndex if estimator == "process-error" else Biomass
-        model = kind(**start, **structure, process_sd=0.05 if estimator == "state-space" else None)
-        options["free"] = [*options.get("free", ()), *["depletion"] * free]
+        process_sd = np.array(0.05) if estimator == "state-space" else None
+        arguments: dict[str, Any] = structure | start
+        model = kind(**arguments, process_sd=process_sd)
+        options["free"] = list(options.get("free", ()))
+        if free:
+            options["free"].append("depletion")
     method = Laplace() if estimator == "state-space" else Variational(bootstrap=bootstrap)
     fitted = fit(model, data, method, throw=False, **options)
     fitted = _no_worse_than_nested(fitted, observations_of(table, "observation-error"))
@@ -99,7 +105,7 @@ def _no_worse_than_nested(fitted: Fit, data: Observations) -> Fit:
     free = [name for name in _NESTED if name in np.array(space.labels)[space.free]]
     for values in itertools.product(*([None, *_NESTED[name]] for name in free)):
         held = {name: value for name, value in zip(free, values, strict=True) if value is not None}
-        allowed = (space.allowed.holds(held[name])[space.select(name)] for name in held)
+        allowed = (space.allowed.holds(np.asarray(held[name]))[space.select(name)] for name in held)
         if not held or not all(allowed):
             continue
         start = space.checked_start(_nested_start(fitted, data, held), space.start)
@@ -114,7 +120,7 @@ def _no_worse_than_nested(fitted: Fit, data: Observations) -> Fit:
 def _nested_start(fitted: Fit, data: Observations, held: dict[str, float]) -> dict[str, Array]:
     if not isinstance(fitted.model, Biomass):
         return {}
-    model = dataclasses.replace(fitted.model, **held)
+    model = dataclasses.replace(fitted.model, **held)  # type: ignore[arg-type]  # fields convert
     varies = "depletion" in fitted.space.labels and "depletion" not in held
     exact = isinstance(model, ExactIndex)
     start = _best_on_grid(model, data, _DEPLETIONS if varies or exact else model.depletion)
@@ -122,9 +128,9 @@ def _nested_start(fitted: Fit, data: Observations, held: dict[str, float]) -> di
 
 
 def _check_choices(
-    estimator: str, growth: str, indices: int, depletion: Any, bootstrap: int
+    estimator: str, growth: str, indices: int, depletion: float | Literal["free"], bootstrap: int
 ) -> None:
-    for name, value, kind in (("estimator", estimator, Estimator), ("growth", growth, Growth)):
+    for name, value, kind in (("estimator", estimator, Estimator), ("growth", growth, GrowthForm)):
         if value not in get_args(kind):
             raise InputError(f"{name} must be one of {get_args(kind)}, but is {value!r}.")
     if depletion != "free" and (isinstance(depletion, str) or not COLLAPSE < depletion <= 2):
@@ -143,7 +149,10 @@ def _check_choices(
 
 
 def _best_on_grid(model: Biomass, data: Observations, depletions: Array) -> dict[str, Array]:
-    """The r, K and depletion whose exact run fits best, with the q and σ that go with them."""
+    """The r, K and depletion whose exact run fits best, with the q and σ that go with them.
+
+    Each of r, K and b = B/K has an entry for each point of the grid.
+    """
     catch, logs = data.inputs["catch"], data.values
     sizes = np.geomspace(catch.max(), 5 * catch.sum() + 20 * catch.max(), 300)
     r, K, b = (x.ravel() for x in np.meshgrid(np.geomspace(0.02, 1.5, 60), sizes, depletions))
@@ -157,7 +166,10 @@ def _best_on_grid(model: Biomass, data: Observations, depletions: Array) -> dict
     variance = np.maximum(squares / counts - offset**2, 1e-4)
     cost = (counts * np.log(variance)).sum(axis=0) + 1e6 * (log_b.min(axis=0) < np.log(COLLAPSE))
     best = cost.argmin()
-    by_index = {"q": np.exp(offset[:, best]) / K[best], "sigma": variance[:, best] ** 0.5}
-    return {"r": r[best], "K": K[best], "depletion": b[best]} | {
-        k: x.squeeze() for k, x in by_index.items()
+    return {
+        "r": r[best],
+        "K": K[best],
+        "depletion": b[best],
+        "q": (np.exp(offset[:, best]) / K[best]).squeeze(),
+        "sigma": (variance[:, best] ** 0.5).squeeze(),
     }

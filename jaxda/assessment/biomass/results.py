@@ -1,18 +1,19 @@
 """What a manager needs from a biomass fit: the status, its doubts, and projections."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import cast
 
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
-from jaxda.assessment.by_age.results import with_limits
+from jaxda.assessment.limits import estimate_table, with_limits
+from jaxda.core.modelling.model import Model
 from jaxda.core.results.fit import Fit
 from jaxda.core.runtime.arrays import Array, float_array, whole_number
 from jaxda.core.runtime.errors import InputError
-from jaxda.models.biomass import COLLAPSE, Biomass, ExactIndex
+from jaxda.models.biomass import COLLAPSE, Biomass, Equilibrium, ExactIndex
 
 # An interval for K or MSY whose ends are further apart than this factor is no basis for advice.
 _WIDEST = 3.0
@@ -54,11 +55,8 @@ def msy_points(fit: Fit) -> pd.DataFrame:
         year.
     """
     values, sd = fit.estimate(_points)
-    limits = with_limits("estimate", values, sd).values()
     names = pd.Index(["MSY", "B_MSY", "F_MSY"][: len(values)], name="quantity")
-    return pd.DataFrame(dict(zip(("estimate", "low", "high"), limits, strict=True)), names).assign(
-        sd=sd
-    )
+    return estimate_table(values, sd).set_axis(names).assign(sd=sd)
 
 
 def biomass_warnings(fit: Fit) -> list[str]:
@@ -120,10 +118,8 @@ def project_biomass(
         and `p_collapsed` the share that have fallen to 0.1% of K.
     """
     model, data = fit.model, fit.observations
-    amounts, years = (
-        float_array(catches, "catches").ravel(),
-        whole_number(years, "years", at_least=1),
-    )
+    amounts = float_array(catches, "catches").ravel()
+    years = whole_number(years, "years", at_least=1)
     if not np.all(np.isfinite(amounts) & (amounts >= 0)):
         raise InputError(
             f"A projected catch must be finite and not negative, but they are {catches}."
@@ -141,15 +137,21 @@ def project_biomass(
     )
     rows = []
     for amount in amounts:
-        b, gone = draws["biomass"][:, -1] / drawn.K, np.zeros(_DRAWS, bool)
+        share_of_k, collapsed = draws["biomass"][:, -1] / drawn.K, np.zeros(_DRAWS, bool)
         caught = data.inputs["catch"][-1] if data.inputs["has_catch"][-1] else amount
         for step in range(years):
-            b = drawn.a_year_after(b, amount if step else caught) * noise[step]
-            gone |= ~(b > COLLAPSE)
-            b = np.where(gone, COLLAPSE, b)
-            limits = np.quantile(~gone * b * drawn.K, [0.5, 0.025, 0.975])
+            share_of_k = drawn.a_year_after(share_of_k, amount if step else caught) * noise[step]
+            collapsed |= ~(share_of_k > COLLAPSE)
+            share_of_k = np.where(collapsed, COLLAPSE, share_of_k)
+            limits = np.quantile(~collapsed * share_of_k * drawn.K, [0.5, 0.025, 0.975])
             rows.append(
-                (amount, fit.times[-1] + step + 1, *limits, np.mean(b < drawn.peak), gone.mean())
+                (
+                    amount,
+                    fit.times[-1] + step + 1,
+                    *limits,
+                    np.mean(share_of_k < drawn.peak),
+                    collapsed.mean(),
+                )
             )
     columns = [
         "catch",
@@ -168,7 +170,7 @@ def _is_constant(values: Array) -> bool:
     return all(len(series) > 1 and np.ptp(series) <= 1e-9 * abs(series).max() for series in known)
 
 
-def _points(model: Any, _: dict[str, Array]) -> Array:
+def _points(model: Model, _: dict[str, Array]) -> Array:
     if not isinstance(model, Biomass):
-        return jnp.atleast_1d(model.msy)
+        return jnp.atleast_1d(cast(Equilibrium, model).msy)
     return jnp.stack([model.msy, model.K * model.peak, model.msy / (model.K * model.peak)])

@@ -1,7 +1,7 @@
 """From a stock and its settings to a model, and to its fit."""
 
 import dataclasses
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from jaxda.assessment.by_age.checks import check_settings
 from jaxda.assessment.by_age.defaults import default_settings
 from jaxda.assessment.by_age.design import design_of
 from jaxda.assessment.by_age.inputs import observations_of
-from jaxda.assessment.by_age.model import Assessment
+from jaxda.assessment.by_age.model import Assessment, State
 from jaxda.assessment.by_age.results import model_of
 from jaxda.assessment.by_age.settings import Settings
 from jaxda.assessment.by_age.start import rough_path, starting_parameters
@@ -18,6 +18,7 @@ from jaxda.core.modelling.observations import Observations
 from jaxda.core.results.fit import Fit
 from jaxda.core.results.result import Result
 from jaxda.core.results.verbs import fit
+from jaxda.core.runtime.arrays import Array
 from jaxda.core.runtime.errors import InputError
 from jaxda.laplace.method import Laplace
 
@@ -36,12 +37,13 @@ def set_up(stock: Stock, settings: Settings | None = None) -> tuple[Assessment, 
         raise InputError(f"stock must be a Stock, such as read_stock gives, not {stock!r}.")
     settings = default_settings(stock) if settings is None else settings
     check_settings(settings, stock)
-    structure = tuple(stock.ages.tolist()), stock.sources, settings
-    design = design_of(*structure)
+    ages, sources = tuple(stock.ages.tolist()), stock.sources
+    design = design_of(ages, sources, settings)
     data = observations_of(stock, design)
     path = rough_path(design, data)
-    first_state = {name: np.array(series[0]) for name, series in path.items()}
-    return Assessment(*structure, first_state, **starting_parameters(design, data, path)), data
+    first_state: State = {name: np.array(series[0]) for name, series in path.items()}
+    parameters = starting_parameters(design, data, path)
+    return Assessment(ages, sources, settings, first_state, **parameters), data
 
 
 def assess(stock: Stock, settings: Settings | None = None, **options: Any) -> Fit:
@@ -75,5 +77,5 @@ def with_first_year_prior(result: Result, sd: float = 1.0) -> Assessment:
         The `Assessment` with that prior, to pass to `jaxda.assimilate` with `result.observations`.
     """
     model = model_of(result)
-    first_state = {name: np.array(result.mean[name][0]) for name in model.first_state}
-    return dataclasses.replace(model, first_state=first_state, first_sd=sd)
+    first_state: State = {name: np.array(result.mean[name][0]) for name in model.first_state}
+    return dataclasses.replace(model, first_state=first_state, first_sd=cast(Array, sd))

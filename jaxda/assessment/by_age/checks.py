@@ -1,6 +1,7 @@
 """Whether settings fit a stock."""
 
-from typing import Any, get_args
+from collections.abc import Container
+from typing import get_args
 
 from jaxda.assessment.by_age import settings as choices
 from jaxda.assessment.by_age.settings import FleetSettings, Groups, Settings, SettingsError
@@ -61,7 +62,7 @@ def _check_fleet(fleet: FleetSettings, source: Source, used: list[int]) -> None:
     elif fleet.follows is not None:
         raise SettingsError("follows", "this is only for a biomass index.", name)
     # A survey with no catchability measures the stock itself.
-    _groups("catchability", fleet.catchability, ages, ages * (source.kind == "effort"), name)
+    _groups("catchability", fleet.catchability, ages, ages if source.kind == "effort" else [], name)
     _groups("power", fleet.power, ages, [], name)
     _groups("variance", fleet.variance, ages, [] if fleet.follows in TOTALS else used, name)
     _groups("variance_link", fleet.variance_link, ages, [], name)
@@ -69,12 +70,14 @@ def _check_fleet(fleet: FleetSettings, source: Source, used: list[int]) -> None:
         _groups("distances", fleet.distances, ages[:-1], range(used[0], used[-1]), name)
 
 
-def _choice(field: str, value: Any, options: Any, fleet: str | None = None) -> None:
+def _choice(field: str, value: object, options: object, fleet: str | None = None) -> None:
     if value not in get_args(options):
         raise SettingsError(field, f"{value!r} is not one of {list(get_args(options))}.", fleet)
 
 
-def _groups(field: str, groups: Groups, ages: list[int], needed: Any, fleet: Any = None) -> None:
+def _groups(
+    field: str, groups: Groups, ages: list[int], needed: Container[int], fleet: str | None = None
+) -> None:
     if not isinstance(groups, tuple) or len(groups) != len(ages):
         cause = f"give {len(ages)} entries, for ages {span(ages)}, not {groups!r}."
         raise SettingsError(field, cause, fleet)

@@ -52,12 +52,12 @@ def _last_two_shared(count: int, first: int) -> tuple[int, ...]:
 def _fbar_ages(stock: Stock) -> tuple[int, int]:
     """The ages that hold the middle half of a score: summed log catch times summed weight."""
     ages = stock.catch.columns
-    score = (
-        np.log(stock.catch.where(stock.catch > 0)).sum() * stock.catch_weight[ages].sum()
-    ).values
+    log_catch = np.log(stock.catch.where(stock.catch > 0))
+    score = (log_catch.sum() * stock.catch_weight[ages].sum()).values
     if not score.sum():
         return int(ages[0]), int(ages[-1])
     share = score / score.sum()
-    young, old = (np.argmax(np.cumsum(x) >= 0.25) for x in (share, share[::-1]))
+    young = np.argmax(np.cumsum(share) >= 0.25)
+    old = np.argmax(np.cumsum(share[::-1]) >= 0.25)
     first, last = sorted((int(ages[young]), int(ages[-1 - old])))
     return first, last

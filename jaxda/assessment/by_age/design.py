@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Bool, Float
 
 from jaxda.assessment.by_age.checks import TOTALS
 from jaxda.assessment.by_age.settings import FleetSettings, Follows, Settings
@@ -36,19 +37,18 @@ class Cell(NamedTuple):
 class Sharing(NamedTuple):
     """Which of the parameters each place takes: a matrix of ones and zeros, and their names."""
 
-    matrix: Array
+    matrix: np.ndarray
     labels: list[str]
 
     @classmethod
     def of(cls, groups: Iterable[int | None], places: Sequence[tuple[str, int]]) -> "Sharing":
         groups = list(groups)
         used = sorted({group for group in groups if group is not None})
-        matrix = np.array([[g == k for k in used] for g in groups], float).reshape(
-            len(groups), len(used)
-        )
+        is_member = [[group == number for number in used] for group in groups]
+        matrix = np.array(is_member, float).reshape(len(groups), len(used))
         return cls(matrix, [describe(itertools.compress(places, column)) for column in matrix.T])
 
-    def spread(self, values: Array | None, otherwise: float) -> Array:
+    def expand(self, values: Array | None, otherwise: float) -> Array:
         rest = otherwise * (1 - self.matrix.sum(axis=1))
         return rest if values is None else self.matrix @ values + rest
 
@@ -71,7 +71,7 @@ class Design:
         self.ages, self.settings = np.array(ages), settings
         by_age = [("", age) for age in ages]
         self.f_states = Sharing.of(settings.f_states, by_age)
-        self.fished = self.f_states.matrix.any(axis=1)
+        self.fished = self.f_states.matrix.sum(axis=1) > 0
         self.cells = [
             Cell(source, fleet, age)
             for source, fleet in zip(sources, settings.fleets, strict=True)
@@ -96,15 +96,15 @@ class Design:
             "age_distance": self._of_cells("distances", self._has_distance),
         }
 
-    def where(self, test: Callable[[Cell], bool]) -> Array:
+    def where(self, test: Callable[[Cell], bool]) -> Bool[np.ndarray, " observed"]:
         return np.array([test(cell) for cell in self.cells], bool)
 
-    def ages_of(self, test: Callable[[Cell], bool]) -> Array:
-        """(cells, ages): 1 at the age of each cell that passes."""
+    def ages_of(self, test: Callable[[Cell], bool]) -> Float[np.ndarray, "observed age"]:
+        """A one at the age of each cell that passes."""
         return 1.0 * np.array([test(cell) & (self.ages == cell.age) for cell in self.cells])
 
-    def fleet_pairs(self, correlation: str) -> Array:
-        """(cells, cells): whether both belong to one fleet with this correlation."""
+    def fleet_pairs(self, correlation: str) -> Bool[np.ndarray, "observed observed"]:
+        """Whether two cells belong to one fleet with this correlation."""
         same_fleet = self.fleet_names[:, None] == self.fleet_names
         return same_fleet & self.where(lambda cell: cell.settings.correlation == correlation)
 

@@ -1,7 +1,7 @@
 """A simulated stock, with the biology of a northern cod in thousands of fish and tonnes."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 
 from jaxda.assessment.by_age.build import set_up
 from jaxda.assessment.by_age.defaults import default_settings
+from jaxda.assessment.by_age.design import Cell
 from jaxda.assessment.by_age.model import Assessment
 from jaxda.assessment.by_age.settings import Follows, Settings
 from jaxda.assessment.by_age.stock import Fleet, Stock
@@ -61,7 +62,7 @@ def simulated_stock(
         A named tuple of the `stock` and its `settings`, to pass to `assess`, the `model` with the
         true parameters, and the `truth` with the true states.
     """
-    stock = _layout(np.arange(_LAST_YEAR - years, _LAST_YEAR) + 1, effort_fleet, indices)
+    stock = _template(np.arange(_LAST_YEAR - years, _LAST_YEAR) + 1, effort_fleet, indices)
     settings = default_settings(stock).replace(
         **{"recruitment": "constant", "fbar_ages": (3, 5)} | changes
     )
@@ -69,11 +70,11 @@ def simulated_stock(
         settings = settings.with_fleet(f"{follows} index", follows=follows)
     model, data = set_up(stock, settings)
     model = dataclasses.replace(model, **_true_values(model))
-    truth = simulate(dataclasses.replace(model, first_sd=0.1), like=data, seed=seed)
+    truth = simulate(dataclasses.replace(model, first_sd=np.array(0.1)), like=data, seed=seed)
     return SimulatedStock(_filled(stock, model, truth.observations.values), settings, model, truth)
 
 
-def _layout(years: Array, effort_fleet: bool, indices: Sequence[str]) -> Stock:
+def _template(years: Array, effort_fleet: bool, indices: Sequence[str]) -> Stock:
     """The stock, with ones where the observations will be."""
 
     def ones(years: Array, ages: Array) -> pd.DataFrame:
@@ -104,17 +105,17 @@ def _layout(years: Array, effort_fleet: bool, indices: Sequence[str]) -> Stock:
 def _true_values(model: Assessment) -> dict[str, Any]:
     design = model.design
 
-    def by_group(parameter: str, of_cell: Any) -> Array:
+    def by_group(parameter: str, of_cell: Callable[[Cell], float]) -> Array:
         first_cells = design.sharing[parameter].matrix.argmax(axis=0)
         return np.array([of_cell(design.cells[k]) for k in first_cells])
 
-    def catchability(cell: Any) -> float:
+    def catchability(cell: Cell) -> float:
         full = {"effort": 1.5e-4, "biomass": 0.5}.get(cell.source.kind, 0.02)
         return full if cell.age < 0 else full * min(cell.age / 3, 1.0)
 
     log_numbers = np.log(_RECRUITS) - np.cumsum(np.append(0, (_FIRST_F + _MORTALITY)[:-1]))
     log_f = np.log(_FIRST_F[design.f_states.matrix.argmax(axis=0)])
-    values = {
+    values: dict[str, Any] = {
         "first_state": {
             "log_recruits": np.array(log_numbers[0]),
             "log_survivors": log_numbers[1:],

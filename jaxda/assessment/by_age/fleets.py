@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float
 
 from jaxda.assessment.by_age.checks import TOTALS
 from jaxda.assessment.by_age.design import Cell, Design
@@ -28,7 +29,12 @@ class FleetErrors(Normal):
     """
 
     def __init__(
-        self, mean: Array, sd: Array, correlation: Array, latent: Array | None, gap_error: Array
+        self,
+        mean: Array,
+        sd: Array,
+        correlation: Array | None,
+        latent: Array | None,
+        gap_error: Array,
     ) -> None:
         self._latent, self._sds, self._filled = latent, sd, gap_error > 0
         widened = jnp.sqrt(gap_error**2 + VAGUE_SD**2)
@@ -43,7 +49,9 @@ class FleetErrors(Normal):
         return -jnp.sum(self._latent * (~present | self._filled) * jnp.log(self._sds))
 
 
-def expected(model: "Assessment", year: Population, log_f: Array, inputs: Inputs) -> Array:
+def expected(
+    model: "Assessment", year: Population, log_f: Array, inputs: Inputs
+) -> Float[Array, " observed"]:
     """Each cell is linear in log N, Z, the log exposure, log F and the logs of a few sums."""
     design = model.design
     summed = design.where(lambda cell: _is_sum(cell, design))
@@ -56,42 +64,45 @@ def expected(model: "Assessment", year: Population, log_f: Array, inputs: Inputs
     if summed.any():
         parts = [_parts(c, year, design) for c in design.cells if _is_sum(c, design)]
         columns.append(np.eye(len(summed))[:, summed])
-        terms.append(jnp.log(positive(jnp.stack(parts).sum(axis=1))))
+        terms.append(jnp.log(nonzero(jnp.stack(parts).sum(axis=1))))
     mean = np.hstack(columns) @ jnp.concatenate(terms)
 
     if model.power is not None:
-        mean *= model.spread("power")
-    offset = jnp.log(model.spread("catchability"))
+        mean *= model.expand("power")
+    offset = jnp.log(model.expand("catchability"))
     if model.catch_scale is not None:
-        by_year = jnp.log(model.spread("catch_scale")).reshape(len(design.scaled_years), -1)
+        by_year = jnp.log(model.expand("catch_scale")).reshape(len(design.scaled_years), -1)
         offset -= catch @ ((1.0 * (inputs.time == design.scaled_years)) @ by_year)
     if design.effort_fleets:
         fleets = [
             [cell.source.name == name for name in design.effort_fleets] for cell in design.cells
         ]
-        offset += np.array(fleets, float) @ jnp.log(positive(inputs.effort))
+        offset += np.array(fleets, float) @ jnp.log(nonzero(inputs.effort))
     return mean + offset
 
 
-def errors(model: "Assessment", year: Population, mean: Array, inputs: Inputs) -> FleetErrors:
-    design, base = model.design, model.spread("observation_sd")
-    sd, varies = base, design.sharing["variance_link"].matrix.any(axis=1)
+def errors(
+    model: "Assessment", year: Population, mean: Float[Array, " observed"], inputs: Inputs
+) -> FleetErrors:
+    design, base = model.design, model.expand("observation_sd")
+    sd = base
+    varies = design.sharing["variance_link"].matrix.sum(axis=1) > 0
     if varies.any():
-        exponent = jnp.log(base) + (model.spread("variance_link") - 1) * mean
+        exponent = jnp.log(base) + (model.expand("variance_link") - 1) * mean
         sd = jnp.where(varies, jnp.sqrt(jnp.log(1 + jnp.exp(exponent))), base)
     for total in TOTALS:
         chosen = np.array([cell.settings.follows == total for cell in design.cells])
         if chosen.any():
             parts = year.catch_biomass if total == "total catch" else year.landed_biomass
             at_age = base @ design.ages_of(lambda cell: cell.source.kind == "catch")
-            variance = positive(jnp.sum((at_age * parts) ** 2)) / positive(parts.sum()) ** 2
+            variance = nonzero(jnp.sum((at_age * parts) ** 2)) / nonzero(parts.sum()) ** 2
             sd, varies = jnp.where(chosen, jnp.sqrt(variance), sd), varies | chosen
     latent = inputs.declared * varies if varies.any() else None
     gap_error = inputs.get("gap_error", np.zeros(len(varies)))
     return FleetErrors(mean, sd, _correlation(model), latent, gap_error)
 
 
-def _correlation(model: "Assessment") -> Array | None:
+def _correlation(model: "Assessment") -> Float[Array, "observed observed"] | None:
     design, identity = model.design, np.eye(len(model.design.cells))
     if model.age_distance is None and model.age_coupling is None:
         return None
@@ -114,7 +125,7 @@ def _is_sum(cell: Cell, design: Design) -> bool:
     return cell.source.kind == "biomass" or older_ages
 
 
-def _parts(cell: Cell, year: Population, design: Design) -> Array:
+def _parts(cell: Cell, year: Population, design: Design) -> Float[Array, " age"]:
     """What each age adds to a cell that sums over ages."""
     older = design.ages >= cell.age
     match cell.settings.follows or cell.source.kind:
@@ -134,6 +145,6 @@ def _parts(cell: Cell, year: Population, design: Design) -> Array:
             return year.catch_biomass
 
 
-def positive(value: Array) -> Array:
+def nonzero(value: Array) -> Array:
     """A zero belongs to a cell with no observation, where it must not turn derivatives NaN."""
     return jnp.where(value == 0, 1.0, value)

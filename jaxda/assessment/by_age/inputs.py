@@ -41,7 +41,8 @@ def with_earlier_years(inputs: Mapping[str, Array], youngest_age: int) -> dict[s
 def observations_of(stock: Stock, design: Design) -> Observations:
     """Log values, with a column for each of the design's cells."""
     years, tables = stock.years, {fleet.name: fleet.values for fleet in stock.all_fleets}
-    values, declared = (np.zeros((len(years), len(design.cells))) for _ in range(2))
+    values = np.zeros((len(years), len(design.cells)))
+    declared = np.zeros_like(values)
     for column, cell in enumerate(design.cells):
         table = tables[cell.source.name]
         rows = table.index.to_numpy() - years[0]
@@ -80,12 +81,16 @@ def _check_totals(design: Design, years: Array, present: Array, inputs: dict[str
         "biomass": inputs["stock_weight"],
         "total landings": caught * inputs["landed_fraction"] * inputs["landing_weight"],
     } | dict.fromkeys(("catch", "total catch", "fishable biomass"), caught * inputs["catch_weight"])
-    for year in years[~weights["ssb"].any(axis=1)][:1]:
+    without_spawners = years[~weights["ssb"].any(axis=1)]
+    if without_spawners.size:
+        year = int(without_spawners[0])
         raise TableError(
             "maturity", f"no age is both mature and has a weight in {year}.", year=year
         )
     for cell, seen in zip(design.cells, present.T, strict=True):
         if (follows := cell.settings.follows) in weights:
-            for year in years[seen & ~weights[follows].any(axis=1)][:1]:
+            without_weights = years[seen & ~weights[follows].any(axis=1)]
+            if without_weights.size:
+                year = int(without_weights[0])
                 cause = f"its {follows} has zero or missing weights in {year}."
                 raise TableError(cell.source.name, cause, year=year)

@@ -1,12 +1,13 @@
 """The state-space assessment model (Nielsen 2011), with the options of SAM."""
 
 from collections.abc import Mapping
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float
 
 from jaxda.assessment.by_age import fleets
 from jaxda.assessment.by_age.design import Design, describe, design_of
@@ -71,22 +72,22 @@ class Assessment(Model):
     sources: tuple[Source, ...] = eqx.field(static=True)
     settings: Settings = eqx.field(static=True)
     first_state: State
-    first_sd: Array = positive(None, fixed=True)
-    catchability: Array = positive(None)
-    power: Array = positive(None)
-    f_sd: Array = positive(None)
-    f_correlation: Array = bounded(None, low=-1, high=1)
-    f_persistence: Array = bounded(None, low=-1, high=1)
-    f_intercept: Array = unconstrained(None)
-    n_sd: Array = positive(None)
-    recruitment_level: Array = positive(None)
-    recruits_per_spawner: Array = positive(None)
-    density_dependence: Array = positive(None)
-    observation_sd: Array = positive(None)
-    variance_link: Array = positive(None)
-    age_distance: Array = positive(None)
-    age_coupling: Array = unconstrained(None)
-    catch_scale: Array = positive(None)
+    first_sd: Array | None = positive(None, fixed=True)
+    catchability: Array | None = positive(None)
+    power: Array | None = positive(None)
+    f_sd: Array | None = positive(None)
+    f_correlation: Array | None = bounded(None, low=-1, high=1)
+    f_persistence: Array | None = bounded(None, low=-1, high=1)
+    f_intercept: Array | None = unconstrained(None)
+    n_sd: Array | None = positive(None)
+    recruitment_level: Array | None = positive(None)
+    recruits_per_spawner: Array | None = positive(None)
+    density_dependence: Array | None = positive(None)
+    observation_sd: Array | None = positive(None)
+    variance_link: Array | None = positive(None)
+    age_distance: Array | None = positive(None)
+    age_coupling: Array | None = unconstrained(None)
+    catch_scale: Array | None = positive(None)
 
     def initial(self) -> Distribution:
         if self.first_sd is not None:
@@ -96,7 +97,8 @@ class Assessment(Model):
         return Flat(self.first_state, log_height=-np.log(volume))
 
     def transition(self, state: State, inputs: Inputs) -> Joint:
-        last_year, sd = self.population(state, biology_of(inputs, "last_")), self.spread("n_sd")
+        last_year = self.population(state, biology_of(inputs, "last_"))
+        sd = self.expand("n_sd")
         return Joint(
             log_survivors=Normal(
                 last_year.log_survivors(self.settings.fleets[0].plus_group), sd[1:]
@@ -118,8 +120,8 @@ class Assessment(Model):
         return totals | {
             "numbers": year.numbers,
             "fishing_mortality": year.fishing,
-            "log_totals": jnp.log(fleets.positive(jnp.stack([totals[name] for name in SERIES]))),
-            "log_fishing": jnp.log(fleets.positive(year.fishing)),
+            "log_totals": jnp.log(fleets.nonzero(jnp.stack([totals[name] for name in SERIES]))),
+            "log_fishing": jnp.log(fleets.nonzero(year.fishing)),
             "log_fitted": fleets.expected(self, year, state["log_f"], inputs),
         }
 
@@ -138,8 +140,8 @@ class Assessment(Model):
         design = self.design
         fishing = design.f_states.matrix @ jnp.exp(state["log_f"])
         if design.effort_fleets:
-            reach = np.array([self._reach(name) for name in design.effort_fleets])
-            fishing += biology["effort"] @ (reach @ self.spread("catchability"))
+            fished = np.array([self._ages_fished_by(name) for name in design.effort_fleets])
+            fishing += biology["effort"] @ (fished @ self.expand("catchability"))
         log_numbers = jnp.concatenate([state["log_recruits"][None], state["log_survivors"]])
         return Population(log_numbers, fishing * biology["f_multiplier"], biology)
 
@@ -148,9 +150,9 @@ class Assessment(Model):
         first, last = (age - self.ages[0] for age in self.settings.fbar_ages)
         return fishing[..., first : last + 1].mean(axis=-1)
 
-    def spread(self, parameter: str) -> Array:
-        """A shared parameter at each of its places, and 1 where it has none."""
-        return self.design.sharing[parameter].spread(getattr(self, parameter), otherwise=1.0)
+    def expand(self, parameter: str) -> Array:
+        """A grouped parameter's value for each age or series, and 1 where it has no group."""
+        return self.design.sharing[parameter].expand(getattr(self, parameter), otherwise=1.0)
 
     @property
     def design(self) -> Design:
@@ -206,13 +208,18 @@ class Assessment(Model):
         """The fleets. Those that take fish cannot be left out."""
         declared, names = observations.inputs["declared"] > 0, self.design.fleet_names
         return [
-            DataSource(name, declared & (names == name), optional=kind in ("survey", "biomass"))
-            for name, kind, *_ in self.sources
+            DataSource(
+                source.name,
+                declared & (names == source.name),
+                optional=source.kind in ("survey", "biomass"),
+            )
+            for source in self.sources
         ]
 
     def restrict(self, observations: Observations, kept: Array) -> Observations:
         """The years shrink to those that a fleet still declares. A prior holds the first one."""
-        data, rows = super().restrict(observations, kept), np.flatnonzero(kept.any(axis=1))
+        data = super().restrict(observations, kept)
+        rows = np.flatnonzero(kept.any(axis=1))
         caught = kept[: len(data), self.design.fleet_names == CATCH].any(axis=1)
         inputs = data.inputs | {
             "declared": kept[: len(data)],
@@ -234,10 +241,12 @@ class Assessment(Model):
         if self.f_correlation is not None:
             gaps = np.abs(np.subtract.outer(np.arange(count), np.arange(count)))
             correlation = self.f_correlation ** (gaps if process == "ar" else np.minimum(gaps, 1))
-        return Normal(log_f, self.spread("f_sd"), correlation=correlation)
+        return Normal(log_f, self.expand("f_sd"), correlation=correlation)
 
     def _separable_step(self, log_f: Array) -> Normal:
         """The mean of log F, and all deviations from it but the last, are AR(1) processes."""
+        assert self.f_sd is not None and self.f_persistence is not None
+        assert self.f_intercept is not None
         count, level = len(log_f), log_f.mean()
         parts = jnp.append(log_f[:-1] - level, level)
         whole = np.hstack(
@@ -252,6 +261,7 @@ class Assessment(Model):
         if self.settings.recruitment == "random walk":
             return last["log_recruits"]
         if self.settings.recruitment == "constant":
+            assert self.recruitment_level is not None
             period = jnp.sum(inputs.time > np.array(self.settings.recruitment_breaks))
             levels = jnp.log(self.recruitment_level)
             return levels @ (1.0 * (period == np.arange(len(levels))))
@@ -263,18 +273,20 @@ class Assessment(Model):
 
     def log_recruits_from(self, spawners: Array) -> Array:
         """The stock–recruit curve: the expected log recruits from a spawning biomass."""
+        assert self.recruits_per_spawner is not None and self.density_dependence is not None
         crowding = self.density_dependence * spawners
         loss = crowding if self.settings.recruitment == "ricker" else jnp.log1p(crowding)
         return jnp.log(self.recruits_per_spawner * spawners) - loss
 
     def equilibrium_spawners(self, per_recruit: Array) -> Array:
         """The spawning biomass that replaces itself. It is negative if none can."""
+        assert self.recruits_per_spawner is not None and self.density_dependence is not None
         gain = self.recruits_per_spawner * per_recruit
         crowding = jnp.log(gain) if self.settings.recruitment == "ricker" else gain - 1
         return crowding / self.density_dependence
 
-    def _reach(self, fleet: str) -> Any:
-        """(ages, cells): the cell whose catchability an effort fleet has at each age."""
+    def _ages_fished_by(self, fleet: str) -> Float[np.ndarray, "age observed"]:
+        """Marks the series whose catchability an effort fleet has at each age."""
         design = self.design
         ages = [
             (cell.source.name == fleet)

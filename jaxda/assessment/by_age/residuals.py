@@ -11,7 +11,7 @@ from jaxda.assessment.by_age.results import by_observation, error_sd, model_of
 from jaxda.core.modelling.observations import Observations
 from jaxda.core.results.result import Result
 
-_LEVEL = 0.05
+_FALSE_ALARM_RATE = 0.05
 
 
 def residuals(fit: Result) -> pd.DataFrame:
@@ -82,7 +82,9 @@ def residual_patterns(table: pd.DataFrame) -> pd.DataFrame:
     rows = []
     for fleet, statistics in found.items():
         alarms = [
-            words for _, z, words in statistics.values() if 2 * ndtr(-abs(z)) < _LEVEL / tests
+            words
+            for _, z, words in statistics.values()
+            if 2 * ndtr(-abs(z)) < _FALSE_ALARM_RATE / tests
         ]
         values = {name: value for name, (value, _, _) in statistics.items()}
         count = int((later["fleet"] == fleet).sum())

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jaxda.assessment.by_age.model import SERIES, Assessment
+from jaxda.assessment.limits import limits_from_logs
 from jaxda.core.modelling.scale import variances
 from jaxda.core.modelling.system import Row, System, rows_of
 from jaxda.core.results.result import Result, flat_states
@@ -32,7 +33,7 @@ def summary(result: Result) -> pd.DataFrame:
     columns = {"year": result.times}
     for k, name in enumerate(SERIES):
         logs = result.mean["log_totals"][:, k], result.sd["log_totals"][:, k]
-        columns |= _from_logs(name, *logs, result.mean[name] != 0)
+        columns |= limits_from_logs(name, *logs, result.mean[name] != 0)
     return pd.DataFrame(columns)
 
 
@@ -48,13 +49,12 @@ def at_age(result: Result) -> pd.DataFrame:
         the log scale, as in `numbers_low` and `numbers_high`.
     """
     years, ages = np.meshgrid(result.times, model_of(result).ages, indexing="ij")
-    columns = {"year": years, "age": ages}
-    mean, sd = (
-        np.column_stack([x["log_recruits"], x["log_survivors"]]) for x in (result.mean, result.sd)
-    )
-    columns |= _from_logs("numbers", mean, sd, True)
+    columns: dict[str, Array] = {"year": years, "age": ages}
+    mean = np.column_stack([result.mean["log_recruits"], result.mean["log_survivors"]])
+    sd = np.column_stack([result.sd["log_recruits"], result.sd["log_survivors"]])
+    columns |= limits_from_logs("numbers", mean, sd)
     logs = result.mean["log_fishing"], result.sd["log_fishing"]
-    columns |= _from_logs("fishing_mortality", *logs, result.mean["fishing_mortality"] != 0)
+    columns |= limits_from_logs("fishing_mortality", *logs, result.mean["fishing_mortality"] != 0)
     return pd.DataFrame({name: values.ravel() for name, values in columns.items()})
 
 
@@ -92,23 +92,12 @@ def by_observation(result: Result, columns: dict[str, Array]) -> pd.DataFrame:
     return pd.DataFrame(places | {name: values[rows, series] for name, values in columns.items()})
 
 
-def model_of(result: Any) -> Assessment:
-    if not isinstance(getattr(result, "model", None), Assessment):
+def model_of(result: Result) -> Assessment:
+    """The result's model, after checking that the user passed an assessment."""
+    model = getattr(result, "model", None)
+    if not isinstance(model, Assessment):
         raise InputError(f"This needs the result of an assessment, not {result!r}.")
-    return result.model
-
-
-def with_limits(name: str, mean: Array, sd: Array) -> dict[str, Array]:
-    """Limits two standard errors away on the log scale, from the error on the natural one."""
-    size = np.where(mean == 0, 1.0, mean)
-    with np.errstate(invalid="ignore"):
-        return _from_logs(name, np.log(size), sd / size, mean != 0)
-
-
-def _from_logs(name: str, mean: Array, sd: Array, above_zero: Array) -> dict[str, Array]:
-    logs = {name: mean, f"{name}_low": mean - 2 * sd, f"{name}_high": mean + 2 * sd}
-    with np.errstate(over="ignore"):
-        return {column: np.where(above_zero, np.exp(x), 0.0) for column, x in logs.items()}
+    return model
 
 
 def _error_sd(model: Assessment, rows: Row, states: Array) -> Array:

@@ -1,7 +1,7 @@
 """The choices that make a stock's data into a model."""
 
 import dataclasses
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, TypeAlias, TypeVar
 
 import equinox as eqx
 
@@ -26,7 +26,7 @@ class SettingsError(InputError):
         self.field, self.cause, self.fleet = field, cause, fleet
 
 
-def _frozen(value: Any) -> Any:
+def _frozen(value: object) -> object:
     """Lists and arrays as tuples of plain numbers, which can name a compiled program."""
     if hasattr(value, "tolist"):
         value = value.tolist()
@@ -146,8 +146,13 @@ class Settings(eqx.Module):
         return self.replace(fleets=fleets)
 
 
-def _replace(settings: Any, changes: dict[str, Any]) -> Any:
+_AnySettings = TypeVar("_AnySettings", Settings, FleetSettings)
+
+
+def _replace(settings: _AnySettings, changes: dict[str, Any]) -> _AnySettings:
     fields = [field.name for field in dataclasses.fields(settings)]
-    for unknown in sorted(set(changes) - set(fields)):
-        raise InputError(f'{type(settings).__name__} has no setting "{unknown}"; it has {fields}.')
+    if unknown := set(changes) - set(fields):
+        raise InputError(
+            f'{type(settings).__name__} has no setting "{min(unknown)}"; it has {fields}.'
+        )
     return dataclasses.replace(settings, **changes)

@@ -1,6 +1,7 @@
 """Starting values from the data, so that a fit works in any units."""
 
 import numpy as np
+from jaxtyping import Float
 
 from jaxda.assessment.by_age.design import Design
 from jaxda.core.modelling.observations import Observations
@@ -35,7 +36,7 @@ def starting_parameters(
     """A value for each parameter that the settings call for."""
     settings, states = design.settings, len(design.f_states.labels)
     typical = {"f_sd": 0.4, "n_sd": 0.5, "observation_sd": 0.6}
-    start = {
+    start: dict[str, Array] = {
         name: np.full(len(sharing.labels), typical.get(name, 1.0))
         for name, sharing in design.sharing.items()
     }
@@ -63,7 +64,7 @@ def starting_parameters(
     return {name: value for name, value in start.items() if value.size}
 
 
-def _catchability(design: Design, data: Observations, numbers: Array) -> Array:
+def _catchability(design: Design, data: Observations, numbers: Float[Array, "year age"]) -> Array:
     """For each group, the typical ratio of its observations to what they measure."""
     inputs, biomass = data.inputs, numbers * data.inputs["stock_weight"]
     totals = {"numbers": numbers, "ssb": biomass * inputs["maturity"], "biomass": biomass}

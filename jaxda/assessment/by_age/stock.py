@@ -2,13 +2,13 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
+import numpy.typing as npt
 import pandas as pd
 
 from jaxda.assessment.tables import TableError, by_year_and_age, refuse_where, span
-from jaxda.core.runtime.arrays import Array
 from jaxda.core.runtime.errors import InputError
 
 CATCH = "catch"
@@ -22,6 +22,8 @@ BIOLOGY = (
 )
 CATCH_TABLES = ("catch_weight", "landing_weight", "discard_weight", "landed_fraction")
 _SHARES = ("maturity", "f_before_spawning", "m_before_spawning", "landed_fraction")
+# A table of years by ages. A number or a list by age, given in its place, becomes one.
+AgeTable: TypeAlias = pd.DataFrame
 
 
 class Source(NamedTuple):
@@ -47,13 +49,14 @@ class Fleet:
     """
 
     name: str
-    values: Any
+    values: pd.DataFrame | pd.Series
     time: float = 0.0
-    effort: Any = None
+    effort: pd.Series | None = None
 
     def __post_init__(self) -> None:
         values = self.values.to_frame(NO_AGE) if isinstance(self.values, pd.Series) else self.values
-        object.__setattr__(self, "values", values := by_year_and_age(values, self.name))
+        values = by_year_and_age(values, self.name)
+        object.__setattr__(self, "values", values)
         if values.columns[0] < 0 and (list(values.columns) != [NO_AGE] or self.effort is not None):
             raise TableError(self.name, "only a biomass index may have age −1.", "ages")
         if not 0 <= self.time <= 1:
@@ -62,7 +65,9 @@ class Fleet:
             )
         if self.effort is not None:
             effort = pd.Series(self.effort, values.index, dtype=float)
-            for year in effort.index[~(np.isfinite(effort) & (effort >= 0))][:1]:
+            unusable = effort.index[~(np.isfinite(effort) & (effort >= 0))]
+            if len(unusable):
+                year = unusable[0]
                 cause = (
                     f"the effort in {year} must be known and not negative, but is {effort[year]:g}."
                 )
@@ -122,17 +127,17 @@ class Stock:
         [2021 2022 2023 2024] [1 2]
     """
 
-    catch: Any
+    catch: pd.DataFrame
     fleets: Sequence[Fleet] = ()
-    natural_mortality: Any
-    maturity: Any
-    stock_weight: Any
-    catch_weight: Any
-    landing_weight: Any = None
-    discard_weight: Any = None
-    landed_fraction: Any = 1.0
-    f_before_spawning: Any = 0.0
-    m_before_spawning: Any = 0.0
+    natural_mortality: AgeTable
+    maturity: AgeTable
+    stock_weight: AgeTable
+    catch_weight: AgeTable
+    landing_weight: AgeTable | None = None
+    discard_weight: AgeTable | None = None
+    landed_fraction: AgeTable = 1.0
+    f_before_spawning: AgeTable = 0.0
+    m_before_spawning: AgeTable = 0.0
     name: str = "the stock"
     notes: Sequence[str] = ()
 
@@ -142,10 +147,9 @@ class Stock:
         self._check_fleets()
         for name in (*BIOLOGY, *CATCH_TABLES):
             given = getattr(self, name)
-            default = given is None and name.endswith(("landing_weight", "discard_weight"))
-            object.__setattr__(
-                self, name, self._table(name, self.catch_weight if default else given)
-            )
+            if given is None and name in ("landing_weight", "discard_weight"):
+                given = self.catch_weight
+            object.__setattr__(self, name, self._table(name, given))
 
     @property
     def all_fleets(self) -> tuple[Fleet, ...]:
@@ -159,13 +163,13 @@ class Stock:
         return (catch, *(fleet.source for fleet in self.fleets))
 
     @property
-    def years(self) -> Array:
+    def years(self) -> np.ndarray:
         """From the first to the last year that any fleet declares."""
         declared = [self.catch.index, *(fleet.values.index for fleet in self.fleets)]
         return np.arange(min(x[0] for x in declared), max(x[-1] for x in declared) + 1)
 
     @property
-    def ages(self) -> Array:
+    def ages(self) -> np.ndarray:
         """Those of the catch, and any younger ones that a fleet has."""
         youngest = min(source.ages[0] for source in self.sources if source.kind != "biomass")
         return np.arange(youngest, self.catch.columns[-1] + 1)
@@ -189,22 +193,26 @@ class Stock:
                 )
                 raise TableError(fleet.name, cause, "ages", against="catch")
 
-    def _table(self, name: str, given: Any) -> pd.DataFrame:
+    def _table(self, name: str, given: pd.DataFrame | npt.ArrayLike | None) -> pd.DataFrame:
         """The table over the years that need it: the model's, or for catch tables the catch's."""
         of_catch = name in CATCH_TABLES
-        years, ages = self.catch.index.to_numpy() if of_catch else self.years, self.ages
+        years = self.catch.index.to_numpy() if of_catch else self.years
+        ages = self.ages
         if not isinstance(given, pd.DataFrame):
             if given is None or np.shape(given) not in ((), ages.shape):
                 cause = f"give a table, one number, or one for each of the ages {span(ages)}."
                 raise TableError(name, cause)
             given = pd.DataFrame(np.broadcast_to(given, (len(years), len(ages))), years, ages)
         table = by_year_and_age(given, name)
-        if list(table.columns) not in [list(ages), *[list(self.catch.columns)] * of_catch]:
+        has_catch_ages = of_catch and list(table.columns) == list(self.catch.columns)
+        if list(table.columns) != list(ages) and not has_catch_ages:
             cause = (
                 f"its ages are {span(table.columns)}, but the catch and fleets have {span(ages)}."
             )
             raise TableError(name, cause, "ages", against="catch and fleets")
-        for year in np.setdiff1d(years, table.index)[:1]:
+        missing = np.setdiff1d(years, table.index)
+        if missing.size:
+            year = missing[0]
             needs = "the catch covers" if of_catch else "the catch and fleets cover"
             cause = (
                 f"{year} is missing: its years are {span(table.index)}, but {needs} {span(years)}."

@@ -14,7 +14,7 @@ from jaxda.core.results.batch import batch
 from jaxda.core.results.fit import Fit
 from jaxda.core.results.method import Method
 from jaxda.core.results.verbs import fit
-from jaxda.core.runtime.arrays import Array
+from jaxda.core.runtime.arrays import Array, float_array
 from jaxda.core.runtime.errors import InputError
 from jaxda.models.food_web.model import FoodWeb
 from jaxda.models.food_web.terms import Term
@@ -90,7 +90,7 @@ def set_up_food_web(
     inflow: pd.DataFrame | None = None,
     *,
     species: Sequence[str] | None = None,
-    cv: Any = 0.3,
+    cv: float | pd.DataFrame = 0.3,
     **settings: Any,
 ) -> FoodWebProblem:
     """Build a `FoodWeb` model with its data from tables of years by species.
@@ -113,18 +113,18 @@ def set_up_food_web(
         and its `search(method, name, centres)` tries several priors for one.
     """
     states = list(biomass.columns if species is None else species)
-    terms = [term for term in terms if set(term.roles()) & set(states)]
-    needed, names = (
-        list(dict.fromkeys(k for term in terms for k in term.needs[part])) for part in (0, 1)
-    )
-    for name in sorted({*needed, *states} - set(biomass.columns)):
-        raise InputError(f'There is no species "{name}"; the data have {list(biomass.columns)}.')
-    for name in sorted(set(names) - set(priors)):
-        raise InputError(f'The parameter "{name}" needs a prior.')
-    names = [name for name in priors if name in names]
-    catch, inflow = (
-        _checked(x, biomass, name) for name, x in {"catch": catch, "inflow": inflow}.items()
-    )
+    terms = [term for term in terms if set(term.parameters_by_species()) & set(states)]
+    needed = list(dict.fromkeys(name for term in terms for name in term.species_used))
+    used = {name for term in terms for name in term.parameters_used}
+    if unknown := {*needed, *states} - set(biomass.columns):
+        raise InputError(
+            f'There is no species "{min(unknown)}"; the data have {list(biomass.columns)}.'
+        )
+    if without_prior := used - set(priors):
+        raise InputError(f'The parameter "{min(without_prior)}" needs a prior.')
+    names = [name for name in priors if name in used]
+    catch = _checked(catch, biomass, "catch")
+    inflow = _checked(inflow, biomass, "inflow")
     seen = biomass.astype(float)
     if (
         not (seen.iloc[0] > 0).all()
@@ -147,23 +147,24 @@ def set_up_food_web(
     )
     centres = [priors[name].centre for name in names]
     model = FoodWeb(
-        tuple(states),
-        tuple(terms),
-        tuple(names),
-        centres,
-        seen[states].iloc[0],
-        seen[states].mean(),
+        species=tuple(states),
+        terms=tuple(terms),
+        names=tuple(names),
+        c=float_array(centres, "A parameter"),
+        first=seen[states].iloc[0],
+        size=seen[states].mean(),
         known=tuple(known),
     )
-    own = {
-        name for term in terms for k, role in term.roles().items() if k in states for name in role
-    }
-    model = dataclasses.replace(
-        model, **({"observation_cv": cv} if np.ndim(cv) == 0 else {}) | settings
-    )
-    return FoodWebProblem(
-        model, data, {k: priors[k] for k in names}, [k for k in names if k not in own]
-    )
+    if np.ndim(cv) == 0:
+        settings = {"observation_cv": cv} | settings
+    model = dataclasses.replace(model, **settings)
+    estimated: set[str] = set()
+    for term in terms:
+        for name, parameters in term.parameters_by_species().items():
+            if name in states:
+                estimated.update(parameters)
+    fixed = [name for name in names if name not in estimated]
+    return FoodWebProblem(model, data, {name: priors[name] for name in names}, fixed)
 
 
 def posterior_as_prior(*fits: Fit) -> dict[str, Prior]:
@@ -176,6 +177,7 @@ def posterior_as_prior(*fits: Fit) -> dict[str, Prior]:
         A `Prior` for each estimated parameter, by name, with the estimate as its centre and the
         relative standard error as its `sd`.
     """
+    # The summary lists each parameter as "c[name]".
     return {
         row.parameter[2:-1]: Prior(row.estimate, row.sd / row.estimate)
         for one in fits
@@ -187,10 +189,15 @@ def posterior_as_prior(*fits: Fit) -> dict[str, Prior]:
 def _checked(table: pd.DataFrame | None, like: pd.DataFrame, name: str) -> pd.DataFrame:
     """A species with no column has none. The last year's value is never used."""
     table = pd.DataFrame(index=like.index) if table is None else table
-    for unknown in sorted(set(table.columns) - set(like.columns)):
-        raise InputError(f'{name} has a column "{unknown}", but biomass has {list(like.columns)}.')
+    if unknown := set(table.columns) - set(like.columns):
+        raise InputError(
+            f'{name} has a column "{min(unknown)}", but biomass has {list(like.columns)}.'
+        )
     table = table.reindex(like.index).reindex(columns=like.columns, fill_value=0.0).astype(float)
-    for row, column in np.argwhere(~(np.isfinite(table) & (table >= 0)).values[:-1])[:1]:
+    usable = np.isfinite(table) & (table >= 0)
+    wrong = np.argwhere(~usable.values[:-1])
+    if wrong.size:
+        row, column = wrong[0]
         raise InputError(
             f"The {name} of {like.columns[column]} in {like.index[row]} must be known and not "
             f"negative, but is {table.iat[row, column]:g}."

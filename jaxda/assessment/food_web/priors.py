@@ -24,27 +24,25 @@ def describe_food_web(
     stock eats a tenth of its prey a year and keeps a tenth of that.
     """
     species, typical = list(biomass.columns), biomass.mean()
-    for name in sorted(
-        {*modified, *common_capacity, *(k for link in eats for k in link)} - set(species)
-    ):
-        raise InputError(f'There is no species "{name}"; the data have {species}.')
+    named = {*modified, *common_capacity, *(name for link in eats for name in link)}
+    if unknown := named - set(species):
+        raise InputError(f'There is no species "{min(unknown)}"; the data have {species}.')
     terms: list[Term] = []
     priors = {}
     for name in species:
         sharing = list(common_capacity) if name in common_capacity else [name]
-        rate, capacity, power = (
-            f"growth:{name}",
-            f"capacity:{'+'.join(sharing)}",
-            1 + (name in modified),
-        )
-        terms.append(Growth(name, rate, capacity, power, tuple(k for k in sharing if k != name)))
+        rate, capacity = f"growth:{name}", f"capacity:{'+'.join(sharing)}"
+        power = 2 if name in modified else 1
+        competitors = tuple(other for other in sharing if other != name)
+        terms.append(Growth(name, rate, capacity, power, competitors))
         priors[rate] = Prior(0.6 / typical[name] ** (power - 1), 1.0)
         priors[capacity] = Prior(1.5 * biomass[sharing].sum(axis=1).max(), 0.5)
         if inflow is not None and name in inflow and inflow[name].any():
             terms.append(Inflow(name, f"inflow:{name}"))
             priors[f"inflow:{name}"] = Prior(0.2 * typical[name] / inflow[name].mean(), 1.0)
     for link in eats:
-        rate, conversion = (f"{kind}:{':'.join(link[:2])}" for kind in ("predation", "conversion"))
+        pair = ":".join(link[:2])
+        rate, conversion = f"predation:{pair}", f"conversion:{pair}"
         if len(link) not in (2, 3) or len(set(link)) < len(link) or rate in priors:
             raise InputError(
                 f"A link names a predator and another species as its prey, once, not {link}."

@@ -1,9 +1,10 @@
 """The measures that Kvamsdal and Sandal (2014) report of a food web fitted with an ensemble."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float
 
 from jaxda.core.results.fit import Fit
 from jaxda.core.runtime.arrays import Array
@@ -38,15 +39,16 @@ def food_web_tables(fit: Fit) -> dict[str, pd.DataFrame]:
         "scores" has the `value` of each `score`: the BIC, and each species' normalised root mean
         squared innovation (RMSI).
     """
-    model: Any = fit.model
     members = _members(fit)
+    model = cast(FoodWeb, fit.model)
     data, filtered, species = fit.observations, fit.filtered or fit, list(model.species)
+    observed_sd = cast(Array, data.sd)  # `set_up_food_web` gives each value an error
     by_year = {
         "biomass": fit.mean["biomass"],
         "biomass_sd": fit.sd["biomass"],
         "observed": data.values,
-        "observed_sd": data.sd,
-        "gain": np.where(np.isnan(data.values), np.nan, (filtered.sd["stock"] / data.sd) ** 2),
+        "observed_sd": observed_sd,
+        "gain": np.where(np.isnan(data.values), np.nan, (filtered.sd["stock"] / observed_sd) ** 2),
         "negative_members": np.round(
             np.maximum(filtered.mean["negative"], fit.mean["negative"]) * members
         ),
@@ -54,10 +56,10 @@ def food_web_tables(fit: Fit) -> dict[str, pd.DataFrame]:
     free, noise = np.array(model.names)[fit.space.free], noise_matrices(fit)
     path = {"alpha": filtered.mean[PATH], "alpha_sd": filtered.sd[PATH]}
     return {
-        "summary": _long({"year": fit.times, "species": species}, by_year),
+        "summary": _long_table({"year": fit.times, "species": species}, by_year),
         "estimates": _estimates(fit),
-        "parameter_path": _long({"year": fit.times, "parameter": free}, path),
-        "noise": _long(
+        "parameter_path": _long_table({"year": fit.times, "parameter": free}, path),
+        "noise": _long_table(
             {"species": species, "other_species": species},
             {"noise": noise.mean(0), "sd_over_time": noise.std(0)},
         ),
@@ -77,7 +79,7 @@ def misfit(fit: Fit) -> dict[str, float]:
     }
 
 
-def noise_matrices(fit: Fit) -> Array:
+def noise_matrices(fit: Fit) -> Float[Array, "year species species"]:
     """At each time, the upper Cholesky factor of the analysis covariance over the mean state."""
     filtered, members = (fit.filtered or fit).mean, _members(fit)
     mean = filtered["stock"]
@@ -105,7 +107,7 @@ def _estimates(fit: Fit) -> pd.DataFrame:
     )
 
 
-def _long(axes: dict[str, Any], columns: dict[str, Array]) -> pd.DataFrame:
+def _long_table(axes: dict[str, Any], columns: dict[str, Array]) -> pd.DataFrame:
     index = pd.MultiIndex.from_product(list(axes.values()), names=list(axes))
     return pd.DataFrame({name: np.ravel(x) for name, x in columns.items()}, index).reset_index()
 

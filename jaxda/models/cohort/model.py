@@ -6,6 +6,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float
 
 from jaxda.core.modelling.distributions import Transformed
 from jaxda.core.modelling.model import Axes, Inputs, Model
@@ -19,12 +20,12 @@ from jaxda.core.runtime.errors import InputError
 class CohortState(NamedTuple):
     """The paper's N, log F, U, Y, V and C."""
 
-    numbers: Array
-    log_f: Array
+    numbers: Float[Array, " age"]
+    log_f: Float[Array, " age"]
     selectivity: Array
     effort_level: Array
     effort: Array
-    catch: Array
+    catch: Float[Array, " age"]
 
 
 class Cohort(Model):
@@ -81,8 +82,8 @@ class Cohort(Model):
         """Equation 26, around the first values."""
         effort = self.first_effort
         first = (self.first_numbers, self.first_log_f, self.first_selectivity, effort, effort)
-        cvs = (self.first_numbers_cv, *[self.first_mortality_cv] * 4)
-        return Transformed(lambda z: self._perturbed(first, cvs, z), self._state_draws)
+        cvs = self.first_numbers_cv, self.first_mortality_cv
+        return Transformed(lambda z: self._perturbed(first, *cvs, z), self._state_draws)
 
     def transition(self, state: CohortState, inputs: Inputs) -> Transformed:
         """Equations 7–11, then noise on the whole state."""
@@ -96,8 +97,8 @@ class Cohort(Model):
             log_f = _vary(self._at_every_age(selectivity) + effort, cv, z["f_drift"])
             recruits = _vary(self.recruitment, self.recruitment_cv, z["recruits"])
             numbers = self._next_numbers(state, recruits) + inputs.get("immigration", 0.0)
-            cvs = (numbers_cv, *[self.state_cv] * 4)
-            return self._perturbed((numbers, log_f, selectivity, level, effort), cvs, z)
+            values = (numbers, log_f, selectivity, level, effort)
+            return self._perturbed(values, numbers_cv, self.state_cv, z)
 
         drifts = {
             "level_drift": (),
@@ -129,7 +130,9 @@ class Cohort(Model):
 
     def check(self, observations: Observations) -> None:
         years = observations.times
-        for row in np.flatnonzero(np.diff(years) != 1)[:1]:
+        jumps = np.flatnonzero(np.diff(years) != 1)
+        if jumps.size:
+            row = jumps[0]
             raise InputError(
                 f"Cohort steps one year at a time, but {years[row + 1]:g} follows {years[row]:g}. "
                 "Give a year without catches as a row of NaN."
@@ -141,17 +144,22 @@ class Cohort(Model):
 
     @property
     def _state_draws(self) -> dict[str, tuple[int, ...]]:
-        ages = self.first_numbers.shape
-        shapes = (ages, ages, self.first_selectivity.shape, (), ())
-        return dict(zip(CohortState._fields, shapes, strict=False))
+        """The shape of the noise on each part of the state. The catch follows from the rest."""
+        return {
+            "numbers": self.first_numbers.shape,
+            "log_f": self.first_numbers.shape,
+            "selectivity": self.first_selectivity.shape,
+            "effort_level": (),
+            "effort": (),
+        }
 
     def _perturbed(
-        self, values: tuple[Array, ...], cvs: tuple[Array, ...], z: dict[str, Array]
+        self, values: tuple[Array, ...], numbers_cv: Array, mortality_cv: Array, z: dict[str, Array]
     ) -> CohortState:
         """The state with relative noise on each part, and the catch that follows from it."""
         numbers, log_f, selectivity, level, effort = (
-            _vary(value, cv, z[name])
-            for value, cv, name in zip(values, cvs, self._state_draws, strict=True)
+            _vary(value, numbers_cv if name == "numbers" else mortality_cv, z[name])
+            for value, name in zip(values, self._state_draws, strict=True)
         )
         catch = numbers * caught_share(jnp.exp(log_f), self.natural_mortality)
         return CohortState(numbers, log_f, selectivity, level, effort, catch)
@@ -160,7 +168,7 @@ class Cohort(Model):
         shared = len(self.first_numbers) - len(selectivity)
         return jnp.concatenate([selectivity, jnp.broadcast_to(selectivity[-1], shared)])
 
-    def _next_numbers(self, state: CohortState, recruits: Array) -> Array:
+    def _next_numbers(self, state: CohortState, recruits: Array) -> Float[Array, " age"]:
         survivors = state.numbers * jnp.exp(-jnp.exp(state.log_f) - self.natural_mortality)
         oldest = survivors[-2] + survivors[-1] if self.plus_group else survivors[-2]
         return jnp.concatenate([recruits[None], survivors[:-2], oldest[None]])
@@ -185,7 +193,9 @@ class Cohort(Model):
             )
 
 
-def caught_share(fishing_mortality: Array, natural_mortality: Array) -> Array:
+def caught_share(
+    fishing_mortality: Float[Array, " age"], natural_mortality: Array
+) -> Float[Array, " age"]:
     """Baranov's equation: the share of the fish alive in January that are caught that year."""
     total_mortality = fishing_mortality + natural_mortality
     return (1 - jnp.exp(-total_mortality)) * fishing_mortality / total_mortality

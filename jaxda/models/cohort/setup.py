@@ -1,8 +1,11 @@
 """Setting the cohort model up from a table of catches alone."""
 
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple, cast
 
 import numpy as np
+import numpy.typing as npt
+from jaxtyping import Float
 
 from jaxda.core.modelling.observations import Observations
 from jaxda.core.runtime.arrays import Array, float_array
@@ -13,12 +16,16 @@ from jaxda.models.cohort.model import Cohort
 class BackCalculation(NamedTuple):
     """Numbers and fishing mortality, years by ages."""
 
-    numbers: Array
-    fishing_mortality: Array
+    numbers: Float[Array, "year age"]
+    fishing_mortality: Float[Array, "year age"]
 
 
 def catch_observations(
-    catches: Any, years: Any = None, *, cv: float = 0.1, inputs: Any = None
+    catches: npt.ArrayLike,
+    years: npt.ArrayLike | None = None,
+    *,
+    cv: float = 0.1,
+    inputs: Mapping[str, npt.ArrayLike] | None = None,
 ) -> Observations:
     """Turn catches at age into the observations of a `Cohort` model, with relative errors.
 
@@ -41,8 +48,8 @@ def catch_observations(
 
 
 def back_calculate(
-    catches: Any,
-    natural_mortality: Any = 0.2,
+    catches: npt.ArrayLike,
+    natural_mortality: npt.ArrayLike = 0.2,
     terminal_f: float = 0.5,
     plus_group: bool = False,
 ) -> BackCalculation:
@@ -64,7 +71,7 @@ def back_calculate(
     M = np.broadcast_to(M, ages)
     F = np.full(catches.shape, float(terminal_f))
     numbers = catches * (F + M) / (F * -np.expm1(-F - M))
-    young = slice(0, ages - 1 - plus_group)
+    young = slice(0, ages - 2 if plus_group else ages - 1)
     for year in reversed(range(len(catches) - 1)):
         survivors = numbers[year + 1, 1 : young.stop + 1]
         caught = catches[year, young] * np.exp(M[young] / 2)
@@ -74,14 +81,14 @@ def back_calculate(
 
 
 def cohort_from_catches(
-    catches: Any,
+    catches: npt.ArrayLike,
     *,
     first_age: int = 0,
-    natural_mortality: Any = 0.2,
+    natural_mortality: npt.ArrayLike = 0.2,
     terminal_f: float = 0.5,
     plus_group: bool = False,
     selectivity_ages: int | None = None,
-    first_f: Any = None,
+    first_f: npt.ArrayLike | None = None,
     **settings: Any,
 ) -> Cohort:
     """Build a `Cohort` model whose first year and mean recruitment come from the catches.
@@ -128,33 +135,37 @@ def cohort_from_catches(
     }
     return Cohort(
         **(calculated | settings),
-        natural_mortality=natural_mortality,
+        natural_mortality=cast(Array, natural_mortality),  # the field converts it
         first_age=first_age,
         plus_group=plus_group,
     )
 
 
-def _checked(catches: Any) -> Array:
+def _checked(catches: npt.ArrayLike) -> Float[Array, "year age"]:
     catches = float_array(catches, "catches")
     if catches.ndim != 2 or min(catches.shape) < 2:
         raise InputError(
             f"Following cohorts takes catches of at least 2 years by 2 ages, not {catches.shape}."
         )
-    for row, column in np.argwhere((catches < 0) | np.isinf(catches))[:1]:
+    impossible = np.argwhere((catches < 0) | np.isinf(catches))
+    if impossible.size:
+        row, column = impossible[0]
         raise InputError(
             f"A catch must be finite and not negative, but catches[{row}, {column}] is "
             f"{catches[row, column]:g}. Use NaN for a missing value."
         )
-    for column in np.flatnonzero(~(catches > 0).any(axis=0))[:1]:
+    never_caught = np.flatnonzero(~(catches > 0).any(axis=0))
+    if never_caught.size:
+        column = never_caught[0]
         raise InputError(f"catches[:, {column}] has no positive value. Leave that age out.")
     return catches
 
 
-def _zeros_raised(catches: Array) -> Array:
+def _zeros_raised(catches: Float[Array, "year age"]) -> Float[Array, "year age"]:
     return np.maximum(catches, np.where(catches > 0, catches, np.inf).min(axis=0))
 
 
-def _gaps_bridged(catches: Array) -> Array:
+def _gaps_bridged(catches: Float[Array, "year age"]) -> Float[Array, "year age"]:
     years = np.arange(len(catches))
     return np.column_stack(
         [

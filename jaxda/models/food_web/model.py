@@ -4,6 +4,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float
 
 from jaxda.core.modelling.continuous import ContinuousModel
 from jaxda.core.modelling.distributions import Distribution, Transformed
@@ -91,13 +92,10 @@ class FoodWeb(ContinuousModel):
     ) -> dict[str, Array]:
         """Losses act on the biomass at the step's end (Patankar's rule), which is stable however
         stiff the growth, and has the same equilibria."""
-        x, h = self._floored(state["stock"]), inputs.dt
-        gain, loss = self._flows(x, inputs)
-        return {
-            "stock": self._floored(
-                (x + h * (gain - inputs.catch) + shock["stock"]) / (1 + h * loss)
-            )
-        }
+        stock, dt = self._floored(state["stock"]), inputs.dt
+        gain, loss = self._flows(stock, inputs)
+        before_losses = stock + dt * (gain - inputs.catch) + shock["stock"]
+        return {"stock": self._floored(before_losses / (1 + dt * loss))}
 
     def observe(self, state: dict[str, Array], inputs: Inputs) -> Normal:
         """Real data bring their own errors, relative to each observed value."""
@@ -105,8 +103,12 @@ class FoodWeb(ContinuousModel):
 
     def derived(self, state: dict[str, Array], inputs: Inputs) -> dict[str, Array]:
         """`products` give the covariance between species."""
-        x = state["stock"]
-        return {"biomass": self._floored(x), "negative": 1.0 * (x < 0), "products": x[:, None] * x}
+        stock = state["stock"]
+        return {
+            "biomass": self._floored(stock),
+            "negative": 1.0 * (stock < 0),
+            "products": stock[:, None] * stock,
+        }
 
     def axes(self) -> Axes:
         by_species = {
@@ -120,20 +122,24 @@ class FoodWeb(ContinuousModel):
     def time_name(self) -> str:
         return "year"
 
-    def _flows(self, biomass: Array, inputs: Inputs) -> tuple[Array, Array]:
-        x = dict(zip(self.species, biomass, strict=True)) | dict(
-            zip(self.known, inputs.stocks, strict=True)
-        )
-        c = dict(zip(self.names, self.c, strict=True))
-        inflow = dict.fromkeys(self.known, 0.0) | dict(
-            zip(self.species, inputs.inflow, strict=True)
-        )
-        gains, losses = (dict.fromkeys(x, 0.0) for _ in range(2))
+    def _flows(
+        self, stock: Float[Array, " species"], inputs: Inputs
+    ) -> tuple[Float[Array, " species"], Float[Array, " species"]]:
+        """What each species gains per year, and the share of its biomass that it loses."""
+        biomass = dict(zip(self.species, stock, strict=True))
+        biomass.update(zip(self.known, inputs.stocks, strict=True))
+        parameters = dict(zip(self.names, self.c, strict=True))
+        inflow: dict[str, Array | float] = dict.fromkeys(self.known, 0.0)
+        inflow.update(zip(self.species, inputs.inflow, strict=True))
+        gains: dict[str, Array | float] = dict.fromkeys(biomass, 0.0)
+        losses = gains.copy()
         for term in self.terms:
-            for name, gain, loss in term.flows(x, c, inflow):
-                gains[name], losses[name] = gains[name] + gain, losses[name] + loss
-        return jnp.stack([gains[k] for k in self.species]), jnp.stack(
-            [losses[k] for k in self.species]
+            for name, gain, loss in term.flows(biomass, parameters, inflow):
+                gains[name] = gains[name] + gain
+                losses[name] = losses[name] + loss
+        return (
+            jnp.stack([gains[name] for name in self.species]),
+            jnp.stack([losses[name] for name in self.species]),
         )
 
     def _floored(self, biomass: Array) -> Array:

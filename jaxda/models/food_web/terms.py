@@ -9,8 +9,9 @@ from typing import NamedTuple, TypeAlias
 
 from jaxda.core.runtime.arrays import Array
 
-Values: TypeAlias = Mapping[str, Array]
-Flows: TypeAlias = Iterator[tuple[str, Array, Array]]
+Values: TypeAlias = Mapping[str, Array | float]
+# A species, what it gains, and the share of its biomass that it loses.
+Flows: TypeAlias = Iterator[tuple[str, Array | float, Array | float]]
 
 
 class Growth(NamedTuple):
@@ -30,23 +31,24 @@ class Growth(NamedTuple):
     power: int = 1
     competitors: tuple[str, ...] = ()
 
-    def flows(self, x: Values, c: Values, inflow: Values) -> Flows:
-        own = x[self.species]
-        rate = c[self.rate] * own ** (self.power - 1)
-        yield (
-            self.species,
-            rate * own,
-            rate * sum((x[k] for k in self.competitors), own) / c[self.capacity],
-        )
+    def flows(self, biomass: Values, parameters: Values, inflow: Values) -> Flows:
+        own = biomass[self.species]
+        rate = parameters[self.rate] * own ** (self.power - 1)
+        gain = rate * own
+        crowd = sum((biomass[name] for name in self.competitors), own)
+        yield self.species, gain, rate * crowd / parameters[self.capacity]
 
-    def roles(self) -> dict[str, tuple[str, ...]]:
+    def parameters_by_species(self) -> dict[str, tuple[str, ...]]:
         """For each species whose equation has this term: the parameters that it estimates."""
         return {self.species: (self.rate, self.capacity)}
 
     @property
-    def needs(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
-        """Every species and every parameter that the term reads."""
-        return (self.species, *self.competitors), (self.rate, self.capacity)
+    def species_used(self) -> tuple[str, ...]:
+        return (self.species, *self.competitors)
+
+    @property
+    def parameters_used(self) -> tuple[str, ...]:
+        return (self.rate, self.capacity)
 
 
 class Predation(NamedTuple):
@@ -68,20 +70,25 @@ class Predation(NamedTuple):
     conversion: str
     preferred: str | None = None
 
-    def flows(self, x: Values, c: Values, inflow: Values) -> Flows:
-        share = c[self.rate] * x[self.predator]
+    def flows(self, biomass: Values, parameters: Values, inflow: Values) -> Flows:
+        share = parameters[self.rate] * biomass[self.predator]
         if self.preferred is not None:
-            share = share * x[self.prey] / (x[self.prey] + x[self.preferred])
+            share = share * biomass[self.prey] / (biomass[self.prey] + biomass[self.preferred])
         yield self.prey, 0.0, share
-        yield self.predator, c[self.conversion] * share * x[self.prey], 0.0
+        yield self.predator, parameters[self.conversion] * share * biomass[self.prey], 0.0
 
-    def roles(self) -> dict[str, tuple[str, ...]]:
+    def parameters_by_species(self) -> dict[str, tuple[str, ...]]:
         return {self.prey: (self.rate,), self.predator: (self.conversion,)}
 
     @property
-    def needs(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
-        preferred = () if self.preferred is None else (self.preferred,)
-        return (self.predator, self.prey, *preferred), (self.rate, self.conversion)
+    def species_used(self) -> tuple[str, ...]:
+        if self.preferred is None:
+            return (self.predator, self.prey)
+        return (self.predator, self.prey, self.preferred)
+
+    @property
+    def parameters_used(self) -> tuple[str, ...]:
+        return (self.rate, self.conversion)
 
 
 class Inflow(NamedTuple):
@@ -98,16 +105,20 @@ class Inflow(NamedTuple):
     scale: str
     source: str | None = None
 
-    def flows(self, x: Values, c: Values, inflow: Values) -> Flows:
-        arriving = inflow[self.species] if self.source is None else x[self.source]
-        yield self.species, c[self.scale] * arriving, 0.0
+    def flows(self, biomass: Values, parameters: Values, inflow: Values) -> Flows:
+        arriving = inflow[self.species] if self.source is None else biomass[self.source]
+        yield self.species, parameters[self.scale] * arriving, 0.0
 
-    def roles(self) -> dict[str, tuple[str, ...]]:
+    def parameters_by_species(self) -> dict[str, tuple[str, ...]]:
         return {self.species: (self.scale,)}
 
     @property
-    def needs(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
-        return (self.species, *(() if self.source is None else (self.source,))), (self.scale,)
+    def species_used(self) -> tuple[str, ...]:
+        return (self.species,) if self.source is None else (self.species, self.source)
+
+    @property
+    def parameters_used(self) -> tuple[str, ...]:
+        return (self.scale,)
 
 
 Term: TypeAlias = Growth | Predation | Inflow

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float
 
 from jaxda.core.modelling.model import Axes, Inputs, Model
 from jaxda.core.modelling.normal import Normal
@@ -67,18 +68,18 @@ class Recruitment(Model):
     reference: Array = unconstrained(fixed=True)
     r0: Array = unconstrained()
     Q: Array = unconstrained()
-    first_cohorts: Array = unconstrained(None)
-    phi: Array = unconstrained(None)
-    theta: Array = unconstrained(None)
-    gamma: Array = unconstrained(None)
+    first_cohorts: Array | None = unconstrained(None)
+    phi: Array | None = unconstrained(None)
+    theta: Array | None = unconstrained(None)
+    gamma: Array | None = unconstrained(None)
     sigma_epsilon: Array = positive((0.3,))
-    sigma_kappa: Array = positive(None)
-    rho_kappa: Array = bounded(None, low=-1, high=1)
-    rho_surveys: Array = bounded(None, low=-1, high=1)
+    sigma_kappa: Array | None = positive(None)
+    rho_kappa: Array | None = bounded(None, low=-1, high=1)
+    rho_surveys: Array | None = bounded(None, low=-1, high=1)
     sigma_delta1: Array = positive(0.5)
     sigma_delta: Array = positive(0.1)
-    sigma_kappa_delta: Array = positive(None)
-    rho_delta: Array = bounded(None, low=-1, high=1)
+    sigma_kappa_delta: Array | None = positive(None)
+    rho_delta: Array | None = bounded(None, low=-1, high=1)
     sigma_n: Array = positive(0.1)
     last_sigma_n: Array = positive(0.17, fixed=True)
 
@@ -87,7 +88,8 @@ class Recruitment(Model):
             return self._a_year_after(self.first_cohorts)
         # With no values of their own, they are cohorts like any other, some years on.
         younger = len(self.ages) - 1
-        root, kept = jnp.zeros((younger + 1, 0)), 1 if self.gamma is None else 1 + self.gamma
+        root = jnp.zeros((younger + 1, 0))
+        kept = 1 if self.gamma is None else 1 + self.gamma
         typical = self._a_year_after(jnp.full(younger, self.r0))
         noise = jnp.diag(typical.scale) if typical.scale.ndim == 1 else typical.scale
         for _ in self.ages:
@@ -148,18 +150,21 @@ class Recruitment(Model):
         joint = self.sigma_kappa_delta * self._across_ages(self.rho_delta)
         return Normal(mean, cholesky=lower_root(jnp.hstack([jnp.diag(sd), joint])))
 
-    def _powers(self) -> Array:
+    def _powers(self) -> Array | float:
         """Equation 15."""
         powers = (
-            1.0 if self.phi is None else self._each(self.phi, [one.power for one in self.series])
+            1.0
+            if self.phi is None
+            else self._by_series(self.phi, [one.power for one in self.series])
         )
         if self.theta is None:
             return powers
         older = np.array([one.age - self.ages[0] for one in self.series])
-        return powers + older * self._each(self.theta, self._survey_numbers())
+        return powers + older * self._by_series(self.theta, self._survey_numbers())
 
-    def _index_root(self) -> Array:
-        own = jnp.diag(self._each(self.sigma_epsilon, [one.variance for one in self.series]))
+    def _index_root(self) -> Float[Array, "observed observed"]:
+        """The Cholesky factor of the indices' errors: their own, and each survey's joint one."""
+        own = jnp.diag(self._by_series(self.sigma_epsilon, [one.variance for one in self.series]))
         if self.sigma_kappa is None:
             return own
         surveys, count = self._survey_numbers(), len(self._surveys)
@@ -174,7 +179,9 @@ class Recruitment(Model):
         # A series outside the joint error keeps that error's variance, as one of its own.
         joint = np.array([one.joint for one in self.series])
         parts = jnp.hstack([joint[:, None] * shared, np.diag(1.0 - joint)])
-        return lower_root(jnp.hstack([own, self._each(self.sigma_kappa, surveys)[:, None] * parts]))
+        return lower_root(
+            jnp.hstack([own, self._by_series(self.sigma_kappa, surveys)[:, None] * parts])
+        )
 
     def _across_ages(self, rho: Array | None) -> Array:
         """A root of the correlation between ages: 1 throughout, or ρ to the power of the gap."""
@@ -187,7 +194,8 @@ class Recruitment(Model):
     def _survey_numbers(self) -> list[int]:
         return [self._surveys.index(one.survey) for one in self.series]
 
-    def _each(self, values: Array, groups: list[int]) -> Array:
+    def _by_series(self, values: Array, groups: list[int]) -> Float[Array, " observed"]:
+        """The value of each series' group."""
         return np.eye(jnp.size(values))[groups] @ jnp.ravel(values)
 
     def _group_labels(self, field: str) -> list[str]:

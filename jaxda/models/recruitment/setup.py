@@ -6,10 +6,11 @@ from collections.abc import Mapping
 from typing import Any, Literal, get_args, get_type_hints
 
 import numpy as np
+import pandas as pd
 
 from jaxda.core.modelling.observations import Observations
 from jaxda.core.modelling.parameters import constraints, values_of
-from jaxda.core.runtime.arrays import Array, float_array, whole_number
+from jaxda.core.runtime.arrays import float_array, whole_number
 from jaxda.core.runtime.errors import EstimationWarning, InputError
 from jaxda.models.recruitment.model import IndexSeries, Recruitment
 
@@ -64,16 +65,16 @@ class RecruitmentSettings:
         whole_number(self.uncertain_years, "uncertain_years", at_least=0)
         if not 0 < self.last_stock_sd < np.inf:
             raise InputError(f"last_stock_sd must be positive, but is {self.last_stock_sd}.")
-        no_joint = self.joint_index_error == "none"
-        if no_joint and (
-            self.correlated_surveys or self.declining_correlation > self.joint_mortality_error
+        declines_without_joint_error = self.declining_correlation and not self.joint_mortality_error
+        if self.joint_index_error == "none" and (
+            self.correlated_surveys or declines_without_joint_error
         ):
             raise InputError("A correlation acts on the joint errors, but there are none.")
 
 
 def set_up_recruitment(
-    surveys: Any,
-    stock: Any,
+    surveys: pd.DataFrame | Mapping[str, pd.DataFrame],
+    stock: pd.Series,
     settings: RecruitmentSettings | None = None,
     *,
     stock_age: int | None = None,
@@ -111,11 +112,11 @@ def set_up_recruitment(
         raise InputError("correlated_surveys needs at least two surveys.")
     named = {f'"{name}" at age {age}': values for (name, age), values in columns.items()}
     years, logs = _logs(named | {"The stock": stock})
-    ages, series = tuple(range(youngest, last_age + 1)), _series(list(columns), youngest, settings)
+    ages = tuple(range(youngest, last_age + 1))
+    series = _series(list(columns), youngest, settings)
     model = Recruitment(ages, series, **_start(ages, series, logs, settings))
-    count = len(
-        values_of(model, tuple(k for k, rule in constraints(model).items() if not rule.fixed))
-    )
+    free = tuple(name for name, rule in constraints(model).items() if not rule.fixed)
+    count = len(values_of(model, free))
     if np.isfinite(logs).sum() <= count + len(ages):
         raise InputError(
             f"There are too few years: {np.isfinite(logs).sum()} observations in {len(years)} "
@@ -125,15 +126,14 @@ def set_up_recruitment(
     years = np.arange(years[0], years[-1] + len(ages))
     logs = np.pad(logs, ((0, len(ages) - 1), (0, 0)), constant_values=np.nan)
     behind = years[~np.isnan(logs[:, -1])][-1] - years
-    recency = (
-        np.clip(1 - behind / settings.uncertain_years, 0, 1)
-        if settings.uncertain_years
-        else 0 * behind
-    )
+    if settings.uncertain_years:
+        recency = np.clip(1 - behind / settings.uncertain_years, 0, 1)
+    else:
+        recency = np.zeros_like(behind)
     return model, Observations(logs, years, inputs={"recency": recency})
 
 
-def _logs(named: dict[str, Any]) -> tuple[Array, Array]:
+def _logs(named: dict[str, pd.Series]) -> tuple[np.ndarray, np.ndarray]:
     """Consecutive years, and a column of logs for each series."""
     for name, series in named.items():
         if series.index.dtype.kind not in "iu" or not series.index.is_unique:
@@ -143,7 +143,9 @@ def _logs(named: dict[str, Any]) -> tuple[Array, Array]:
     columns = []
     for name, series in named.items():
         values = float_array(series.reindex(years), name)
-        for row in np.flatnonzero((values < 0) | np.isinf(values))[:1]:
+        impossible = np.flatnonzero((values < 0) | np.isinf(values))
+        if impossible.size:
+            row = impossible[0]
             raise InputError(f"{name} cannot be {values[row]:g}, as it is in {years[row]}.")
         if (values > 0).sum() < 3:
             raise InputError(f"There are too few years: {name} needs at least 3 values above zero.")
@@ -162,28 +164,36 @@ def _series(
     places: list[tuple[str, int]], youngest: int, settings: RecruitmentSettings
 ) -> tuple[IndexSeries, ...]:
     def groups(choice: str) -> list[int]:
-        keys = [
-            (survey, age if choice == "free" else choice == "first-apart" and age == youngest)
-            for survey, age in places
-        ]
-        return [list(dict.fromkeys(keys)).index(key) for key in keys]
+        """A number for each series. Those of one survey share it, as far as `choice` allows."""
+        keys: list[tuple[str, int]]
+        if choice == "free":
+            keys = places
+        elif choice == "first-apart":
+            keys = [(survey, age == youngest) for survey, age in places]
+        else:
+            keys = [(survey, 0) for survey, _ in places]
+        distinct = list(dict.fromkeys(keys))
+        return [distinct.index(key) for key in keys]
 
-    joint = [settings.joint_index_error == "all" or age > youngest for _, age in places]
-    rows = zip(places, groups(settings.power), groups(settings.index_errors), joint, strict=True)
-    return tuple(IndexSeries._make((*place, *rest)) for place, *rest in rows)
+    powers, variances = groups(settings.power), groups(settings.index_errors)
+    all_joint = settings.joint_index_error == "all"
+    return tuple(
+        IndexSeries(survey, age, power, variance, joint=all_joint or age > youngest)
+        for (survey, age), power, variance in zip(places, powers, variances, strict=True)
+    )
 
 
 def _start(
     ages: tuple[int, ...],
     series: tuple[IndexSeries, ...],
-    logs: Array,
+    logs: np.ndarray,
     settings: RecruitmentSettings,
 ) -> dict[str, Any]:
     level, spread = np.nanmean(logs, axis=0), np.maximum(np.nanstd(logs, axis=0), 0.05)
     surveys = len({one.survey for one in series})
     joint, declining = settings.joint_index_error != "none", settings.declining_correlation
 
-    def sized(count: int, value: float, wanted: bool = True) -> Array:
+    def sized(count: int, value: float, wanted: bool = True) -> np.ndarray | None:
         return np.full(count if count > 1 else (), value) if wanted else None
 
     return {

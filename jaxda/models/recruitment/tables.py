@@ -1,5 +1,7 @@
 """A recruitment fit's predictions, and how earlier ones would have fared."""
 
+from typing import cast
+
 import numpy as np
 import pandas as pd
 
@@ -46,7 +48,8 @@ def hindcast(fit: Fit, years: int) -> pd.DataFrame:
         `recruits`, `recruits_low` and `recruits_high` are as in `recruits`, and `stock_estimate`
         comes from the full data. A refit that failed has `converged` false and no predictions.
     """
-    data, full, tables = fit.observations, recruits(fit), []
+    data, full = fit.observations, recruits(fit)
+    tables = []
     seen = ~np.isnan(data.values)
     last = data.times[seen.any(axis=1)][-1]
     if (seen.sum(axis=0) - whole_number(years, "years", at_least=0)).max() < 5:
@@ -74,12 +77,16 @@ def index_innovations(result: Result) -> dict[str, pd.DataFrame]:
     """For each survey, its standardised prediction errors by year and age."""
     if result.predicted is None:
         raise InputError("Prediction errors come from a filter, such as jaxda.Kalman.")
+    model = cast(Recruitment, result.model)
     mean, sd = (moment["observed"] for moment in result.predicted)
     errors = ((result.observations.values - mean) / sd)[:, :-1]
-    series = pd.MultiIndex.from_tuples([one[:2] for one in result.model.series])  # type: ignore[attr-defined]
+    series = pd.MultiIndex.from_tuples([(one.survey, one.age) for one in model.series])
     table = pd.DataFrame(errors, result.times, series)
     surveys = {name: table[name] for name in series.unique(0)}
-    return {k: x.reindex(columns=range(min(x), max(x) + 1)) for k, x in surveys.items()}
+    return {
+        name: by_age.reindex(columns=range(min(by_age.columns), max(by_age.columns) + 1))
+        for name, by_age in surveys.items()
+    }
 
 
 def _as_of(data: Observations, peel: int) -> Observations:
