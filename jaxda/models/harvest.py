@@ -9,18 +9,31 @@ from jaxda.core.runtime.arrays import Array
 
 
 class Harvest(Model):
-    """dB/dt = r B^θ (1 − B/K) − h and dh/dt = ρ₀ h + ρ₁ B h + α, in Euler steps.
+    """A stock B and its harvest h: dB/dt = r B^θ (1 − B/K) − h and dh/dt = ρ₀ h + ρ₁ B h + α.
 
-    As it stands it is their Model 1. A value for `rho1` gives Model 2, and one for `theta`
-    Model 3. Both series are observed with no stated error, so it suits the plain cost.
+    The model takes one Euler step between observations, which are 0.1 apart unless the data have
+    times. The defaults give Model 1 of Ussif and others. A value for `rho1` gives their Model 2,
+    and one for `theta` Model 3. Both `biomass` and `harvest` are observed with no stated error, so
+    the model suits an unweighted least-squares fit.
+
+    Args:
+        r: The growth rate per unit of time. The default is 0.4.
+        K: The carrying capacity, in the units of the biomass. The default is 1.
+        rho0: The harvest's own rate of growth per unit of time. The default is −0.2.
+        alpha: The constant rise in the harvest per unit of time. The default is 0.01.
+        rho1: What a unit of biomass adds to `rho0`. The default, None, leaves the term out.
+        theta: The exponent of the biomass. The default, None, acts as 1.
+        first_biomass: The biomass at the first time, held fixed in a fit. The default is 0.1.
+        first_harvest: The harvest per unit of time at the first time, held fixed in a fit. The
+            default is 0.005.
     """
 
     r: Array = positive(0.4)
     K: Array = positive(1.0)
     rho0: Array = unconstrained(-0.2)
     alpha: Array = unconstrained(0.01)
-    rho1: Array = unconstrained(None)
-    theta: Array = positive(None)
+    rho1: Array | None = unconstrained(None)
+    theta: Array | None = positive(None)
     first_biomass: Array = positive(0.1, fixed=True)
     first_harvest: Array = positive(0.005, fixed=True)
 
@@ -28,14 +41,14 @@ class Harvest(Model):
         return Exact({"biomass": self.first_biomass, "harvest": self.first_harvest})
 
     def transition(self, state: dict[str, Array], inputs: Inputs) -> Exact:
-        B, h = state["biomass"], state["harvest"]
-        size = B if self.theta is None else jnp.exp(self.theta * jnp.log(B))
-        rate = self.rho0 if self.rho1 is None else self.rho0 + self.rho1 * B
-        growth = self.r * size * (1 - B / self.K)
+        biomass, harvest = state["biomass"], state["harvest"]
+        size = biomass if self.theta is None else jnp.exp(self.theta * jnp.log(biomass))
+        rate = self.rho0 if self.rho1 is None else self.rho0 + self.rho1 * biomass
+        growth = self.r * size * (1 - biomass / self.K)
         return Exact(
             {
-                "biomass": B + inputs.dt * (growth - h),
-                "harvest": h + inputs.dt * (rate * h + self.alpha),
+                "biomass": biomass + inputs.dt * (growth - harvest),
+                "harvest": harvest + inputs.dt * (rate * harvest + self.alpha),
             }
         )
 

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,20 +17,37 @@ from jaxda.core.results.uncertainty import require_posterior
 from jaxda.core.runtime.arrays import Array, whole_number
 from jaxda.core.runtime.errors import EstimationError, InputError
 
-PATHS, BIOLOGY_YEARS, RECRUIT_YEARS = 20_000, 5, 10
+PATHS = 20_000
+BIOLOGY_YEARS = 5
+RECRUIT_YEARS = 10
 STATUS_QUO = Target(multiple=1)
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
 class Forecast:
-    """`paths` holds the series of `summary`, with `landings` and `discards`, as (year, path)."""
+    """The simulated futures of a stock, as `forecast` returns them.
+
+    Attributes:
+        years: The years, from the last model year on.
+        targets: The target of each year.
+        paths: Arrays of years by paths for `ssb`, `fbar`, `recruitment`, `catch`, `tsb`, `landings`
+            and `discards`.
+    """
 
     years: Array
     targets: Sequence[Target]
     paths: dict[str, Array]
 
     def summary(self, series: Sequence[str] = SERIES) -> pd.DataFrame:
-        """Medians, with the 2.5% and 97.5% quantiles as limits."""
+        """Tabulate the medians of the paths, with limits that hold 95% of them.
+
+        Args:
+            series: Names from `paths`. The default is all but `landings` and `discards`.
+
+        Returns:
+            A table with `year` and, for each series, its median and its 2.5% and 97.5% quantiles,
+            as in `ssb`, `ssb_low` and `ssb_high`.
+        """
         columns = {"year": self.years}
         for name in series:
             quantiles = np.quantile(self.paths[name], [0.5, 0.025, 0.975], axis=1)
@@ -38,7 +55,14 @@ class Forecast:
         return pd.DataFrame(columns)
 
     def probability_below(self, limit: float) -> pd.Series:
-        """For each year, the share of paths whose spawning biomass is below `limit`."""
+        """Find the risk that the spawning biomass is below a limit.
+
+        Args:
+            limit: A spawning biomass such as Blim, in the units of `ssb`.
+
+        Returns:
+            A series by year of the share of paths below the limit.
+        """
         below = self.paths["ssb"] < _checked_limit(limit)
         return pd.Series(below.mean(axis=1), pd.Index(self.years, name="year"))
 
@@ -46,20 +70,20 @@ class Forecast:
         return repr(self.summary())
 
 
-class Reached(NamedTuple):
-    """The totals of each year that met its target, and the year after them."""
+class Projected(NamedTuple):
+    """The totals of each year that met its target, the year after them, and the last multiplier."""
 
     totals: list[dict[str, Array]]
     following: Year
-    multiplier: Array = None
+    multiplier: Array | float = 1.0
 
-    def then(self, targets: Sequence[Target]) -> "Reached":
+    def then(self, targets: Sequence[Target]) -> "Projected":
         totals, year, multiplier = self
         for target in targets:
             last_f = median(totals[-1]["fbar"]) if totals else None
             multiplier = multiplier_for(target, year, last_f)
             totals, year = [*totals, year.totals(multiplier)], year.next(multiplier)
-        return Reached(totals, year, multiplier)
+        return Projected(totals, year, multiplier)
 
 
 def forecast(
@@ -71,15 +95,29 @@ def forecast(
     biology_years: int = BIOLOGY_YEARS,
     recruit_years: int = RECRUIT_YEARS,
 ) -> Forecast:
-    """Project the stock, with a target for the last model year and one for each year after it.
+    """Project an assessed stock by simulation, with a target for the fishing of each year.
 
-    Biology is the mean of the last `biology_years`, and recruits are resampled from the last
-    `recruit_years`. With `paths=1` the one path has no noise at all.
+    Args:
+        fit: The fit from `assess`.
+        targets: A list with a `Target` for the last model year and one for each year after it. A
+            target that no fishing can meet raises `InputError`.
+        paths: The number of simulated futures. The default is 20,000. With 1, the one path has no
+            noise at all.
+        seed: The seed of the random draws. The default is 0.
+        biology_years: Weights, maturity and natural mortality are the means of this many last
+            years. The default is 5.
+        recruit_years: Recruits are resampled from this many last years. The default is 10.
+
+    Returns:
+        A `Forecast`. Its `summary()` is a table of medians and limits by year, its
+        `probability_below(limit)` the risk to the spawning biomass, and its `paths` the draws.
     """
     targets = checked_targets(targets)
     first = _first_year(fit, len(targets), paths, seed, biology_years, recruit_years)
-    totals = Reached([], first).then(targets).totals
-    series = {name: np.stack([year[name] for year in totals]) for name in totals[0]}
+    totals = Projected([], first).then(targets).totals
+    series: dict[str, Array] = {
+        name: np.stack([year[name] for year in totals]) for name in totals[0]
+    }
     if not all(np.isfinite(values).all() for values in series.values()):
         raise EstimationError("The forecast turned NaN or infinite. A target may be far too high.")
     return Forecast(first.future.years[:-1], targets, series)
@@ -92,34 +130,55 @@ def catch_options(
     interim: Sequence[Target] = (STATUS_QUO,),
     limit: float | None = None,
     options: Mapping[str, Target] | None = None,
-    **settings: Any,
+    **settings: int,
 ) -> pd.DataFrame:
-    """A row for each way to fish the year after the `interim` years, all on the same paths.
+    """Compare ways to fish the advice year, all on the same simulated paths.
 
-    The rows are the advice, the usual options, and any further `options`. `probability_below` is
-    that of next year's spawning biomass under `limit`. `settings` are those of `forecast`.
+    The usual options are no fishing, and 0.5, 0.75, 1, 1.25 and 1.5 times the F of the year before.
+    Advice with a trigger adds its full F, and the F that leaves the trigger biomass.
+
+    Args:
+        fit: The fit from `assess`.
+        advice: The `Target` of the first row, "advice". The default, None, gives no such row.
+        interim: A `Target` for each year from the last model year to the one before the advice
+            year. The default is one year with F unchanged.
+        limit: A spawning biomass such as Blim, in the units of `ssb`. It adds the option that
+            leaves this biomass, and the column `probability_below`. The default is None.
+        options: Further targets, by the name of their row. The default is none.
+        **settings: The `paths`, `seed`, `biology_years` and `recruit_years` of `forecast`.
+
+    Returns:
+        A table with a row for each `option`. It has the `year`, that year's median `fbar`, `catch`,
+        `landings`, `discards` and `ssb`, the next year's `next_ssb`, and their relative
+        `ssb_change`. `probability_below` is the risk that next year's spawning biomass is under
+        `limit`. An option that is out of reach has no numbers, and a `note` that says why.
     """
-    interim, choices = checked_targets(interim), _usual_options(advice, limit) | dict(options or {})
+    interim = checked_targets(interim)
+    choices = _usual_options(advice, limit) | dict(options or {})
     checked_targets(list(choices.values()))
-    before = Reached([], _first_year(fit, len(interim) + 1, **settings)).then(interim)
+    before = Projected([], _first_year(fit, len(interim) + 1, **settings)).then(interim)
     rows = []
     for name, target in choices.items():
-        row = {"option": name, "year": before.following.year}
+        row: dict[str, object] = {"option": name, "year": before.following.year}
         try:
             after = before.then([target])
         except OutOfReach as error:
             rows.append(row | {"note": str(error)})
             continue
-        left = after.following.totals(after.multiplier)["ssb"]
-        row |= {k: median(v) for k, v in after.totals[-1].items()} | {"next_ssb": median(left)}
-        row |= {"ssb_change": row["next_ssb"] / row["ssb"] - 1, "note": ""}
-        rows.append(row | ({} if limit is None else {"probability_below": np.mean(left < limit)}))
+        next_ssb = after.following.totals(after.multiplier)["ssb"]
+        medians = {total: median(values) for total, values in after.totals[-1].items()}
+        medians["next_ssb"] = median(next_ssb)
+        row.update(medians, ssb_change=medians["next_ssb"] / medians["ssb"] - 1, note="")
+        if limit is not None:
+            row["probability_below"] = np.mean(next_ssb < limit)
+        rows.append(row)
     columns = ["fbar", "catch", "landings", "discards", "ssb", "next_ssb", "ssb_change"]
-    columns += ["probability_below"] * (limit is not None)
+    if limit is not None:
+        columns.append("probability_below")
     return pd.DataFrame(rows, columns=["option", "year", *columns, "note"])
 
 
-def checked_targets(targets: Any) -> tuple[Target, ...]:
+def checked_targets(targets: Sequence[Target]) -> tuple[Target, ...]:
     listed = isinstance(targets, Sequence) and len(targets) > 0
     if not listed or not all(isinstance(target, Target) for target in targets):
         raise InputError(f"A forecast needs a list such as [Target(f=0.3)], not {targets!r}.")

@@ -18,11 +18,19 @@ from jaxda.diagnostics.refits import converged
 
 
 def influence(fit: Fit, targets: Sequence[Target] | None = None) -> pd.DataFrame:
-    """The change in log `ssb` and log `fbar` of the last year, for each log observation.
+    """Measure how much each observation drives the last year's estimates, and the advice.
 
     A value of 0.1 means that an observation 1% higher would raise the result by 0.1%, with the
-    parameters fitted again. `log_sd` is the observation's own error. With `targets`, `catch` is
-    the same for the last catch of `forecast(fit, targets, paths=1)`.
+    parameters fitted again.
+
+    Args:
+        fit: A fit from `assess` that has converged.
+        targets: The targets of a forecast, which add the column `catch`. The default is None.
+
+    Returns:
+        A table with a row for each observation: its `year`, `fleet`, `age` and error `log_sd`, and
+        its influence on the last year's `ssb` and `fbar`. `catch` is its influence on the last
+        catch of `forecast(fit, targets, paths=1)`.
     """
     model_of(converged(fit))
     quantities: tuple[str, ...] = ("ssb", "fbar")
@@ -40,10 +48,14 @@ def influence(fit: Fit, targets: Sequence[Target] | None = None) -> pd.DataFrame
     return by_observation(fit, {"log_sd": error_sd(fit)} | columns)
 
 
-def _logs(advice: tuple | None, model: Assessment, variables: dict[str, Array]) -> Array:
+def _logs(
+    advice: tuple[Sequence[Target], projection.TablesAhead] | None,
+    model: Assessment,
+    variables: dict[str, Array],
+) -> Array:
     values = [variables["ssb"][-1], variables["fbar"][-1]]
     if advice is not None:
         targets, ahead = advice
         first = projection.central(model, variables, ahead, forecasts.RECRUIT_YEARS)
-        values.append(forecasts.Reached([], first).then(targets).totals[-1]["catch"][0])
+        values.append(forecasts.Projected([], first).then(targets).totals[-1]["catch"][0])
     return jnp.log(jnp.stack(values))

@@ -7,14 +7,17 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+import numpy.typing as npt
 import pandas as pd
+from jaxtyping import Float
 
 from jaxda.assessment.advice.projection import recent_rows
 from jaxda.assessment.by_age.inputs import TABLES
 from jaxda.assessment.by_age.model import Assessment
 from jaxda.assessment.by_age.population import Population
-from jaxda.assessment.by_age.results import model_of, with_limits
+from jaxda.assessment.by_age.results import model_of
 from jaxda.assessment.by_age.stock import CATCH_TABLES
+from jaxda.assessment.limits import estimate_table
 from jaxda.core.results.result import Result
 from jaxda.core.runtime.arrays import Array, whole_number
 from jaxda.core.runtime.compiled import specialised
@@ -27,30 +30,58 @@ _GRID = np.append(0, np.geomspace(1e-3, 5, 100))
 
 
 def reference_points(fit: Result, *, spr: float = 0.35, years: int = _YEARS) -> pd.DataFrame:
-    """Fmax, F0.1, the F that leaves the share `spr` of spawners, and with a curve, MSY.
+    """Estimate the reference points of an assessed stock, from its equilibrium under each F.
 
-    Selectivity and biology are means over the last `years`. The limits lie two standard errors
-    away on the log scale, and cover the uncertainty of selectivity and of the curve.
+    The points are Fmax, F0.1 and the F that leaves the share `spr` of the spawners. With Ricker or
+    Beverton–Holt recruitment, there are Fmsy, Bmsy and MSY too. Yield means landings.
+
+    Args:
+        fit: The fit from `assess`.
+        spr: The spawning biomass per recruit, as a share of that with no fishing. The default is
+            0.35, which gives the point "F35%".
+        years: Selectivity and biology are the means of this many last years. The default is 15.
+
+    Returns:
+        A table with a row for each `point`. `low` and `high` lie two standard errors from the
+        `estimate` on the log scale, and cover the uncertainty of selectivity and of the
+        stock–recruit curve. A point that does not exist is NaN, with a `note` that says why.
     """
     if not 0 < spr < 1:
         raise InputError(f"spr must be a share between 0 and 1, such as 0.35, but is {spr}.")
-    none = f"There is none below F = {_GRID[-1]:g}."
-    notes = {"Fmax": f"{none} The yield keeps rising.", "F0.1": none, f"F{100 * spr:g}%": none}
+    not_found = f"There is none below F = {_GRID[-1]:g}."
+    notes = {
+        "Fmax": f"{not_found} The yield keeps rising.",
+        "F0.1": not_found,
+        f"F{100 * spr:g}%": not_found,
+    }
     if model_of(fit).has_spawner_curve:
-        notes |= dict.fromkeys(("Fmsy", "Bmsy", "MSY"), f"{none} The curve gives no peak in yield.")
+        notes |= dict.fromkeys(
+            ("Fmsy", "Bmsy", "MSY"), f"{not_found} The curve gives no peak in yield."
+        )
     value, sd = fit.estimate(eqx.Partial(_points, _biology(fit, years), years, np.asarray(spr)))
     errors = getattr(fit, "parameter_sd", {})
     if any(np.isinf(errors.get(k, 0)) for k in ("recruits_per_spawner", "density_dependence")):
         value = np.where(np.arange(len(value)) < 3, value, np.nan)
         notes |= dict.fromkeys(list(notes)[3:], "The data do not determine the curve of recruits.")
-    limits = with_limits("estimate", value, sd).values()
-    table = pd.DataFrame(dict(zip(("estimate", "low", "high"), limits, strict=True)))
+    table = estimate_table(value, sd)
     table.insert(0, "point", list(notes))
     return table.assign(note=np.where(np.isnan(value), list(notes.values()), ""))
 
 
-def per_recruit(fit: Result, fbar: Array = None, *, years: int = _YEARS) -> pd.DataFrame:
-    """The landed yield and the spawning biomass that one recruit gives, at each mean F."""
+def per_recruit(
+    fit: Result, fbar: npt.ArrayLike | None = None, *, years: int = _YEARS
+) -> pd.DataFrame:
+    """Compute the yield and the spawning biomass that one recruit gives over its life.
+
+    Args:
+        fit: The fit from `assess`.
+        fbar: The mean fishing mortalities to try, per year. The default is 0 to 2 in steps of 0.01.
+        years: Selectivity and biology are the means of this many last years. The default is 15.
+
+    Returns:
+        A table with `fbar`, the landed `yield` and `ssb`, the last two in the units of the weights
+        at age.
+    """
     fbar = np.linspace(0, 2, 201) if fbar is None else np.atleast_1d(np.asarray(fbar, float))
     if not np.all(fbar >= 0):
         raise InputError(f"fbar must be from 0 up, but is {fbar}.")
@@ -73,7 +104,10 @@ def _biology(fit: Result, years: int) -> dict[str, Array]:
 
 
 def _one_recruit(
-    model: Assessment, biology: dict[str, Array], recent_fishing: Array, fbar: Array
+    model: Assessment,
+    biology: dict[str, Array],
+    recent_fishing: Float[Array, "year age"],
+    fbar: Array,
 ) -> tuple[Array, Array]:
     """Its yield and its spawning biomass."""
     summed = recent_fishing.sum(axis=0)
@@ -82,7 +116,9 @@ def _one_recruit(
     return cohort.catch_biomass @ biology["landed_fraction"], cohort.spawning_biomass.sum()
 
 
-def _curves(model: Assessment, biology: dict, fishing: Array, fbar: Array) -> tuple[Array, Array]:
+def _curves(
+    model: Assessment, biology: dict[str, Array], fishing: Float[Array, "year age"], fbar: Array
+) -> tuple[Array, Array]:
     return jax.vmap(functools.partial(_one_recruit, model, biology, fishing))(fbar)
 
 
@@ -110,10 +146,12 @@ def _points(
         """Each rises through zero at its point."""
         values, slopes = jax.jvp(curves, (fbar,), (jnp.ones_like(fbar),))
         found = [-slopes[0], 0.1 * first_slopes[0] - slopes[0], spr * unfished[1] - values[1]]
+        # Only a model with a stock–recruit curve has the third slope, which gives Fmsy.
         return jnp.stack([*found, *-slopes[2:3]])
 
     points, exist = _first_crossings(conditions)
     if model.has_spawner_curve:
+        # Bmsy and MSY are the last two curves at Fmsy, which is the fourth point.
         points = jnp.append(points, curves(points[3])[np.array([3, 2])])
         exist = jnp.append(exist, jnp.repeat(exist[3], 2))
     return jnp.where(exist, points, jnp.nan)

@@ -1,12 +1,13 @@
 """The state-space assessment model (Nielsen 2011), with the options of SAM."""
 
 from collections.abc import Mapping
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float
 
 from jaxda.assessment.by_age import fleets
 from jaxda.assessment.by_age.design import Design, describe, design_of
@@ -29,32 +30,64 @@ SERIES = ("ssb", "fbar", "recruitment", "catch", "tsb")
 
 
 class Assessment(Model):
-    """The state is `log_recruits`, `log_survivors` at the older ages, and `log_f`.
+    """The state-space assessment model by age (Nielsen 2011), with the options of SAM.
 
-    `set_up` builds it from a stock. A parameter that the settings do not call for is None.
-    The first state has a flat prior, or with `first_sd` a normal one around `first_state`.
+    `set_up` builds it from a stock, and `assess` also fits it. The state is `log_recruits`,
+    `log_survivors` at the older ages, and `log_f`. Each argument after `first_state` defaults to
+    None, and stays so if the settings do not call for it. A parameter that the settings share out
+    in groups has one value for each group.
+
+    Args:
+        ages: The stock's ages.
+        sources: The name, kind, ages and timing of each fleet, as in `Stock.sources`.
+        settings: The form of the model.
+        first_state: A dictionary of the three parts of the state in the first year.
+        first_sd: The standard deviation of a normal prior around `first_state`, held fixed in a
+            fit. With None the prior is flat.
+        catchability: The factor from the stock to an index, or from effort to fishing mortality.
+        power: The power of the stock that an index follows.
+        f_sd: The standard deviation of the yearly steps of log F.
+        f_correlation: The correlation of those steps between neighbouring states of F.
+        f_persistence: For the "separable" process, the autoregressive coefficients of the
+            deviations of log F and of its mean.
+        f_intercept: For that process, the intercepts of all deviations but the last, and of the
+            mean.
+        n_sd: The standard deviation of the noise on log recruits and log survivors.
+        recruitment_level: For "constant" recruitment, the median number of recruits in each period.
+        recruits_per_spawner: The slope of the stock–recruit curve at zero, in recruits per unit of
+            spawning biomass.
+        density_dependence: That curve's density dependence, per unit of spawning biomass.
+        observation_sd: The standard deviation of a log observation. With a variance link it is
+            instead the factor in the relation below.
+        variance_link: The exponent in variance = observation_sd × prediction ** (variance_link +
+            1), on the natural scale.
+        age_distance: For "ar" errors, the distance d between neighbouring ages, whose correlation
+            is 0.5 ** d.
+        age_coupling: For "unstructured" errors, the entries below the diagonal of the correlation's
+            Cholesky factor, before its rows are scaled to length 1.
+        catch_scale: The model's catch over the reported one, in the years of `scaled_catch`.
     """
 
     ages: tuple[int, ...] = eqx.field(static=True)
     sources: tuple[Source, ...] = eqx.field(static=True)
     settings: Settings = eqx.field(static=True)
     first_state: State
-    first_sd: Array = positive(None, fixed=True)
-    catchability: Array = positive(None)
-    power: Array = positive(None)
-    f_sd: Array = positive(None)
-    f_correlation: Array = bounded(None, low=-1, high=1)
-    f_persistence: Array = bounded(None, low=-1, high=1)
-    f_intercept: Array = unconstrained(None)
-    n_sd: Array = positive(None)
-    recruitment_level: Array = positive(None)
-    recruits_per_spawner: Array = positive(None)
-    density_dependence: Array = positive(None)
-    observation_sd: Array = positive(None)
-    variance_link: Array = positive(None)
-    age_distance: Array = positive(None)
-    age_coupling: Array = unconstrained(None)
-    catch_scale: Array = positive(None)
+    first_sd: Array | None = positive(None, fixed=True)
+    catchability: Array | None = positive(None)
+    power: Array | None = positive(None)
+    f_sd: Array | None = positive(None)
+    f_correlation: Array | None = bounded(None, low=-1, high=1)
+    f_persistence: Array | None = bounded(None, low=-1, high=1)
+    f_intercept: Array | None = unconstrained(None)
+    n_sd: Array | None = positive(None)
+    recruitment_level: Array | None = positive(None)
+    recruits_per_spawner: Array | None = positive(None)
+    density_dependence: Array | None = positive(None)
+    observation_sd: Array | None = positive(None)
+    variance_link: Array | None = positive(None)
+    age_distance: Array | None = positive(None)
+    age_coupling: Array | None = unconstrained(None)
+    catch_scale: Array | None = positive(None)
 
     def initial(self) -> Distribution:
         if self.first_sd is not None:
@@ -64,7 +97,8 @@ class Assessment(Model):
         return Flat(self.first_state, log_height=-np.log(volume))
 
     def transition(self, state: State, inputs: Inputs) -> Joint:
-        last_year, sd = self.population(state, biology_of(inputs, "last_")), self.spread("n_sd")
+        last_year = self.population(state, biology_of(inputs, "last_"))
+        sd = self.expand("n_sd")
         return Joint(
             log_survivors=Normal(
                 last_year.log_survivors(self.settings.fleets[0].plus_group), sd[1:]
@@ -86,12 +120,13 @@ class Assessment(Model):
         return totals | {
             "numbers": year.numbers,
             "fishing_mortality": year.fishing,
-            "log_totals": jnp.log(fleets.positive(jnp.stack([totals[name] for name in SERIES]))),
-            "log_fishing": jnp.log(fleets.positive(year.fishing)),
+            "log_totals": jnp.log(fleets.nonzero(jnp.stack([totals[name] for name in SERIES]))),
+            "log_fishing": jnp.log(fleets.nonzero(year.fishing)),
             "log_fitted": fleets.expected(self, year, state["log_f"], inputs),
         }
 
     def totals(self, year: Population) -> dict[str, Array]:
+        """The year's spawning biomass, mean F, recruits, catch in weight and total biomass."""
         return {
             "ssb": year.spawning_biomass.sum(),
             "fbar": self.fbar(year.fishing),
@@ -101,21 +136,23 @@ class Assessment(Model):
         }
 
     def population(self, state: State, biology: Mapping[str, Array]) -> Population:
+        """The numbers and mortality at age that a state gives under one year's biology."""
         design = self.design
         fishing = design.f_states.matrix @ jnp.exp(state["log_f"])
         if design.effort_fleets:
-            reach = np.array([self._reach(name) for name in design.effort_fleets])
-            fishing += biology["effort"] @ (reach @ self.spread("catchability"))
+            fished = np.array([self._ages_fished_by(name) for name in design.effort_fleets])
+            fishing += biology["effort"] @ (fished @ self.expand("catchability"))
         log_numbers = jnp.concatenate([state["log_recruits"][None], state["log_survivors"]])
         return Population(log_numbers, fishing * biology["f_multiplier"], biology)
 
     def fbar(self, fishing: Array) -> Array:
+        """The mean of the fishing mortality over the settings' `fbar_ages`."""
         first, last = (age - self.ages[0] for age in self.settings.fbar_ages)
         return fishing[..., first : last + 1].mean(axis=-1)
 
-    def spread(self, parameter: str) -> Array:
-        """A shared parameter at each of its places, and 1 where it has none."""
-        return self.design.sharing[parameter].spread(getattr(self, parameter), otherwise=1.0)
+    def expand(self, parameter: str) -> Array:
+        """A grouped parameter's value for each age or series, and 1 where it has no group."""
+        return self.design.sharing[parameter].expand(getattr(self, parameter), otherwise=1.0)
 
     @property
     def design(self) -> Design:
@@ -171,13 +208,18 @@ class Assessment(Model):
         """The fleets. Those that take fish cannot be left out."""
         declared, names = observations.inputs["declared"] > 0, self.design.fleet_names
         return [
-            DataSource(name, declared & (names == name), optional=kind in ("survey", "biomass"))
-            for name, kind, *_ in self.sources
+            DataSource(
+                source.name,
+                declared & (names == source.name),
+                optional=source.kind in ("survey", "biomass"),
+            )
+            for source in self.sources
         ]
 
     def restrict(self, observations: Observations, kept: Array) -> Observations:
         """The years shrink to those that a fleet still declares. A prior holds the first one."""
-        data, rows = super().restrict(observations, kept), np.flatnonzero(kept.any(axis=1))
+        data = super().restrict(observations, kept)
+        rows = np.flatnonzero(kept.any(axis=1))
         caught = kept[: len(data), self.design.fleet_names == CATCH].any(axis=1)
         inputs = data.inputs | {
             "declared": kept[: len(data)],
@@ -199,10 +241,12 @@ class Assessment(Model):
         if self.f_correlation is not None:
             gaps = np.abs(np.subtract.outer(np.arange(count), np.arange(count)))
             correlation = self.f_correlation ** (gaps if process == "ar" else np.minimum(gaps, 1))
-        return Normal(log_f, self.spread("f_sd"), correlation=correlation)
+        return Normal(log_f, self.expand("f_sd"), correlation=correlation)
 
     def _separable_step(self, log_f: Array) -> Normal:
         """The mean of log F, and all deviations from it but the last, are AR(1) processes."""
+        assert self.f_sd is not None and self.f_persistence is not None
+        assert self.f_intercept is not None
         count, level = len(log_f), log_f.mean()
         parts = jnp.append(log_f[:-1] - level, level)
         whole = np.hstack(
@@ -217,6 +261,7 @@ class Assessment(Model):
         if self.settings.recruitment == "random walk":
             return last["log_recruits"]
         if self.settings.recruitment == "constant":
+            assert self.recruitment_level is not None
             period = jnp.sum(inputs.time > np.array(self.settings.recruitment_breaks))
             levels = jnp.log(self.recruitment_level)
             return levels @ (1.0 * (period == np.arange(len(levels))))
@@ -227,18 +272,21 @@ class Assessment(Model):
         return self.log_recruits_from(spawners)
 
     def log_recruits_from(self, spawners: Array) -> Array:
+        """The stock–recruit curve: the expected log recruits from a spawning biomass."""
+        assert self.recruits_per_spawner is not None and self.density_dependence is not None
         crowding = self.density_dependence * spawners
         loss = crowding if self.settings.recruitment == "ricker" else jnp.log1p(crowding)
         return jnp.log(self.recruits_per_spawner * spawners) - loss
 
     def equilibrium_spawners(self, per_recruit: Array) -> Array:
         """The spawning biomass that replaces itself. It is negative if none can."""
+        assert self.recruits_per_spawner is not None and self.density_dependence is not None
         gain = self.recruits_per_spawner * per_recruit
         crowding = jnp.log(gain) if self.settings.recruitment == "ricker" else gain - 1
         return crowding / self.density_dependence
 
-    def _reach(self, fleet: str) -> Any:
-        """(ages, cells): the cell whose catchability an effort fleet has at each age."""
+    def _ages_fished_by(self, fleet: str) -> Float[np.ndarray, "age observed"]:
+        """Marks the series whose catchability an effort fleet has at each age."""
         design = self.design
         ages = [
             (cell.source.name == fleet)

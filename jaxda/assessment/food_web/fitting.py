@@ -14,14 +14,21 @@ from jaxda.core.results.batch import batch
 from jaxda.core.results.fit import Fit
 from jaxda.core.results.method import Method
 from jaxda.core.results.verbs import fit
-from jaxda.core.runtime.arrays import Array
+from jaxda.core.runtime.arrays import Array, float_array
 from jaxda.core.runtime.errors import InputError
 from jaxda.models.food_web.model import FoodWeb
 from jaxda.models.food_web.terms import Term
 
 
 class FoodWebProblem(NamedTuple):
-    """A model with its data and priors. `fixed` are the parameters of other species' equations."""
+    """A food web with its data and priors, as `set_up_food_web` returns it.
+
+    Attributes:
+        model: The `FoodWeb`, with each parameter at the centre of its prior.
+        data: The observed biomass, with the catch, inflow and other stocks as inputs.
+        priors: The prior of each parameter, by name.
+        fixed: The parameters that belong to other species' equations, and are not estimated.
+    """
 
     model: FoodWeb
     data: Observations
@@ -29,6 +36,16 @@ class FoodWebProblem(NamedTuple):
     fixed: list[str]
 
     def fit(self, method: Method, **options: Any) -> Fit:
+        """Estimate the parameters and the biomass.
+
+        Args:
+            method: An ensemble method, such as `jaxda.EnKF(members=500)`.
+            **options: Options of `jaxda.fit`, such as `seed` and `throw`, but not `priors` or
+                `fixed`.
+
+        Returns:
+            The fit, which `food_web_tables` tabulates.
+        """
         priors = {f"c[{name}]": prior for name, prior in self.priors.items()}
         fixed = [f"c[{name}]" for name in self.fixed]
         return fit(self.model, self.data, method, priors=priors, fixed=fixed, **options)
@@ -36,7 +53,18 @@ class FoodWebProblem(NamedTuple):
     def search(
         self, method: Method, name: str, centres: Sequence[float], seed: int = 0
     ) -> pd.DataFrame:
-        """Fit once for each centre of one parameter's prior, as one batch with the same draws."""
+        """Fit once for each centre of one parameter's prior, as one batch with the same draws.
+
+        Args:
+            method: An ensemble method, such as `jaxda.EnKF(members=500)`.
+            name: The parameter whose prior is moved.
+            centres: The centres to try, above zero and in the parameter's own units.
+            seed: The seed of the random draws. The default is 0.
+
+        Returns:
+            A table with a row for each `centre`. It has `converged`, the scores of
+            `food_web_tables`, and the logarithm of each estimated parameter.
+        """
         if name not in self.priors or not np.all(np.asarray(centres) > 0):
             raise InputError(f"search needs one of {list(self.priors)} and positive centres.")
 
@@ -62,30 +90,41 @@ def set_up_food_web(
     inflow: pd.DataFrame | None = None,
     *,
     species: Sequence[str] | None = None,
-    cv: Any = 0.3,
+    cv: float | pd.DataFrame = 0.3,
     **settings: Any,
 ) -> FoodWebProblem:
-    """Tables have a row for each year and a column for each species.
+    """Build a `FoodWeb` model with its data from tables of years by species.
 
     Args:
-        priors: one for each parameter that the terms name.
-        species: those to estimate. The others are controls, taken from the data.
-        cv: the relative error of the biomass: one number, or a table like it.
-        settings: any other fields of `FoodWeb`.
+        terms: The `Growth`, `Predation` and `Inflow` terms of the equations.
+        priors: A `jaxda.Prior` for each parameter that the terms name.
+        biomass: The observed biomass in consecutive years, above zero or NaN. The first year must
+            have no gap.
+        catch: Each year's catch, in the units of the biomass. A species with no column has none,
+            which is the default for all.
+        inflow: The yearly series that `Inflow` terms scale. The default is zero.
+        species: The species to estimate, by default all. The biomass of the others is taken from
+            the data.
+        cv: The relative error of the biomass, as one number or a table like it. The default is 0.3.
+        **settings: Any other arguments of `FoodWeb`, such as `noise`.
+
+    Returns:
+        An object with the `model`, `data` and `priors`. Its `fit(method)` estimates the parameters,
+        and its `search(method, name, centres)` tries several priors for one.
     """
     states = list(biomass.columns if species is None else species)
-    terms = [term for term in terms if set(term.roles()) & set(states)]
-    needed, names = (
-        list(dict.fromkeys(k for term in terms for k in term.needs[part])) for part in (0, 1)
-    )
-    for name in sorted({*needed, *states} - set(biomass.columns)):
-        raise InputError(f'There is no species "{name}"; the data have {list(biomass.columns)}.')
-    for name in sorted(set(names) - set(priors)):
-        raise InputError(f'The parameter "{name}" needs a prior.')
-    names = [name for name in priors if name in names]
-    catch, inflow = (
-        _checked(x, biomass, name) for name, x in {"catch": catch, "inflow": inflow}.items()
-    )
+    terms = [term for term in terms if set(term.parameters_by_species()) & set(states)]
+    needed = list(dict.fromkeys(name for term in terms for name in term.species_used))
+    used = {name for term in terms for name in term.parameters_used}
+    if unknown := {*needed, *states} - set(biomass.columns):
+        raise InputError(
+            f'There is no species "{min(unknown)}"; the data have {list(biomass.columns)}.'
+        )
+    if without_prior := used - set(priors):
+        raise InputError(f'The parameter "{min(without_prior)}" needs a prior.')
+    names = [name for name in priors if name in used]
+    catch = _checked(catch, biomass, "catch")
+    inflow = _checked(inflow, biomass, "inflow")
     seen = biomass.astype(float)
     if (
         not (seen.iloc[0] > 0).all()
@@ -108,27 +147,37 @@ def set_up_food_web(
     )
     centres = [priors[name].centre for name in names]
     model = FoodWeb(
-        tuple(states),
-        tuple(terms),
-        tuple(names),
-        centres,
-        seen[states].iloc[0],
-        seen[states].mean(),
+        species=tuple(states),
+        terms=tuple(terms),
+        names=tuple(names),
+        c=float_array(centres, "A parameter"),
+        first=seen[states].iloc[0],
+        size=seen[states].mean(),
         known=tuple(known),
     )
-    own = {
-        name for term in terms for k, role in term.roles().items() if k in states for name in role
-    }
-    model = dataclasses.replace(
-        model, **({"observation_cv": cv} if np.ndim(cv) == 0 else {}) | settings
-    )
-    return FoodWebProblem(
-        model, data, {k: priors[k] for k in names}, [k for k in names if k not in own]
-    )
+    if np.ndim(cv) == 0:
+        settings = {"observation_cv": cv} | settings
+    model = dataclasses.replace(model, **settings)
+    estimated: set[str] = set()
+    for term in terms:
+        for name, parameters in term.parameters_by_species().items():
+            if name in states:
+                estimated.update(parameters)
+    fixed = [name for name in names if name not in estimated]
+    return FoodWebProblem(model, data, {name: priors[name] for name in names}, fixed)
 
 
 def posterior_as_prior(*fits: Fit) -> dict[str, Prior]:
-    """The estimates of earlier stages, to start a later one from."""
+    """Turn the estimates of earlier food web fits into priors for a later one.
+
+    Args:
+        *fits: Fits of food webs. Where several estimate a parameter, the last one counts.
+
+    Returns:
+        A `Prior` for each estimated parameter, by name, with the estimate as its centre and the
+        relative standard error as its `sd`.
+    """
+    # The summary lists each parameter as "c[name]".
     return {
         row.parameter[2:-1]: Prior(row.estimate, row.sd / row.estimate)
         for one in fits
@@ -140,10 +189,15 @@ def posterior_as_prior(*fits: Fit) -> dict[str, Prior]:
 def _checked(table: pd.DataFrame | None, like: pd.DataFrame, name: str) -> pd.DataFrame:
     """A species with no column has none. The last year's value is never used."""
     table = pd.DataFrame(index=like.index) if table is None else table
-    for unknown in sorted(set(table.columns) - set(like.columns)):
-        raise InputError(f'{name} has a column "{unknown}", but biomass has {list(like.columns)}.')
+    if unknown := set(table.columns) - set(like.columns):
+        raise InputError(
+            f'{name} has a column "{min(unknown)}", but biomass has {list(like.columns)}.'
+        )
     table = table.reindex(like.index).reindex(columns=like.columns, fill_value=0.0).astype(float)
-    for row, column in np.argwhere(~(np.isfinite(table) & (table >= 0)).values[:-1])[:1]:
+    usable = np.isfinite(table) & (table >= 0)
+    wrong = np.argwhere(~usable.values[:-1])
+    if wrong.size:
+        row, column = wrong[0]
         raise InputError(
             f"The {name} of {like.columns[column]} in {like.index[row]} must be known and not "
             f"negative, but is {table.iat[row, column]:g}."

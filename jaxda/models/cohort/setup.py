@@ -1,8 +1,11 @@
 """Setting the cohort model up from a table of catches alone."""
 
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple, cast
 
 import numpy as np
+import numpy.typing as npt
+from jaxtyping import Float
 
 from jaxda.core.modelling.observations import Observations
 from jaxda.core.runtime.arrays import Array, float_array
@@ -13,16 +16,30 @@ from jaxda.models.cohort.model import Cohort
 class BackCalculation(NamedTuple):
     """Numbers and fishing mortality, years by ages."""
 
-    numbers: Array
-    fishing_mortality: Array
+    numbers: Float[Array, "year age"]
+    fishing_mortality: Float[Array, "year age"]
 
 
 def catch_observations(
-    catches: Any, years: Any = None, *, cv: float = 0.1, inputs: Any = None
+    catches: npt.ArrayLike,
+    years: npt.ArrayLike | None = None,
+    *,
+    cv: float = 0.1,
+    inputs: Mapping[str, npt.ArrayLike] | None = None,
 ) -> Observations:
-    """Catches (years by ages) with an error of `cv` times each value.
+    """Turn catches at age into the observations of a `Cohort` model, with relative errors.
 
-    A zero would then be known exactly, so it takes the error of the smallest catch at its age.
+    Args:
+        catches: The catch in numbers, with a row for each year and a column for each age. NaN marks
+            a missing value.
+        years: The year of each row. The default, None, leaves the times to `jaxda.Observations`.
+        cv: The standard deviation of each catch, as a share of it. The default is 0.1. A zero would
+            then be known exactly, so it takes the error of the smallest catch at its age.
+        inputs: A dictionary with `immigration` or `noise_factor` by year, as `Cohort` describes
+            them. The default is None.
+
+    Returns:
+        The catches as `Observations`, each with its standard deviation.
     """
     if not 0 < cv < np.inf:
         raise InputError(f"The catch's cv must be positive, but is {cv:g}.")
@@ -31,8 +48,8 @@ def catch_observations(
 
 
 def back_calculate(
-    catches: Any,
-    natural_mortality: Any = 0.2,
+    catches: npt.ArrayLike,
+    natural_mortality: npt.ArrayLike = 0.2,
     terminal_f: float = 0.5,
     plus_group: bool = False,
 ) -> BackCalculation:
@@ -54,7 +71,7 @@ def back_calculate(
     M = np.broadcast_to(M, ages)
     F = np.full(catches.shape, float(terminal_f))
     numbers = catches * (F + M) / (F * -np.expm1(-F - M))
-    young = slice(0, ages - 1 - plus_group)
+    young = slice(0, ages - 2 if plus_group else ages - 1)
     for year in reversed(range(len(catches) - 1)):
         survivors = numbers[year + 1, 1 : young.stop + 1]
         caught = catches[year, young] * np.exp(M[young] / 2)
@@ -64,20 +81,40 @@ def back_calculate(
 
 
 def cohort_from_catches(
-    catches: Any,
+    catches: npt.ArrayLike,
     *,
     first_age: int = 0,
-    natural_mortality: Any = 0.2,
+    natural_mortality: npt.ArrayLike = 0.2,
     terminal_f: float = 0.5,
     plus_group: bool = False,
     selectivity_ages: int | None = None,
-    first_f: Any = None,
+    first_f: npt.ArrayLike | None = None,
     **settings: Any,
 ) -> Cohort:
-    """A cohort model whose first year and mean recruitment come from a back-calculation.
+    """Build a `Cohort` model whose first year and mean recruitment come from the catches.
 
-    `selectivity_ages` is how many selectivities there are; by default the last two ages share
-    one. `first_f`, and any field of `Cohort` in `settings`, override what is calculated.
+    Those values are back-calculated by Pope's cohort analysis.
+
+    Args:
+        catches: The catch in numbers, with a row for each year and a column for each age. NaN marks
+            a missing value.
+        first_age: The age of the first column, in years. The default is 0.
+        natural_mortality: The rate per year, as one value or one for each age. The default is 0.2.
+        terminal_f: The fishing mortality per year that the back-calculation assumes in the last
+            year and at the oldest ages. The default is 0.5.
+        plus_group: Whether the last age holds all older fish. The default is False.
+        selectivity_ages: The number of selectivities. By default the last two ages share one.
+        first_f: The first year's fishing mortality at each age. By default it is back-calculated.
+        **settings: Any other arguments of `Cohort`. They replace what is calculated.
+
+    Returns:
+        The model, to be run on `catch_observations(catches)`.
+
+    Example:
+        >>> from jaxda.models import cohort_from_catches
+        >>> model = cohort_from_catches([[100, 80, 40], [120, 70, 45]], first_age=3)
+        >>> model.axes()["numbers"]
+        {'age': [3, 4, 5]}
     """
     start = back_calculate(catches, natural_mortality, terminal_f, plus_group)
     ages = start.numbers.shape[1]
@@ -98,33 +135,37 @@ def cohort_from_catches(
     }
     return Cohort(
         **(calculated | settings),
-        natural_mortality=natural_mortality,
+        natural_mortality=cast(Array, natural_mortality),  # the field converts it
         first_age=first_age,
         plus_group=plus_group,
     )
 
 
-def _checked(catches: Any) -> Array:
+def _checked(catches: npt.ArrayLike) -> Float[Array, "year age"]:
     catches = float_array(catches, "catches")
     if catches.ndim != 2 or min(catches.shape) < 2:
         raise InputError(
             f"Following cohorts takes catches of at least 2 years by 2 ages, not {catches.shape}."
         )
-    for row, column in np.argwhere((catches < 0) | np.isinf(catches))[:1]:
+    impossible = np.argwhere((catches < 0) | np.isinf(catches))
+    if impossible.size:
+        row, column = impossible[0]
         raise InputError(
             f"A catch must be finite and not negative, but catches[{row}, {column}] is "
             f"{catches[row, column]:g}. Use NaN for a missing value."
         )
-    for column in np.flatnonzero(~(catches > 0).any(axis=0))[:1]:
+    never_caught = np.flatnonzero(~(catches > 0).any(axis=0))
+    if never_caught.size:
+        column = never_caught[0]
         raise InputError(f"catches[:, {column}] has no positive value. Leave that age out.")
     return catches
 
 
-def _zeros_raised(catches: Array) -> Array:
+def _zeros_raised(catches: Float[Array, "year age"]) -> Float[Array, "year age"]:
     return np.maximum(catches, np.where(catches > 0, catches, np.inf).min(axis=0))
 
 
-def _gaps_bridged(catches: Array) -> Array:
+def _gaps_bridged(catches: Float[Array, "year age"]) -> Float[Array, "year age"]:
     years = np.arange(len(catches))
     return np.column_stack(
         [

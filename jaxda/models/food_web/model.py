@@ -4,6 +4,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float
 
 from jaxda.core.modelling.continuous import ContinuousModel
 from jaxda.core.modelling.distributions import Distribution, Transformed
@@ -18,17 +19,33 @@ FLOOR = 1e-3
 
 
 class FoodWeb(ContinuousModel):
-    """The state is `stock`, by species, and `biomass` is that with a floor.
+    """The biomass of species that grow, eat each other and are fished, in continuous time.
 
-    `set_up_food_web` builds the model from tables.
+    `jaxda.assessment.set_up_food_web` builds the model from tables. The state is `stock`, by
+    species, and the derived `biomass` is that with a floor of 0.1% of `size`. The inputs `catch`,
+    `inflow` and `stocks` hold for the year that leads up to each time. A fit estimates only `c`,
+    unless more is freed.
 
-    The inputs `catch`, `inflow` and `stocks` hold for the year that leads up to each time.
-
-    Attributes:
-        known: species whose biomass is not estimated, but taken from the input `stocks`.
-        c: the parameters that the terms name, in the order of `names`.
-        noise: relative to each species' biomass, or if `white` to its typical `size`.
-        catch_excess: the true catch is uniform from the reported one to this share more.
+    Args:
+        species: The names of the species whose biomass is estimated.
+        terms: The `Growth`, `Predation` and `Inflow` terms of their equations.
+        names: The names of the parameters that the terms use.
+        c: The values of those parameters, in the order of `names`.
+        first: The mean of each species' first biomass, in the units of the catch.
+        size: Each species' typical biomass, in the same units.
+        noise: The standard deviation of a year's process noise, as a share of the biomass. The
+            default is 0.125.
+        observation_cv: The relative error of the first biomass, and of observations that bring no
+            error of their own. The default is 0.3.
+        catch_excess: The true catch is uniform from the reported one to this share more. The
+            default is 0.2.
+        inflow_cv: The relative error of the input `inflow`. The default is 0.05.
+        stocks_cv: The relative error of the input `stocks`. The default is 0.1.
+        known: The species whose biomass is not estimated, but taken from the input `stocks`. The
+            default is none.
+        white: Whether `noise` is a share of `size`, and so does not grow with the stock. The
+            default is False.
+        substeps: The number of steps between two observations. The default is 12.
     """
 
     species: tuple[str, ...] = eqx.field(static=True)
@@ -75,13 +92,10 @@ class FoodWeb(ContinuousModel):
     ) -> dict[str, Array]:
         """Losses act on the biomass at the step's end (Patankar's rule), which is stable however
         stiff the growth, and has the same equilibria."""
-        x, h = self._floored(state["stock"]), inputs.dt
-        gain, loss = self._flows(x, inputs)
-        return {
-            "stock": self._floored(
-                (x + h * (gain - inputs.catch) + shock["stock"]) / (1 + h * loss)
-            )
-        }
+        stock, dt = self._floored(state["stock"]), inputs.dt
+        gain, loss = self._flows(stock, inputs)
+        before_losses = stock + dt * (gain - inputs.catch) + shock["stock"]
+        return {"stock": self._floored(before_losses / (1 + dt * loss))}
 
     def observe(self, state: dict[str, Array], inputs: Inputs) -> Normal:
         """Real data bring their own errors, relative to each observed value."""
@@ -89,8 +103,12 @@ class FoodWeb(ContinuousModel):
 
     def derived(self, state: dict[str, Array], inputs: Inputs) -> dict[str, Array]:
         """`products` give the covariance between species."""
-        x = state["stock"]
-        return {"biomass": self._floored(x), "negative": 1.0 * (x < 0), "products": x[:, None] * x}
+        stock = state["stock"]
+        return {
+            "biomass": self._floored(stock),
+            "negative": 1.0 * (stock < 0),
+            "products": stock[:, None] * stock,
+        }
 
     def axes(self) -> Axes:
         by_species = {
@@ -104,20 +122,24 @@ class FoodWeb(ContinuousModel):
     def time_name(self) -> str:
         return "year"
 
-    def _flows(self, biomass: Array, inputs: Inputs) -> tuple[Array, Array]:
-        x = dict(zip(self.species, biomass, strict=True)) | dict(
-            zip(self.known, inputs.stocks, strict=True)
-        )
-        c = dict(zip(self.names, self.c, strict=True))
-        inflow = dict.fromkeys(self.known, 0.0) | dict(
-            zip(self.species, inputs.inflow, strict=True)
-        )
-        gains, losses = (dict.fromkeys(x, 0.0) for _ in range(2))
+    def _flows(
+        self, stock: Float[Array, " species"], inputs: Inputs
+    ) -> tuple[Float[Array, " species"], Float[Array, " species"]]:
+        """What each species gains per year, and the share of its biomass that it loses."""
+        biomass = dict(zip(self.species, stock, strict=True))
+        biomass.update(zip(self.known, inputs.stocks, strict=True))
+        parameters = dict(zip(self.names, self.c, strict=True))
+        inflow: dict[str, Array | float] = dict.fromkeys(self.known, 0.0)
+        inflow.update(zip(self.species, inputs.inflow, strict=True))
+        gains: dict[str, Array | float] = dict.fromkeys(biomass, 0.0)
+        losses = gains.copy()
         for term in self.terms:
-            for name, gain, loss in term.flows(x, c, inflow):
-                gains[name], losses[name] = gains[name] + gain, losses[name] + loss
-        return jnp.stack([gains[k] for k in self.species]), jnp.stack(
-            [losses[k] for k in self.species]
+            for name, gain, loss in term.flows(biomass, parameters, inflow):
+                gains[name] = gains[name] + gain
+                losses[name] = losses[name] + loss
+        return (
+            jnp.stack([gains[name] for name in self.species]),
+            jnp.stack([losses[name] for name in self.species]),
         )
 
     def _floored(self, biomass: Array) -> Array:
@@ -125,7 +147,24 @@ class FoodWeb(ContinuousModel):
 
 
 class TwoSpecies(ContinuousModel):
-    """The paper's twin experiment, equation 11, in Euler–Maruyama steps with a floor of 0.001."""
+    """A predator x₁ and its prey x₂: equation 11 of Kvamsdal and Sandal (2014), without units.
+
+    The rates of change are x₁ (p1 − p2 x₁) + q1 x₁ x₂ and x₂ (p3 − p4 x₂) − q1 x₁ x₂. Both species
+    start around 1, are observed, and have a floor of 0.001. A fit estimates `p1`, `p3` and `q1`,
+    unless more is freed.
+
+    Args:
+        p1: The predator's growth rate. The default is 0.5.
+        p3: The prey's growth rate. The default is 1.5.
+        q1: The rate of predation. The default is 0.5.
+        p2: The predator's density dependence. The default is 0.5.
+        p4: The prey's density dependence. The default is 1.
+        noise_sd: The standard deviation of the process noise over one unit of time. The default is
+            0.2.
+        observation_sd: The standard deviation of an observation's error. The default is 0.2.
+        first_sd: The standard deviation of the first state. The default is 0.2.
+        substeps: The number of Euler–Maruyama steps between two observations. The default is 10.
+    """
 
     p1: Array = positive(0.5)
     p3: Array = positive(1.5)

@@ -9,12 +9,21 @@ from typing import NamedTuple, TypeAlias
 
 from jaxda.core.runtime.arrays import Array
 
-Values: TypeAlias = Mapping[str, Array]
-Flows: TypeAlias = Iterator[tuple[str, Array, Array]]
+Values: TypeAlias = Mapping[str, Array | float]
+# A species, what it gains, and the share of its biomass that it loses.
+Flows: TypeAlias = Iterator[tuple[str, Array | float, Array | float]]
 
 
 class Growth(NamedTuple):
-    """rate × x^power × (1 − (x + competitors) / capacity). Power 2 is the modified logistic."""
+    """Logistic growth in a food web: rate × x^power × (1 − (x + competitors) / capacity).
+
+    Args:
+        species: The name of the species, whose biomass is x.
+        rate: The name of the parameter for the growth rate, which is per year if `power` is 1.
+        capacity: The name of the parameter for the carrying capacity, in units of biomass.
+        power: The default, 1, gives the logistic, and 2 gives the modified logistic.
+        competitors: The names of other species that share the capacity. The default is none.
+    """
 
     species: str
     rate: str
@@ -22,29 +31,37 @@ class Growth(NamedTuple):
     power: int = 1
     competitors: tuple[str, ...] = ()
 
-    def flows(self, x: Values, c: Values, inflow: Values) -> Flows:
-        own = x[self.species]
-        rate = c[self.rate] * own ** (self.power - 1)
-        yield (
-            self.species,
-            rate * own,
-            rate * sum((x[k] for k in self.competitors), own) / c[self.capacity],
-        )
+    def flows(self, biomass: Values, parameters: Values, inflow: Values) -> Flows:
+        own = biomass[self.species]
+        rate = parameters[self.rate] * own ** (self.power - 1)
+        gain = rate * own
+        crowd = sum((biomass[name] for name in self.competitors), own)
+        yield self.species, gain, rate * crowd / parameters[self.capacity]
 
-    def roles(self) -> dict[str, tuple[str, ...]]:
+    def parameters_by_species(self) -> dict[str, tuple[str, ...]]:
         """For each species whose equation has this term: the parameters that it estimates."""
         return {self.species: (self.rate, self.capacity)}
 
     @property
-    def needs(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
-        """Every species and every parameter that the term reads."""
-        return (self.species, *self.competitors), (self.rate, self.capacity)
+    def species_used(self) -> tuple[str, ...]:
+        return (self.species, *self.competitors)
+
+    @property
+    def parameters_used(self) -> tuple[str, ...]:
+        return (self.rate, self.capacity)
 
 
 class Predation(NamedTuple):
-    """The prey loses rate × predator × prey, and the predator gains `conversion` times that.
+    """A link in a food web: the prey loses rate × predator × prey, and the predator gains.
 
-    If the predator prefers another species, that is weakened by prey / (prey + preferred).
+    Args:
+        predator: The name of the species that eats.
+        prey: The name of the species that is eaten.
+        rate: The name of the parameter for the share of the prey that one unit of predator biomass
+            eats per year.
+        conversion: The name of the parameter for the predator's gain per unit of prey eaten.
+        preferred: The name of a prey that the predator prefers, which weakens the link by the
+            factor prey / (prey + preferred). The default is None.
     """
 
     predator: str
@@ -53,39 +70,55 @@ class Predation(NamedTuple):
     conversion: str
     preferred: str | None = None
 
-    def flows(self, x: Values, c: Values, inflow: Values) -> Flows:
-        share = c[self.rate] * x[self.predator]
+    def flows(self, biomass: Values, parameters: Values, inflow: Values) -> Flows:
+        share = parameters[self.rate] * biomass[self.predator]
         if self.preferred is not None:
-            share = share * x[self.prey] / (x[self.prey] + x[self.preferred])
+            share = share * biomass[self.prey] / (biomass[self.prey] + biomass[self.preferred])
         yield self.prey, 0.0, share
-        yield self.predator, c[self.conversion] * share * x[self.prey], 0.0
+        yield self.predator, parameters[self.conversion] * share * biomass[self.prey], 0.0
 
-    def roles(self) -> dict[str, tuple[str, ...]]:
+    def parameters_by_species(self) -> dict[str, tuple[str, ...]]:
         return {self.prey: (self.rate,), self.predator: (self.conversion,)}
 
     @property
-    def needs(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
-        preferred = () if self.preferred is None else (self.preferred,)
-        return (self.predator, self.prey, *preferred), (self.rate, self.conversion)
+    def species_used(self) -> tuple[str, ...]:
+        if self.preferred is None:
+            return (self.predator, self.prey)
+        return (self.predator, self.prey, self.preferred)
+
+    @property
+    def parameters_used(self) -> tuple[str, ...]:
+        return (self.rate, self.conversion)
 
 
 class Inflow(NamedTuple):
-    """scale × the species' inflow in the data, or × the state called `source`."""
+    """Biomass that enters a species of a food web from outside, such as its recruits.
+
+    Args:
+        species: The name of the species that gains.
+        scale: The name of the parameter for the yearly gain per unit of the source.
+        source: The name of the species whose biomass is the source. With the default, None, the
+            source is this species' column in the data's `inflow`.
+    """
 
     species: str
     scale: str
     source: str | None = None
 
-    def flows(self, x: Values, c: Values, inflow: Values) -> Flows:
-        arriving = inflow[self.species] if self.source is None else x[self.source]
-        yield self.species, c[self.scale] * arriving, 0.0
+    def flows(self, biomass: Values, parameters: Values, inflow: Values) -> Flows:
+        arriving = inflow[self.species] if self.source is None else biomass[self.source]
+        yield self.species, parameters[self.scale] * arriving, 0.0
 
-    def roles(self) -> dict[str, tuple[str, ...]]:
+    def parameters_by_species(self) -> dict[str, tuple[str, ...]]:
         return {self.species: (self.scale,)}
 
     @property
-    def needs(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
-        return (self.species, *(() if self.source is None else (self.source,))), (self.scale,)
+    def species_used(self) -> tuple[str, ...]:
+        return (self.species,) if self.source is None else (self.species, self.source)
+
+    @property
+    def parameters_used(self) -> tuple[str, ...]:
+        return (self.scale,)
 
 
 Term: TypeAlias = Growth | Predation | Inflow

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float
 
 from jaxda.core.modelling.model import Axes, Inputs, Model
 from jaxda.core.modelling.normal import Normal
@@ -29,21 +30,37 @@ class IndexSeries(NamedTuple):
 
 
 class Recruitment(Model):
-    """The state r is each cohort's log size, scaled to what it would be at the last age.
+    """Gudmundsson's (2004) model of young fish, seen by surveys and later in a stock estimate.
 
-    The parameters have the paper's names, and None leaves one out. A log index is
-    `Q + φ (r − reference)` with `φ = phi + theta × (age − first age)`; the paper's Q has no
-    reference. `set_up_recruitment` builds the model from tables.
+    `set_up_recruitment` builds it from tables. The state r is each cohort's log size, scaled to
+    what it would be at the last age. A log index is `Q + φ (r − reference)` with `φ = phi + theta ×
+    (age − first age)`; the paper's Q has no reference. The parameters have the paper's names, and
+    each `sigma` is a standard deviation on the log scale. The default is None, which leaves a
+    parameter out, unless another is given below. The first five arguments are required.
 
-    Attributes:
-        r0, first_cohorts: the mean r of a new cohort, and r in the year before the data.
-        gamma: stock-dependent mortality.
-        sigma_delta1, sigma_delta: the noise on a new cohort, and on the older ones.
-        sigma_kappa_delta, sigma_kappa: joint errors in mortality, and in each survey.
-        rho_delta, rho_kappa: these make the joint errors' correlation fall with the age gap.
-        rho_surveys: the correlation between the joint errors of two surveys.
-        sigma_epsilon, sigma_n: the errors of the indices, and of the stock estimates.
-        last_sigma_n: the input `recency`, from 0 to 1, moves `sigma_n` towards this.
+    Args:
+        ages: The ages, from the youngest in a survey to that of the stock estimate.
+        series: An `IndexSeries` for each survey and age, in the order of the data's columns.
+        reference: A typical r, held fixed in a fit.
+        r0: The mean r of a new cohort.
+        Q: The expected log index of each series when r is at `reference`.
+        first_cohorts: The r at all ages but the last, in the year before the data. Without it,
+            those cohorts are random like the others.
+        phi: The power of the stock that an index follows, for each group of ages. None acts as 1.
+        theta: The change in that power per year of age, for each survey.
+        gamma: Stock-dependent mortality: each year r changes by `gamma × (r − r0)`.
+        sigma_epsilon: The error of an index, for each group of ages. The default is (0.3,).
+        sigma_kappa: The yearly error that the ages of a survey share, for each survey.
+        rho_kappa: That error's correlation between neighbouring ages. None acts as 1.
+        rho_surveys: That error's correlation between two surveys.
+        sigma_delta1: The variation of a new cohort. The default is 0.5.
+        sigma_delta: The yearly noise on older cohorts, as one value or one for each age after the
+            first. The default is 0.1.
+        sigma_kappa_delta: The yearly noise in mortality that all ages share.
+        rho_delta: That noise's correlation between neighbouring ages. None acts as 1.
+        sigma_n: The error of a stock estimate. The default is 0.1.
+        last_sigma_n: The error of the last stock estimate, held fixed in a fit. The input
+            `recency`, from 0 to 1, moves `sigma_n` towards it. The default is 0.17.
     """
 
     ages: tuple[int, ...] = eqx.field(static=True)
@@ -51,18 +68,18 @@ class Recruitment(Model):
     reference: Array = unconstrained(fixed=True)
     r0: Array = unconstrained()
     Q: Array = unconstrained()
-    first_cohorts: Array = unconstrained(None)
-    phi: Array = unconstrained(None)
-    theta: Array = unconstrained(None)
-    gamma: Array = unconstrained(None)
+    first_cohorts: Array | None = unconstrained(None)
+    phi: Array | None = unconstrained(None)
+    theta: Array | None = unconstrained(None)
+    gamma: Array | None = unconstrained(None)
     sigma_epsilon: Array = positive((0.3,))
-    sigma_kappa: Array = positive(None)
-    rho_kappa: Array = bounded(None, low=-1, high=1)
-    rho_surveys: Array = bounded(None, low=-1, high=1)
+    sigma_kappa: Array | None = positive(None)
+    rho_kappa: Array | None = bounded(None, low=-1, high=1)
+    rho_surveys: Array | None = bounded(None, low=-1, high=1)
     sigma_delta1: Array = positive(0.5)
     sigma_delta: Array = positive(0.1)
-    sigma_kappa_delta: Array = positive(None)
-    rho_delta: Array = bounded(None, low=-1, high=1)
+    sigma_kappa_delta: Array | None = positive(None)
+    rho_delta: Array | None = bounded(None, low=-1, high=1)
     sigma_n: Array = positive(0.1)
     last_sigma_n: Array = positive(0.17, fixed=True)
 
@@ -71,7 +88,8 @@ class Recruitment(Model):
             return self._a_year_after(self.first_cohorts)
         # With no values of their own, they are cohorts like any other, some years on.
         younger = len(self.ages) - 1
-        root, kept = jnp.zeros((younger + 1, 0)), 1 if self.gamma is None else 1 + self.gamma
+        root = jnp.zeros((younger + 1, 0))
+        kept = 1 if self.gamma is None else 1 + self.gamma
         typical = self._a_year_after(jnp.full(younger, self.r0))
         noise = jnp.diag(typical.scale) if typical.scale.ndim == 1 else typical.scale
         for _ in self.ages:
@@ -132,18 +150,21 @@ class Recruitment(Model):
         joint = self.sigma_kappa_delta * self._across_ages(self.rho_delta)
         return Normal(mean, cholesky=lower_root(jnp.hstack([jnp.diag(sd), joint])))
 
-    def _powers(self) -> Array:
+    def _powers(self) -> Array | float:
         """Equation 15."""
         powers = (
-            1.0 if self.phi is None else self._each(self.phi, [one.power for one in self.series])
+            1.0
+            if self.phi is None
+            else self._by_series(self.phi, [one.power for one in self.series])
         )
         if self.theta is None:
             return powers
         older = np.array([one.age - self.ages[0] for one in self.series])
-        return powers + older * self._each(self.theta, self._survey_numbers())
+        return powers + older * self._by_series(self.theta, self._survey_numbers())
 
-    def _index_root(self) -> Array:
-        own = jnp.diag(self._each(self.sigma_epsilon, [one.variance for one in self.series]))
+    def _index_root(self) -> Float[Array, "observed observed"]:
+        """The Cholesky factor of the indices' errors: their own, and each survey's joint one."""
+        own = jnp.diag(self._by_series(self.sigma_epsilon, [one.variance for one in self.series]))
         if self.sigma_kappa is None:
             return own
         surveys, count = self._survey_numbers(), len(self._surveys)
@@ -158,7 +179,9 @@ class Recruitment(Model):
         # A series outside the joint error keeps that error's variance, as one of its own.
         joint = np.array([one.joint for one in self.series])
         parts = jnp.hstack([joint[:, None] * shared, np.diag(1.0 - joint)])
-        return lower_root(jnp.hstack([own, self._each(self.sigma_kappa, surveys)[:, None] * parts]))
+        return lower_root(
+            jnp.hstack([own, self._by_series(self.sigma_kappa, surveys)[:, None] * parts])
+        )
 
     def _across_ages(self, rho: Array | None) -> Array:
         """A root of the correlation between ages: 1 throughout, or ρ to the power of the gap."""
@@ -171,7 +194,8 @@ class Recruitment(Model):
     def _survey_numbers(self) -> list[int]:
         return [self._surveys.index(one.survey) for one in self.series]
 
-    def _each(self, values: Array, groups: list[int]) -> Array:
+    def _by_series(self, values: Array, groups: list[int]) -> Float[Array, " observed"]:
+        """The value of each series' group."""
         return np.eye(jnp.size(values))[groups] @ jnp.ravel(values)
 
     def _group_labels(self, field: str) -> list[str]:

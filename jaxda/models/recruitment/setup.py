@@ -6,27 +6,42 @@ from collections.abc import Mapping
 from typing import Any, Literal, get_args, get_type_hints
 
 import numpy as np
+import pandas as pd
 
 from jaxda.core.modelling.observations import Observations
 from jaxda.core.modelling.parameters import constraints, values_of
-from jaxda.core.runtime.arrays import Array, float_array, whole_number
+from jaxda.core.runtime.arrays import float_array, whole_number
 from jaxda.core.runtime.errors import EstimationWarning, InputError
 from jaxda.models.recruitment.model import IndexSeries, Recruitment
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class RecruitmentSettings:
-    """The defaults are the paper's choices for cod.
+    """The choices for `set_up_recruitment`. The defaults are Gudmundsson's (2004) for cod.
 
-    Attributes:
-        power: how the index's power of the stock changes with age; "one" is proportionality.
-        index_errors, mortality_errors: which ages share a variance.
-        joint_index_error: the ages that share a yearly error in a survey's catchability.
-        declining_correlation: whether joint errors are less alike the larger the age gap.
-        first_cohorts: whether those born before the data are parameters, or drawn like the rest.
-            As parameters they can be fitted exactly, which lets small variances run to zero.
-        last_stock_sd: the log error of the last stock estimate. That of the others rises to it
-            over `uncertain_years`.
+    Args:
+        power: How the power of the stock that an index follows changes with age: "linear" (the
+            default), "constant", "free" at each age, or "one" for proportionality.
+        stock_dependent_mortality: Whether a cohort's mortality depends on its size. The default is
+            False.
+        index_errors: Which ages of a survey share a variance: all but the youngest for
+            "first-apart" (the default), all for "shared", and none for "free".
+        mortality_errors: Whether the noise in mortality has one variance, "shared" (the default),
+            or one for each age, "free".
+        joint_index_error: The ages that share a yearly error in a survey's catchability: "older"
+            (the default) for all but the youngest, "all" or "none".
+        joint_mortality_error: Whether the ages share a yearly error in mortality. The default is
+            False.
+        declining_correlation: Whether joint errors are less alike the larger the age gap. The
+            default is False.
+        correlated_surveys: Whether the joint errors of different surveys are correlated. The
+            default is False.
+        first_cohorts: Whether the cohorts born before the data are parameters, "estimated" (the
+            default), or drawn like the rest, "random". As parameters they can be fitted exactly,
+            which lets small variances run to zero.
+        last_stock_sd: The standard deviation of the last log stock estimate. The default is 0.17.
+        uncertain_years: The number of years over which the error of the stock estimates rises to
+            `last_stock_sd`. The default is 4.
     """
 
     power: Literal["linear", "constant", "free", "one"] = "linear"
@@ -50,29 +65,34 @@ class RecruitmentSettings:
         whole_number(self.uncertain_years, "uncertain_years", at_least=0)
         if not 0 < self.last_stock_sd < np.inf:
             raise InputError(f"last_stock_sd must be positive, but is {self.last_stock_sd}.")
-        no_joint = self.joint_index_error == "none"
-        if no_joint and (
-            self.correlated_surveys or self.declining_correlation > self.joint_mortality_error
+        declines_without_joint_error = self.declining_correlation and not self.joint_mortality_error
+        if self.joint_index_error == "none" and (
+            self.correlated_surveys or declines_without_joint_error
         ):
             raise InputError("A correlation acts on the joint errors, but there are none.")
 
 
 def set_up_recruitment(
-    surveys: Any,
-    stock: Any,
+    surveys: pd.DataFrame | Mapping[str, pd.DataFrame],
+    stock: pd.Series,
     settings: RecruitmentSettings | None = None,
     *,
     stock_age: int | None = None,
 ) -> tuple[Recruitment, Observations]:
-    """The model at its starting values, and the log data.
+    """Build a `Recruitment` model and its data from survey indices and stock estimates.
 
     The data end with empty years, until the youngest cohort has reached the stock's age. So a
-    result's last years are its predictions.
+    result's last years are its predictions. An index of zero is taken as missing, with a warning.
 
     Args:
-        surveys: a pandas table of years by ages, or a dictionary of them by name.
-        stock: a pandas series of the estimated numbers at `stock_age`, by year.
-        stock_age: the default is the oldest age of any survey.
+        surveys: A pandas table of indices, years by ages, or a dictionary of such tables by name.
+        stock: A pandas series of the estimated numbers at `stock_age`, by year.
+        settings: The form of the model. The default is `RecruitmentSettings()`.
+        stock_age: The age of the stock estimates. The default is the oldest age of any survey.
+
+    Returns:
+        The model at its starting values and the log data, to pass to `jaxda.fit` with
+        `jaxda.Kalman()`.
     """
     settings = settings or RecruitmentSettings()
     surveys = dict(surveys) if isinstance(surveys, Mapping) else {"survey": surveys}
@@ -92,11 +112,11 @@ def set_up_recruitment(
         raise InputError("correlated_surveys needs at least two surveys.")
     named = {f'"{name}" at age {age}': values for (name, age), values in columns.items()}
     years, logs = _logs(named | {"The stock": stock})
-    ages, series = tuple(range(youngest, last_age + 1)), _series(list(columns), youngest, settings)
+    ages = tuple(range(youngest, last_age + 1))
+    series = _series(list(columns), youngest, settings)
     model = Recruitment(ages, series, **_start(ages, series, logs, settings))
-    count = len(
-        values_of(model, tuple(k for k, rule in constraints(model).items() if not rule.fixed))
-    )
+    free = tuple(name for name, rule in constraints(model).items() if not rule.fixed)
+    count = len(values_of(model, free))
     if np.isfinite(logs).sum() <= count + len(ages):
         raise InputError(
             f"There are too few years: {np.isfinite(logs).sum()} observations in {len(years)} "
@@ -106,15 +126,14 @@ def set_up_recruitment(
     years = np.arange(years[0], years[-1] + len(ages))
     logs = np.pad(logs, ((0, len(ages) - 1), (0, 0)), constant_values=np.nan)
     behind = years[~np.isnan(logs[:, -1])][-1] - years
-    recency = (
-        np.clip(1 - behind / settings.uncertain_years, 0, 1)
-        if settings.uncertain_years
-        else 0 * behind
-    )
+    if settings.uncertain_years:
+        recency = np.clip(1 - behind / settings.uncertain_years, 0, 1)
+    else:
+        recency = np.zeros_like(behind)
     return model, Observations(logs, years, inputs={"recency": recency})
 
 
-def _logs(named: dict[str, Any]) -> tuple[Array, Array]:
+def _logs(named: dict[str, pd.Series]) -> tuple[np.ndarray, np.ndarray]:
     """Consecutive years, and a column of logs for each series."""
     for name, series in named.items():
         if series.index.dtype.kind not in "iu" or not series.index.is_unique:
@@ -124,7 +143,9 @@ def _logs(named: dict[str, Any]) -> tuple[Array, Array]:
     columns = []
     for name, series in named.items():
         values = float_array(series.reindex(years), name)
-        for row in np.flatnonzero((values < 0) | np.isinf(values))[:1]:
+        impossible = np.flatnonzero((values < 0) | np.isinf(values))
+        if impossible.size:
+            row = impossible[0]
             raise InputError(f"{name} cannot be {values[row]:g}, as it is in {years[row]}.")
         if (values > 0).sum() < 3:
             raise InputError(f"There are too few years: {name} needs at least 3 values above zero.")
@@ -143,28 +164,36 @@ def _series(
     places: list[tuple[str, int]], youngest: int, settings: RecruitmentSettings
 ) -> tuple[IndexSeries, ...]:
     def groups(choice: str) -> list[int]:
-        keys = [
-            (survey, age if choice == "free" else choice == "first-apart" and age == youngest)
-            for survey, age in places
-        ]
-        return [list(dict.fromkeys(keys)).index(key) for key in keys]
+        """A number for each series. Those of one survey share it, as far as `choice` allows."""
+        keys: list[tuple[str, int]]
+        if choice == "free":
+            keys = places
+        elif choice == "first-apart":
+            keys = [(survey, age == youngest) for survey, age in places]
+        else:
+            keys = [(survey, 0) for survey, _ in places]
+        distinct = list(dict.fromkeys(keys))
+        return [distinct.index(key) for key in keys]
 
-    joint = [settings.joint_index_error == "all" or age > youngest for _, age in places]
-    rows = zip(places, groups(settings.power), groups(settings.index_errors), joint, strict=True)
-    return tuple(IndexSeries._make((*place, *rest)) for place, *rest in rows)
+    powers, variances = groups(settings.power), groups(settings.index_errors)
+    all_joint = settings.joint_index_error == "all"
+    return tuple(
+        IndexSeries(survey, age, power, variance, joint=all_joint or age > youngest)
+        for (survey, age), power, variance in zip(places, powers, variances, strict=True)
+    )
 
 
 def _start(
     ages: tuple[int, ...],
     series: tuple[IndexSeries, ...],
-    logs: Array,
+    logs: np.ndarray,
     settings: RecruitmentSettings,
 ) -> dict[str, Any]:
     level, spread = np.nanmean(logs, axis=0), np.maximum(np.nanstd(logs, axis=0), 0.05)
     surveys = len({one.survey for one in series})
     joint, declining = settings.joint_index_error != "none", settings.declining_correlation
 
-    def sized(count: int, value: float, wanted: bool = True) -> Array:
+    def sized(count: int, value: float, wanted: bool = True) -> np.ndarray | None:
         return np.full(count if count > 1 else (), value) if wanted else None
 
     return {

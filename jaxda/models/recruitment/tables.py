@@ -1,5 +1,7 @@
 """A recruitment fit's predictions, and how earlier ones would have fared."""
 
+from typing import cast
+
 import numpy as np
 import pandas as pd
 
@@ -12,9 +14,15 @@ from jaxda.models.recruitment.model import Recruitment
 
 
 def recruits(result: Result) -> pd.DataFrame:
-    """Numbers at the stock's age by year, with limits two standard errors away on the log scale.
+    """Tabulate the estimated and predicted numbers at the age of the stock estimates.
 
-    `predicted` marks the years after the last stock estimate.
+    Args:
+        result: A result or a fit of a `Recruitment` model.
+
+    Returns:
+        A table with a row for each `year`. `recruits` has the units of the stock estimates, and
+        `recruits_low` and `recruits_high` lie two standard errors, `log_sd`, away on the log scale.
+        `stock_estimate` is the data, and `predicted` marks the years after the last of them.
     """
     if not isinstance(result.model, Recruitment):
         raise InputError(f"This needs a Recruitment model, not a {type(result.model).__name__}.")
@@ -28,11 +36,20 @@ def recruits(result: Result) -> pd.DataFrame:
 
 
 def hindcast(fit: Fit, years: int) -> pd.DataFrame:
-    """The predictions from the full data, and from refits without the last 1 to `years` years.
+    """Refit a recruitment model to the data of earlier years, to see how it would have predicted.
 
-    A refit that failed has `converged` false and no numbers.
+    Args:
+        fit: A fit of a `Recruitment` model.
+        years: The most years to leave off. There is a refit for each number from 1 to this.
+
+    Returns:
+        A table with a row for each prediction, those from the full data included. `data_to` is the
+        last year of data used, `year` the year predicted, and `years_ahead` their difference.
+        `recruits`, `recruits_low` and `recruits_high` are as in `recruits`, and `stock_estimate`
+        comes from the full data. A refit that failed has `converged` false and no predictions.
     """
-    data, full, tables = fit.observations, recruits(fit), []
+    data, full = fit.observations, recruits(fit)
+    tables = []
     seen = ~np.isnan(data.values)
     last = data.times[seen.any(axis=1)][-1]
     if (seen.sum(axis=0) - whole_number(years, "years", at_least=0)).max() < 5:
@@ -60,12 +77,16 @@ def index_innovations(result: Result) -> dict[str, pd.DataFrame]:
     """For each survey, its standardised prediction errors by year and age."""
     if result.predicted is None:
         raise InputError("Prediction errors come from a filter, such as jaxda.Kalman.")
+    model = cast(Recruitment, result.model)
     mean, sd = (moment["observed"] for moment in result.predicted)
     errors = ((result.observations.values - mean) / sd)[:, :-1]
-    series = pd.MultiIndex.from_tuples([one[:2] for one in result.model.series])  # type: ignore[attr-defined]
+    series = pd.MultiIndex.from_tuples([(one.survey, one.age) for one in model.series])
     table = pd.DataFrame(errors, result.times, series)
     surveys = {name: table[name] for name in series.unique(0)}
-    return {k: x.reindex(columns=range(min(x), max(x) + 1)) for k, x in surveys.items()}
+    return {
+        name: by_age.reindex(columns=range(min(by_age.columns), max(by_age.columns) + 1))
+        for name, by_age in surveys.items()
+    }
 
 
 def _as_of(data: Observations, peel: int) -> Observations:
