@@ -18,13 +18,18 @@ _MOST_PANELS = 12
 
 @dataclasses.dataclass(frozen=True, repr=False)
 class Comparison:
-    """`table` has a row for each variable and time, and a mean and an sd for each result."""
+    """Results side by side, as `jaxda.compare` gives them.
+
+    Attributes:
+        table: A row for each variable and time, and a `mean` and an `sd` under each result's name.
+        time_name: What the first result's model calls time, such as "year".
+    """
 
     table: pd.DataFrame
     time_name: str
 
     def plot(self) -> "Figure":
-        """A panel for each series, with two standard deviations shaded."""
+        """A figure with a panel for each series, at most 12, and two standard deviations shaded."""
         from matplotlib import pyplot as plt
 
         from jaxda.core.results.plot import band, style
@@ -56,9 +61,17 @@ class Comparison:
 
 
 def compare(results: Mapping[str, Result] | Sequence[Result], *variables: str) -> Comparison:
-    """Set any results beside each other, by name or else under their methods' names.
+    """Set the estimates of several results side by side.
 
-    The default variables are those that all share and that hold one number at each time.
+    Args:
+        results: A dictionary of results by the names to show, or a list of results, which are then
+            named after their methods. None may have failed.
+        *variables: The names of the variables to compare. The default is those that all results
+            share and that hold one number at each time, or failing that all that they share.
+
+    Returns:
+        A comparison. Its `table` has a row for each variable and time, and a `mean` and an `sd`
+        under each result's name. Its `plot()` draws them.
     """
     named = dict(results) if isinstance(results, Mapping) else _by_method(results)
     if not named or not all(isinstance(result, Result) for result in named.values()):

@@ -15,13 +15,23 @@ from jaxda.diagnostics.refits import Retrospective, fits_before, peel_name, retr
 
 
 def hindcast(fit: Fit | Retrospective, peels: int = 5) -> pd.DataFrame:
-    """For each source, the error in predicting each of its last `peels` times, one step ahead.
+    """How well the model predicts each source's last observations, one step ahead.
 
-    No prediction uses an observation, of any source, from the predicted time or later.
-    `error` is the mean absolute error, and `naive_error` that of repeating the last value. Their
-    ratio `mase`, the mean absolute scaled error, is below 1 where the model has skill.
-    `failed_refits` counts the times that are left out because their refit failed.
-    Given a retrospective, it takes its number of peels, and reuses those that saw nothing later.
+    Each prediction comes from a refit that uses no observation, of any source, from the predicted
+    time or later. Sources that the model cannot do without, such as catches, are not scored.
+
+    Args:
+        fit: One converged fit, or its `retrospective`, whose peels are reused where they saw
+            nothing later.
+        peels: How many of each source's last times to predict. The default is 5. A retrospective
+            brings its own number.
+
+    Returns:
+        A table with a row for each `source`. `predictions` counts the values that were scored.
+        `error` is their mean absolute error, on the scale on which the model observes them, and
+        `naive_error` that of repeating the last value. Their ratio `mase`, the mean absolute scaled
+        error, is below 1 where the model has skill. `failed_refits` counts the times that are left
+        out because their refit failed.
     """
     retro = fit if isinstance(fit, Retrospective) else retrospective(fit, peels)
     base, rows = retro.base, rows_of(retro.base.model, retro.base.observations)

@@ -28,7 +28,13 @@ Key = TypeVar("Key")
 
 @dataclasses.dataclass(frozen=True, repr=False)
 class Refits:
-    """`fits` holds by name the refits that converged, and `failures` why each other did not."""
+    """A fit and its refits.
+
+    Attributes:
+        base: The fit that was checked.
+        outcomes: For each refit by name, its fit, or the reason why it failed.
+        notes: What a reader should know about the refits as a whole.
+    """
 
     base: Fit
     outcomes: dict[str, Fit | str]
@@ -36,14 +42,22 @@ class Refits:
 
     @property
     def fits(self) -> dict[str, Fit]:
+        """The refits that converged, by name."""
         return {name: fit for name, fit in self.outcomes.items() if not isinstance(fit, str)}
 
     @property
     def failures(self) -> dict[str, str]:
+        """Why each of the other refits failed, by name."""
         return {name: why for name, why in self.outcomes.items() if isinstance(why, str)}
 
     def summary(self) -> pd.DataFrame:
-        """A row for each refit, with its estimates at its own last time."""
+        """Each refit's estimates at its own last time.
+
+        Returns:
+            A table with the columns `refit`, `converged`, the last time (as `last_year` or the
+            like), the negative log-likelihood `nll`, one for each variable, and a `message` with
+            any failure or warnings.
+        """
         time, rows = f"last_{self.base.model.time_name}", []
         for name, fit in self.outcomes.items():
             row: dict[str, Any] = {"refit": name, "converged": not isinstance(fit, str)}
@@ -57,12 +71,25 @@ class Refits:
         return pd.DataFrame(rows, columns=columns).astype({time: "Int64" if whole else float})
 
     def differences(self) -> pd.DataFrame:
-        """Each refit's estimates at its last time over the base fit's at that time, less one."""
+        """Each refit's estimates at its last time, relative to the base fit's at that time.
+
+        Returns:
+            A table with a row for each converged refit and a column for each variable. A value of
+            0.1 means that the refit is 10% higher.
+        """
         base = _series(self.base)
         ratios = {k: _series(x).iloc[-1] / base.loc[x.times[-1]] - 1 for k, x in self.fits.items()}
         return pd.DataFrame(ratios, index=base.columns, dtype=float).T
 
     def plot(self, *variables: str) -> "Figure":
+        """Draw the base fit and the converged refits together.
+
+        Args:
+            *variables: The names to draw. The default is those with one number at each time.
+
+        Returns:
+            A matplotlib figure with a panel for each series.
+        """
         return compare({"base": self.base, **self.fits}, *variables).plot()
 
     def __repr__(self) -> str:
@@ -70,6 +97,8 @@ class Refits:
 
 
 class Retrospective(Refits):
+    """Refits to ever shorter data, named "peel 1", "peel 2" and so on."""
+
     @property
     def mohn(self) -> pd.Series:
         """Mohn's rho: the mean of `differences` over the peels that converged."""
@@ -77,7 +106,18 @@ class Retrospective(Refits):
 
 
 def retrospective(fit: Fit, peels: int = 5) -> Retrospective:
-    """Peel k drops the last k times of each source of data."""
+    """Refit without the latest data, to see whether the estimates are revised in one direction.
+
+    Args:
+        fit: One converged fit, whose method and settings every refit keeps.
+        peels: The number of refits. Peel k drops the last k times of each source of data. The
+            default is 5.
+
+    Returns:
+        The refits, named "peel 1" and so on, with Mohn's rho for each variable in `mohn`.
+        `summary()` has a row for each, `differences()` and `plot()` set them beside the fit, `fits`
+        holds those that converged, and `failures` says why the others did not.
+    """
     sources = converged(fit).model.data_sources(fit.observations)
     check_peels(peels, sources, fit.model.time_name)
     jobs = {
@@ -94,7 +134,19 @@ def retrospective(fit: Fit, peels: int = 5) -> Retrospective:
 
 
 def leave_out(fit: Fit, *names: str) -> Refits:
-    """Refit without each named source in turn, or without each that the model can do without."""
+    """Refit without each source of data in turn, to see how much it matters.
+
+    Args:
+        fit: One converged fit, whose method and settings every refit keeps.
+        *names: The sources to leave out, such as surveys, as named by
+            `fit.model.data_sources(fit.observations)`. The default is each that the model can do
+            without.
+
+    Returns:
+        The refits, named "without" and the source's name. `summary()` has a row for each,
+        `differences()` and `plot()` set them beside the fit, `fits` holds those that converged, and
+        `failures` says why the others did not.
+    """
     sources = converged(fit).model.data_sources(fit.observations)
     known = [source.name for source in sources]
     for unknown in sorted(set(names) - set(known)):
@@ -109,7 +161,18 @@ def leave_out(fit: Fit, *names: str) -> Refits:
 
 
 def self_test(fit: Fit, count: int = 10, *, seed: int = 0) -> Refits:
-    """Refit to observations simulated from the fitted states, with the gaps of the real ones."""
+    """Refit to observations simulated from the fitted states, with the gaps of the real ones.
+
+    Args:
+        fit: One converged fit, whose method and settings every refit keeps.
+        count: The number of simulated data sets. The default is 10.
+        seed: The whole number that fixes the simulated errors. The default is 0.
+
+    Returns:
+        The refits, named "simulation 1" and so on. `summary()` has a row for each, `differences()`
+        and `plot()` set them beside the fit, `fits` holds those that converged, and `failures` says
+        why the others did not.
+    """
     data, rows = converged(fit).observations, rows_of(fit.model, fit.observations)
     shape = len(data), System(fit.model, rows).layouts.observation_noise
     observe, gaps = specialised(_observe, fit.model, rows), np.isnan(rows.observed)
@@ -122,7 +185,20 @@ def self_test(fit: Fit, count: int = 10, *, seed: int = 0) -> Refits:
 
 
 def jitter(fit: Fit, count: int = 10, *, sd: float = 0.25, seed: int = 0) -> Refits:
-    """Refit from starts scattered around the first, by `sd` on the unconstrained scale."""
+    """Refit from scattered starting values, to see whether the fit found the best optimum.
+
+    Args:
+        fit: One converged fit, whose method and settings every refit keeps.
+        count: The number of starts. The default is 10.
+        sd: The standard deviation of the starts around the fit's own start, on the unconstrained
+            scale: the logarithm, for a positive parameter. The default is 0.25.
+        seed: The whole number that fixes the starts. The default is 0.
+
+    Returns:
+        The refits, named "start 1" and so on, whose `notes` say if one found a better optimum.
+        `summary()` has a row for each, `differences()` and `plot()` set them beside the fit, `fits`
+        holds those that converged, and `failures` says why the others did not.
+    """
     if not 0 < sd < np.inf:
         raise InputError(f"sd must be positive, but is {sd}.")
     space = converged(fit).space

@@ -24,9 +24,17 @@ def one_step_residuals(
 ) -> xr.Dataset:
     """Each observation standardised given all before it: earlier times, then earlier entries.
 
-    They come from the Laplace approximation, and suit continuous observations. Under a flat
-    first state the first ones would not exist, so a vague prior stands in. `first_state` is its
-    mean and sd; the default is a hundred standard errors around the estimate.
+    If the model is right, these one-step-ahead residuals are independent and standard normal. They
+    come from the Laplace approximation, and suit continuous observations.
+
+    Args:
+        result: One result or fit that did not fail.
+        first_state: Under a `jaxda.Flat` first state the first residuals would not exist, so a
+            vague prior stands in. This is its mean and sd, in the state's units. The default, None,
+            is the estimated first state with a hundred times its standard error.
+
+    Returns:
+        A dataset with an array for each part of the observations, and NaN at gaps.
     """
     if not isinstance(result, Result) or not result.status.ok:
         raise InputError(f"Residuals need a result that did not fail, not {result!r}.")
@@ -36,9 +44,18 @@ def one_step_residuals(
 
 
 def process_residuals(result: Result, *, seed: int = 0) -> xr.Dataset:
-    """The standardised noise in each step of one joint draw of the states.
+    """The standardised process noise in each step of one joint draw of the states.
 
-    The estimates themselves would not do: they are smoother than the true states.
+    If the model is right, they are independent and standard normal. The estimates themselves would
+    not do, since they are smoother than the true states.
+
+    Args:
+        result: One result or fit of `jaxda.Laplace` or `jaxda.Kalman`, or another that has a
+            `posterior`.
+        seed: The whole number that fixes the draw. The default is 0.
+
+    Returns:
+        A dataset with an array for each part of the state. The first time has no step, and is NaN.
     """
     posterior, rows = require_posterior(result), rows_of(result.model, result.observations)
     steps, _, draws = posterior.chain.root.shape

@@ -1,8 +1,4 @@
-"""Scores of a result against the truth or its own data. Each is a labelled xarray object.
-
-`truth` is a `Simulation`, or true states laid out like its `states`. `name` picks a variable,
-and may be left out where the result has only one.
-"""
+"""Scores of a result against the truth or its own data, as labelled xarray objects."""
 
 from typing import Any
 
@@ -17,20 +13,51 @@ from jaxda.core.runtime.errors import InputError
 
 
 def error(result: Result, truth: Any, name: str | None = None) -> xr.DataArray:
-    """The root mean square error of the mean at each time."""
+    """The root mean square error of the estimated mean at each time.
+
+    Args:
+        result: One result of `jaxda.assimilate` or `jaxda.fit`.
+        truth: The `jaxda.simulate` output that the data came from, or the true values with time
+            first: an array, or a dictionary of arrays by name.
+        name: The variable, as named in `result.mean`. The default, None, suits a result that has
+            only one.
+
+    Returns:
+        A series over time, in the variable's units. The mean is over the variable's entries.
+    """
     name = _pick(result.mean, name)
     difference = _series(result, name, result.mean[name]) - _truth(result, truth, name)
     return _mean_at_each_time(difference**2) ** 0.5
 
 
 def spread(result: Result, name: str | None = None) -> xr.DataArray:
-    """The root mean variance at each time. In a well calibrated run it matches the error."""
+    """The root mean variance at each time. In a well calibrated run it matches the `error`.
+
+    Args:
+        result: One result of `jaxda.assimilate` or `jaxda.fit`.
+        name: The variable, as named in `result.mean`. The default, None, suits a result that has
+            only one.
+
+    Returns:
+        A series over time, in the variable's units. The mean is over the variable's entries.
+    """
     name = _pick(result.mean, name)
     return _mean_at_each_time(_series(result, name, result.sd[name]) ** 2) ** 0.5
 
 
 def innovations(result: Result, name: str | None = None) -> xr.Dataset:
-    """Observed minus predicted (`innovation`), its `sd`, and their ratio (`standardised`)."""
+    """The observations minus their forecasts, made before they were used.
+
+    Args:
+        result: One result of a method that predicts its observations: `jaxda.Kalman` or an ensemble
+            method.
+        name: The part of the observations, as named in `result.predicted.mean`. The default, None,
+            suits data that have only one.
+
+    Returns:
+        A dataset laid out like the observations, with NaN at gaps. It holds the `innovation` and
+        its `sd`, in the observations' units, and their ratio, `standardised`.
+    """
     if result.predicted is None:
         raise InputError(f"{type(result.method).__name__} does not predict its observations.")
     name = _pick(result.predicted.mean, name)
@@ -43,7 +70,18 @@ def innovations(result: Result, name: str | None = None) -> xr.Dataset:
 def crps(result: Result, truth: Any, name: str | None = None) -> xr.DataArray:
     """The continuous ranked probability score at each time, E|X − y| − E|X − X′|/2.
 
-    It scores the members if they were kept, and else a normal distribution with their moments.
+    X and X′ are draws from the estimate, and y is the truth. It scores the members if they were
+    kept, and otherwise a normal distribution with the result's mean and sd.
+
+    Args:
+        result: One result of `jaxda.assimilate` or `jaxda.fit`.
+        truth: The `jaxda.simulate` output that the data came from, or the true values with time
+            first: an array, or a dictionary of arrays by name.
+        name: The variable, as named in `result.mean`. The default, None, suits a result that has
+            only one.
+
+    Returns:
+        A series over time, averaged over the variable's entries and in its units. Lower is better.
     """
     from scipy.special import ndtr
 
@@ -63,7 +101,20 @@ def crps(result: Result, truth: Any, name: str | None = None) -> xr.DataArray:
 
 
 def rank_histogram(result: Result, truth: Any, name: str | None = None) -> xr.DataArray:
-    """How often the truth had each number of members below it. Flat means well calibrated."""
+    """How often the truth had each number of members below it.
+
+    A flat histogram means a well calibrated ensemble, and a U shape one with too little spread.
+
+    Args:
+        result: One result of an ensemble method with `keep_members=True`.
+        truth: The `jaxda.simulate` output that the data came from, or the true values with time
+            first: an array, or a dictionary of arrays by name.
+        name: The variable, as named in `result.mean`. The default, None, suits a result that has
+            only one.
+
+    Returns:
+        The counts over all times and entries, by `rank` from 0 to the number of members.
+    """
     if result.members is None:
         raise InputError("A rank histogram needs the members: run with keep_members=True.")
     name = _pick(result.mean, name)
@@ -74,7 +125,16 @@ def rank_histogram(result: Result, truth: Any, name: str | None = None) -> xr.Da
 
 
 def smoother_gap(result: Result, name: str | None = None) -> xr.DataArray:
-    """Smoother minus filter: what later data changed. A large gap points to a missing process."""
+    """Smoother minus filter: what later data changed. A large gap points to a missing process.
+
+    Args:
+        result: One result of `jaxda.EnKS` or `jaxda.Kalman`, which keep their filter's estimates.
+        name: The variable, as named in `result.mean`. The default, None, suits a result that has
+            only one.
+
+    Returns:
+        The differences of the means, with the variable's axes and units.
+    """
     if result.filtered is None:
         raise InputError(
             f"This {type(result.method).__name__} result has no filter estimates to compare "

@@ -16,10 +16,19 @@ from jaxda.diagnostics.refits import converged
 
 
 def influence(fit: Fit, function: Callable[[Model, dict[str, Array]], Array]) -> xr.Dataset:
-    """The derivative of `function(model, variables)` in every observation.
+    """How much each observation moves a quantity, such as the last year's biomass.
 
-    It includes the change in the estimated parameters. `function` is as for `Fit.estimate`. If it
-    gives a vector, the result has a last axis `quantity`.
+    It includes the change in the estimated parameters, and needs no refit.
+
+    Args:
+        fit: One converged fit by `jaxda.Laplace`.
+        function: `function(model, variables)` gives the quantity, as a number or a vector.
+            `variables` is laid out like `fit.mean`, as in `lambda model, variables:
+            variables["state"][-1]`. Write it with `jax.numpy`.
+
+    Returns:
+        A dataset laid out like the observations, with the quantity's derivative in each, and NaN at
+        gaps. For a vector it has a last axis `quantity`.
     """
     value, gradients = slopes(converged(fit), function)
     if value.ndim > 1 or not np.isfinite(value).all():

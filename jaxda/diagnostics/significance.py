@@ -12,14 +12,32 @@ from jaxda.core.runtime.errors import InputError
 
 
 class LikelihoodRatio(NamedTuple):
+    """A likelihood-ratio test.
+
+    Attributes:
+        statistic: Twice the gain in log-likelihood.
+        degrees_of_freedom: How many more parameters the full fit estimates.
+        p_value: The chi-squared probability of so large a gain if the restricted model is right.
+    """
+
     statistic: float
     degrees_of_freedom: int
     p_value: float
 
 
 def likelihood_ratio(restricted: Fit, full: Fit) -> LikelihoodRatio:
-    """Test a fit against one that contains it. If the restriction sets a variance to zero, the
-    p-value is too large, by about a factor of two."""
+    """Test a fit against a fuller one that contains it.
+
+    If the restriction sets a variance to zero, the p-value is too large, by about a factor of two.
+
+    Args:
+        restricted: The converged fit with fewer parameters.
+        full: The converged fit with more parameters, to the same observations.
+
+    Returns:
+        A named tuple of the `statistic`, which is twice the gain in log-likelihood, its
+        `degrees_of_freedom` and its `p_value`. A small p-value favours the full fit.
+    """
     from scipy.special import chdtrc
 
     for name, fit in {"restricted": restricted, "full": full}.items():
@@ -43,10 +61,21 @@ def likelihood_ratio(restricted: Fit, full: Fit) -> LikelihoodRatio:
 
 
 def residual_tests(standardised: Any) -> pd.DataFrame:
-    """Gudmundsson's (2004) tests of residuals (time, age), in which NaN is missing.
+    """Gudmundsson's (2004) tests of whether residuals are normal and independent.
 
-    `g1` tests skewness and `g2` kurtosis. `r_t` is the correlation with the year before, and
-    `r_c` that along the cohort. `sd` is each statistic's under a correct model.
+    Args:
+        standardised: Standardised residuals of shape (time, age) or (time,), with NaN at gaps.
+
+    Returns:
+        A table with a row for each statistic. `g1` tests skewness and `g2` kurtosis. `r_t` is the
+        correlation with the year before, and `r_c` that along the cohort. The columns are the
+        statistic's `value`, its `sd` under a correct model, and the two-sided `p_value`.
+
+    Example:
+        >>> import jaxda
+        >>> tests = jaxda.diagnostics.residual_tests([1.0, -1.0, 1.0, -1.0, 1.0, -1.0])
+        >>> float(tests.loc["r_t", "value"])
+        -1.0
     """
     from scipy.special import ndtr
 

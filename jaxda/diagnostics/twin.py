@@ -23,9 +23,15 @@ from jaxda.core.runtime.random import Purpose, checked_seed, standard_normal
 
 @dataclasses.dataclass(frozen=True, repr=False)
 class Twin:
-    """`estimates` and `errors` have a row for each simulation, and `messages` its status.
+    """The fits of a twin experiment.
 
-    A fit is `determined` if it converged with no parameter at a limit or on a flat direction.
+    Attributes:
+        truth: The true value of each estimated parameter.
+        estimates: A row for each simulation and a column for each parameter, in natural units.
+        errors: Their standard errors, laid out alike.
+        converged: Whether each fit converged.
+        determined: Whether each converged with no parameter at a limit or on a flat direction.
+        messages: The status of each fit, in words.
     """
 
     truth: pd.Series
@@ -36,7 +42,13 @@ class Twin:
     messages: Array
 
     def summary(self) -> pd.DataFrame:
-        """Bias and spread over the determined fits, and how many fits were not."""
+        """Bias and spread over the determined fits.
+
+        Returns:
+            A table with a row for each parameter: the `truth`, the estimates' `mean`, `median`,
+                `bias` and `sd`, and their median standard error, `stated_sd`. `failed` and
+                `undetermined` count the fits that are left out.
+        """
         kept = self.estimates[self.determined]
         columns = {"truth": self.truth, "mean": kept.mean(), "median": kept.median()}
         return (
@@ -66,14 +78,24 @@ def twin_experiment(
     seed: int = 0,
     **options: Any,
 ) -> Twin:
-    """Fit many simulated data sets in one compiled batch.
+    """Simulate many data sets from known parameters and fit each, to see what a method recovers.
 
     Args:
-        like: data whose times, inputs and gaps to copy, or a number of steps.
-        start: the model that each fit starts from. The default is the truth.
-        noise: a function of the simulated values and as many standard normal draws, which gives
-            the values to fit. The model's own observation errors come before it.
-        options: `fixed`, `free`, `bounds` and `priors`, as for `jaxda.fit`.
+        truth: The model to simulate from, which holds the true parameters.
+        method: Any method that can estimate parameters, such as `jaxda.Kalman()`.
+        like: Observations whose times, inputs, errors and gaps to copy, or a number of time steps.
+        simulations: The number of data sets, at least 2. The default is 100.
+        start: The model that each fit starts from. The default, None, is the truth.
+        noise: A function `noise(values, draws)` of the simulated values and as many standard normal
+            draws, which gives the values to fit. The model's own observation errors come before it.
+            The default, None, adds nothing.
+        seed: The whole number that fixes all the simulations. The default is 0.
+        **options: `fixed`, `free`, `bounds` and `priors`, as for `jaxda.fit`.
+
+    Returns:
+        The experiment. Its `estimates` and `errors` have a row for each simulation. Its `summary()`
+        has a row for each parameter, with the columns `truth`, `mean`, `median`, `bias`, `sd`,
+        `stated_sd`, `failed` and `undetermined`.
     """
     template = like if isinstance(like, Observations) else simulate(truth, like).observations
     (truth, template), (start, _) = prepare(truth, template), prepare(start or truth, template)

@@ -36,14 +36,29 @@ _FAILURES = (
 
 
 class GradientDescent(Method):
-    """Maximise `filter`'s likelihood with optax, holding its random draws fixed.
+    """Estimate parameters by maximising an ensemble filter's likelihood.
 
-    A chaotic model's gradient explodes while the filter is off track. So in the first half of
-    the steps it looks back only a few times, and in the second half it is exact.
+    Pass it to `jaxda.fit`, as in `jaxda.fit(model, data, jaxda.GradientDescent(jaxda.EnKF(200)))`.
+    Unlike a fit with the filter alone, it can estimate noise levels and accepts a localised filter,
+    though it then warns that the estimates may be biased. JAX must be able to differentiate the
+    model. The filter's random draws are held fixed by the `seed` of the fit.
+
+    A chaotic model's gradient explodes while the filter is off track. So in the first half of the
+    steps the gradient looks back at most 8 times, and in the second half it is exact.
+
+    The fit has converged if the log-likelihood could rise by less than 0.5. Standard errors are NaN
+    above 50 parameters, and where the likelihood is rough. The states come from one run of the
+    filter at the estimates, so their `sd` leaves out the parameters' uncertainty.
 
     Args:
-        optimiser: the default is Adam, with a learning rate that falls from 0.1 to 0 in each half.
-        fit_inflation: estimate the filter's inflation too. The fit's `method.filter` holds it.
+        filter: A `jaxda.EnKF`, `DEnKF`, `ETKF`, `LETKF` or `EnKS`, with its own settings.
+        optimiser: Any optax optimiser, such as `optax.adam(0.05)`. It moves the parameters on their
+            unconstrained scale: the logarithm, for a positive one. The default, None, is Adam with
+            a learning rate that falls from 0.1 to 0 in each half. It is not saved with a result.
+        steps: The most steps that the optimiser takes, in both halves together. Each runs the
+            filter and its gradient once. The default is 200.
+        fit_inflation: Whether to estimate the filter's inflation too, starting from its own value.
+            The estimate is `fit.method.filter.inflation`. The default is False.
     """
 
     filter: EnKF | ETKF | DEnKF | EnKS

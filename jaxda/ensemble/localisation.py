@@ -34,15 +34,34 @@ class Places(NamedTuple):
 
 
 class Localisation(eqx.Module):
-    """A Gaspari–Cohn taper, which falls to zero at twice `half_width`.
+    """Let an observation move only the state variables that lie near it.
+
+    A small ensemble shows chance correlations between distant variables. Localisation weighs each
+    observation by the Gaspari–Cohn taper, which is 1 at distance zero, about 0.2 at `half_width`
+    and 0 from twice that on. Distances are Euclidean, between positions in any units, such as
+    kilometres or ages. Pass it as `localisation=` to any ensemble method but the free run. To
+    estimate parameters with a localised filter, use `jaxda.GradientDescent`.
 
     Args:
-        half_width: in the units of the positions.
-        states: a position for each entry of the flattened state, shape (n,) or (n, dimensions).
-            The default is 0, 1, 2, … For a state with named parts, give a dictionary of those.
-            A pandas index is matched to the names of the parts, or to the model's `axes`.
-        observations: the same for the observations of one time. The default is `states`.
-        period: the length after which positions wrap around, as on the Lorenz-96 ring.
+        half_width: Half the distance at which an observation's weight reaches zero, in the units of
+            the positions. It has no default.
+        states: A position for each of the n entries of the flattened state, of shape (n,) or (n,
+            dimensions). The default is 0, 1, 2, … For a state with named parts, give a dictionary
+            with the positions of each part. A pandas index is matched to the names of the parts, or
+            to the model's `axes`.
+        observations: The same for the observations of one time, including those that may be
+            missing. The default is `states`, which suits a model that observes each variable once.
+        period: The length after which positions wrap around, as on a ring: one number, or one for
+            each dimension. With the default, None, they do not wrap.
+
+    Example:
+        >>> import jaxda
+        >>> model = jaxda.models.Lorenz96()  # 40 variables on a ring, each observed
+        >>> data = jaxda.simulate(model, steps=5).observations
+        >>> near = jaxda.Localisation(4.0, states=range(40), observations=range(40), period=40)
+        >>> result = jaxda.assimilate(model, data, jaxda.LETKF(20, localisation=near))
+        >>> result.mean["state"].shape
+        (5, 40)
     """
 
     half_width: float

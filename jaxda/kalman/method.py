@@ -35,10 +35,32 @@ _FAILURES = (
 
 
 class Kalman(Method):
-    """The Kalman filter and smoother, exact for a linear Gaussian model.
+    """The Kalman filter and smoother, exact for a linear model with normal noise.
 
-    On any other it is the extended filter, which with `iterations` above 1 linearises each
-    observation again around its update. `evaluations` limits each search over the parameters.
+    On a nonlinear model it is the extended filter, with derivatives from JAX. It suits small
+    states, and noise that is normal or `jaxda.Transformed` from normal draws. NaN in the data is a
+    gap, and a `jaxda.Flat` first state is handled exactly. It draws nothing at random.
+
+    `jaxda.assimilate` gives the smoother's estimates in the result's `mean` and `sd`, the filter's
+    in `filtered`, the forecasts of the observations in `predicted`, and the negative log-likelihood
+    in `nll`. `jaxda.fit` maximises the likelihood by Newton's method, and takes standard errors
+    from its Hessian. `jaxda.log_likelihood` works too.
+
+    Args:
+        iterations: How many times each time's observations are linearised: first around the
+            forecast, then around the latest update. The default is 1. More helps only where
+            `observe` is nonlinear.
+        evaluations: The most evaluations of the likelihood in one search over the parameters. A
+            search that ends badly starts again, at most twice. The default is 100.
+
+    Example:
+        >>> import jaxda
+        >>> model = jaxda.models.RandomWalk(process_sd=1.0, noise_sd=1.0, initial_sd=1.0)
+        >>> result = jaxda.assimilate(model, jaxda.Observations([1.0, 3.0]), jaxda.Kalman())
+        >>> result.filtered.mean["state"].round(2).tolist()
+        [0.5, 2.0]
+        >>> result.mean["state"].round(2).tolist()
+        [1.0, 2.0]
     """
 
     iterations: int = eqx.field(static=True, default=1, kw_only=True)

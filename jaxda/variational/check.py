@@ -25,10 +25,19 @@ _STEPS = 10.0 ** -np.arange(3, 10)
 def check_gradient(
     model: Model, observations: Observations | Array, method: Variational | None = None
 ) -> "pd.DataFrame":
-    """The misfit's slope by the adjoint and by central differences, at the model's values.
+    """Check a model's adjoint against finite differences, at the model's own values.
 
-    There is a row for each parameter, on its unconstrained scale, and one for a random direction
-    in the states. A row that is not `ok` points to a kink, a `stop_gradient` or a NaN.
+    Args:
+        model: The model to check.
+        observations: A `jaxda.Observations`, or an array with time first.
+        method: The `jaxda.Variational` whose misfit to the data is differentiated. The default,
+            None, is `jaxda.Variational()`.
+
+    Returns:
+        A table with a row for each parameter, on its unconstrained scale, and one for a random
+        direction in the states if those have unknowns. `direction` names the row, `adjoint` and
+        `differences` are the misfit's slope by each method, and `ok` says whether they agree. A row
+        that is not `ok` points to a kink, a `stop_gradient` or a NaN.
     """
     import pandas as pd
 

@@ -25,16 +25,43 @@ from jaxda.variational.solve import MOST_FOR_ERRORS, bootstrap, solve, spread_of
 
 
 class Variational(Method):
-    """Find the model run that fits the data best, with the gradient from the adjoint.
+    """The variational adjoint method (4D-Var): find the model run that fits the data best.
+
+    `jaxda.assimilate` estimates the states, and `jaxda.fit` the parameters too. The results have
+    the run in `mean` and its standard errors in `sd`. JAX derives the adjoint, so the model must be
+    differentiable; `jaxda.check_gradient` tests that. NaN in the data is a gap.
+
+    The unknowns are the parameters, the first state and, under the weak constraint, the noise of
+    each step. Above 30 unknowns L-BFGS searches first. Up to 1,500, Newton's method finishes the
+    search and the Hessian gives the standard errors. Above that they are NaN.
 
     Args:
-        constraint: "strong" runs the model without noise. "weak" estimates the noise too.
-        cost: "weighted" uses the observations' own density, and "plain" their squared residuals.
-        first_state: whether to estimate the first state, or hold it at its centre.
-        optimiser: any optax optimiser, which runs for at most `steps` steps.
-        checkpoint: the adjoint keeps only every so many states, and computes the others again.
-            0 keeps all; the default does so unless the window is long.
-        bootstrap: take the errors from this many refits, not from the Hessian.
+        constraint: "strong", the default, runs the model without process noise. "weak" estimates
+            the noise of every step too. That drives an estimated process variance to zero, so hold
+            such parameters fixed, or use `jaxda.Laplace`.
+        cost: "weighted", the default, is the negative log density of the observations. "plain" is
+            their sum of squared residuals, as if all had one unknown variance, and needs the strong
+            constraint.
+        first_state: Whether to estimate the first state, with the model's `initial` as its prior.
+            The default is True. False holds it at the centre of that distribution.
+        optimiser: Any optax optimiser, such as `optax.adam(0.02)`, to search first whatever the
+            number of unknowns. The default, None, searches as above. It is not saved with a result.
+        steps: The most steps that the optimiser takes. The default is 5,000. Each search by
+            Newton's method takes at most this many, and never more than 100.
+        checkpoint: To save memory, the adjoint keeps the state only once in this many time steps,
+            and computes the others again. 0 keeps all. The default, None, keeps all unless the run
+            holds over two million numbers.
+        bootstrap: The number of refits to resampled residuals from which to take the standard
+            errors, at least 20. It needs the strong constraint, and with the weighted cost
+            independent normal errors. The default, 0, takes them from the Hessian.
+
+    Example:
+        >>> import jaxda
+        >>> model = jaxda.models.RandomWalk(initial_sd=100.0)
+        >>> data = jaxda.Observations([1.0, 2.0, 6.0])
+        >>> result = jaxda.assimilate(model, data, jaxda.Variational("strong"))
+        >>> result.mean["state"].round(2).tolist()  # without its noise, a random walk stays put
+        [3.0, 3.0, 3.0]
     """
 
     constraint: Literal["strong", "weak"] = eqx.field(static=True, default="strong")
@@ -55,7 +82,16 @@ class Variational(Method):
         return Fit(observations=observations, method=self, seed=seed, space=space, **found)
 
     def misfit(self, model: Model, observations: Observations | Array) -> Array:
-        """The data's part of the cost for a run with no noise. Its `jax.grad` is the adjoint."""
+        """The data's part of the cost, for a run with no noise. Its `jax.grad` is the adjoint.
+
+        Args:
+            model: The model, which runs from the centre of its first state.
+            observations: A `jaxda.Observations`, or an array with time first.
+
+        Returns:
+            One number: the negative log density of the data, or for the plain cost the sum of their
+                squared residuals.
+        """
         return compiled(_misfit, ynnpack=False)(self, *prepare(model, observations))
 
     @property
