@@ -4,6 +4,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
+from jaxtyping import Bool, Float
 
 from jaxda.core.modelling.model import DataSource, Model
 from jaxda.core.modelling.system import Row, System, rows_of
@@ -94,16 +95,19 @@ def _predicted(peel: Fit, rows: Row) -> Array:
     return np.asarray(specialised(_carry_on, peel.model, rows)(own[position], beyond))
 
 
-def _carry_on(model: Model, rows: Row, states: Array, beyond: Array) -> Array:
+def _carry_on(
+    model: Model, rows: Row, states: Float[Array, "time state"], beyond: Bool[Array, " time"]
+) -> Float[Array, "time observed"]:
     """The expected observations, with the model run on without noise `beyond` the states."""
     system = System(model, rows)
     layouts = system.layouts
 
-    def step(history: Array, given: tuple[Row, Array, Array]) -> tuple[Array, Array]:
+    def step(history: jax.Array, given: tuple[Row, Array, Array]) -> tuple[jax.Array, Array]:
         row, fitted, unknown = given
         ahead = layouts.state.flatten(system.transition(history, row).centre())
         state = jnp.where(unknown, ahead, fitted)
         expected = layouts.observed.flatten(system.observe(state, row).centre())
         return jnp.concatenate([state[None], history[:-1]]), expected
 
-    return jax.lax.scan(step, jnp.tile(states[0], (model.lookback, 1)), (rows, states, beyond))[1]
+    history = jnp.tile(states[0], (model.lookback, 1))
+    return jax.lax.scan(step, history, (rows, states, beyond))[1]

@@ -121,11 +121,11 @@ def retrospective(fit: Fit, peels: int = 5) -> Retrospective:
     sources = converged(fit).model.data_sources(fit.observations)
     check_peels(peels, sources, fit.model.time_name)
     jobs = {
-        peel_name(k): functools.partial(_on, fit, [source.peeled(k) for source in sources])
+        peel_name(k): functools.partial(_refit_to, fit, [source.peeled(k) for source in sources])
         for k in range(1, peels + 1)
     }
     notes = [
-        f'"{source.name}" covers only {count} {fit.model.time_name}{"s" * (count > 1)}, so it has '
+        f'"{source.name}" covers only {count} {fit.model.time_name}{"s" if count > 1 else ""}, so it has '
         f"no data from peel {count} on."
         for source in sources
         if 0 < (count := len(source.times)) <= peels
@@ -149,11 +149,13 @@ def leave_out(fit: Fit, *names: str) -> Refits:
     """
     sources = converged(fit).model.data_sources(fit.observations)
     known = [source.name for source in sources]
-    for unknown in sorted(set(names) - set(known)):
-        raise InputError(f'The data have no source "{unknown}"; they have {known}.')
+    if unknown := set(names) - set(known):
+        raise InputError(f'The data have no source "{min(unknown)}"; they have {known}.')
     jobs = {
         f"without {name}": functools.partial(
-            _on, fit, [source.emptied() if source.name == name else source for source in sources]
+            _refit_to,
+            fit,
+            [source.emptied() if source.name == name else source for source in sources],
         )
         for name in names or [source.name for source in sources if source.optional]
     }
@@ -210,8 +212,10 @@ def jitter(fit: Fit, count: int = 10, *, sd: float = 0.25, seed: int = 0) -> Ref
     }
     refits = Refits(fit, _run(fit, jobs))
     gain = max((fit.optimum.value - x.optimum.value for x in refits.fits.values()), default=0)
-    better = f"Another start found a better optimum, by {gain:.3g} in log-likelihood."
-    return dataclasses.replace(refits, notes=[better] * bool(gain > 1e-3))
+    if gain > 1e-3:
+        better = f"Another start found a better optimum, by {gain:.3g} in log-likelihood."
+        return dataclasses.replace(refits, notes=[better])
+    return dataclasses.replace(refits, notes=[])
 
 
 def fits_before(fit: Fit, positions: Iterable[int]) -> dict[int, Fit | str]:
@@ -219,7 +223,9 @@ def fits_before(fit: Fit, positions: Iterable[int]) -> dict[int, Fit | str]:
     sources, order = fit.model.data_sources(fit.observations), np.arange(len(fit.observations))
     jobs = {
         position: functools.partial(
-            _on, fit, [x._replace(covers=x.covers & (order < position)[:, None]) for x in sources]
+            _refit_to,
+            fit,
+            [x._replace(covers=x.covers & (order < position)[:, None]) for x in sources],
         )
         for position in positions
     }
@@ -247,7 +253,7 @@ def peel_name(k: int) -> str:
     return f"peel {k}"
 
 
-def _on(fit: Fit, sources: Sequence[DataSource]) -> Fit | str:
+def _refit_to(fit: Fit, sources: Sequence[DataSource]) -> Fit | str:
     present = ~np.isnan(flat_values(fit.observations))
 
     def observed(sources: Sequence[DataSource], optional: bool) -> bool:

@@ -40,18 +40,18 @@ def likelihood_ratio(restricted: Fit, full: Fit) -> LikelihoodRatio:
     """
     from scipy.special import chdtrc
 
+    nll = {}
     for name, fit in {"restricted": restricted, "full": full}.items():
         if not isinstance(fit, Fit) or fit.nll is None or not fit.status.ok:
             raise InputError(f"{name} must be a converged fit with a likelihood, but is {fit!r}.")
+        nll[name] = fit.nll
     first, second = (jax.tree.leaves(fit.observations.values) for fit in (restricted, full))
     if len(first) != len(second) or not all(
         np.array_equal(*pair, True) for pair in zip(first, second, strict=True)
     ):
         raise InputError("Likelihoods can only be compared on the same observations.")
-    freedom, statistic = (
-        int(full.parameter_count - restricted.parameter_count),
-        2 * float(restricted.nll - full.nll),
-    )
+    freedom = int(full.parameter_count - restricted.parameter_count)
+    statistic = 2 * float(nll["restricted"] - nll["full"])
     if freedom < 1 or statistic < -1e-4:
         raise InputError(
             "The full fit must have more parameters and fit at least as well, but it has "
@@ -79,7 +79,7 @@ def residual_tests(standardised: Any) -> pd.DataFrame:
     """
     from scipy.special import ndtr
 
-    residuals = float_array(standardised, "standardised")
+    residuals = np.asarray(float_array(standardised, "standardised"))
     residuals = residuals[:, None] if residuals.ndim == 1 else residuals
     known = residuals[~np.isnan(residuals)]
     if residuals.ndim != 2 or known.size < 4 or not known.std() > 0:

@@ -15,8 +15,8 @@ from jaxda.core.runtime.arrays import Array
 from jaxda.core.runtime.memory import require_memory
 from jaxda.core.runtime.random import Purpose, standard_normal
 from jaxda.ensemble import schemes
-from jaxda.ensemble.analysis import Evidence, Update, inflate
-from jaxda.ensemble.controls import Controls, locate
+from jaxda.ensemble.analysis import Departures, Update, inflate
+from jaxda.ensemble.controls import ModelNoise, locate
 from jaxda.ensemble.faults import first_fault, forecast_faults, summary_faults
 from jaxda.ensemble.members import Members
 from jaxda.ensemble.moments import average, mean_and_covariance
@@ -30,12 +30,12 @@ class _Path(NamedTuple):
     """A free run, time first, and how it compares with the data."""
 
     states: Array
-    evidence: Evidence
+    departures: Departures
     predicted: Array
     faults: Array
 
 
-class _Prior(NamedTuple):
+class _FirstRun(NamedTuple):
     """What the output needs of the free run that met the data first."""
 
     mean: Array
@@ -46,7 +46,7 @@ class _Prior(NamedTuple):
 def smooth(plan: Plan, model: Model, data: Observations, seed: Array) -> Output:
     """ES: the analysis moves the states of the free run itself."""
     members, rows = _set_up(plan, model, data, moves_states=True)
-    prior = _free_run(members, rows, Controls(_prior_noise(members, len(data), seed)))
+    prior = _free_run(members, rows, ModelNoise(_prior_noise(members, len(data), seed)))
     states, found = _analyse(plan, prior, prior.states, seed, iteration=0, weight=1)
     return _output(plan, members, rows, states, found, prior.faults)
 
@@ -55,7 +55,7 @@ def iterate(plan: Plan, iterations: int, model: Model, data: Observations, seed:
     """ES-MDA: the analysis moves what drives the model, which then runs again."""
     members, rows = _set_up(plan, model, data, moves_states=plan.geometry is not None)
     if plan.geometry is None:
-        prior = Controls(_prior_noise(members, len(data), seed))
+        prior = ModelNoise(_prior_noise(members, len(data), seed))
     else:
         draws = _prior_noise(members, len(data), seed, at_least=members.layouts.state.size)
         prior = locate(members, rows, draws)
@@ -100,16 +100,16 @@ def _prior_noise(members: Members, steps: int, seed: Array, at_least: int = 0) -
     return storage.hold(draw(jnp.arange(steps)))
 
 
-def _free_run(members: Members, rows: Row, controls: Controls) -> _Path:
+def _free_run(members: Members, rows: Row, controls: ModelNoise) -> _Path:
     def advance(first: Any, history: Array, given: tuple[Array, Any]) -> tuple[Array, _Path]:
         _, (row, draws, shift) = given
         history = members.advance(history, first, row, lambda size: draws[:size], shift)
         states = history[0]
         mean, predicted = average(states), members.predict(states, row)
         scale = members.error_scale(mean, row)
-        evidence = Evidence.of(predicted, row.observed, scale)
-        faults = forecast_faults(states, mean, predicted, evidence)
-        return history, _Path(states, evidence, with_errors(predicted, variances(scale)), faults)
+        departures = Departures.of(predicted, row.observed, scale)
+        faults = forecast_faults(states, mean, predicted, departures)
+        return history, _Path(states, departures, with_errors(predicted, variances(scale)), faults)
 
     shape = members.system.model.lookback, members.layouts.state.size, members.storage.size
     series = rows, controls.draws, controls.shift
@@ -117,12 +117,12 @@ def _free_run(members: Members, rows: Row, controls: Controls) -> _Path:
 
 
 def _analyse(
-    plan: Plan, path: _Path, values: Array, seed: Array, iteration: Array, weight: int
-) -> tuple[Array, _Prior]:
+    plan: Plan, path: _Path, values: Array, seed: Array, iteration: Array | int, weight: int
+) -> tuple[Array, _FirstRun]:
     """Update `values` (time, n, N) with all the data, their error variance times `weight`."""
-    steps, by_time = len(values), path.evidence
+    steps, by_time = len(values), path.departures
     scale = block_diag(*by_time.scale) if by_time.scale.ndim == 3 else by_time.scale.ravel()
-    evidence = Evidence(
+    departures = Departures(
         by_time.anomalies.reshape(-1, plan.storage.size),
         by_time.innovation.ravel(),
         scale * math.sqrt(weight),
@@ -137,17 +137,17 @@ def _analyse(
         noise = standard_normal(seed, Purpose.OBSERVATION, iteration, size, plan.storage.size)
         return plan.storage.shards.split(noise)
 
-    update: Update = schemes.perturbed(evidence, draw, tapers)
+    update: Update = schemes.perturbed(departures, draw, tapers)
     values = update(values)
     if plan.inflation is not None:
-        factor = jnp.where(evidence.present.any(), plan.inflation ** (1 / weight), 1.0)
+        factor = jnp.where(departures.present.any(), plan.inflation ** (1 / weight), 1.0)
         values = inflate(values, factor)
-    prior = _Prior(average(path.states), path.predicted, chance(evidence, tapers is not None))
+    prior = _FirstRun(average(path.states), path.predicted, chance(departures, tapers is not None))
     return plan.storage.hold(values), prior
 
 
 def _output(
-    plan: Plan, members: Members, rows: Row, states: Array, prior: _Prior, faults: Array
+    plan: Plan, members: Members, rows: Row, states: Array, prior: _FirstRun, faults: Array
 ) -> Output:
     estimate = jax.lax.map(
         lambda x: Summary.of(members, x[0], x[1], plan.keep_members), (states, rows)
@@ -156,7 +156,9 @@ def _output(
     later = jax.vmap(summary_faults)(estimate.state, estimate.derived) * ~faults[..., 0].any()
     faults = jnp.concatenate([faults, later], axis=1)
     status = first_fault(faults, rows.time, 0, members.system.model.time_name)
-    constants = mean_and_covariance(states[-1, : plan.constants]) if plan.likelihood else None
+    constants = None
+    if plan.augmented is not None:
+        constants = mean_and_covariance(states[-1, : plan.constants])
     means = (own_entries(part, plan.constants) for part in (prior.mean, estimate.state))
     symptoms = {
         "misfit": jax.vmap(members.system.misfit)(estimate.state[:, 0], rows),

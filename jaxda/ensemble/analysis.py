@@ -11,6 +11,7 @@ from typing import NamedTuple, TypeAlias
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Bool, Float
 
 from jaxda.core.modelling.normal import LOG_ROOT_TWO_PI
 from jaxda.core.modelling.scale import diagonal, restrict, whiten
@@ -24,16 +25,16 @@ Update: TypeAlias = Callable[[Array], Array]
 _MOST_COVARIANCES = 2**22
 
 
-class Evidence(NamedTuple):
+class Departures(NamedTuple):
     """One set of observations beside its forecast. A missing one has zero in both arrays."""
 
-    anomalies: Array
-    innovation: Array
+    anomalies: Float[Array, "observed members"]
+    innovation: Float[Array, " observed"]
     scale: Array
-    present: Array
+    present: Bool[Array, " observed"]
 
     @classmethod
-    def of(cls, predicted: Array, observed: Array, scale: Array) -> "Evidence":
+    def of(cls, predicted: Array, observed: Array, scale: Array) -> "Departures":
         present = ~jnp.isnan(observed)
         mean = average(predicted)
         anomalies = jnp.where(present[:, None], predicted - mean[:, None], 0.0)
@@ -45,17 +46,25 @@ class Evidence(NamedTuple):
         return whiten(self.scale, self.anomalies), whiten(self.scale, self.innovation)
 
 
-def perturbed_misfits(S: Array, d: Array, noise: Array) -> Array:
+def perturbed_misfits(
+    S: Float[Array, "observed members"],
+    d: Float[Array, " observed"],
+    noise: Float[Array, "observed members"],
+) -> Float[Array, "observed members"]:
     """d + ε − S (Burgers, van Leeuwen and Evensen 1998). Centring ε leaves the mean exact."""
     return (d - average(noise))[:, None] + noise - S
 
 
-def half_misfits(S: Array, d: Array) -> Array:
+def half_misfits(
+    S: Float[Array, "observed members"], d: Float[Array, " observed"]
+) -> Float[Array, "observed members"]:
     """d − S/2: the deterministic EnKF of Sakov and Oke (2008)."""
     return d[:, None] - S / 2
 
 
-def square_root_misfits(S: Array, d: Array) -> Array:
+def square_root_misfits(
+    S: Float[Array, "observed members"], d: Float[Array, " observed"]
+) -> Float[Array, "observed members"]:
     """d − m(G) S, with G = S Sᵀ/(N − 1) and m(λ) = √(1 + λ) / (1 + √(1 + λ)).
 
     The anomalies are then multiplied by (I + SᵀS/(N − 1))^−½, the symmetric ETKF transform.
@@ -86,20 +95,24 @@ def _roots(G: Array) -> tuple[Array, Array]:
     return jnp.sqrt(1 + jnp.maximum(eigenvalues, 0)), vectors
 
 
-def log_density(evidence: Evidence) -> Array:
+def log_density(departures: Departures) -> Array:
     """Of the observations, under a normal forecast with the ensemble's mean and covariance."""
-    S, d = evidence.whitened()
+    S, d = departures.whitened()
     p, N = S.shape
     S = S / np.sqrt(N - 1)
     root = inverse_root(jnp.eye(min(p, N)) + (S @ S.T if p <= N else S.T @ S))
     squares = jnp.sum((root @ d) ** 2) if p <= N else d @ d - jnp.sum((root @ (d @ S)) ** 2)
-    volume = jnp.sum(jnp.log(jnp.abs(diagonal(evidence.scale)))) - jnp.sum(
+    volume = jnp.sum(jnp.log(jnp.abs(diagonal(departures.scale)))) - jnp.sum(
         jnp.log(jnp.diagonal(root))
     )
-    return -squares / 2 - volume - evidence.present.sum() * LOG_ROOT_TWO_PI
+    return -squares / 2 - volume - departures.present.sum() * LOG_ROOT_TWO_PI
 
 
-def kalman_update(S: Array, misfits: Array, batched: bool = False) -> Update:
+def kalman_update(
+    S: Float[Array, "observed members"],
+    misfits: Float[Array, "observed members"],
+    batched: bool = False,
+) -> Update:
     """X + A Sᵀ (S Sᵀ + (N − 1) I)⁻¹ misfits, solved in the smaller of the two spaces."""
     p, N = S.shape
     root = _gain_root(S, batched)
@@ -109,7 +122,9 @@ def kalman_update(S: Array, misfits: Array, batched: bool = False) -> Update:
 
     def update(X: Array) -> Array:
         rows = X.reshape(-1, N)
-        cross = rows @ S.T - jnp.outer(average(rows), N * average(S))  # A Sᵀ, with no A written
+        cross = rows @ S.T - jnp.outer(
+            average(rows), N * jnp.asarray(average(S))
+        )  # A Sᵀ, with no A written
         gain = cross @ root.T @ root  # only now is float32 enough, if the members are held in it
         return X + (gain.astype(X.dtype) @ misfits.astype(X.dtype)).reshape(X.shape)
 
@@ -123,7 +138,7 @@ def _gain_root(S: Array, batched: bool = False) -> Array:
     return invert((S.T @ S if p > N else S @ S.T) + (N - 1) * jnp.eye(min(p, N)))
 
 
-def degrees_for_signal(S: Array) -> Array:
+def degrees_for_signal(S: Float[Array, "observed members"]) -> Array:
     """Σ λ/(1 + λ) over the eigenvalues of G: how many independent things the data tell.
 
     XLA finds that the update has already computed the root.
@@ -132,7 +147,9 @@ def degrees_for_signal(S: Array) -> Array:
     return len(root) - (S.shape[1] - 1) * jnp.sum(root**2)
 
 
-def transform_update(gram: Array, projection: Array) -> Update:
+def transform_update(
+    gram: Float[Array, "members members"], projection: Float[Array, " members"]
+) -> Update:
     """`kalman_update` of `square_root_misfits`, from SᵀS (N, N) and Sᵀd (N,) alone."""
     N = len(gram)
     inverse = inverse_root(gram + (N - 1) * jnp.eye(N))
@@ -140,12 +157,17 @@ def transform_update(gram: Array, projection: Array) -> Update:
     return lambda X: X + centred(X) @ inverse.T @ inverse @ projected
 
 
-def tapered_update(evidence: Evidence, misfits: Array, cross: Array, among: Array) -> Update:
+def tapered_update(
+    departures: Departures,
+    misfits: Float[Array, "observed members"],
+    cross: Float[Array, "state observed"],
+    among: Float[Array, "observed observed"],
+) -> Update:
     """The same with the covariances tapered: by `cross` (n, p), and by `among` (p, p).
 
     Tapering comes before whitening, which would mix the locations of correlated errors.
     """
-    Y, scale = evidence.anomalies, evidence.scale
+    Y, scale = departures.anomalies, departures.scale
     p, N = Y.shape
     system = whiten(scale, whiten(scale, among * (Y @ Y.T)).T) + (N - 1) * jnp.eye(p)
     weights = whiten(scale, jnp.eye(p)).T @ _solve(system, misfits)
@@ -162,11 +184,13 @@ def tapered_update(evidence: Evidence, misfits: Array, cross: Array, among: Arra
     return update
 
 
-def inflate(X: Array, factor: Array) -> Array:
+def inflate(
+    X: Float[Array, "... state members"], factor: Array
+) -> Float[Array, "... state members"]:
     return (X + (factor - 1) * centred(X)).astype(X.dtype)
 
 
-def rotate(X: Array, noise: Array) -> Array:
+def rotate(X: Float[Array, "... state members"], noise: Array) -> Float[Array, "... state members"]:
     """Mix the members by a uniformly random rotation that keeps their mean and covariance.
 
     `noise` is (N − 1, N − 1). The reflection H maps the first axis to the vector of ones.

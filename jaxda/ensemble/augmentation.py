@@ -86,7 +86,8 @@ class Augmented(Model):
         rescale = space.free * space.declared.slope(values) / space.allowed.slope(values)
         root = rescale[:, None] * directions * xp.sqrt(xp.maximum(variances, 0))
         none = xp.zeros(len(mean), bool)
-        optimum = Optimum(point, root, result.nll, None, none, none, xp.asarray(1))
+        # No search was made, so there is no gradient, and the smoothers give no likelihood.
+        optimum = Optimum._make((point, root, result.nll, None, none, none, xp.asarray(1)))
         return as_fit(
             result,
             model=with_values(self.model, space.fields, space.natural(point)),

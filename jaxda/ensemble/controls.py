@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float
 
 from jaxda.core.modelling.system import Row
 from jaxda.core.runtime.arrays import Array
@@ -16,15 +17,15 @@ from jaxda.ensemble.members import Members
 from jaxda.ensemble.timeloop import through_time
 
 
-class Controls(NamedTuple):
+class ModelNoise(NamedTuple):
     """A step is the model's own with `draws` (time, draws, N), plus any `shift` (time, n, N).
 
     `effects` is what the prior draws added to the state, at the times that `mixed` marks.
     """
 
-    draws: Array
-    shift: Array | None = None
-    effects: Array | None = None
+    draws: Float[Array, "time draws members"]
+    shift: Float[Array, "time state members"] | None = None
+    effects: Float[Array, "time state members"] | None = None
     mixed: Array | None = None
 
     @property
@@ -34,16 +35,18 @@ class Controls(NamedTuple):
             return self.draws
         return jnp.where(self.mixed, self.effects, self.draws[:, : self.effects.shape[1]])
 
-    def moved_to(self, values: Array) -> "Controls":
+    def moved_to(self, values: Array) -> "ModelNoise":
         if self.effects is None or self.mixed is None:
-            return Controls(values)
+            return ModelNoise(values)
         n = values.shape[1]
-        draws = self.draws.at[:, :n].set(jnp.where(self.mixed, self.draws[:, :n], values))
-        return Controls(draws, jnp.where(self.mixed, values - self.effects, 0.0))
+        draws = (
+            jnp.asarray(self.draws).at[:, :n].set(jnp.where(self.mixed, self.draws[:, :n], values))
+        )
+        return ModelNoise(draws, jnp.where(self.mixed, values - self.effects, 0.0))
 
 
-def locate(members: Members, rows: Row, draws: Array) -> Controls:
-    """Controls that lie where the state's variables do, from n or more prior draws a step."""
+def locate(members: Members, rows: Row, draws: Array) -> ModelNoise:
+    """ModelNoise that lie where the state's variables do, from n or more prior draws a step."""
     storage, n = members.storage, members.layouts.state.size
     changed = _separating(draws.shape[1])
     trials = Members(members.system, storage._replace(size=changed.shape[1], shards=Shards()))
@@ -61,7 +64,7 @@ def locate(members: Members, rows: Row, draws: Array) -> Controls:
 
     window = storage.hold(jnp.zeros((members.system.model.lookback, n, storage.size)))
     effects, mixed = through_time(advance, window, (rows, draws))[1]
-    return Controls(draws, None, effects, mixed[:, None, None])
+    return ModelNoise(draws, None, effects, mixed[:, None, None])
 
 
 def _separating(count: int) -> Array:

@@ -8,8 +8,11 @@ from jaxda.core.results.result import Result
 
 def lost_in_rounding(result: Result) -> list[str]:
     """Float32 keeps seven digits. A variable with no spread at all is taken to be a constant."""
-    sizes = {name: (sd, abs(result.mean[name])) for name, sd in result.sd.items()}
-    names = [k for k, (sd, x) in sizes.items() if ((1e-12 * x < sd) & (sd < 1e-6 * x)).any()]
+    names = []
+    for name, sd in result.sd.items():
+        size = np.abs(result.mean[name])
+        if ((1e-12 * size < sd) & (sd < 1e-6 * size)).any():
+            names.append(name)
     if not names:
         return []
     return [

@@ -3,7 +3,7 @@
 import abc
 import math
 from collections.abc import Callable
-from typing import Any, Literal
+from typing import Literal, TypeVar
 
 import equinox as eqx
 import numpy as np
@@ -18,6 +18,7 @@ from jaxda.core.results.method import Method
 from jaxda.core.results.result import Result
 from jaxda.core.runtime.arrays import (
     Array,
+    PyTree,
     float_array,
     is_traced,
     namespace,
@@ -28,14 +29,16 @@ from jaxda.core.runtime.errors import InputError
 from jaxda.core.runtime.memory import within_memory
 from jaxda.core.runtime.sharding import Shards
 from jaxda.ensemble import schemes, sequential
+from jaxda.ensemble.analysis import Update
 from jaxda.ensemble.augmentation import Augmented
 from jaxda.ensemble.doubts import collapse, lost_in_rounding
 from jaxda.ensemble.localisation import Localisation, Places
 from jaxda.ensemble.members import Storage
-from jaxda.ensemble.neighbours import Neighbours
 from jaxda.ensemble.output import Output
 from jaxda.ensemble.placing import place
 from jaxda.ensemble.sequential import Plan, Start
+
+Found = TypeVar("Found")
 
 
 class Ensemble(Method):
@@ -70,7 +73,7 @@ class Ensemble(Method):
         shards = Shards.available(self, model, data) if divisible else Shards()
         return Storage(self.members, self.precision == "float32", shards)
 
-    def _compiled(self, driver: Callable[..., Output], plan: Plan) -> Callable[..., Output]:
+    def _compiled(self, driver: Callable[..., Found], plan: Plan) -> Callable[..., Found]:
         return within_memory(
             driver, plan.memory_advice, plan.storage.shards.count, ynnpack=self.members <= 2000
         )
@@ -105,7 +108,7 @@ class Analysing(Ensemble):
         System(model, rows_of(model, observations), observations.layout, self._moves_states)
         augmented = Augmented.of(model, space)
         plan = self._plan(model, observations)._replace(
-            constants=len(augmented.chosen), likelihood=True
+            augmented=len(augmented.chosen), likelihood=True
         )
         output = self._run(plan, augmented, observations, seed)
         result = output.to_result(model, observations, self, seed)
@@ -153,18 +156,36 @@ class Filter(Analysing, Sequential):
     def remedy(self) -> str:
         return "Use more members, inflation or more noise, or look for a process the model lacks."
 
-    def _with(
-        self, model: Model, data: Observations, analyse: Any, geometry: Any, **more: Any
+    def _filter_plan(
+        self,
+        model: Model,
+        data: Observations,
+        analyse: Callable[..., Update],
+        geometry: PyTree,
+        *,
+        lag: int = 0,
+        rotate: bool = False,
+        mixes_members: bool = False,
     ) -> Plan:
+        """A method whose analysis `mixes_members` must hold them all on one device."""
         if self.analysis_noise is not None and not isinstance(model, ContinuousModel):
             raise InputError(
                 "analysis_noise replaces a diffusion, so it needs a jaxda.ContinuousModel."
             )
-        mixing = more.get("rotate") or self.analysis_noise or data.layout.size > self.members
-        mixing = mixing or isinstance(geometry, Neighbours)  # a local analysis mixes the members
-        storage = self._storage(model, data, divisible=not mixing)
-        common = storage, self.keep_members, analyse, geometry, self._inflation
-        return Plan(*common, analysis_noise=self.analysis_noise, **more)
+        together = (
+            mixes_members or self.analysis_noise is not None or data.layout.size > self.members
+        )
+        storage = self._storage(model, data, divisible=not together)
+        return Plan(
+            storage,
+            self.keep_members,
+            analyse,
+            geometry,
+            self._inflation,
+            rotate=rotate,
+            lag=lag,
+            analysis_noise=self.analysis_noise,
+        )
 
     def __check_init__(self) -> None:
         if self.analysis_noise not in (None, "white", "state-dependent"):

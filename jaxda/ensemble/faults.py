@@ -7,7 +7,7 @@ from jaxda.core.modelling.scale import diagonal
 from jaxda.core.results.status import Status
 from jaxda.core.runtime import devices
 from jaxda.core.runtime.arrays import Array
-from jaxda.ensemble.analysis import Evidence
+from jaxda.ensemble.analysis import Departures
 
 _MEMBERS = "{count} of the members (the first is number {member})"
 _FAILURES = (
@@ -20,7 +20,7 @@ _FAILURES = (
 )
 
 
-def forecast_faults(states: Array, mean: Array, predicted: Array, evidence: Evidence) -> Array:
+def forecast_faults(states: Array, mean: Array, predicted: Array, departures: Departures) -> Array:
     """The first three kinds, each as (how many members, the first of them)."""
 
     def broken(values: Array) -> Array:
@@ -28,15 +28,15 @@ def forecast_faults(states: Array, mean: Array, predicted: Array, evidence: Evid
         return jnp.stack([members.sum(), members.argmax()])
 
     def search() -> Array:
-        used = jnp.where(evidence.present[:, None], predicted, 0.0)
+        used = jnp.where(departures.present[:, None], predicted, 0.0)
         return jnp.stack([broken(states), broken(used), jnp.stack([~usable, 0])]).astype(jnp.int32)
 
-    sd = diagonal(evidence.scale)
+    sd = diagonal(departures.scale)
     usable = jnp.all(jnp.isfinite(sd) & (sd != 0))
     if not devices.on_cpu():  # a branch would make it wait for the host
         return search()
     # One broken member spoils the mean, so a sound step need not look at the members.
-    sound = usable & jnp.isfinite(mean).all() & jnp.isfinite(evidence.innovation).all()
+    sound = usable & jnp.isfinite(mean).all() & jnp.isfinite(departures.innovation).all()
     return jax.lax.cond(sound, lambda: jnp.zeros((3, 2), jnp.int32), search)
 
 
@@ -46,7 +46,7 @@ def summary_faults(state: Array, derived: Array) -> Array:
     return failed[:, None] * jnp.array([1, 0], jnp.int32)
 
 
-def first_fault(faults: Array, times: Array, first_step: Array, time_name: str) -> Status:
+def first_fault(faults: Array, times: Array, first_step: Array | int, time_name: str) -> Status:
     """`faults` is (time, kind, 2), with kinds in the order of `_FAILURES`."""
     found = faults[..., 0].ravel() > 0
     step, kind = jnp.divmod(found.argmax(), len(_FAILURES))

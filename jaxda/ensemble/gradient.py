@@ -22,7 +22,7 @@ from jaxda.ensemble import sequential
 from jaxda.ensemble.methods import ETKF, DEnKF, EnKF, EnKS
 from jaxda.optimize.descent import Descent, descend
 from jaxda.optimize.frame import Frame
-from jaxda.optimize.probing import Ending, finish
+from jaxda.optimize.probing import Ending, polish
 
 MOST_FOR_ERRORS = 50
 # A rise in log-likelihood that is no more than the noise of the ensemble.
@@ -121,7 +121,7 @@ class _Static(eqx.Module):
 
 
 def _train(
-    recipe: Any, plan: Any, model: Model, data: Observations, space: Space, seed: Array
+    recipe: Any, plan: sequential.Plan, model: Model, data: Observations, space: Space, seed: Array
 ) -> Any:
     """The last unknown is ten times the log inflation, which a step of 0.1 moves by 1%."""
     import optax
@@ -142,7 +142,7 @@ def _train(
         moved = with_values(model, space.fields, space.natural(point[:count]))
         return penalty(point) - sequential.log_likelihood(tuned, moved, data, seed)
 
-    half = -(-steps // 2)
+    half = (steps + 1) // 2
     adam = optax.adam(optax.cosine_decay_schedule(0.1, half), b1=0.7, b2=0.9)
     optimiser = given.value or adam
 
@@ -157,13 +157,18 @@ def _train(
     unknown = jnp.full((count + 1, count + 1), jnp.nan)
     end = Ending(found.point, found.value, found.gradient, unknown, found.late_gain, none, none)
     if count <= MOST_FOR_ERRORS:
-        end = finish(lambda x: cost(x, whole), found.point, frame, _NEGLIGIBLE / 10)
-    code, taken = (
-        jnp.select([~stages.finite[0], ~(end.gain < _NEGLIGIBLE)], [1, 2]),
-        stages.steps.sum(),
+        end = polish(lambda x: cost(x, whole), found.point, frame, _NEGLIGIBLE / 10)
+    code = jnp.select([~stages.finite[0], ~(end.gain < _NEGLIGIBLE)], [1, 2])
+    taken = stages.steps.sum()
+    optimum = Optimum(
+        point=end.point[:count],
+        root=end.root[:count, :count],
+        value=end.value,
+        gradient=end.gradient[:count],
+        undetermined=end.undetermined[:count],
+        unused=end.unused[:count],
+        evaluations=taken,
     )
-    own = (x[:count] for x in (end.gradient, end.undetermined, end.unused))
-    optimum = Optimum._make((end.point[:count], end.root[:count, :count], end.value, *own, taken))
     status = Status(code, {"steps": taken, "gain": end.gain}, _FAILURES)
     found = optimum, jnp.exp(end.point[-1] / 10), end.value - penalty(end.point), status
     return plan.storage.shards.whole(found)

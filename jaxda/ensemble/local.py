@@ -7,7 +7,7 @@ from jaxda.core.modelling.scale import whiten
 from jaxda.core.runtime.arrays import Array
 from jaxda.core.runtime.batches import equal_groups
 from jaxda.ensemble.analysis import (
-    Evidence,
+    Departures,
     Update,
     kalman_update,
     square_root_misfits,
@@ -19,11 +19,11 @@ from jaxda.ensemble.neighbours import Neighbours
 _MOST_VARIABLES, _MOST_FLOATS = 4096, 2**26
 
 
-def local_update(evidence: Evidence, neighbours: Neighbours) -> Update:
+def local_update(departures: Departures, neighbours: Neighbours) -> Update:
     """An ETKF for each variable, with error variances divided by the taper (Hunt et al. 2007)."""
-    scale = evidence.scale
+    scale = departures.scale
     covariance = scale @ scale.T if scale.ndim == 2 else None
-    misses = jnp.column_stack([evidence.anomalies, evidence.innovation])
+    misses = jnp.column_stack([departures.anomalies, departures.innovation])
 
     def analyse(given: tuple[Array, Array]) -> Array:
         X, variable = given

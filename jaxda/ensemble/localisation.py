@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import equinox as eqx
 import numpy as np
+from jaxtyping import Float
 
 from jaxda.core.modelling.labelled.alignment import Axes, axes_of
 from jaxda.core.modelling.layout import by_name
@@ -15,8 +16,8 @@ from jaxda.core.runtime.errors import InputError
 class Places(NamedTuple):
     """Positions (n, dimensions) and (p, dimensions), in the order of the flat vectors."""
 
-    states: Array
-    observations: Array
+    states: Float[Array, "state dimensions"]
+    observations: Float[Array, "observed dimensions"]
     half_width: Array
     period: Array | None
 
@@ -26,7 +27,8 @@ class Places(NamedTuple):
 
     def taper(self, position: Array) -> Array:
         """The weight of every observation at a position (…, dimensions)."""
-        xp, offset = namespace(self, position), abs(position - self.observations)
+        xp = namespace(self, position)
+        offset = xp.abs(position - self.observations)
         if self.period is not None:
             offset = xp.minimum(offset, self.period - offset)
         squares = sum(offset[..., axis] ** 2 for axis in range(offset.shape[-1]))

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+from jaxtyping import Float
 
 from jaxda.core.modelling.layout import Layout
 from jaxda.core.modelling.normal import Normal
@@ -22,16 +23,16 @@ class Storage(NamedTuple):
     """How many members there are, whether in float32, and on which devices."""
 
     size: int
-    single: bool
+    float32: bool
     shards: Shards
 
     @property
     def floats(self) -> float:
         """The memory of one number for every member, in JAX's default floats."""
-        return self.size * (0.5 if self.single else 1)
+        return self.size * (0.5 if self.float32 else 1)
 
     def hold(self, values: Array) -> Array:
-        return self.shards.split(values.astype(jnp.float32 if self.single else float))
+        return self.shards.split(values.astype(jnp.float32 if self.float32 else float))
 
 
 class Members:
@@ -48,12 +49,12 @@ class Members:
 
     def advance(
         self,
-        window: Array,
+        window: Float[Array, "lags state members"],
         first: Any,
         row: Row,
         draw: Callable[[int], Array],
-        shift: Array | None = None,
-    ) -> Array:
+        shift: Float[Array, "state members"] | None = None,
+    ) -> Float[Array, "lags state members"]:
         """Push the forecast onto a window (lags, n, N) of states. The `first` step fills it.
 
         `shift` (n, N) is added to the forecast.
@@ -82,7 +83,9 @@ class Members:
             states = jnp.where(first, states, jnp.concatenate([states, window[:-1]]))
         return self.storage.hold(states)
 
-    def predict(self, states: Array, row: Row) -> Array:
+    def predict(
+        self, states: Float[Array, "state members"], row: Row
+    ) -> Float[Array, "observed members"]:
         """The observations that each member expects, without their errors."""
         return self._flat(
             lambda *given: _observe(self._narrow, *given).mean, self.layouts.observed, states, row
@@ -102,11 +105,11 @@ class Members:
         return self.storage.hold(flat)
 
     def _precision(self) -> contextlib.AbstractContextManager[Any]:
-        return jax.enable_x64(False) if self.storage.single else contextlib.nullcontext()
+        return jax.enable_x64(False) if self.storage.float32 else contextlib.nullcontext()
 
     def _narrowed(self, tree: PyTree) -> PyTree:
         def narrow(leaf: Any) -> Any:
-            wide = self.storage.single and eqx.is_array(leaf) and not is_key(leaf)
+            wide = self.storage.float32 and eqx.is_array(leaf) and not is_key(leaf)
             return leaf.astype(jax.dtypes.canonicalize_dtype(leaf.dtype)) if wide else leaf
 
         return jax.tree.map(narrow, tree)

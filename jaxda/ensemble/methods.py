@@ -60,7 +60,7 @@ class EnKF(Filter):
     """
 
     def _plan(self, model: Model, data: Observations) -> Plan:
-        return self._with(model, data, schemes.perturbed, self._places(model, data))
+        return self._filter_plan(model, data, schemes.perturbed, self._places(model, data))
 
 
 @with_inherited_arguments
@@ -84,7 +84,7 @@ class DEnKF(Filter):
     """
 
     def _plan(self, model: Model, data: Observations) -> Plan:
-        return self._with(model, data, schemes.deterministic, self._places(model, data))
+        return self._filter_plan(model, data, schemes.deterministic, self._places(model, data))
 
 
 @with_inherited_arguments
@@ -114,7 +114,14 @@ class ETKF(Filter):
     def _plan(self, model: Model, data: Observations) -> Plan:
         places = self._places(model, data)
         near = None if places is None else find_neighbours(places, self.members)
-        return self._with(model, data, schemes.square_root, near, rotate=self.rotate)
+        return self._filter_plan(
+            model,
+            data,
+            schemes.square_root,
+            near,
+            rotate=self.rotate,
+            mixes_members=self.rotate or near is not None,
+        )
 
 
 @with_inherited_arguments
@@ -167,7 +174,7 @@ class EnKS(Filter):
 
     def _plan(self, model: Model, data: Observations) -> Plan:
         lag = len(data) if self.lag is None else self.lag
-        return self._with(model, data, schemes.perturbed, self._places(model, data), lag=lag)
+        return self._filter_plan(model, data, schemes.perturbed, self._places(model, data), lag=lag)
 
     def __check_init__(self) -> None:
         if self.lag is not None:

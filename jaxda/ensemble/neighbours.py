@@ -27,7 +27,7 @@ class Neighbours(eqx.Module):
         return 2 * self.most
 
 
-class _Table(Neighbours):
+class _Listed(Neighbours):
     index: Array
     weight: Array
 
@@ -35,13 +35,13 @@ class _Table(Neighbours):
         return self.index[variable], self.weight[variable]
 
 
-class _Search(Neighbours):
+class _Searched(Neighbours):
     places: Places
 
     def of(self, variable: Array) -> tuple[Array, Array]:
         weight = self.places.taper(self.places.states[variable])
         (index,) = jnp.nonzero(weight > 0, size=self.most, fill_value=len(weight))
-        return index, weight.at[index].get(mode="fill", fill_value=0.0)
+        return index, jnp.asarray(weight).at[index].get(mode="fill", fill_value=0.0)
 
     @property
     def work(self) -> int:
@@ -60,7 +60,7 @@ def find_neighbours(places: Places, members: int) -> Neighbours:
     most = max(int(tree.query_ball_point(states, 2 * half_width, return_length=True).max()), 1)
     large = n * most > _SMALL_TABLE and most > members
     if large and 100 * len(observations) < most * members**2:
-        return _Search(most, places)
+        return _Searched(most, places)
     if large:
         require_memory(3 * n * most, "Use a smaller half_width, or thin the observations.")
     index, weight = np.empty((n, most), np.int32), np.empty((n, most))
@@ -69,4 +69,4 @@ def find_neighbours(places: Places, members: int) -> Neighbours:
         rows = slice(start, start + step)
         distance, index[rows] = tree.query(states[rows], k=range(1, most + 1))
         weight[rows] = gaspari_cohn(distance / half_width)
-    return _Table(most, index, weight)
+    return _Listed(most, index, weight)

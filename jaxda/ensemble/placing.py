@@ -32,6 +32,7 @@ def place(localisation: Localisation, model: Model, data: Observations) -> Place
         unordered.append((side, given, layout, orders))
         return given
 
+    states: Array
     alike = localisation.observations is None and state == observed
     if localisation.states is None and alike:  # each variable lies with its own observation
         states = np.arange(float(n))[:, None]

@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 from jaxda.core.runtime.arrays import Array
 from jaxda.ensemble import analysis
-from jaxda.ensemble.analysis import Evidence, Update
+from jaxda.ensemble.analysis import Departures, Update
 from jaxda.ensemble.local import local_update
 from jaxda.ensemble.neighbours import Neighbours
 
@@ -13,24 +13,24 @@ Draw: TypeAlias = Callable[[int], Array]
 Tapers: TypeAlias = tuple[Array, Array]
 
 
-def perturbed(evidence: Evidence, draw: Draw, tapers: Tapers | None) -> Update:
-    S, d = evidence.whitened()
-    return _update(evidence, S, analysis.perturbed_misfits(S, d, draw(len(d))), tapers)
+def perturbed(departures: Departures, draw: Draw, tapers: Tapers | None) -> Update:
+    S, d = departures.whitened()
+    return _update(departures, S, analysis.perturbed_misfits(S, d, draw(len(d))), tapers)
 
 
-def deterministic(evidence: Evidence, draw: Draw, tapers: Tapers | None) -> Update:
-    S, d = evidence.whitened()
-    return _update(evidence, S, analysis.half_misfits(S, d), tapers)
+def deterministic(departures: Departures, draw: Draw, tapers: Tapers | None) -> Update:
+    S, d = departures.whitened()
+    return _update(departures, S, analysis.half_misfits(S, d), tapers)
 
 
-def square_root(evidence: Evidence, draw: Draw, neighbours: Neighbours | None) -> Update:
+def square_root(departures: Departures, draw: Draw, neighbours: Neighbours | None) -> Update:
     if neighbours is not None:
-        return local_update(evidence, neighbours)
-    S, d = evidence.whitened()
+        return local_update(departures, neighbours)
+    S, d = departures.whitened()
     return analysis.kalman_update(S, analysis.square_root_misfits(S, d))
 
 
-def _update(evidence: Evidence, S: Array, misfits: Array, tapers: Tapers | None) -> Update:
+def _update(departures: Departures, S: Array, misfits: Array, tapers: Tapers | None) -> Update:
     if tapers is None:
         return analysis.kalman_update(S, misfits)
-    return analysis.tapered_update(evidence, misfits, *tapers)
+    return analysis.tapered_update(departures, misfits, *tapers)

@@ -16,7 +16,7 @@ from jaxda.core.runtime.arrays import Array, PyTree
 from jaxda.core.runtime.linalg import lower_root
 from jaxda.core.runtime.memory import require_memory
 from jaxda.core.runtime.random import Purpose, standard_normal
-from jaxda.ensemble.analysis import Evidence, Update, inflate, log_density, rotate
+from jaxda.ensemble.analysis import Departures, Update, inflate, log_density, rotate
 from jaxda.ensemble.faults import first_fault, forecast_faults, summary_faults
 from jaxda.ensemble.localisation import Places
 from jaxda.ensemble.members import Members, Storage
@@ -29,22 +29,28 @@ from jaxda.ensemble.timeloop import through_time
 class Plan(NamedTuple):
     """A method's settings, as the loop needs them.
 
-    `analyse(evidence, draw, geometry)` gives the update, where `draw(rows)` gives noise for
-    every member. `lag` is how many earlier times each update reaches. The first `constants`
-    rows of the state are parameters. A gradient is cut off every `horizon` steps.
+    `analyse(departures, draw, geometry)` gives the update, where `draw(rows)` gives noise for
+    every member. `lag` is how many earlier times each update reaches. In a fit, the first
+    `augmented` rows of the state are parameters, and there may be none.
+    A gradient is cut off every `horizon` steps.
     """
 
     storage: Storage
     keep_members: bool
-    analyse: Callable[[Evidence, Callable[[int], Array], PyTree], Update] | None = None
+    analyse: Callable[[Departures, Callable[[int], Array], PyTree], Update] | None = None
     geometry: PyTree = None
     inflation: Array | None = None
     rotate: bool = False
     lag: int = 0
     analysis_noise: str | None = None
-    constants: int = 0
+    augmented: int | None = None
     likelihood: bool = False
     horizon: Array | None = None
+
+    @property
+    def constants(self) -> int:
+        """How many rows of the state are parameters."""
+        return self.augmented or 0
 
     @property
     def memory_advice(self) -> str:
@@ -85,40 +91,41 @@ def run(plan: Plan, model: Model, data: Observations, seed: Array, start: Start 
         forecast = window[0]
         mean, predicted = average(forecast), members.predict(forecast, row)
         scale = members.error_scale(mean, row)
-        evidence = Evidence.of(predicted, row.observed, scale)
-        faults = forecast_faults(forecast, mean, predicted, evidence)
-        window = storage.hold(_analyse(plan, window, evidence, draw))
+        departures = Departures.of(predicted, row.observed, scale)
+        faults = forecast_faults(forecast, mean, predicted, departures)
+        window = storage.hold(_analyse(plan, window, departures, draw))
         current = Summary.of(members, window[0], row, plan.keep_members and not lag)
         faults = jnp.concatenate([faults, summary_faults(current.state, current.derived)])
         finished = None
         if 0 < lag < len(data) - 1:
             finished = Summary.of(members, window[lag], lagged_row, plan.keep_members)
-        density = log_density(evidence) if plan.likelihood else None
+        density = log_density(departures) if plan.likelihood else None
         expected = with_errors(predicted, variances(scale))
         signs = None
         if plan.analyse is not None:
-            signs = own_entries(mean, plan.constants), chance(evidence, plan.geometry is not None)
+            signs = own_entries(mean, plan.constants), chance(departures, plan.geometry is not None)
         return window, (current, finished, expected, faults, density, signs)
 
-    def frugal(first: Any, *given: PyTree) -> tuple[Array, Any]:
+    def checkpointed(first: Any, *given: PyTree) -> tuple[Array, Any]:
         """A gradient keeps one ensemble for each step, and computes the rest again."""
         return jax.checkpoint(functools.partial(cycle, first), prevent_cse=False)(*given)
 
     lagged_rows = rows.take(jnp.maximum(jnp.arange(len(data)) - lag, 0))
     window, (current, finished, predicted, faults, densities, signs) = through_time(
-        frugal if plan.likelihood else cycle,
+        checkpointed if plan.likelihood else cycle,
         storage.hold(jnp.zeros(shape) if start is None else start.window[..., : storage.size]),
         (rows, lagged_rows),
-        start and start.step,
+        None if start is None else start.step,
     )
     status = first_fault(faults, rows.time, start.step if start else 0, model.time_name)
     output = Output(layouts, status, current, predicted)
     if signs is not None:
         moved = increments(signs[0], own_entries(current.state, plan.constants))
         output = output._replace(symptoms={"increments": moved, "chance": signs[1]})
+    if plan.augmented is not None:
+        output = output._replace(constants=mean_and_covariance(window[0, : plan.constants]))
     if plan.likelihood:
-        constants = mean_and_covariance(window[0, : plan.constants])
-        output = output._replace(constants=constants, nll=-densities.sum())
+        output = output._replace(nll=-densities.sum())
     if not plan.lag:
         return storage.shards.whole(output)._replace(checkpoint=storage.shards.padded(window))
     smoothed = _with_last_window(members, finished, window[: lag + 1], rows, plan.keep_members)
@@ -143,12 +150,14 @@ def _with_noise(plan: Plan, states: Array, row: Row) -> Row:
     return row._replace(known=row.known | noise)
 
 
-def _analyse(plan: Plan, window: Array, evidence: Evidence, draw: Callable[..., Array]) -> Array:
+def _analyse(
+    plan: Plan, window: Array, departures: Departures, draw: Callable[..., Array]
+) -> Array:
     """With no observation the update is zero, and nothing is inflated or rotated either."""
     if plan.analyse is None:
         return window
-    update = plan.analyse(evidence, lambda rows: draw(Purpose.OBSERVATION, rows), plan.geometry)
-    window, observed = update(window), evidence.present.any()
+    update = plan.analyse(departures, lambda rows: draw(Purpose.OBSERVATION, rows), plan.geometry)
+    window, observed = update(window), departures.present.any()
     if plan.inflation is not None:
         latest = (jnp.arange(len(window)) == 0)[:, None, None]
         window = inflate(window, jnp.where(observed & latest, plan.inflation, 1.0))

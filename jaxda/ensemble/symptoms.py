@@ -1,19 +1,20 @@
 """What an ensemble leaves for the check of a finished run: see `doubts` in the core."""
 
 import jax.numpy as jnp
+from jaxtyping import Float
 
 from jaxda.core.results.blind_spots import watched
 from jaxda.core.results.doubts import MOST_CHANCE
 from jaxda.core.runtime.arrays import Array
-from jaxda.ensemble.analysis import Evidence, degrees_for_signal
+from jaxda.ensemble.analysis import Departures, degrees_for_signal
 
 
-def chance(evidence: Evidence, localised: bool) -> Array:
+def chance(departures: Departures, localised: bool) -> Array:
     """The share of the ensemble's degrees of freedom that the data take up, or a bound on it."""
-    p, N = evidence.anomalies.shape
+    p, N = departures.anomalies.shape
     if localised or p <= MOST_CHANCE * (N - 1):
-        return jnp.minimum(evidence.present.sum() / (N - 1), 1.0)
-    return degrees_for_signal(evidence.whitened()[0]) / (N - 1)
+        return jnp.minimum(departures.present.sum() / (N - 1), 1.0)
+    return degrees_for_signal(departures.whitened()[0]) / (N - 1)
 
 
 def own_entries(states: Array, constants: int) -> Array:
@@ -22,7 +23,9 @@ def own_entries(states: Array, constants: int) -> Array:
     return own[..., watched(own.shape[-1])]
 
 
-def increments(before: Array, after: Array) -> Array:
+def increments(
+    before: Float[Array, "time state"], after: Float[Array, "time 2 state"]
+) -> Float[Array, "time state"]:
     """From the means before the analysis, (T, n), and the means and sds after it, (T, 2, n)."""
     mean, sd = after[:, 0], after[:, 1]
-    return jnp.where(sd > 1e-12 * abs(mean), ((mean - before) / sd) ** 2, jnp.nan)
+    return jnp.where(sd > 1e-12 * jnp.abs(mean), ((mean - before) / sd) ** 2, jnp.nan)

@@ -20,7 +20,7 @@ from jaxda.core.runtime.linalg import inverse_root, orthogonalise
 from jaxda.kalman.linearised import Linearised
 
 
-class Update(NamedTuple):
+class MeasurementUpdate(NamedTuple):
     """What one time's data say: z is `shift @ (1, δ) + spread ξ`, with ξ standard normal.
 
     `whitened @ (1, δ)` are the independent innovations, and `pivots` their standard deviations.
@@ -40,7 +40,7 @@ class Step(NamedTuple):
 
     mean: Array
     root: Array
-    update: Update
+    update: MeasurementUpdate
     gain: Array
     rest: Array
 
@@ -62,7 +62,7 @@ def run(
     ) -> tuple[tuple[Array, ...], Step | None]:
         (mean, root, squares, log_scale), (row, next_row) = carry, given
 
-        def updated(point: Array) -> tuple[Update, Array, Array, Array]:
+        def updated(point: Array) -> tuple[MeasurementUpdate, Array, Array, Array]:
             update = _update(lines, mean, root, point, row)
             after, total = mean + root @ update.shift, squares + update.whitened.T @ update.whitened
             return update, after, total, after @ weights(total)
@@ -105,7 +105,9 @@ def first_state(squares: Array) -> tuple[Array, Array]:
     return jnp.concatenate([jnp.ones(1), -root @ (squares[0, 1:] @ root)]), root
 
 
-def _update(lines: Linearised, mean: Array, root: Array, point: Array, row: Row) -> Update:
+def _update(
+    lines: Linearised, mean: Array, root: Array, point: Array, row: Row
+) -> MeasurementUpdate:
     line, present = lines.observation(point, row), ~jnp.isnan(row.observed)
     expected = _through(line.value, line.slope, mean, point)
     innovation = jnp.nan_to_num(row.observed)[:, None] * np.eye(1, mean.shape[1]) - expected
@@ -115,7 +117,7 @@ def _update(lines: Linearised, mean: Array, root: Array, point: Array, row: Row)
     lower, spread, inverse = orthogonalise(rows, p)
     pivots = jnp.where(present, jnp.sum(lower[:p] * np.eye(p), axis=1), 1.0)
     whitened = inverse @ jnp.where(present[:, None], innovation, 0.0)
-    return Update(
+    return MeasurementUpdate(
         lower[p:] @ whitened, spread, whitened, pivots, expected, jnp.sum(seen**2, axis=1)
     )
 

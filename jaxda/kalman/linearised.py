@@ -14,7 +14,7 @@ from jaxda.core.runtime.errors import InputError
 from jaxda.core.runtime.linalg import lower_root
 
 
-class Line(NamedTuple):
+class Tangent(NamedTuple):
     """value + slope (x − point) + noise z, for standard normal z."""
 
     value: Array
@@ -34,6 +34,8 @@ class Linearised:
 
         A flat first state is an unknown δ of d numbers, and any mean is then `mean @ (1, δ)`.
         """
+        mean: Array
+        root: Array
         described, n = self.system.model.initial(), self.n
         if isinstance(described, Flat):
             guess = self.layouts.state.flatten(described.centre())
@@ -46,19 +48,19 @@ class Linearised:
         root = jnp.pad(root, ((0, 0), (0, (self.lookback - 1) * n)))
         return jnp.tile(mean, (self.lookback, 1)), jnp.tile(root, (self.lookback, 1))
 
-    def transition(self, point: Array, row: Row) -> Line:
+    def transition(self, point: Array, row: Row) -> Tangent:
         def describe(history: Array) -> Distribution:
             return self.system.transition(history.reshape(self.lookback, self.n), row)
 
         line = _line(describe, self.layouts.state, point, self.layouts.transition_noise)
         kept = len(point) - self.n
-        return Line(
+        return Tangent(
             jnp.concatenate([line.value, point[:kept]]),
             jnp.vstack([line.slope, jnp.eye(kept, len(point))]),
             jnp.pad(line.noise, ((0, kept), (0, 0))),
         )
 
-    def observation(self, point: Array, row: Row) -> Line:
+    def observation(self, point: Array, row: Row) -> Tangent:
         def describe(history: Array) -> Distribution:
             return self.system.observe(history[: self.n], row)
 
@@ -68,7 +70,7 @@ class Linearised:
 
 def _line(
     describe: Callable[[Array], Distribution], layout: Layout, point: Array, draws: int
-) -> Line:
+) -> Tangent:
     described = describe(point)
     if not described.is_linearisable:
         raise InputError(
@@ -78,4 +80,4 @@ def _line(
     # Apart, so that a slope or a noise that does not depend on the point is seen not to.
     slope = jax.jacfwd(lambda x: layout.flatten(describe(x).centre()))(point)
     noise = jax.jacfwd(lambda z: layout.flatten(described.from_noise(z)))(jnp.zeros(draws))
-    return Line(layout.flatten(described.centre()), slope, noise)
+    return Tangent(layout.flatten(described.centre()), slope, noise)

@@ -108,7 +108,7 @@ def _assimilate(
     model: Model,
     data: Observations,
     fields: tuple[str, ...] = (),
-    moves: Array = None,
+    moves: Array | None = None,
 ) -> dict[str, Any]:
     """The fields of a result. Standard normal draws move the parameters in `fields` by `moves`."""
     rows = rows_of(model, data)
@@ -121,11 +121,8 @@ def _assimilate(
 
     values = values_of(model, fields)
     if moves is None:
-        moves, slopes, (nll, steps) = (
-            jnp.zeros((0, 0)),
-            jnp.zeros((len(data), n, 0)),
-            smooth(values)[1],
-        )
+        moves, slopes = jnp.zeros((0, 0)), jnp.zeros((len(data), n, 0))
+        _, (nll, steps) = smooth(values)
     else:
         slopes, (nll, steps) = jax.jacfwd(smooth, has_aux=True)(values)
 

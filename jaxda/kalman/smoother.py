@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+from jaxtyping import Float
 
 from jaxda.core.results.blind_spots import watched
 from jaxda.core.results.posterior import Chain, Posterior
@@ -18,17 +19,17 @@ from jaxda.kalman.filter import Step, first_state
 class Estimates(NamedTuple):
     """Means (T, n) and covariances (T, n, n) for a given δ, and how δ's draws `shift` the means."""
 
-    mean: Array
-    covariances: Array
-    shift: Array
+    mean: Float[Array, "time state"]
+    covariances: Float[Array, "time state state"]
+    shift: Float[Array, "time state draws"]
 
 
 def smoothed_mean(steps: Step, n: int) -> tuple[Array, Array]:
     """The mean, and how the draws of a flat first state shift it."""
 
-    def back(later: Array, given: tuple[Array, Array]) -> tuple[Array, Array]:
+    def back(later: jax.Array, given: tuple[Array, Array]) -> tuple[jax.Array, jax.Array]:
         shift, gain = given
-        z = shift + gain @ later
+        z = jnp.add(shift, gain @ later)
         return z, z
 
     shifts = steps.update.shift

@@ -1,8 +1,9 @@
 """What the Hessian at an optimum says: the standard errors, and what the data leave open."""
 
-from typing import Any, NamedTuple
+from types import ModuleType
+from typing import NamedTuple
 
-from jaxda.core.runtime.arrays import Array
+from jaxda.core.runtime.arrays import Array, namespace
 from jaxda.optimize.frame import Frame
 
 # Below this, a standard error on a log or logit scale is above 10: the direction is flat.
@@ -20,7 +21,7 @@ class Spectrum(NamedTuple):
     unused: Array
 
     @classmethod
-    def of(cls, xp: Any, hessian: Array, frame: Frame) -> "Spectrum":
+    def of(cls, xp: ModuleType, hessian: Array, frame: Frame) -> "Spectrum":
         unused = frame.free & (hessian == 0).all(axis=1)
         used, diagonal = frame.free & ~unused, abs(xp.diagonal(hessian))
         own = xp.sqrt(_OWN_CURVATURE / xp.where(diagonal > 0, diagonal, _OWN_CURVATURE))
@@ -32,14 +33,18 @@ class Spectrum(NamedTuple):
         return cls(values, vectors, scale, unused)
 
     @property
+    def _sizes(self) -> Array:
+        return namespace(self.values).abs(self.values)
+
+    @property
     def flat(self) -> Array:
-        return abs(self.values) < FLAT
+        return self._sizes < FLAT
 
     @property
     def root(self) -> Array:
         """A root of the covariance. A flat direction keeps a large error, so that whatever moves
         along it is shown to be unknown too."""
-        return self.scale[:, None] * self.vectors / abs(self.values).clip(FLAT) ** 0.5
+        return self.scale[:, None] * self.vectors / self._sizes.clip(FLAT) ** 0.5
 
     @property
     def undetermined(self) -> Array:

@@ -51,7 +51,8 @@ def descend(cost: Callable[[Array], Array], start: Array, optimiser: Any, most: 
             finite & moving & (count < most),
         )
 
-    nothing = Descent(start, jnp.inf, jnp.zeros_like(start), 0.0, 0, False)
+    worst, no_gain, no_steps, untried = map(jnp.asarray, (jnp.inf, 0.0, 0, False))
+    nothing = Descent(start, worst, jnp.zeros_like(start), no_gain, no_steps, untried)
     return jax.lax.while_loop(
         lambda carry: carry[-1], step, (start, optimiser.init(start), nothing, True)
     )[2]

@@ -1,6 +1,7 @@
 """A Hessian from differences of exact gradients, for objectives too large to derive again."""
 
 from collections.abc import Callable
+from types import ModuleType
 from typing import Any, TypeAlias
 
 import jax
@@ -17,7 +18,7 @@ _FORWARD_STEP, _CENTRAL_STEP = 1e-6, 3e-4
 _ACCURACY = 2e-3
 
 
-def differentiate(xp: Any, probe: Probe, point: Array, frame: Frame) -> tuple[Array, Array]:
+def differentiate(xp: ModuleType, probe: Probe, point: Array, frame: Frame) -> tuple[Array, Array]:
     """The derivatives of both outputs, with the parameter last.
 
     Forward differences cost half as much. Their asymmetry tells whether they were good enough.
@@ -43,6 +44,6 @@ def differentiate(xp: Any, probe: Probe, point: Array, frame: Frame) -> tuple[Ar
     return _quotients(np, pairs, 2 * _CENTRAL_STEP)
 
 
-def _quotients(xp: Any, pairs: Any, width: float) -> tuple[Array, Array]:
+def _quotients(xp: ModuleType, pairs: Any, width: float) -> tuple[Array, Array]:
     first, second = (xp.moveaxis((above - below) / width, 0, -1) for above, below in pairs)
     return first, second

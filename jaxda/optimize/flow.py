@@ -5,7 +5,8 @@ One that takes microseconds, or a batch of them, needs the whole search inside `
 """
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from types import ModuleType
+from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -17,17 +18,17 @@ State = TypeVar("State")
 
 
 def repeat(
-    xp: Any, step: Callable[[State], State], state: State, done: Callable[..., Array]
+    xp: ModuleType, step: Callable[[State], State], state: State, done: Callable[..., Array | bool]
 ) -> State:
     if xp is jnp:
-        return jax.lax.while_loop(lambda state: ~done(state), step, state)
+        return jax.lax.while_loop(lambda state: jnp.logical_not(done(state)), step, state)
     with np.errstate(all="ignore"):  # a trial point may give NaN, and is then refused
         while not done(state):
             state = step(state)
     return state
 
 
-def choose(xp: Any, condition: Array, chosen: PyTree, otherwise: PyTree) -> PyTree:
+def choose(xp: ModuleType, condition: Array, chosen: PyTree, otherwise: PyTree) -> PyTree:
     if xp is jnp:
         return jax.tree.map(lambda a, b: jnp.where(condition, a, b), chosen, otherwise)
     return chosen if condition else otherwise

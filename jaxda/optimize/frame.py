@@ -24,4 +24,4 @@ class Frame(NamedTuple):
         return (abs(step) / xp.where(self.scaled, 1.0, xp.maximum(abs(point), 1.0))).max()
 
     def travelled(self, point: Array) -> Array:
-        return abs(point - self.start) * self.scaled
+        return namespace(self, point).abs(point - self.start) * self.scaled

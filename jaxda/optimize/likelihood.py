@@ -1,7 +1,8 @@
 """Maximum likelihood: search, measure the curvature, and judge whether that is an optimum."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from types import ModuleType
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -47,9 +48,9 @@ class Outcome(NamedTuple):
     which: Array
     carry: PyTree
     extra: PyTree
-    way_in: Array = None
+    way_in: Array
 
-    def unless_states_drift(self, xp: Any, shift: Array, variances: Array) -> "Outcome":
+    def unless_states_drift(self, xp: ModuleType, shift: Array, variances: Array) -> "Outcome":
         """A flat direction is harmless if the states stay put along it, and a failure if not.
 
         A true optimum is no failure, however slight its curvature.
@@ -58,7 +59,7 @@ class Outcome(NamedTuple):
         spectrum = self.spectrum
         slopes = (self.optimum.gradient * spectrum.scale) @ spectrum.vectors
         # Where the likelihood only levels off, its slope is as large as its curvature.
-        flat = spectrum.flat & (spectrum.values < xp.maximum(_SLIGHT, 20 * abs(slopes)))
+        flat = spectrum.flat & (spectrum.values < xp.maximum(_SLIGHT, 20 * xp.abs(slopes)))
         moved = (shift**2 * flat).sum(axis=-1)
         drift = moved > variances + (shift**2 * ~flat).sum(axis=-1) + 1e-4
         return self._replace(code=xp.where((self.code == 0) & drift.any(), NOT_DEFINITE, self.code))
@@ -111,14 +112,14 @@ def with_hessian(objective: Objective) -> Objective:
 
 
 def find_optimum(
-    xp: Any,
+    xp: ModuleType,
     objective: Objective,
     curvature: Callable[[Array, PyTree], tuple[Array, PyTree]] | None,
     frame: Frame,
     carry: PyTree,
     most: int,
-    start: Array = None,
-    root: Array = None,
+    start: Array | None = None,
+    root: Array | None = None,
 ) -> Outcome:
     """A search that ends badly starts again with the measured Hessian, off any saddle.
 
@@ -149,7 +150,7 @@ def find_optimum(
         rounds, old = state
         optimum, jumps = old.optimum, old.way_in != 0
         downhill = (old.spectrum.values[0] < -FLAT) * optimum.root[:, 0]
-        point = optimum.point + downhill / xp.maximum(abs(downhill).max(), 1.0) + old.way_in
+        point = optimum.point + downhill / xp.maximum(xp.abs(downhill).max(), 1.0) + old.way_in
         inverse = optimum.root @ optimum.root.T
         inverse = xp.where(jumps[:, None] | jumps, xp.eye(len(point)), inverse)
         new = attempt(point, inverse, old.carry, optimum.evaluations)
@@ -193,20 +194,20 @@ def inherited_root(earlier: Optimum, moving: Array) -> Array:
     return root
 
 
-def _way_in(xp: Any, gradient: Array, hessian: Array, frame: Frame) -> Array:
+def _way_in(xp: ModuleType, gradient: Array, hessian: Array, frame: Frame) -> Array:
     """Near a limit the objective is f₀ + c exp(kx), with |k| of 1 or 2. If c is negative it falls
     inwards, however slowly. This is the step to where its slope can be felt."""
-    slope, bend = abs(gradient), -xp.diagonal(hessian)
+    slope, bend = xp.abs(gradient), -xp.diagonal(hessian)
     falls = frame.scaled & (slope < FLAT / 10) & (bend > slope / 2) & (bend < 4 * slope)
     slope, bend = (xp.where(falls, x, FLAT) for x in (slope, bend))
     return xp.where(falls, -xp.sign(gradient), 0.0) * xp.log(FLAT / slope) * slope / bend
 
 
 def _judge(
-    xp: Any, optimum: Optimum, spectrum: Spectrum, hessian: Array, frame: Frame
+    xp: ModuleType, optimum: Optimum, spectrum: Spectrum, hessian: Array, frame: Frame
 ) -> tuple[Array, Array]:
     """The failure's code, or zero, and the entry most to blame."""
-    gradient = abs(optimum.gradient)
+    gradient = xp.abs(optimum.gradient)
     # What a Newton step would still gain. Unlike the gradient, it does not depend on units.
     gain = xp.sum((optimum.gradient @ optimum.root) ** 2 * ~spectrum.flat) / 2
     steep = ~(gain < 1e-7) | ((gradient.max() >= _LARGEST_GRADIENT) & spectrum.flat.any())
@@ -217,5 +218,5 @@ def _judge(
         travelled * ~optimum.undetermined > LOST
     ).any()
     faults = [~xp.isfinite(optimum.value), runaway, steep, saddle]
-    blame = xp.select(faults[1:3], [travelled, gradient], abs(spectrum.vectors[:, 0]))
+    blame = xp.select(faults[1:3], [travelled, gradient], xp.abs(spectrum.vectors[:, 0]))
     return xp.select(faults, [NOT_FINITE, UNBOUNDED, STEEP, NOT_DEFINITE]), blame.argmax()

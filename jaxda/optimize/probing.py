@@ -29,16 +29,18 @@ class Ending(NamedTuple):
     unused: Array
 
 
-def finish(cost: Callable[[Array], Array], point: Array, frame: Frame, enough: float) -> Ending:
+def polish(cost: Callable[[Array], Array], point: Array, frame: Frame, enough: float) -> Ending:
     """Step on, by Newton's rule or to the best probe, until the gain left is below `enough`."""
 
-    def turn(carry: tuple[Ending, Array, Array]) -> tuple[Ending, Array, Array]:
+    def turn(carry: tuple[Ending, Array, int]) -> tuple[Ending, Array, int]:
         best, step, count = carry
         new, next_step = _probe(cost, best.point + step, frame)
-        return *choose(jnp, new.value < best.value, (new, next_step), (best, step / 3)), count + 1
+        best, step = choose(jnp, new.value < best.value, (new, next_step), (best, step / 3))
+        return best, step, count + 1
 
     zero, none = jnp.zeros_like(point), jnp.zeros(len(point), bool)
-    blank = Ending(point, jnp.inf, zero, jnp.diag(zero), jnp.inf, none, none)
+    worst = jnp.asarray(jnp.inf)
+    blank = Ending(point, worst, zero, jnp.diag(zero), worst, none, none)
     return jax.lax.while_loop(
         lambda c: (c[0].gain > enough) & (c[2] < _ROUNDS), turn, (blank, zero, 0)
     )[0]
@@ -62,7 +64,7 @@ def _probe(cost: Callable[[Array], Array], point: Array, frame: Frame) -> tuple[
     )
     newton = lower_root(spectrum.root), pull @ pull / 2, -spectrum.root @ pull
     root, gain, step = choose(jnp, smooth, newton, rough)
-    flat = smooth & spectrum.undetermined, spectrum.unused
-    return Ending(point, value, gradient, root, gain, flat[0], flat[1]), step / jnp.maximum(
-        jnp.abs(step).max(), 1.0
+    ending = Ending(
+        point, value, gradient, root, gain, smooth & spectrum.undetermined, spectrum.unused
     )
+    return ending, step / jnp.maximum(jnp.abs(step).max(), 1.0)

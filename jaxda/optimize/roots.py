@@ -1,7 +1,7 @@
 """Where a function of one number crosses zero."""
 
 from collections.abc import Callable
-from typing import Any
+from types import ModuleType
 
 import jax
 import jax.numpy as jnp
@@ -20,14 +20,15 @@ def crossing(rising: Callable[[Array], Array], low: Array, high: Array) -> Array
     Its derivatives come from the implicit function theorem.
     """
 
-    def bisect(xp: Any, function: Callable[[Array], Array]) -> Array:
-        def halve(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+    def bisect(xp: ModuleType, function: Callable[[Array], Array]) -> Array:
+        def halve(state: tuple[int, Array, Array]) -> tuple[int, Array, Array]:
             count, low, high = state
             middle = (low + high) / 2
-            return count + 1, *choose(xp, function(middle) < 0, (middle, high), (low, middle))
+            low, high = choose(xp, function(middle) < 0, (middle, high), (low, middle))
+            return count + 1, low, high
 
-        ends = repeat(xp, halve, (0, low, high), lambda state: state[0] >= _HALVINGS)[1:]
-        return sum(ends) / 2
+        _, below, above = repeat(xp, halve, (0, low, high), lambda state: state[0] >= _HALVINGS)
+        return (below + above) / 2
 
     if not is_tracing((low, high)):
         return bisect(np, rising)

@@ -4,7 +4,8 @@ Each turn of the loop evaluates the objective once, so compiled code holds a sin
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeAlias
+from types import ModuleType
+from typing import NamedTuple, TypeAlias
 
 from jaxda.core.runtime.arrays import Array, PyTree
 from jaxda.optimize.curvature import FLAT
@@ -27,7 +28,7 @@ class Search(NamedTuple):
     value: Array
     gradient: Array
     carry: PyTree
-    inverse: Array
+    inverse: Array | None
     step: Array
     reach: Array
     evaluations: Array
@@ -35,7 +36,7 @@ class Search(NamedTuple):
 
 
 def minimise(
-    xp: Any,
+    xp: ModuleType,
     objective: Objective,
     frame: Frame,
     point: Array,
@@ -52,19 +53,15 @@ def minimise(
         value, gradient, carry = objective(old.point + old.step, old.carry)
         slope, new_slope = old.gradient @ old.step, gradient @ old.step
         # Near the optimum the gain drowns in rounding, and the slopes must speak for it.
-        level = value <= old.value + 1e-9 * (1 + abs(value))
-        better = (value <= old.value + 1e-4 * slope) | (level & (abs(new_slope) < -0.9 * slope))
+        level = value <= old.value + 1e-9 * (1 + xp.abs(value))
+        better = (value <= old.value + 1e-4 * slope) | (level & (xp.abs(new_slope) < -0.9 * slope))
         first = old.evaluations == 0
         accept = xp.isfinite(value) & xp.isfinite(gradient).all() & (better | first)
 
         reach = xp.clip(2 * frame.length(old.step, old.point), old.reach, _LONGEST_STEP)
         if old.inverse is None:
-            inverse, step = (
-                None,
-                _newton_step(
-                    xp, carry, gradient, reach / frame.length(xp.ones_like(gradient), old.point)
-                ),
-            )
+            longest = reach / frame.length(xp.ones_like(gradient), old.point)
+            inverse, step = None, _newton_step(xp, carry, gradient, longest)
         else:
             inverse = _updated(xp, old.inverse, old.step, gradient - old.gradient)
             moving = ~_arrived(xp, frame, gradient, inverse)
@@ -87,7 +84,7 @@ def minimise(
         gradient = search.gradient
         if search.inverse is not None:
             gradient = gradient * ~_arrived(xp, frame, gradient, search.inverse)
-        flat = (abs(gradient).max() < _TOLERANCE) & (search.evaluations > 1)
+        flat = (xp.abs(gradient).max() < _TOLERANCE) & (search.evaluations > 1)
         stuck = (search.refusals >= _MOST_REFUSALS) | ~xp.isfinite(search.value)
         stuck |= frame.travelled(search.point).max() > LOST
         return (search.evaluations > 0) & (flat | stuck | (search.evaluations >= most))
@@ -99,13 +96,13 @@ def minimise(
     return repeat(xp, turn, start, done)
 
 
-def _arrived(xp: Any, frame: Frame, gradient: Array, inverse: Array) -> Array:
+def _arrived(xp: ModuleType, frame: Frame, gradient: Array, inverse: Array) -> Array:
     """Entries that have run to a limit. Going on would gain nothing, and a variance much nearer
     to zero would drown the other entries' gradients in rounding."""
-    return frame.scaled & (abs(gradient) < 5 * _TOLERANCE) & (xp.diagonal(inverse) > 1 / FLAT)
+    return frame.scaled & (xp.abs(gradient) < 5 * _TOLERANCE) & (xp.diagonal(inverse) > 1 / FLAT)
 
 
-def _updated(xp: Any, inverse: Array, step: Array, change: Array) -> Array:
+def _updated(xp: ModuleType, inverse: Array, step: Array, change: Array) -> Array:
     """The BFGS update, after any growth that a too short step calls for (Al-Baali 1993)."""
     curvature, image = step @ change, inverse @ change
     usable = curvature > 1e-10 * xp.linalg.norm(step) * xp.linalg.norm(change)
@@ -117,9 +114,9 @@ def _updated(xp: Any, inverse: Array, step: Array, change: Array) -> Array:
     return xp.where(usable, growth * inverse - cross - cross.T + own, without_curvature)
 
 
-def _newton_step(xp: Any, hessian: Array, gradient: Array, reach: Array) -> Array:
+def _newton_step(xp: ModuleType, hessian: Array, gradient: Array, reach: Array) -> Array:
     """Downhill along every eigenvector, whatever its curvature, and along none very far."""
     values, vectors = xp.linalg.eigh(xp.nan_to_num(hessian, posinf=0, neginf=0))
     slopes = gradient @ vectors
-    floor = xp.maximum(abs(slopes) / (2 * reach), 1e-7)
-    return (gradient != 0) * -(vectors @ (slopes / xp.maximum(abs(values), floor)))
+    floor = xp.maximum(xp.abs(slopes) / (2 * reach), 1e-7)
+    return (gradient != 0) * -(vectors @ (slopes / xp.maximum(xp.abs(values), floor)))

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import jax
 import jax.numpy as jnp
+from jaxtyping import Float
 
 from jaxda.core.modelling.model import Model
 from jaxda.core.modelling.parameters import with_values
@@ -45,10 +46,10 @@ class Problem:
             self.model, self.space.fields, self.space.natural(point[: self.parameters])
         )
 
-    def states(self, point: Array) -> Array:
+    def states(self, point: Array) -> Float[Array, "time state"]:
         return self._run(point, lambda system, state, row: self.layouts.state.flatten(state))
 
-    def observed(self, point: Array, part: Callable[..., Array]) -> Array:
+    def observed(self, point: Array, part: Callable[..., PyTree]) -> PyTree:
         """`part` of the observations' distribution at each time."""
         return self._run(point, lambda system, state, row: part(system.observe_state(state, row)))
 
@@ -65,7 +66,7 @@ class Problem:
             if self.method.cost == "weighted":
                 return -described.log_density(values, present)
             squares = jax.tree.map(_squares, values, present, described.centre())
-            return sum(jax.tree.leaves(squares))
+            return jnp.asarray(sum(jax.tree.leaves(squares)))
 
         return self._run(point, term).sum()
 

@@ -25,10 +25,11 @@ FEW_UNKNOWNS, MOST_FOR_ERRORS = 30, 1500
 _GAUSS_NEWTON_STEPS, _NEWTON_STEPS = 10, 100
 
 
-def solve(problem: Problem, start: Array = None) -> Outcome:
+def solve(problem: Problem, start: Array | None = None) -> Outcome:
     """Many unknowns, or the user's optimiser, go through optax. Newton's method finishes."""
     method, frame = problem.method, problem.frame
-    point, steps = frame.start if start is None else start, jnp.asarray(0)
+    point = frame.start if start is None else start
+    steps: Array = jnp.asarray(0)
     if method.optimiser is not None or len(point) > FEW_UNKNOWNS:
         held = jax.jit(lambda x: problem.cost(jnp.where(frame.free, x, frame.start)))
         found = descend(held, point, method.optimiser, method.steps)
@@ -107,7 +108,10 @@ def _without_errors(problem: Problem, point: Array, steps: Array) -> Outcome:
     code = jnp.select(
         [~jnp.isfinite(value), ~(jnp.abs(gradient).max() < 1e-4)], [NOT_FINITE, STEEP]
     )
-    optimum = Optimum(point, None, value, gradient, none, none, steps)
+    # With no Hessian there is neither a root of the covariance nor a spectrum.
+    optimum = Optimum._make((point, None, value, gradient, none, none, steps))
+    spectrum = Spectrum._make((None, None, None, none))
+    steepest = jnp.abs(gradient).argmax()
     return Outcome(
-        optimum, Spectrum(None, None, None, none), code, jnp.abs(gradient).argmax(), None, None
+        optimum, spectrum, code, steepest, carry=None, extra=None, way_in=jnp.zeros(len(point))
     )

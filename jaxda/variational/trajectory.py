@@ -34,7 +34,10 @@ class Controls(NamedTuple):
         layouts, kind = system.layouts, []
         jax.eval_shape(lambda: kind.append(isinstance(system.model.initial(), Flat)))
         return cls(
-            layouts.initial_noise * first_state, layouts.transition_noise * weak, steps - 1, *kind
+            first=layouts.initial_noise if first_state else 0,
+            each_step=layouts.transition_noise if weak else 0,
+            steps=steps - 1,
+            flat=kind[0],
         )
 
     @property
