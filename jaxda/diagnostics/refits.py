@@ -124,12 +124,15 @@ def retrospective(fit: Fit, peels: int = 5) -> Retrospective:
         peel_name(k): functools.partial(_refit_to, fit, [source.peeled(k) for source in sources])
         for k in range(1, peels + 1)
     }
-    notes = [
-        f'"{source.name}" covers only {count} {fit.model.time_name}{"s" if count > 1 else ""}, so it has '
-        f"no data from peel {count} on."
-        for source in sources
-        if 0 < (count := len(source.times)) <= peels
-    ]
+    notes = []
+    for source in sources:
+        count = len(source.times)
+        if 0 < count <= peels:
+            unit = fit.model.time_name + ("s" if count > 1 else "")
+            notes.append(
+                f'"{source.name}" covers only {count} {unit}, so it has no data from peel '
+                f"{count} on."
+            )
     return Retrospective(fit, _run(fit, jobs), notes)
 
 
