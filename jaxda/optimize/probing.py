@@ -32,7 +32,7 @@ class Ending(NamedTuple):
 def polish(cost: Callable[[Array], Array], point: Array, frame: Frame, enough: float) -> Ending:
     """Step on, by Newton's rule or to the best probe, until the gain left is below `enough`."""
 
-    def turn(carry: tuple[Ending, Array, int]) -> tuple[Ending, Array, int]:
+    def turn(carry: tuple[Ending, jax.Array, int]) -> tuple[Ending, jax.Array, int]:
         best, step, count = carry
         new, next_step = _probe(cost, best.point + step, frame)
         best, step = choose(jnp, new.value < best.value, (new, next_step), (best, step / 3))
@@ -46,7 +46,7 @@ def polish(cost: Callable[[Array], Array], point: Array, frame: Frame, enough: f
     )[0]
 
 
-def _probe(cost: Callable[[Array], Array], point: Array, frame: Frame) -> tuple[Ending, Array]:
+def _probe(cost: Callable[[Array], Array], point: Array, frame: Frame) -> tuple[Ending, jax.Array]:
     """The cost is rough if the probes' gradients do not explain their values."""
     count = len(point)
     offsets = _PROBE * jnp.vstack([jnp.eye(count), -jnp.eye(count), jnp.zeros(count)])
