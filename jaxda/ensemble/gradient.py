@@ -22,7 +22,7 @@ from jaxda.ensemble import sequential
 from jaxda.ensemble.methods import ETKF, DEnKF, EnKF, EnKS
 from jaxda.optimize.descent import Descent, descend
 from jaxda.optimize.frame import Frame
-from jaxda.optimize.probing import Ending, finish
+from jaxda.optimize.probing import Ending, polish
 
 MOST_FOR_ERRORS = 50
 # A rise in log-likelihood that is no more than the noise of the ensemble.
@@ -36,14 +36,29 @@ _FAILURES = (
 
 
 class GradientDescent(Method):
-    """Maximise `filter`'s likelihood with optax, holding its random draws fixed.
+    """Estimate parameters by maximising an ensemble filter's likelihood.
 
-    A chaotic model's gradient explodes while the filter is off track. So in the first half of
-    the steps it looks back only a few times, and in the second half it is exact.
+    Pass it to `jaxda.fit`, as in `jaxda.fit(model, data, jaxda.GradientDescent(jaxda.EnKF(200)))`.
+    Unlike a fit with the filter alone, it can estimate noise levels and accepts a localised filter,
+    though it then warns that the estimates may be biased. JAX must be able to differentiate the
+    model. The filter's random draws are held fixed by the `seed` of the fit.
+
+    A chaotic model's gradient explodes while the filter is off track. So in the first half of the
+    steps the gradient looks back at most 8 times, and in the second half it is exact.
+
+    The fit has converged if the log-likelihood could rise by less than 0.5. Standard errors are NaN
+    above 50 parameters, and where the likelihood is rough. The states come from one run of the
+    filter at the estimates, so their `sd` leaves out the parameters' uncertainty.
 
     Args:
-        optimiser: the default is Adam, with a learning rate that falls from 0.1 to 0 in each half.
-        fit_inflation: estimate the filter's inflation too. The fit's `method.filter` holds it.
+        filter: A `jaxda.EnKF`, `DEnKF`, `ETKF`, `LETKF` or `EnKS`, with its own settings.
+        optimiser: Any optax optimiser, such as `optax.adam(0.05)`. It moves the parameters on their
+            unconstrained scale: the logarithm, for a positive one. The default, None, is Adam with
+            a learning rate that falls from 0.1 to 0 in each half. It is not saved with a result.
+        steps: The most steps that the optimiser takes, in both halves together. Each runs the
+            filter and its gradient once. The default is 200.
+        fit_inflation: Whether to estimate the filter's inflation too, starting from its own value.
+            The estimate is `fit.method.filter.inflation`. The default is False.
     """
 
     filter: EnKF | ETKF | DEnKF | EnKS
@@ -106,7 +121,7 @@ class _Static(eqx.Module):
 
 
 def _train(
-    recipe: Any, plan: Any, model: Model, data: Observations, space: Space, seed: Array
+    recipe: Any, plan: sequential.Plan, model: Model, data: Observations, space: Space, seed: Array
 ) -> Any:
     """The last unknown is ten times the log inflation, which a step of 0.1 moves by 1%."""
     import optax
@@ -127,7 +142,7 @@ def _train(
         moved = with_values(model, space.fields, space.natural(point[:count]))
         return penalty(point) - sequential.log_likelihood(tuned, moved, data, seed)
 
-    half = -(-steps // 2)
+    half = (steps + 1) // 2
     adam = optax.adam(optax.cosine_decay_schedule(0.1, half), b1=0.7, b2=0.9)
     optimiser = given.value or adam
 
@@ -142,13 +157,18 @@ def _train(
     unknown = jnp.full((count + 1, count + 1), jnp.nan)
     end = Ending(found.point, found.value, found.gradient, unknown, found.late_gain, none, none)
     if count <= MOST_FOR_ERRORS:
-        end = finish(lambda x: cost(x, whole), found.point, frame, _NEGLIGIBLE / 10)
-    code, taken = (
-        jnp.select([~stages.finite[0], ~(end.gain < _NEGLIGIBLE)], [1, 2]),
-        stages.steps.sum(),
+        end = polish(lambda x: cost(x, whole), found.point, frame, _NEGLIGIBLE / 10)
+    code = jnp.select([~stages.finite[0], ~(end.gain < _NEGLIGIBLE)], [1, 2])
+    taken = stages.steps.sum()
+    optimum = Optimum(
+        point=end.point[:count],
+        root=end.root[:count, :count],
+        value=end.value,
+        gradient=end.gradient[:count],
+        undetermined=end.undetermined[:count],
+        unused=end.unused[:count],
+        evaluations=taken,
     )
-    own = (x[:count] for x in (end.gradient, end.undetermined, end.unused))
-    optimum = Optimum._make((end.point[:count], end.root[:count, :count], end.value, *own, taken))
     status = Status(code, {"steps": taken, "gain": end.gain}, _FAILURES)
     found = optimum, jnp.exp(end.point[-1] / 10), end.value - penalty(end.point), status
     return plan.storage.shards.whole(found)
