@@ -26,8 +26,8 @@ class _Production(Model):
 
     growth: GrowthForm = eqx.field(static=True, default="schaefer", kw_only=True)
     indices: tuple[str, ...] = eqx.field(static=True, default=("index",), kw_only=True)
-    p: Array | None = positive(None)
-    theta: Array | None = positive(None)
+    p: Array | float | None = positive(None)
+    theta: Array | float | None = positive(None)
 
     def surplus(self, b: Array | float) -> Array | float:
         """Growth over r K."""
@@ -97,12 +97,12 @@ class Biomass(_Production):
             None, the dynamics are exact.
     """
 
-    r: Array = positive(0.3)
-    K: Array = positive(1.0)
-    q: Array = positive(1.0)
-    sigma: Array = positive(0.2)
-    depletion: Array = positive(1.0, fixed=True)
-    process_sd: Array | None = positive(None)
+    r: Array | float = positive(0.3)
+    K: Array | float = positive(1.0)
+    q: Array | float = positive(1.0)
+    sigma: Array | float = positive(0.2)
+    depletion: Array | float = positive(1.0, fixed=True)
+    process_sd: Array | float | None = positive(None)
 
     def initial(self) -> Distribution:
         return self._around(jnp.log(self.depletion))
@@ -178,9 +178,9 @@ class Equilibrium(_Production):
     are the index itself, not its logarithm, as in the classical regression.
     """
 
-    msy: Array = positive(1.0)
-    unfished_index: Array = positive(1.0)
-    sigma: Array = positive(1.0)
+    msy: Array | float = positive(1.0)
+    unfished_index: Array | float = positive(1.0)
+    sigma: Array | float = positive(1.0)
 
     def initial(self) -> Exact:
         return Exact(0.0)

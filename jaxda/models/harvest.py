@@ -28,14 +28,14 @@ class Harvest(Model):
             default is 0.005.
     """
 
-    r: Array = positive(0.4)
-    K: Array = positive(1.0)
-    rho0: Array = unconstrained(-0.2)
-    alpha: Array = unconstrained(0.01)
-    rho1: Array | None = unconstrained(None)
-    theta: Array | None = positive(None)
-    first_biomass: Array = positive(0.1, fixed=True)
-    first_harvest: Array = positive(0.005, fixed=True)
+    r: Array | float = positive(0.4)
+    K: Array | float = positive(1.0)
+    rho0: Array | float = unconstrained(-0.2)
+    alpha: Array | float = unconstrained(0.01)
+    rho1: Array | float | None = unconstrained(None)
+    theta: Array | float | None = positive(None)
+    first_biomass: Array | float = positive(0.1, fixed=True)
+    first_harvest: Array | float = positive(0.005, fixed=True)
 
     def initial(self) -> Exact:
         return Exact({"biomass": self.first_biomass, "harvest": self.first_harvest})

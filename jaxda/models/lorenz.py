@@ -78,12 +78,12 @@ class Lorenz63(_RungeKuttaModel):
             apart. The default is 25.
     """
 
-    sigma: Array = positive(10.0)
-    rho: Array = positive(28.0)
-    beta: Array = positive(8 / 3)
-    noise_sd: Array = positive(2**0.5)
+    sigma: Array | float = positive(10.0)
+    rho: Array | float = positive(28.0)
+    beta: Array | float = positive(8 / 3)
+    noise_sd: Array | float = positive(2**0.5)
     initial_mean: Array = unconstrained((1.509, -1.531, 25.46), fixed=True)
-    initial_sd: Array = positive(2**0.5, fixed=True)
+    initial_sd: Array | float = positive(2**0.5, fixed=True)
     step: float = eqx.field(static=True, default=0.01)
     substeps: int = eqx.field(static=True, default=25)
 
@@ -115,9 +115,9 @@ class Lorenz96(_RungeKuttaModel):
             apart. The default is 1.
     """
 
-    forcing: Array = unconstrained(8.0)
-    noise_sd: Array = positive(1.0)
-    initial_sd: Array = positive(0.001**0.5, fixed=True)
+    forcing: Array | float = unconstrained(8.0)
+    noise_sd: Array | float = positive(1.0)
+    initial_sd: Array | float = positive(0.001**0.5, fixed=True)
     size: int = eqx.field(static=True, default=40)
     step: float = eqx.field(static=True, default=0.05)
     substeps: int = eqx.field(static=True, default=1)

@@ -25,10 +25,10 @@ class RandomWalk(Model):
         [1.]
     """
 
-    process_sd: Array = positive(1.0)
-    noise_sd: Array = positive(1.0)
-    initial_mean: Array = unconstrained(0.0, fixed=True)
-    initial_sd: Array = positive(10.0, fixed=True)
+    process_sd: Array | float = positive(1.0)
+    noise_sd: Array | float = positive(1.0)
+    initial_mean: Array | float = unconstrained(0.0, fixed=True)
+    initial_sd: Array | float = positive(10.0, fixed=True)
 
     def initial(self) -> Normal:
         return Normal(self.initial_mean, self.initial_sd)

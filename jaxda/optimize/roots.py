@@ -14,7 +14,7 @@ from jaxda.optimize.flow import choose, repeat
 _HALVINGS = 48
 
 
-def crossing(rising: Callable[[Array], Array], low: Array, high: Array) -> Array:
+def crossing(rising: Callable[[Array], Array], low: Array | float, high: Array | float) -> Array:
     """By bisection, between a `low` end below zero and a `high` end above it.
 
     Its derivatives come from the implicit function theorem.

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from jaxda.assessment.biomass.results import CANNOT, is_hopeless
+from jaxda.assessment.biomass.results import CANNOT, is_hopeless, why_undetermined
 from jaxda.core.results.fit import Fit
 from jaxda.core.results.plot import style
 from jaxda.report import charts
@@ -60,7 +60,7 @@ def page(
     ]
     if "projections" in tables:
         sections.append(_projections(tables["projections"]))
-    doubtful = any(note.startswith(CANNOT) for note in notes)
+    doubtful = bool(why_undetermined(fit))
     words = f"{CANNOT}: see the notes. {verdict(fit)}" if doubtful else verdict(fit)
     return Page(
         title,

@@ -3,7 +3,6 @@
 import dataclasses
 import math
 import numbers
-from typing import cast
 
 from jaxda.assessment.advice.projection import Year, median
 from jaxda.core.runtime.arrays import Array, is_traced, namespace
@@ -12,8 +11,6 @@ from jaxda.optimize.roots import crossing
 
 # A mean F that leaves one fish in 20,000 alive. No target may need more.
 _HIGHEST_F = 10.0
-# The multiplier at which each search begins.
-_NO_FISHING = cast(Array, 0.0)
 
 
 class OutOfReach(InputError):
@@ -95,7 +92,7 @@ def _for_advice_rule(f: float, trigger: float, year: Year, own_f: Array) -> Arra
         share = _median_of("ssb", year, multiplier) / trigger
         return multiplier * own_f - f * namespace(share).minimum(share, 1.0)
 
-    return crossing(above_rule, _NO_FISHING, 2 * f / own_f)
+    return crossing(above_rule, 0.0, 2 * f / own_f)
 
 
 def _for_catch(catch: float, year: Year, highest: Array) -> Array | float:
@@ -107,9 +104,7 @@ def _for_catch(catch: float, year: Year, highest: Array) -> Array | float:
         )
     if catch == 0:
         return 0.0
-    return crossing(
-        lambda multiplier: _median_of("catch", year, multiplier) - catch, _NO_FISHING, highest
-    )
+    return crossing(lambda multiplier: _median_of("catch", year, multiplier) - catch, 0.0, highest)
 
 
 def _for_ssb(ssb: float, year: Year, highest: Array) -> Array:
@@ -122,4 +117,4 @@ def _for_ssb(ssb: float, year: Year, highest: Array) -> Array:
             f"A spawning biomass of {ssb:,.10g} in {year.year + 1} is out of reach: it is "
             f"{most:,.6g} with no fishing, and {least:,.6g} with F = {_HIGHEST_F:g}."
         )
-    return crossing(lambda multiplier: ssb - next_ssb(multiplier), _NO_FISHING, highest)
+    return crossing(lambda multiplier: ssb - next_ssb(multiplier), 0.0, highest)

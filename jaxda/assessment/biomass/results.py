@@ -69,6 +69,11 @@ def biomass_warnings(fit: Fit) -> list[str]:
         A sentence for each reason why these data cannot determine the model, and then the fit's own
         warnings. The list is empty if there are none.
     """
+    return [f"{CANNOT}: {reason}." for reason in why_undetermined(fit)] + fit.warnings
+
+
+def why_undetermined(fit: Fit) -> list[str]:
+    """The reasons, if any, why these data cannot determine the model."""
     data, reasons = fit.observations, []
     count, needed = int(np.isfinite(data.values).sum()), int(fit.space.free.sum())
     if count < 2 * needed:
@@ -90,7 +95,7 @@ def biomass_warnings(fit: Fit) -> list[str]:
             reasons.append("the fitted stock is too small to have supplied the catches")
         if table.loc[table.index.intersection(["r"]), "estimate"].gt(2).any():
             reasons.append("r is above 2, where the yearly steps oscillate")
-    return [f"{CANNOT}: {reason}." for reason in reasons] + fit.warnings
+    return reasons
 
 
 def is_hopeless(fit: Fit) -> bool:

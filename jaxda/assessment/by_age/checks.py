@@ -20,7 +20,7 @@ def check_settings(settings: Settings, stock: Stock) -> None:
     if [fleet.name for fleet in settings.fleets] != names:
         raise SettingsError("fleets", f"the stock needs settings for {names}, in that order.")
     _choice("f_process", settings.f_process, choices.FProcess)
-    _choice("recruitment", settings.recruitment, choices.Recruitment)
+    _choice("recruitment", settings.recruitment, choices.RecruitmentForm)
     _groups("f_states", settings.f_states, ages, needed=[])
     fished = [age for age, state in zip(ages, settings.f_states, strict=True) if state is not None]
     if not set(fished) & set(stock.catch.columns):

@@ -11,7 +11,7 @@ from jaxda.core.runtime.errors import InputError
 Groups: TypeAlias = tuple[int | None, ...]
 
 FProcess = Literal["independent", "common", "ar", "separable"]
-Recruitment = Literal["random walk", "ricker", "beverton-holt", "constant"]
+RecruitmentForm = Literal["random walk", "ricker", "beverton-holt", "constant"]
 Correlation = Literal["independent", "ar", "unstructured"]
 Follows = Literal[
     "ssb", "catch", "fishable biomass", "total catch", "total landings", "biomass", "numbers"
@@ -114,7 +114,7 @@ class Settings(eqx.Module):
     fbar_ages: tuple[int, int] = _setting()
     fleets: tuple[FleetSettings, ...] = _setting()
     f_process: FProcess = "ar"
-    recruitment: Recruitment = "random walk"
+    recruitment: RecruitmentForm = "random walk"
     recruitment_breaks: tuple[int, ...] = _setting(default=())
     scaled_catch: tuple[tuple[int, Groups], ...] = _setting(default=())
 

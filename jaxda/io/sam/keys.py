@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 
-from jaxda.assessment.by_age.settings import Correlation, Follows, FProcess, Recruitment
+from jaxda.assessment.by_age.settings import Correlation, Follows, FProcess, RecruitmentForm
 from jaxda.io.cells.wording import quoted
 from jaxda.io.sam.entries import Entry
 
 F_PROCESSES: dict[int, FProcess] = {0: "independent", 1: "common", 2: "ar", 3: "separable"}
-RECRUITMENTS: dict[int, Recruitment] = {
+RECRUITMENTS: dict[int, RecruitmentForm] = {
     0: "random walk",
     1: "ricker",
     2: "beverton-holt",

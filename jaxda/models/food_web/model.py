@@ -54,11 +54,11 @@ class FoodWeb(ContinuousModel):
     c: Array = positive()
     first: Array = positive(fixed=True)
     size: Array = positive(fixed=True)
-    noise: Array = positive(0.125, fixed=True)
-    observation_cv: Array = positive(0.3, fixed=True)
-    catch_excess: Array = positive(0.2, fixed=True)
-    inflow_cv: Array = positive(0.05, fixed=True)
-    stocks_cv: Array = positive(0.1, fixed=True)
+    noise: Array | float = positive(0.125, fixed=True)
+    observation_cv: Array | float = positive(0.3, fixed=True)
+    catch_excess: Array | float = positive(0.2, fixed=True)
+    inflow_cv: Array | float = positive(0.05, fixed=True)
+    stocks_cv: Array | float = positive(0.1, fixed=True)
     known: tuple[str, ...] = eqx.field(static=True, default=())
     white: bool = eqx.field(static=True, default=False)
 
@@ -166,14 +166,14 @@ class TwoSpecies(ContinuousModel):
         substeps: The number of Euler–Maruyama steps between two observations. The default is 10.
     """
 
-    p1: Array = positive(0.5)
-    p3: Array = positive(1.5)
-    q1: Array = positive(0.5)
-    p2: Array = positive(0.5, fixed=True)
-    p4: Array = positive(1.0, fixed=True)
-    noise_sd: Array = positive(0.2, fixed=True)
-    observation_sd: Array = positive(0.2, fixed=True)
-    first_sd: Array = positive(0.2, fixed=True)
+    p1: Array | float = positive(0.5)
+    p3: Array | float = positive(1.5)
+    q1: Array | float = positive(0.5)
+    p2: Array | float = positive(0.5, fixed=True)
+    p4: Array | float = positive(1.0, fixed=True)
+    noise_sd: Array | float = positive(0.2, fixed=True)
+    observation_sd: Array | float = positive(0.2, fixed=True)
+    first_sd: Array | float = positive(0.2, fixed=True)
     substeps: int = eqx.field(static=True, default=10, kw_only=True)
 
     def initial(self) -> Normal:
