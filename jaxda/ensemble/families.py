@@ -68,20 +68,10 @@ class Ensemble(Method):
     def doubts(self, result: Result) -> list[str]:
         return lost_in_rounding(result) if self.precision == "float32" else []
 
-    def _storage(self, model: Model, data: Observations, divisible: bool = True) -> Storage:
-        """Members are divided among devices only where an analysis never has to move them."""
-        shards = Shards.available(self, model, data) if divisible else Shards()
-        return Storage(self.members, self.precision == "float32", shards)
-
-    def _compiled(self, driver: Callable[..., Found], plan: Plan) -> Callable[..., Found]:
-        return within_memory(
-            driver, plan.memory_advice, plan.storage.shards.count, ynnpack=self.members <= 2000
-        )
-
 
 class Sequential(Ensemble):
     def _run(self, plan: Plan, model: Model, data: Observations, seed: Array) -> Output:
-        return self._compiled(sequential.run, plan)(plan, model, data, seed, None)
+        return run_compiled(sequential.run, plan, model, data, seed, None)
 
     def extend(self, result: Result, model: Model, observations: Observations) -> Result:
         if result.checkpoint is None:
@@ -90,7 +80,7 @@ class Sequential(Ensemble):
             result.checkpoint, np.asarray(len(result.times)), np.asarray(result.times[-1], float)
         )
         plan = self._plan(model, observations)
-        output = self._compiled(sequential.run, plan)(plan, model, observations, result.seed, start)
+        output = run_compiled(sequential.run, plan, model, observations, result.seed, start)
         return output.to_result(model, observations, self, result.seed)
 
 
@@ -127,9 +117,6 @@ class Analysing(Ensemble):
         """Whether the analysis moves the states themselves, and not the draws behind them."""
         return True
 
-    def _places(self, model: Model, data: Observations) -> Places | None:
-        return None if self.localisation is None else place(self.localisation, model, data)
-
     def __check_init__(self) -> None:
         factor = float_array(self.inflation, "inflation")
         if factor.shape or (not is_traced(factor) and not 0 < factor < math.inf):
@@ -147,7 +134,7 @@ class Filter(Analysing, Sequential):
 
     def log_likelihood(self, model: Model, observations: Observations, seed: Array) -> Array:
         plan = self._plan(model, observations)
-        return self._compiled(sequential.log_likelihood, plan)(plan, model, observations, seed)
+        return run_compiled(sequential.log_likelihood, plan, model, observations, seed)
 
     def doubts(self, result: Result) -> list[str]:
         return super().doubts(result) + collapse(result)
@@ -175,7 +162,7 @@ class Filter(Analysing, Sequential):
         together = (
             mixes_members or self.analysis_noise is not None or data.layout.size > self.members
         )
-        storage = self._storage(model, data, divisible=not together)
+        storage = storage_for(self, model, data, divisible=not together)
         return Plan(
             storage,
             self.keep_members,
@@ -200,6 +187,25 @@ class AtOnce(Analysing):
         return "Use jaxda.EnKS or more members, or give the model more noise."
 
     def _plan(self, model: Model, data: Observations) -> Plan:
-        places = self._places(model, data)
-        storage = self._storage(model, data, len(data) * data.layout.size <= self.members)
+        places = places_for(self, model, data)
+        storage = storage_for(self, model, data, len(data) * data.layout.size <= self.members)
         return Plan(storage, self.keep_members, schemes.perturbed, places, self._inflation)
+
+
+# Not methods, since Equinox takes long to bind one, and a small run takes only milliseconds.
+def storage_for(
+    method: Ensemble, model: Model, data: Observations, divisible: bool = True
+) -> Storage:
+    """Members are divided among devices only where an analysis never has to move them."""
+    shards = Shards.available(method, model, data) if divisible else Shards()
+    return Storage(method.members, method.precision == "float32", shards)
+
+
+def places_for(method: Analysing, model: Model, data: Observations) -> Places | None:
+    return None if method.localisation is None else place(method.localisation, model, data)
+
+
+def run_compiled(driver: Callable[..., Found], plan: Plan, *arguments: object) -> Found:
+    members, _, shards = plan.storage
+    program = within_memory(driver, plan.memory_advice, shards.count, ynnpack=members <= 2000)
+    return program(plan, *arguments)

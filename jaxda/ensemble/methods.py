@@ -6,7 +6,14 @@ from jaxda.core.modelling.model import Model
 from jaxda.core.modelling.observations import Observations
 from jaxda.core.runtime.arrays import Array, whole_number
 from jaxda.ensemble import all_at_once, schemes
-from jaxda.ensemble.families import AtOnce, Filter, Sequential
+from jaxda.ensemble.families import (
+    AtOnce,
+    Filter,
+    Sequential,
+    places_for,
+    run_compiled,
+    storage_for,
+)
 from jaxda.ensemble.neighbours import find_neighbours
 from jaxda.ensemble.output import Output
 from jaxda.ensemble.sequential import Plan
@@ -29,7 +36,7 @@ class FreeRun(Sequential):
         return False
 
     def _plan(self, model: Model, data: Observations) -> Plan:
-        return Plan(self._storage(model, data), self.keep_members)
+        return Plan(storage_for(self, model, data), self.keep_members)
 
 
 @with_inherited_arguments
@@ -60,7 +67,7 @@ class EnKF(Filter):
     """
 
     def _plan(self, model: Model, data: Observations) -> Plan:
-        return self._filter_plan(model, data, schemes.perturbed, self._places(model, data))
+        return self._filter_plan(model, data, schemes.perturbed, places_for(self, model, data))
 
 
 @with_inherited_arguments
@@ -84,7 +91,7 @@ class DEnKF(Filter):
     """
 
     def _plan(self, model: Model, data: Observations) -> Plan:
-        return self._filter_plan(model, data, schemes.deterministic, self._places(model, data))
+        return self._filter_plan(model, data, schemes.deterministic, places_for(self, model, data))
 
 
 @with_inherited_arguments
@@ -112,7 +119,7 @@ class ETKF(Filter):
     rotate: bool = eqx.field(static=True, default=False, kw_only=True)
 
     def _plan(self, model: Model, data: Observations) -> Plan:
-        places = self._places(model, data)
+        places = places_for(self, model, data)
         near = None if places is None else find_neighbours(places, self.members)
         return self._filter_plan(
             model,
@@ -174,7 +181,9 @@ class EnKS(Filter):
 
     def _plan(self, model: Model, data: Observations) -> Plan:
         lag = len(data) if self.lag is None else self.lag
-        return self._filter_plan(model, data, schemes.perturbed, self._places(model, data), lag=lag)
+        return self._filter_plan(
+            model, data, schemes.perturbed, places_for(self, model, data), lag=lag
+        )
 
     def __check_init__(self) -> None:
         if self.lag is not None:
@@ -199,7 +208,7 @@ class ES(AtOnce):
     """
 
     def _run(self, plan: Plan, model: Model, data: Observations, seed: Array) -> Output:
-        return self._compiled(all_at_once.smooth, plan)(plan, model, data, seed)
+        return run_compiled(all_at_once.smooth, plan, model, data, seed)
 
 
 @with_inherited_arguments
@@ -230,7 +239,7 @@ class ESMDA(AtOnce):
         return self.localisation is not None
 
     def _run(self, plan: Plan, model: Model, data: Observations, seed: Array) -> Output:
-        return self._compiled(all_at_once.iterate, plan)(plan, self.iterations, model, data, seed)
+        return run_compiled(all_at_once.iterate, plan, self.iterations, model, data, seed)
 
     def __check_init__(self) -> None:
         whole_number(self.iterations, "iterations", at_least=1)

@@ -20,7 +20,7 @@ from jaxda.core.results.result import Result, flat_states
 from jaxda.core.results.status import Status
 from jaxda.core.results.uncertainty import moments
 from jaxda.core.runtime.arrays import Array, is_traced, namespace, to_host, whole_number
-from jaxda.core.runtime.compiled import compiled, specialised
+from jaxda.core.runtime.compiled import compiled, compiling_meanwhile, specialised
 from jaxda.core.runtime.memory import require_memory
 from jaxda.core.runtime.threads import side_by_side
 from jaxda.laplace import marginal
@@ -131,9 +131,13 @@ class Laplace(Method):
         known: tuple[Array, Optimum] | None = None,
     ) -> Fit:
         """`start` is a rough path, and `known` the mode and optimum of a similar problem."""
-        outcome, found, rivalled = search_highest(
-            model, timeline, space, start, self.evaluations, known
-        )
+        describe, count = specialised(_describe, model, space.fields, timeline), len(space.labels)
+        by_state = ((), start.shape[1:], (count,))
+        examples = [*(np.zeros(start.shape + axes) for axes in by_state), np.eye(count)]
+        with compiling_meanwhile(describe, *examples):
+            outcome, found, rivalled = search_highest(
+                model, timeline, space, start, self.evaluations, known
+            )
         xp, optimum = namespace(outcome), outcome.optimum
         values = space.natural(optimum.point)
         model, shift = with_values(model, space.fields, values), outcome.extra @ optimum.root

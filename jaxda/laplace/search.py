@@ -45,8 +45,13 @@ def search_highest(
     def model_at(point: Array) -> Model:
         return with_values(model, space.fields, space.natural(point))
 
-    path, near = known or (modes(model_at(space.first_point), timeline, start).path, None)
     traced, frame = is_tracing((model, timeline, space, start)), Frame.of(space)
+    if known is None:
+        first = modes(model_at(frame.start), timeline, start)
+        # A parameter of zero may hide the very term that makes a second mode.
+        path, near, watchful = first.path, None, first.needed or traced or not space.start.all()
+    else:
+        (path, near), watchful = known, True
     for _ in range(1 if traced else _MOST_MODES):
         problem = model, timeline, space, frame, path, most
         # From Python the search compiles in half the time, but a GPU would wait at every step.
@@ -54,6 +59,8 @@ def search_highest(
             outcome, found = search(np, *problem, near)
         else:
             outcome, found = to_host(compiled(search)(jnp, *problem, None))
+        if not watchful:
+            return outcome, found, first.rivalled
         highest = modes(model_at(outcome.optimum.point), timeline, start, found["path"])
         if traced or highest.lead < _SAME_MODE:
             break

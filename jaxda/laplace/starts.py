@@ -37,18 +37,23 @@ class Modes(NamedTuple):
 
     `lead` is how much lower the joint negative log density is there than at the mode that was
     known. `rivalled` says whether a distinct mode is about as probable as the highest of all.
+    `needed` is false where nothing suggested a second mode, and so none was looked for.
     """
 
     path: Float[Array, "time state"]
     lead: Array
     rivalled: Array
+    needed: bool = True
 
 
 def modes(
     model: Model, timeline: Timeline, start: Float[Array, "time state"], known: Array | None = None
 ) -> Modes:
     """Look for the highest mode, and set it against the one at the path `known`, if any."""
-    known, nothing = start if known is None else known, Modes(start, np.zeros(()), np.array(False))
+    known, nothing = (
+        start if known is None else known,
+        Modes(start, np.zeros(()), np.array(False), False),
+    )
     if remembered(_is_guided, model):
         return nothing
     # Known values need not wait for the filters to compile, unless those are needed.
@@ -60,7 +65,8 @@ def modes(
     if is_tracing(arrays):
         arrays = jax.lax.stop_gradient(arrays)
     model, timeline, start, known = eqx.combine(arrays, others)
-    return Modes(*to_host(specialised(_explore, model, timeline)(start, known)))
+    path, lead, rivalled = to_host(specialised(_explore, model, timeline)(start, known))
+    return Modes(path, lead, rivalled)
 
 
 def _is_guided(model: Model) -> bool:

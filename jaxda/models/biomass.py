@@ -130,7 +130,7 @@ class Biomass(_Production):
         )
 
     @property
-    def msy(self) -> Array:
+    def msy(self) -> Array | float:
         """The maximum sustainable yield per year, in the units of the catch."""
         return self.r * self.K * self.surplus(self.peak)
 

@@ -22,7 +22,7 @@ class _RungeKuttaModel(Model):
 
     step: eqx.AbstractVar[float]
     substeps: eqx.AbstractVar[int]
-    noise_sd: eqx.AbstractVar[Array]
+    noise_sd: eqx.AbstractVar[Array | float]
 
     @abc.abstractmethod
     def tendency(self, state: Float[Array, " state"]) -> Float[Array, " state"]:

@@ -27,7 +27,8 @@ def crossing(rising: Callable[[Array], Array], low: Array | float, high: Array |
             low, high = choose(xp, function(middle) < 0, (middle, high), (low, middle))
             return count + 1, low, high
 
-        _, below, above = repeat(xp, halve, (0, low, high), lambda state: state[0] >= _HALVINGS)
+        start = 0, xp.asarray(low), xp.asarray(high)
+        _, below, above = repeat(xp, halve, start, lambda state: state[0] >= _HALVINGS)
         return (below + above) / 2
 
     if not is_tracing((low, high)):

@@ -89,7 +89,7 @@ def _walk_rows(truths: list[Array], estimates: list[dict]) -> list[tuple]:
 
 def _stock_rows(stock: SimulatedStock, fitted: Fit) -> list[tuple]:
     def sds(model: assessment.Assessment) -> list[float]:
-        return [*model.n_sd, *model.f_sd]
+        return [*np.asarray(model.n_sd), *np.asarray(model.f_sd)]
 
     model = model_of(fitted)
     names = ("σ_R, recruitment", "σ_S, survival", "σ_F, fishing mortality")
@@ -103,8 +103,8 @@ def _stock_rows(stock: SimulatedStock, fitted: Fit) -> list[tuple]:
         (
             "stock: effort fleet's full catchability",
             None,
-            model.catchability[-1],
-            stock.model.catchability[-1],
+            np.asarray(model.catchability)[-1],
+            np.asarray(stock.model.catchability)[-1],
         ),
         ("stock: last spawning biomass", None, *last_ssb),
     ]

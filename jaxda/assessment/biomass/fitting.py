@@ -123,7 +123,9 @@ def _nested_start(fitted: Fit, data: Observations, held: dict[str, float]) -> di
     model = dataclasses.replace(fitted.model, **held)  # type: ignore[arg-type]  # fields convert
     varies = "depletion" in fitted.space.labels and "depletion" not in held
     exact = isinstance(model, ExactIndex)
-    start = _best_on_grid(model, data, _DEPLETIONS if varies or exact else model.depletion)
+    start = _best_on_grid(
+        model, data, _DEPLETIONS if varies or exact else np.array([model.depletion])
+    )
     return {name: value for name, value in start.items() if name in fitted.space.fields}
 
 

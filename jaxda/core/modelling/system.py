@@ -18,7 +18,7 @@ from jaxda.core.modelling.observations import Observations
 from jaxda.core.modelling.ordering import Orders, remembering, written_orders
 from jaxda.core.modelling.whole_numbers import holds_whole_numbers, snapped, whole_parts
 from jaxda.core.runtime.arrays import Array, PyTree, is_traced, namespace, real
-from jaxda.core.runtime.compiled import remembered
+from jaxda.core.runtime.compiled import drop_stale_programs, remembered
 from jaxda.core.runtime.errors import InputError
 
 
@@ -42,6 +42,7 @@ def prepare(model: Any, data: Any) -> tuple[Model, Observations]:
     """Check a verb's arguments, give the data times, and make every number an argument."""
     if not isinstance(model, Model):
         raise InputError(f"model must be an instance of a jaxda.Model, but is {model!r}.")
+    drop_stale_programs(model)
     if not isinstance(data, Observations):
         data = Observations(data)
     if data.times is None:

@@ -22,6 +22,7 @@ from jaxda.core.modelling.labelled.timing import is_steady
 from jaxda.core.modelling.observations import Observations
 from jaxda.core.runtime.arrays import PyTree, on_arrays, to_host
 from jaxda.core.runtime.batches import map_rows
+from jaxda.core.runtime.compiled import drop_stale_programs
 from jaxda.core.runtime.errors import InputError
 from jaxda.core.runtime.memory import within_memory
 from jaxda.core.runtime.sharding import Shards
@@ -56,6 +57,7 @@ def batch(function: Callable[..., PyTree], *arguments: PyTree) -> PyTree:
             "batch needs lists or arrays whose first axes have one length above zero, but their "
             f"lengths are {sorted(lengths)}."
         )
+    drop_stale_programs((function, arguments))
     if not isinstance(function, eqx.Module):
         # A new object is traced again. The old program would hold old values of what it reads.
         function = functools.partial(function)

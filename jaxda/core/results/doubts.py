@@ -125,7 +125,9 @@ def _unused_data(result: "Result", present: Array) -> list[str]:
     uncertain = np.isfinite(symptoms["increments"])
     increments = np.sum(symptoms["increments"], axis=0, where=uncertain)
     chance = symptoms["chance"].sum() if "chance" in symptoms else 0.0
-    unmoved = uncertain.any(axis=0) & (increments <= 3 * chance + 1e-4 * present.any(axis=1).sum())
+    # Chance alone gives about a chi-square, with a degree of freedom for each observation.
+    chance *= max(1 + 5 * np.sqrt(2 / present.sum()), 2.0)
+    unmoved = uncertain.any(axis=0) & (increments <= chance + 1e-4 * present.any(axis=1).sum())
     if not unmoved.any():
         return []
     names = blind_spots(result, unmoved, none_moved=bool(np.all(increments < 1e-12)))
@@ -157,7 +159,8 @@ def _too_few_members(result: "Result", present: Array) -> list[str]:
 
 
 def _columns(series: PyTree) -> Array:
-    return np.hstack([np.reshape(part, (len(part), -1)) for part in jax.tree.leaves(series)])
+    parts = [np.reshape(part, (len(part), -1)) for part in jax.tree.leaves(series)]
+    return parts[0] if len(parts) == 1 else np.hstack(parts)
 
 
 def when(result: "Result", step: int) -> str:

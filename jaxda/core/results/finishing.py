@@ -23,7 +23,9 @@ def finish(result: Finished, throw: bool) -> Finished:
             return series | {k: where(m, float("nan"), series[k].T).T for k, m in undefined.items()}
 
         result = dataclasses.replace(result, mean=blanked(result.mean), sd=blanked(result.sd))
-    if throw and not is_traced(result):
+    if throw and not is_traced(
+        (result.status.code, result.mean, result.sd, result.predicted, result.nll)
+    ):
         raise_on_failure(result)
         for doubt in result.warnings:
             warnings.warn(doubt, EstimationWarning, stacklevel=3)

@@ -15,7 +15,7 @@ from jaxda.core.modelling.system import Row, System, rows_of
 from jaxda.core.results.draws import ParameterDraws, off_flat_directions
 from jaxda.core.results.posterior import Posterior
 from jaxda.core.runtime.arrays import Array, namespace, to_host, whole_number
-from jaxda.core.runtime.compiled import compiled
+from jaxda.core.runtime.compiled import compiled, drop_stale_programs
 from jaxda.core.runtime.errors import InputError
 from jaxda.core.runtime.random import Purpose, checked_seed, standard_normal
 
@@ -74,6 +74,7 @@ def estimate(result: "Result", function: Callable[..., Array]) -> tuple[Array, A
 def slopes(result: "Result", function: Callable[..., Array]) -> tuple[Array, Array]:
     """The value, and its derivatives in the posterior's draws: the states' own, then the shared."""
     require_posterior(result)
+    drop_stale_programs(function)
     return to_host(compiled(_slopes)(result, function))
 
 

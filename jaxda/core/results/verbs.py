@@ -13,6 +13,7 @@ from jaxda.core.results.method import Method
 from jaxda.core.results.result import Result
 from jaxda.core.results.second_look import second_look
 from jaxda.core.runtime.arrays import Array
+from jaxda.core.runtime.compiled import drop_stale_programs
 from jaxda.core.runtime.errors import InputError
 from jaxda.core.runtime.random import checked_seed
 
@@ -127,4 +128,5 @@ def _checked(method: Any) -> Method:
         raise InputError(
             f"method must be an object such as jaxda.EnKF(members=100), but is {method!r}."
         )
+    drop_stale_programs(method)
     return method

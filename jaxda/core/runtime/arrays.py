@@ -27,7 +27,11 @@ def to_host(tree: PyTree) -> PyTree:
     """The same tree with NumPy arrays in place of JAX's, where the values are known."""
 
     def fetched(leaf: Any) -> Any:
-        known = isinstance(leaf, jax.Array) and not is_traced(leaf) and not is_key(leaf)
+        known = (
+            isinstance(leaf, jax.Array)
+            and not isinstance(leaf, jax.core.Tracer)
+            and not is_key(leaf)
+        )
         return np.asarray(leaf) if known else leaf
 
     return jax.tree.map(fetched, tree)

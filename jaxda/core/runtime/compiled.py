@@ -3,8 +3,10 @@
 They go with each program, so the user's own JAX code is left alone. Other devices ignore them.
 """
 
+import contextlib
 import functools
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 import equinox as eqx
@@ -18,6 +20,7 @@ from jaxda.core.runtime.versions import compiler_options
 Output = TypeVar("Output")
 
 _MOST_REMEMBERED = 256
+_ABSENT: Any = object()
 _remembered: dict[Hashable, Any] = {}
 _zero = jax.jit(lambda: 0)  # the cheapest call that a surrounding trace turns into a tracer
 
@@ -26,7 +29,6 @@ def compiled(function: Callable[..., Output], ynnpack: bool = True) -> Callable[
     """Arguments that are not arrays are static."""
 
     def call(*arguments: Any) -> Output:
-        drop_stale_programs(arguments)
         return jitted(function, is_tracing(arguments), ynnpack)(*arguments)
 
     return call
@@ -38,27 +40,59 @@ def specialised(function: Callable[..., Any], *constants: Any) -> Callable[..., 
     The other arguments are arrays. It returns arrays in plain tuples and dictionaries, so the
     traced program can be kept on disk.
     """
-    drop_stale_programs(constants)
     if is_tracing(constants):
         return functools.partial(jitted(function, True, True), *constants)
     leaves, structure = jax.tree.flatten(constants)
-    arrays = jax.device_put([leaf for leaf in leaves if eqx.is_array(leaf)])
+    arrays = [leaf for leaf in leaves if eqx.is_array(leaf)]
     others = tuple(... if eqx.is_array(leaf) else leaf for leaf in leaves)
     program = _flat(function, structure, others, _shapes(arrays), _zero().sharding)
-    return functools.partial(program, arrays)
+    return _Bound(program, arrays)
+
+
+@contextlib.contextmanager
+def compiling_meanwhile(program: Callable[..., Any], *examples: PyTree) -> Iterator[None]:
+    """Compile a `specialised` program on another core while the block runs, the first time."""
+    key = isinstance(program, _Bound) and (program.function, _shapes(jax.tree.leaves(examples)))
+    if not key or key in _remembered:
+        yield
+        return
+    _remembered[key] = None
+    device = jax.config.values["jax_default_device"]
+
+    def call() -> None:
+        with jax.default_device(device):
+            program(*examples)
+
+    # An error is left for the real call to raise.
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(call)
+        yield
+
+
+class _Bound:
+    """A program with its constants, which move to the device once they are used again."""
+
+    def __init__(self, function: Callable[..., Any], constants: list[Array]) -> None:
+        self.function, self._constants, self._calls = function, constants, 0
+
+    def __call__(self, *arguments: PyTree) -> Any:
+        self._calls += 1
+        if self._calls == 2 and not is_tracing(()):
+            self._constants = jax.device_put(self._constants)
+        return self.function(self._constants, *arguments)
 
 
 def remembered(function: Callable[..., Output], *arguments: PyTree) -> Output:
     """`function(*arguments)`, where that depends on the shapes of arrays but not their values."""
-    drop_stale_programs(arguments)
     leaves, structure = jax.tree.flatten(arguments)
     key = function, structure, _shapes(leaves)
-    if key not in _remembered:
+    found = _remembered.get(key, _ABSENT)
+    if found is _ABSENT:
         if len(_remembered) >= _MOST_REMEMBERED:
             _remembered.clear()
-        _remembered[key] = function(*arguments)
-        staleness.has_changed(arguments)
-    return _remembered[key]
+        with staleness.tracing(arguments):
+            found = _remembered[key] = function(*arguments)
+    return found
 
 
 def drop_stale_programs(arguments: PyTree) -> None:
@@ -66,7 +100,7 @@ def drop_stale_programs(arguments: PyTree) -> None:
 
     JAX's own caches go too: they hold the user's jitted helpers and the bodies of their loops.
     """
-    if staleness.has_changed(arguments):
+    if staleness.must_forget(arguments):
         _remembered.clear()
         jax.clear_caches()
 
@@ -99,7 +133,7 @@ def computed_once(true: Array | bool, compute: Callable[..., Output], *operands:
 
 
 def _shapes(leaves: list[Any]) -> tuple[Hashable, ...]:
-    return tuple((x.shape, str(x.dtype)) if hasattr(x, "dtype") else x for x in leaves)
+    return tuple((x.shape, x.dtype) if hasattr(x, "dtype") else x for x in leaves)
 
 
 def _at_full_precision(function: Callable[..., Output]) -> Callable[..., Output]:
@@ -107,10 +141,8 @@ def _at_full_precision(function: Callable[..., Output]) -> Callable[..., Output]
 
     @functools.wraps(function)
     def exact(*arguments: Any) -> Output:
-        with jax.default_matmul_precision("highest"):
-            output = function(*arguments)
-        staleness.has_changed(arguments)  # what the code changes itself, such as a memo, is no edit
-        return output
+        with staleness.tracing(arguments), jax.default_matmul_precision("highest"):
+            return function(*arguments)
 
     return exact
 

@@ -4,6 +4,8 @@ JAX knows a program by its function and its arguments. The constants and helpers
 reads are compiled in, so after an edit in a notebook it would go on using the old ones.
 """
 
+import contextlib
+import contextvars
 import dataclasses
 import dis
 import functools
@@ -19,7 +21,7 @@ import jax
 import numpy as np
 
 _PLAIN = (bool, int, float, complex, str, bytes, range, type(None), np.generic)
-_ARRAYS = (np.ndarray, jax.Array)
+_NO_CODE = (np.ndarray, *_PLAIN, jax.Array)
 _WRAPPED = ("__wrapped__", "__func__", "__self__", "fget", "func", "args", "keywords")
 _DEEPEST = 12
 
@@ -27,10 +29,36 @@ _DEEPEST = 12
 _seen: dict[int, Hashable] = {}
 # Installed packages are taken to stay as they are, except those that define what we are given.
 _followed_packages: set[str] = set()
+# A change that was met while tracing, when it was too late to forget the other programs.
+_changed_meanwhile = False
+_is_tracing = contextvars.ContextVar("is_tracing", default=False)
 
 
-def has_changed(*arguments: Any) -> bool:
-    """Whether the code in these arguments would read anything new. Each change is told once."""
+def must_forget(arguments: Any) -> bool:
+    """Whether any compiled program may be stale. Each change is told once."""
+    global _changed_meanwhile
+    changed, _changed_meanwhile = _has_changed(arguments) or _changed_meanwhile, False
+    return changed
+
+
+@contextlib.contextmanager
+def tracing(arguments: Any) -> Iterator[None]:
+    """While the user's code runs. What it changes itself, such as a memo, is no edit."""
+    global _changed_meanwhile
+    if _is_tracing.get():
+        yield
+        return
+    _changed_meanwhile |= _has_changed(arguments)
+    token = _is_tracing.set(True)
+    try:
+        yield
+    finally:
+        _is_tracing.reset(token)
+        _has_changed(arguments)
+
+
+def _has_changed(arguments: Any) -> bool:
+    """Whether the code in these arguments reads anything new since it was last seen."""
     waiting = list(_code_in(arguments))
     done: set[int] = set()
     changed = False
@@ -52,7 +80,7 @@ def has_changed(*arguments: Any) -> bool:
 
 def _code_in(value: Any) -> Iterator[Any]:
     """The functions, classes and other objects that JAX tells apart by their identity alone."""
-    if isinstance(value, _PLAIN + _ARRAYS):
+    if isinstance(value, _NO_CODE):
         return
     if isinstance(value, tuple | list | dict):
         parts = value.values() if isinstance(value, dict) else value
@@ -66,7 +94,8 @@ def _code_in(value: Any) -> Iterator[Any]:
     if _is_users(type(value).__module__):
         yield type(value)
     for part in parts:
-        yield from _code_in(part)
+        if not isinstance(part, _NO_CODE):
+            yield from _code_in(part)
 
 
 class _Reader:
@@ -90,8 +119,9 @@ class _Reader:
         names, imports, self._attributes = _names_in(holder.__code__)
         read = [holder.__globals__.get(name) for name in names]
         modules = [sys.modules.get(name) for name in imports]
-        attached = [holder.__defaults__, holder.__kwdefaults__, vars(holder)]
-        return holder.__code__, self._describe([cells, read, modules, attached], 0)
+        defaults = holder.__defaults__, holder.__kwdefaults__, vars(holder) or None
+        values = *cells, *read, *modules, *defaults
+        return holder.__code__, *(self._describe(value, 0) for value in values)
 
     def _describe(self, value: Any, depth: int) -> Hashable:
         if isinstance(value, _PLAIN):
@@ -103,6 +133,8 @@ class _Reader:
         if isinstance(value, np.ndarray) and not value.dtype.hasobject:
             checksum = zlib.crc32(np.ascontiguousarray(value).reshape(-1).view(np.uint8).data)
             return value.shape, value.dtype.str, checksum
+        if isinstance(value, types.ModuleType) and not _is_users(value.__name__):
+            return value.__name__
         if id(value) in self._visited:
             return self._visited[id(value)][0]
         if depth > _DEEPEST:
@@ -125,8 +157,6 @@ class _Reader:
         if isinstance(value, np.ndarray):
             return list(value.flat)
         if isinstance(value, types.ModuleType):
-            if not _is_users(value.__name__):
-                return None
             return [item for name, item in vars(value).items() if name in self._attributes]
         if _package(type(value).__module__) in ("pandas", "xarray"):
             return _labelled_parts(value)
@@ -211,6 +241,7 @@ def _is_users(module: str | None) -> bool:
     return package != "jaxda" and (package in _followed_packages or not _is_installed(package))
 
 
+@functools.cache
 def _package(module: str | None) -> str:
     return str(module).partition(".")[0]
 

@@ -154,7 +154,11 @@ class Cohort(Model):
         }
 
     def _perturbed(
-        self, values: tuple[Array, ...], numbers_cv: Array, mortality_cv: Array, z: dict[str, Array]
+        self,
+        values: tuple[Array | float, ...],
+        numbers_cv: Array | float,
+        mortality_cv: Array | float,
+        z: dict[str, Array],
     ) -> CohortState:
         """The state with relative noise on each part, and the catch that follows from it."""
         numbers, log_f, selectivity, level, effort = (
@@ -186,20 +190,20 @@ class Cohort(Model):
                 f"first_selectivity needs 1 to {ages} values, youngest first, "
                 f"but has shape {self.first_selectivity.shape}."
             )
-        if self.natural_mortality.shape not in ((), (ages,)):
+        if np.shape(self.natural_mortality) not in ((), (ages,)):
             raise InputError(
                 f"natural_mortality needs one value, or one for each of the {ages} ages, "
-                f"but has {self.natural_mortality.size}."
+                f"but has {np.size(self.natural_mortality)}."
             )
 
 
 def caught_share(
-    fishing_mortality: Float[Array, " age"], natural_mortality: Array
+    fishing_mortality: Float[Array, " age"], natural_mortality: Array | float
 ) -> Float[Array, " age"]:
     """Baranov's equation: the share of the fish alive in January that are caught that year."""
     total_mortality = fishing_mortality + natural_mortality
     return (1 - jnp.exp(-total_mortality)) * fishing_mortality / total_mortality
 
 
-def _vary(value: Array, cv: Array, draws: Array) -> Array:
+def _vary(value: Array | float, cv: Array | float, draws: Array) -> Array:
     return value * (1 + cv * draws)

@@ -78,7 +78,7 @@ class FoodWeb(ContinuousModel):
             rank = (1 + jax.lax.erf(z.astype(jnp.float32) / np.float32(2**0.5)).astype(z.dtype)) / 2
             return inputs.catch * (1 + self.catch_excess * rank)
 
-        def around(values: Array, cv: Array) -> Transformed:
+        def around(values: Array, cv: Array | float) -> Transformed:
             return Transformed(lambda z: values * jnp.maximum(1 + cv * z, FLOOR), values.shape)
 
         return {
@@ -186,7 +186,7 @@ class TwoSpecies(ContinuousModel):
             [x1 * (self.p1 - self.p2 * x1) + eaten, x2 * (self.p3 - self.p4 * x2) - eaten]
         )
 
-    def diffusion(self, state: Array, inputs: Inputs) -> Array:
+    def diffusion(self, state: Array, inputs: Inputs) -> Array | float:
         return self.noise_sd
 
     def step(self, state: Array, inputs: Inputs, shock: Array) -> Array:
