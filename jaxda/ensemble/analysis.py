@@ -90,6 +90,20 @@ def _damping_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, 
     return (V * (root / (1 + root))) @ V.T, V @ (slopes * (V.T @ tangents[0] @ V)) @ V.T
 
 
+@jax.custom_jvp
+def _inverse_square_root(G: Array) -> Array:
+    """(I + G)^−½, with a derivative like that of `_damping`."""
+    root, vectors = _roots(G)
+    return (vectors / root) @ vectors.T
+
+
+@_inverse_square_root.defjvp
+def _inverse_square_root_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    root, V = _roots(*primals)
+    slopes = -1 / (root[:, None] * root * (root[:, None] + root))
+    return (V / root) @ V.T, V @ (slopes * (V.T @ tangents[0] @ V)) @ V.T
+
+
 def _roots(G: Array) -> tuple[Array, Array]:
     eigenvalues, vectors = jnp.linalg.eigh(G, symmetrize_input=False)
     return jnp.sqrt(1 + jnp.maximum(eigenvalues, 0)), vectors
@@ -152,9 +166,9 @@ def transform_update(
 ) -> Update:
     """`kalman_update` of `square_root_misfits`, from SᵀS (N, N) and Sᵀd (N,) alone."""
     N = len(gram)
-    inverse = inverse_root(gram + (N - 1) * jnp.eye(N))
-    projected = projection[:, None] - gram @ _damping(gram / (N - 1))  # Sᵀ misfits
-    return lambda X: X + centred(X) @ inverse.T @ inverse @ projected
+    transform = _inverse_square_root(gram / (N - 1))
+    weights = (transform @ (transform @ projection) / (N - 1))[:, None] + transform - jnp.eye(N)
+    return lambda X: X + centred(X) @ weights
 
 
 def tapered_update(

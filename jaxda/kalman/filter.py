@@ -3,7 +3,7 @@
 Before each time's data the state is `mean @ (1, δ) + root z`, with z standard normal. Each update
 orthogonalises rows that map independent draws to variables, so no covariance is ever formed,
 subtracted or inverted. δ is a flat first state, if any, which is estimated from the innovations
-at the end (de Jong 1991).
+at the end (de Jong 1991). A mean has a column for the 1, and one for each entry of δ.
 """
 
 from typing import NamedTuple
@@ -11,6 +11,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float
 
 from jaxda.core.modelling.normal import LOG_ROOT_TWO_PI
 from jaxda.core.modelling.system import Row
@@ -27,22 +28,22 @@ class MeasurementUpdate(NamedTuple):
     `expected @ (1, δ)` and `variances` are the moments of the observations before the update.
     """
 
-    shift: Array
-    spread: Array
-    whitened: Array
-    pivots: Array
-    expected: Array
-    variances: Array
+    shift: Float[Array, "state columns"]
+    spread: Float[Array, "state draws"]
+    whitened: Float[Array, "observed columns"]
+    pivots: Float[Array, " observed"]
+    expected: Float[Array, "observed columns"]
+    variances: Float[Array, " observed"]
 
 
 class Step(NamedTuple):
     """Given the next time's z′, this time's z has the further terms `gain z′ + rest ξ`."""
 
-    mean: Array
-    root: Array
+    mean: Float[Array, "state columns"]
+    root: Float[Array, "state state"]
     update: MeasurementUpdate
-    gain: Array
-    rest: Array
+    gain: Float[Array, "state state"]
+    rest: Float[Array, "state draws"]
 
 
 def run(
@@ -54,7 +55,7 @@ def run(
     # Only to choose where to linearise, a flat first state gets a prior as wide as it is large.
     ridge = jnp.diag(1 / jnp.maximum(first_mean[:d, 0] ** 2, 1.0))
 
-    def weights(squares: Array) -> Array:
+    def weights(squares: Float[Array, "columns columns"]) -> Array:
         return first_state(squares + jnp.pad(ridge, (1, 0)))[0] if d else jnp.ones(1)
 
     def cycle(
@@ -62,7 +63,7 @@ def run(
     ) -> tuple[tuple[Array, ...], Step | None]:
         (mean, root, squares, log_scale), (row, next_row) = carry, given
 
-        def updated(point: Array) -> tuple[MeasurementUpdate, Array, Array, Array]:
+        def updated(point: Float[Array, " state"]) -> tuple[MeasurementUpdate, Array, Array, Array]:
             update = _update(lines, mean, root, point, row)
             after, total = mean + root @ update.shift, squares + update.whitened.T @ update.whitened
             return update, after, total, after @ weights(total)
@@ -87,12 +88,11 @@ def run(
     (*_, squares, log_scale), steps = scan(cycle, start, (rows, next_rows))
     estimate, root = first_state(squares)
     constant = (jnp.sum(~jnp.isnan(rows.observed)) - d) * LOG_ROOT_TWO_PI
-    return squares[0] @ estimate / 2 + log_scale - jnp.log(
-        jnp.diagonal(root)
-    ).sum() + constant, steps
+    log_volume = jnp.log(jnp.diagonal(root)).sum()
+    return squares[0] @ estimate / 2 + log_scale - log_volume + constant, steps
 
 
-def first_state(squares: Array) -> tuple[Array, Array]:
+def first_state(squares: Float[Array, "columns columns"]) -> tuple[Array, Array]:
     """(1, δ) that minimises the squared innovations, and a root of δ's covariance.
 
     Both are NaN until the data determine δ.
@@ -106,7 +106,11 @@ def first_state(squares: Array) -> tuple[Array, Array]:
 
 
 def _update(
-    lines: Linearised, mean: Array, root: Array, point: Array, row: Row
+    lines: Linearised,
+    mean: Float[Array, "state columns"],
+    root: Float[Array, "state state"],
+    point: Float[Array, " state"],
+    row: Row,
 ) -> MeasurementUpdate:
     line, present = lines.observation(point, row), ~jnp.isnan(row.observed)
     expected = _through(line.value, line.slope, mean, point)
@@ -122,7 +126,9 @@ def _update(
     )
 
 
-def _through(value: Array, slope: Array, mean: Array, point: Array) -> Array:
+def _through(
+    value: Array, slope: Array, mean: Float[Array, "state columns"], point: Float[Array, " state"]
+) -> Array:
     """A mean, with its columns for δ, carried along a line."""
     first = np.eye(1, mean.shape[1])
     return value[:, None] * first + slope @ (mean - point[:, None] * first)

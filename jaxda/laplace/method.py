@@ -1,5 +1,6 @@
 """The Laplace approximation as users see it."""
 
+import functools
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -61,8 +62,9 @@ class Laplace(Method):
         found = to_host(specialised(marginal.smooth, model, timeline)(highest.path))
         failed = ~namespace(found).isfinite(found["value"])
         status = explain(Status(1 * failed, {}, (NO_MODE,)), failed, model, timeline, found["path"])
+        describe = functools.partial(specialised(_describe, model, (), timeline), np.zeros(0))
         shifts = np.zeros((*start.shape, 0)), np.zeros((0, 0))
-        states = _states(model, (), timeline, len(observations), found, highest.rivalled, *shifts)
+        states = _states(describe, len(observations), found, highest.rivalled, *shifts)
         return Result(model, observations, self, seed, status, **states)
 
     def log_likelihood(self, model: Model, observations: Observations, seed: Array) -> Array:
@@ -133,7 +135,11 @@ class Laplace(Method):
         """`start` is a rough path, and `known` the mode and optimum of a similar problem."""
         describe, count = specialised(_describe, model, space.fields, timeline), len(space.labels)
         by_state = ((), start.shape[1:], (count,))
-        examples = [*(np.zeros(start.shape + axes) for axes in by_state), np.eye(count)]
+        examples = [
+            np.ones(count),
+            *(np.zeros(start.shape + axes) for axes in by_state),
+            np.eye(count),
+        ]
         with compiling_meanwhile(describe, *examples):
             outcome, found, rivalled = search_highest(
                 model, timeline, space, start, self.evaluations, known
@@ -145,16 +151,8 @@ class Laplace(Method):
         status = outcome.unless_states_drift(xp, shift, variances).status(space)
         status = explain(status, outcome.code == NOT_FINITE, model, timeline, found["path"])
         parameter_shift = space.slope(optimum.point)[:, None] * optimum.root
-        states = _states(
-            model,
-            space.fields,
-            timeline,
-            len(observations),
-            found,
-            rivalled,
-            shift,
-            parameter_shift,
-        )
+        describe = functools.partial(describe, values)
+        states = _states(describe, len(observations), found, rivalled, shift, parameter_shift)
         return Fit(model, observations, self, seed, status, **states, space=space, optimum=optimum)
 
     def _set_up(self, model: Model, data: Observations, room: int = 0) -> tuple[Timeline, Array]:
@@ -178,9 +176,7 @@ class Laplace(Method):
 
 
 def _states(
-    model: Model,
-    fields: tuple[str, ...],
-    timeline: Timeline,
+    describe: Callable[..., tuple[Any, ...]],
     count: int,
     found: dict[str, Array],
     rivalled: Array,
@@ -188,9 +184,7 @@ def _states(
     parameter_shift: Array,
 ) -> dict[str, Any]:
     """The fields of a result that describe the states, without the padding."""
-    mean, sd, misfit = specialised(_describe, model, fields, timeline)(
-        found["path"], found["covariances"], shift, parameter_shift
-    )
+    mean, sd, misfit = describe(found["path"], found["covariances"], shift, parameter_shift)
     chain = Chain(found["gain"], found["root"])
     padded = to_host((mean, sd, misfit, found["path"], chain, shift))
     mean, sd, misfit, *posterior = jax.tree.map(lambda series: series[:count], padded)
@@ -204,7 +198,13 @@ def _states(
 
 
 def _describe(
-    model: Model, fields: tuple[str, ...], timeline: Timeline, path: Array, *spread: Array
+    model: Model,
+    fields: tuple[str, ...],
+    timeline: Timeline,
+    values: Array,
+    path: Array,
+    *spread: Array,
 ) -> tuple[Any, ...]:
+    model = with_values(model, fields, values)
     mean, sd = moments(model, fields, timeline.rows, path, *spread)
     return mean, sd, JointDensity(model, timeline).misfit(path)

@@ -3,6 +3,8 @@
 from types import ModuleType
 from typing import NamedTuple
 
+from jaxtyping import Float
+
 from jaxda.core.runtime.arrays import Array, namespace
 from jaxda.optimize.frame import Frame
 
@@ -15,13 +17,15 @@ _OWN_CURVATURE = 1e4
 class Spectrum(NamedTuple):
     """The Hessian's eigenvalues and eigenvectors in scale-free units; `scale` maps those back."""
 
-    values: Array
-    vectors: Array
-    scale: Array
+    values: Float[Array, " unknowns"]
+    vectors: Float[Array, "unknowns unknowns"]
+    scale: Float[Array, " unknowns"]
     unused: Array
 
     @classmethod
-    def of(cls, xp: ModuleType, hessian: Array, frame: Frame) -> "Spectrum":
+    def of(
+        cls, xp: ModuleType, hessian: Float[Array, "unknowns unknowns"], frame: Frame
+    ) -> "Spectrum":
         unused = frame.free & (hessian == 0).all(axis=1)
         used, diagonal = frame.free & ~unused, abs(xp.diagonal(hessian))
         own = xp.sqrt(_OWN_CURVATURE / xp.where(diagonal > 0, diagonal, _OWN_CURVATURE))

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+from jaxtyping import Float
 
 from jaxda.core.runtime.arrays import Array
 from jaxda.optimize.flow import choose
@@ -16,15 +17,17 @@ class Descent(NamedTuple):
     """The best point seen. `late_gain` is how far the cost fell in the last fifth of the steps
     allowed, and `finite` whether the last point tried had a value and a gradient."""
 
-    point: Array
+    point: Float[Array, " unknowns"]
     value: Array
-    gradient: Array
+    gradient: Float[Array, " unknowns"]
     late_gain: Array
     steps: Array
     finite: Array
 
 
-def descend(cost: Callable[[Array], Array], start: Array, optimiser: Any, most: int) -> Descent:
+def descend(
+    cost: Callable[[Array], Array], start: Float[Array, " unknowns"], optimiser: Any, most: int
+) -> Descent:
     """The default optimiser is L-BFGS."""
     import optax
 

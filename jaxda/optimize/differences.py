@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 
 import jax
 import numpy as np
+from jaxtyping import Float
 
 from jaxda.core.runtime.arrays import Array
 from jaxda.optimize.curvature import FLAT, Spectrum
@@ -18,7 +19,9 @@ _FORWARD_STEP, _CENTRAL_STEP = 1e-6, 3e-4
 _ACCURACY = 2e-3
 
 
-def differentiate(xp: ModuleType, probe: Probe, point: Array, frame: Frame) -> tuple[Array, Array]:
+def differentiate(
+    xp: ModuleType, probe: Probe, point: Float[Array, " unknowns"], frame: Frame
+) -> tuple[Array, Array]:
     """The derivatives of both outputs, with the parameter last.
 
     Forward differences cost half as much. Their asymmetry tells whether they were good enough.

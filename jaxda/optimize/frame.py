@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from jaxtyping import Float
+
 from jaxda.core.modelling.space import Space
 from jaxda.core.runtime.arrays import Array, namespace
 
@@ -10,7 +12,7 @@ class Frame(NamedTuple):
     """`scaled` marks the entries in which a step of 1 is large whatever the data's units:
     logarithms, logits and standard normal draws."""
 
-    start: Array
+    start: Float[Array, " unknowns"]
     free: Array
     scaled: Array
 
@@ -18,10 +20,10 @@ class Frame(NamedTuple):
     def of(cls, space: Space) -> "Frame":
         return cls(space.first_point, space.free, space.allowed.has_end)
 
-    def length(self, step: Array, point: Array) -> Array:
+    def length(self, step: Float[Array, " unknowns"], point: Float[Array, " unknowns"]) -> Array:
         """The largest move, with an unscaled entry measured against its own size."""
         xp = namespace(self, step, point)
         return (abs(step) / xp.where(self.scaled, 1.0, xp.maximum(abs(point), 1.0))).max()
 
-    def travelled(self, point: Array) -> Array:
+    def travelled(self, point: Float[Array, " unknowns"]) -> Array:
         return namespace(self, point).abs(point - self.start) * self.scaled

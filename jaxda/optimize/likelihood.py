@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import jax
 import numpy as np
+from jaxtyping import Float
 
 from jaxda.core.modelling.space import Space
 from jaxda.core.results.fit import Optimum
@@ -86,7 +87,7 @@ def with_priors(likelihood: Objective, space: Space) -> Objective:
     start, free, allowed = space.start, space.free, space.allowed
     has_priors = is_traced(space.prior_sd) or np.isfinite(space.prior_sd).any()
 
-    def objective(point: Array, carry: PyTree) -> tuple[Array, Array, PyTree]:
+    def objective(point: Float[Array, " unknowns"], carry: PyTree) -> tuple[Array, Array, PyTree]:
         xp, values = namespace(point, start), allowed.natural(point)
         value, gradient, carry = likelihood(xp.where(free, values, start), carry)
         penalty, pull = space.penalty(values) if has_priors else (0.0, 0.0)
@@ -99,12 +100,12 @@ def with_priors(likelihood: Objective, space: Space) -> Objective:
 def with_hessian(objective: Objective) -> Objective:
     """An objective for Newton's method, whose carry is its Hessian by autodiff."""
 
-    def slope(point: Array) -> tuple[Array, tuple[Array, Array]]:
+    def slope(point: Float[Array, " unknowns"]) -> tuple[Array, tuple[Array, Array]]:
         value, gradient, _ = objective(point, None)
         return gradient, (value, gradient)
 
     @jax.jit  # so that it is traced once
-    def expanded(point: Array, _: Array) -> tuple[Array, Array, Array]:
+    def expanded(point: Float[Array, " unknowns"], _: Array) -> tuple[Array, Array, Array]:
         hessian, (value, gradient) = jax.jacfwd(slope, has_aux=True)(point)
         return value, gradient, hessian
 
@@ -118,8 +119,8 @@ def find_optimum(
     frame: Frame,
     carry: PyTree,
     most: int,
-    start: Array | None = None,
-    root: Array | None = None,
+    start: Float[Array, " unknowns"] | None = None,
+    root: Float[Array, "unknowns unknowns"] | None = None,
 ) -> Outcome:
     """A search that ends badly starts again with the measured Hessian, off any saddle.
 
@@ -127,7 +128,12 @@ def find_optimum(
     `root` is that of a first guess at the inverse Hessian.
     """
 
-    def attempt(point: Array, inverse: Array, carry: PyTree, spent: Array) -> Outcome:
+    def attempt(
+        point: Float[Array, " unknowns"],
+        inverse: Float[Array, "unknowns unknowns"],
+        carry: PyTree,
+        spent: Array,
+    ) -> Outcome:
         search = minimise(xp, objective, frame, point, carry, inverse if curvature else None, most)
         hessian, extra = (
             curvature(search.point, search.carry) if curvature else (search.carry, None)
@@ -194,7 +200,12 @@ def inherited_root(earlier: Optimum, moving: Array) -> Array:
     return root
 
 
-def _way_in(xp: ModuleType, gradient: Array, hessian: Array, frame: Frame) -> Array:
+def _way_in(
+    xp: ModuleType,
+    gradient: Float[Array, " unknowns"],
+    hessian: Float[Array, "unknowns unknowns"],
+    frame: Frame,
+) -> Array:
     """Near a limit the objective is f₀ + c exp(kx), with |k| of 1 or 2. If c is negative it falls
     inwards, however slowly. This is the step to where its slope can be felt."""
     slope, bend = xp.abs(gradient), -xp.diagonal(hessian)
@@ -204,7 +215,11 @@ def _way_in(xp: ModuleType, gradient: Array, hessian: Array, frame: Frame) -> Ar
 
 
 def _judge(
-    xp: ModuleType, optimum: Optimum, spectrum: Spectrum, hessian: Array, frame: Frame
+    xp: ModuleType,
+    optimum: Optimum,
+    spectrum: Spectrum,
+    hessian: Float[Array, "unknowns unknowns"],
+    frame: Frame,
 ) -> tuple[Array, Array]:
     """The failure's code, or zero, and the entry most to blame."""
     gradient = xp.abs(optimum.gradient)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+from jaxtyping import Float
 
 from jaxda.core.runtime.arrays import Array
 from jaxda.core.runtime.linalg import lower_root
@@ -20,16 +21,18 @@ _ROUGHNESS = 2e-3
 class Ending(NamedTuple):
     """`gain` is how much lower the cost could still go. `root` is NaN if the cost is rough."""
 
-    point: Array
+    point: Float[Array, " unknowns"]
     value: Array
-    gradient: Array
-    root: Array
+    gradient: Float[Array, " unknowns"]
+    root: Float[Array, "unknowns unknowns"]
     gain: Array
     undetermined: Array
     unused: Array
 
 
-def polish(cost: Callable[[Array], Array], point: Array, frame: Frame, enough: float) -> Ending:
+def polish(
+    cost: Callable[[Array], Array], point: Float[Array, " unknowns"], frame: Frame, enough: float
+) -> Ending:
     """Step on, by Newton's rule or to the best probe, until the gain left is below `enough`."""
 
     def turn(carry: tuple[Ending, jax.Array, int]) -> tuple[Ending, jax.Array, int]:
@@ -46,7 +49,9 @@ def polish(cost: Callable[[Array], Array], point: Array, frame: Frame, enough: f
     )[0]
 
 
-def _probe(cost: Callable[[Array], Array], point: Array, frame: Frame) -> tuple[Ending, jax.Array]:
+def _probe(
+    cost: Callable[[Array], Array], point: Float[Array, " unknowns"], frame: Frame
+) -> tuple[Ending, jax.Array]:
     """The cost is rough if the probes' gradients do not explain their values."""
     count = len(point)
     offsets = _PROBE * jnp.vstack([jnp.eye(count), -jnp.eye(count), jnp.zeros(count)])

@@ -7,6 +7,8 @@ from collections.abc import Callable
 from types import ModuleType
 from typing import NamedTuple, TypeAlias
 
+from jaxtyping import Float
+
 from jaxda.core.runtime.arrays import Array, PyTree
 from jaxda.optimize.curvature import FLAT
 from jaxda.optimize.flow import choose, repeat
@@ -24,12 +26,12 @@ LOST = 27.0  # a logarithm that has moved this far is following rounding errors
 class Search(NamedTuple):
     """`inverse` estimates the inverse Hessian, and `step`, at most `reach` long, comes next."""
 
-    point: Array
+    point: Float[Array, " unknowns"]
     value: Array
-    gradient: Array
+    gradient: Float[Array, " unknowns"]
     carry: PyTree
-    inverse: Array | None
-    step: Array
+    inverse: Float[Array, "unknowns unknowns"] | None
+    step: Float[Array, " unknowns"]
     reach: Array
     evaluations: Array
     refusals: Array
@@ -39,9 +41,9 @@ def minimise(
     xp: ModuleType,
     objective: Objective,
     frame: Frame,
-    point: Array,
+    point: Float[Array, " unknowns"],
     carry: PyTree,
-    inverse: Array | None,
+    inverse: Float[Array, "unknowns unknowns"] | None,
     most: int,
 ) -> Search:
     """Stop when the gradient vanishes, no step helps, or `most` evaluations are spent.
@@ -96,13 +98,23 @@ def minimise(
     return repeat(xp, turn, start, done)
 
 
-def _arrived(xp: ModuleType, frame: Frame, gradient: Array, inverse: Array) -> Array:
+def _arrived(
+    xp: ModuleType,
+    frame: Frame,
+    gradient: Float[Array, " unknowns"],
+    inverse: Float[Array, "unknowns unknowns"],
+) -> Array:
     """Entries that have run to a limit. Going on would gain nothing, and a variance much nearer
     to zero would drown the other entries' gradients in rounding."""
     return frame.scaled & (xp.abs(gradient) < 5 * _TOLERANCE) & (xp.diagonal(inverse) > 1 / FLAT)
 
 
-def _updated(xp: ModuleType, inverse: Array, step: Array, change: Array) -> Array:
+def _updated(
+    xp: ModuleType,
+    inverse: Float[Array, "unknowns unknowns"],
+    step: Float[Array, " unknowns"],
+    change: Float[Array, " unknowns"],
+) -> Array:
     """The BFGS update, after any growth that a too short step calls for (Al-Baali 1993)."""
     curvature, image = step @ change, inverse @ change
     usable = curvature > 1e-10 * xp.linalg.norm(step) * xp.linalg.norm(change)
@@ -114,7 +126,12 @@ def _updated(xp: ModuleType, inverse: Array, step: Array, change: Array) -> Arra
     return xp.where(usable, growth * inverse - cross - cross.T + own, without_curvature)
 
 
-def _newton_step(xp: ModuleType, hessian: Array, gradient: Array, reach: Array) -> Array:
+def _newton_step(
+    xp: ModuleType,
+    hessian: Float[Array, "unknowns unknowns"],
+    gradient: Float[Array, " unknowns"],
+    reach: Array,
+) -> Array:
     """Downhill along every eigenvector, whatever its curvature, and along none very far."""
     values, vectors = xp.linalg.eigh(xp.nan_to_num(hessian, posinf=0, neginf=0))
     slopes = gradient @ vectors

@@ -41,19 +41,19 @@ class Problem:
         )
         return Frame._make(map(jnp.concatenate, parts))
 
-    def model_at(self, point: Array) -> Model:
+    def model_at(self, point: Float[Array, " unknowns"]) -> Model:
         return with_values(
             self.model, self.space.fields, self.space.natural(point[: self.parameters])
         )
 
-    def states(self, point: Array) -> Float[Array, "time state"]:
+    def states(self, point: Float[Array, " unknowns"]) -> Float[Array, "time state"]:
         return self._run(point, lambda system, state, row: self.layouts.state.flatten(state))
 
-    def observed(self, point: Array, part: Callable[..., PyTree]) -> PyTree:
+    def observed(self, point: Float[Array, " unknowns"], part: Callable[..., PyTree]) -> PyTree:
         """`part` of the observations' distribution at each time."""
         return self._run(point, lambda system, state, row: part(system.observe_state(state, row)))
 
-    def misfit(self, point: Array) -> Array:
+    def misfit(self, point: Float[Array, " unknowns"]) -> Array:
         """The sum of squares, or for the weighted cost the data's negative log density."""
         unflatten = self.layouts.observed.unflatten
 
@@ -70,7 +70,7 @@ class Problem:
 
         return self._run(point, term).sum()
 
-    def standardised_misfit(self, point: Array) -> Array:
+    def standardised_misfit(self, point: Float[Array, " unknowns"]) -> Array:
         """For each time, the squared standardised errors, with the draws' shared out evenly."""
 
         def term(system: System, state: PyTree, row: Row) -> Array:
@@ -79,14 +79,14 @@ class Problem:
         draws = jnp.where(self.controls.are_draws, point[self.parameters :], 0.0)
         return self._run(point, term) + draws @ draws / len(self.present)
 
-    def penalty(self, point: Array) -> Array:
+    def penalty(self, point: Float[Array, " unknowns"]) -> Array:
         """The priors on the parameters and on the draws."""
         draws = jnp.where(self.controls.are_draws, point[self.parameters :], 0.0)
         return (
             draws @ draws / 2 + self.space.penalty(self.space.natural(point[: self.parameters]))[0]
         )
 
-    def cost(self, point: Array) -> Array:
+    def cost(self, point: Float[Array, " unknowns"]) -> Array:
         """A negative log posterior, so that its Hessian gives the errors in any units."""
         misfit = self.misfit(point)
         if self.method.cost == "plain":
@@ -97,11 +97,15 @@ class Problem:
             misfit = count / 2 * (jnp.log(floored) + (misfit - still) / floored)
         return misfit + self.penalty(point)
 
-    def objective(self, point: Array, carry: PyTree) -> tuple[Array, Array, PyTree]:
+    def objective(
+        self, point: Float[Array, " unknowns"], carry: PyTree
+    ) -> tuple[Array, Array, PyTree]:
         value, gradient = jax.value_and_grad(self.cost)(point)
         return value, jnp.where(self.frame.free, gradient, 0.0), carry
 
-    def gauss_newton(self, point: Array, _: Array) -> tuple[Array, Array, Array]:
+    def gauss_newton(
+        self, point: Float[Array, " unknowns"], _: Array
+    ) -> tuple[Array, Array, Array]:
         """The plain cost, its gradient, and its Hessian without the residuals' own curvature."""
         unflatten = self.layouts.observed.unflatten
 
@@ -113,7 +117,7 @@ class Problem:
                 one, unflatten(row.observed), system.observe_state(state, row).centre()
             )
 
-        def twice(point: Array) -> tuple[PyTree, PyTree]:
+        def twice(point: Float[Array, " unknowns"]) -> tuple[PyTree, PyTree]:
             return (self._run(point, residual),) * 2
 
         slopes, residuals = jax.jacfwd(twice, has_aux=True)(point)
@@ -131,7 +135,7 @@ class Problem:
             hessian,
         )
 
-    def error_factor(self, point: Array) -> Array:
+    def error_factor(self, point: Float[Array, " unknowns"]) -> Array:
         """For the plain cost: from the Hessian's errors to those with n − p degrees of freedom."""
         if self.method.cost == "weighted":
             return jnp.ones(())
@@ -147,7 +151,9 @@ class Problem:
         spread = jnp.nansum((values - jnp.nanmean(values, axis=0)) ** 2)
         return _FLOOR**2 * (spread + _FLOOR**2 * jnp.nansum(values**2)) + 1e-30
 
-    def _run(self, point: Array, report: Callable[[System, PyTree, Row], PyTree]) -> PyTree:
+    def _run(
+        self, point: Float[Array, " unknowns"], report: Callable[[System, PyTree, Row], PyTree]
+    ) -> PyTree:
         model = self.model_at(point)
         system, values = System(model, self.rows), point[self.parameters :]
         return trajectory.run(

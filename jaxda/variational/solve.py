@@ -4,6 +4,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+from jaxtyping import Float
 
 from jaxda.core.modelling.normal import Normal
 from jaxda.core.modelling.scale import variances
@@ -25,7 +26,7 @@ FEW_UNKNOWNS, MOST_FOR_ERRORS = 30, 1500
 _GAUSS_NEWTON_STEPS, _NEWTON_STEPS = 10, 100
 
 
-def solve(problem: Problem, start: Array | None = None) -> Outcome:
+def solve(problem: Problem, start: Float[Array, " unknowns"] | None = None) -> Outcome:
     """Many unknowns, or the user's optimiser, go through optax. Newton's method finishes."""
     method, frame = problem.method, problem.frame
     point = frame.start if start is None else start
@@ -88,13 +89,13 @@ def bootstrap(problem: Problem, optimum: Optimum, seed: Array, shards: Shards) -
     return map_rows(shards, refit, noise.T)
 
 
-def spread_of(replicates: Array) -> Array:
+def spread_of(replicates: Float[Array, "refits unknowns"]) -> Array:
     """A root of the covariance of the rows that are not NaN."""
     anomalies = jnp.nan_to_num(replicates - jnp.nanmean(replicates, axis=0))
     return anomalies.T / jnp.sqrt(jnp.isfinite(replicates[:, 0]).sum() - 1.0)
 
 
-def triangular(root: Array) -> Array:
+def triangular(root: Float[Array, "unknowns draws"]) -> Array:
     """The same covariance from a lower triangular root: the parameters take the first draws."""
     if len(root) <= FEW_UNKNOWNS:
         return lower_root(root)
@@ -102,7 +103,7 @@ def triangular(root: Array) -> Array:
     return jnp.linalg.qr(wide.T, mode="r").T
 
 
-def _without_errors(problem: Problem, point: Array, steps: Array) -> Outcome:
+def _without_errors(problem: Problem, point: Float[Array, " unknowns"], steps: Array) -> Outcome:
     value, gradient, _ = problem.objective(point, None)
     none = jnp.zeros(len(point), bool)
     code = jnp.select(

@@ -7,31 +7,27 @@ from typing import Any, TypeAlias
 import equinox as eqx
 import jax
 import numpy as np
+from jax.core import Tracer
 
 from jaxda.core.runtime.errors import InputError
 
 # A JAX array inside compiled code, and a NumPy array outside it.
 Array: TypeAlias = jax.Array | np.ndarray
-# An array, or a number that stands for one.
-ArrayLike: TypeAlias = Array | np.generic | float
 # Arrays nested in dictionaries, tuples or modules, as the user's model chooses.
 PyTree: TypeAlias = Any
 
 
 def is_traced(tree: PyTree) -> bool:
     """Whether any value is hidden by `jit`, `grad` or `vmap`, and so cannot be checked."""
-    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+    others = [leaf for leaf in jax.tree.leaves(tree) if type(leaf) is not np.ndarray]
+    return bool(others) and any(isinstance(leaf, Tracer) for leaf in others)
 
 
 def to_host(tree: PyTree) -> PyTree:
     """The same tree with NumPy arrays in place of JAX's, where the values are known."""
 
     def fetched(leaf: Any) -> Any:
-        known = (
-            isinstance(leaf, jax.Array)
-            and not isinstance(leaf, jax.core.Tracer)
-            and not is_key(leaf)
-        )
+        known = isinstance(leaf, jax.Array) and not isinstance(leaf, Tracer) and not is_key(leaf)
         return np.asarray(leaf) if known else leaf
 
     return jax.tree.map(fetched, tree)

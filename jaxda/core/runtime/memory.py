@@ -49,7 +49,8 @@ def within_memory(
 def require_memory(floats: float, advice: str, shards: int = 1) -> None:
     """Raise unless this many floats fit, when divided among `shards` devices."""
     needed = floats * jax.dtypes.canonicalize_dtype(float).itemsize
-    if needed > _ABSURD or not _measuring.get():  # else XLA's own figure is about to decide
+    # While a program is being measured, XLA's own figure is about to decide.
+    if needed > (_ABSURD if _measuring.get() else _SMALL):
         _require_bytes(needed, advice, shards)
 
 
