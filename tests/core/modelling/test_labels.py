@@ -124,6 +124,7 @@ def test_a_filter_goes_on_with_reordered_columns_even_from_a_file(tmp_path):
     np.testing.assert_allclose(result.mean["state"], TABLE, atol=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:The data contradict")
 def test_simulations_and_forecasts_match_their_inputs():
     stocking = {"stocking": SWAPPED[::-1]}
     data = jaxda.simulate(Named(), times=YEARS, inputs=stocking).observations
