@@ -1,4 +1,12 @@
-"""Write a state-space model once; run any estimator on it."""
+"""Write a state-space model once; run any estimator on it.
+
+Subclass `Model`, and give it data as an array, a pandas table or `Observations`. Then `simulate`
+draws from it, `assimilate` estimates its states, and `fit` its parameters too. The last two take
+a method, such as `Kalman()`, `Laplace()` or `EnKF(100)`. Start with `help(jaxda.Model)`.
+
+`jaxda.assessment` assesses fish stocks, `jaxda.models` has ready-made models, and
+`jaxda.diagnostics` checks a result.
+"""
 
 import importlib
 from typing import TYPE_CHECKING, Any

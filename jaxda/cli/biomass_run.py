@@ -16,6 +16,8 @@ from jaxda.io.tables.biomass_table import read_biomass_table
 from jaxda.models.biomass import Biomass
 from jaxda.report import biomass as report
 
+_NO_PROCESS_ERROR = 1e-3
+
 
 def run_biomass(options: BiomassOptions) -> None:
     run = Run("biomass", options.out, options.device)
@@ -46,6 +48,11 @@ def run_biomass(options: BiomassOptions) -> None:
                     fit, catches or usual, options.years, options.seed
                 )
     notes = [*assessment.biomass_warnings(fit), *notes]
+    if fit.status.ok and fit.parameters.get("process_sd", 1.0) < _NO_PROCESS_ERROR:
+        notes.append(
+            "The process error is about zero, so this is the observation-error fit. Its intervals "
+            "and risks leave out process noise. To include some, try --fix process_sd=0.05."
+        )
     if options.estimator == "equilibrium":
         notes.append(
             "The equilibrium estimator gives no biomass, and overstates MSY for a falling stock."

@@ -92,7 +92,8 @@ class Analysing(Ensemble):
         """Add the parameters to the state. The estimates are the members' at the last time."""
         if self.localisation is not None:
             raise InputError(
-                "A parameter has no position to localise by. Use jaxda.GradientDescent."
+                "A parameter has no position to localise by. Fit without localisation, or with "
+                "jaxda.Kalman or jaxda.Laplace, and then filter with the fit's model."
             )
         # The augmented model would hide a state of whole numbers.
         System(model, rows_of(model, observations), observations.layout, self._moves_states)

@@ -41,8 +41,9 @@ class Localisation(eqx.Module):
     A small ensemble shows chance correlations between distant variables. Localisation weighs each
     observation by the Gaspari–Cohn taper, which is 1 at distance zero, about 0.2 at `half_width`
     and 0 from twice that on. Distances are Euclidean, between positions in any units, such as
-    kilometres or ages. Pass it as `localisation=` to any ensemble method but the free run. To
-    estimate parameters with a localised filter, use `jaxda.GradientDescent`.
+    kilometres or ages. Pass it as `localisation=` to any ensemble method but the free run. A
+    localised filter does not estimate parameters well. Fit them first, with `Kalman`, `Laplace` or
+    a large ensemble with no localisation, and then filter with the fit's `model`.
 
     Args:
         half_width: Half the distance at which an observation's weight reaches zero, in the units of

@@ -55,7 +55,9 @@ def catch_options(table: pd.DataFrame, interim: str, limit: float | None) -> Par
     for row in table[table["option"] == "advice"].to_dict("records"):
         detail = f"F = {number(row['fbar'])}"
         if limit is not None:
-            detail += f"; {row['probability_below']:.1%} risk of then being below the limit"
+            share = row["probability_below"]
+            risk = "under 0.1%" if share < 0.001 else f"{share:.1%}"
+            detail += f"; {risk} risk of then being below the limit"
         headlines.append(Headline(f"Advised catch, {year}", number(row["catch"]), detail))
     text = (
         f"Each row is a way to fish in {year}, and gives medians. Until then the stock is fished "

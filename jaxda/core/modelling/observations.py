@@ -33,6 +33,9 @@ class Observations(eqx.Module):
     pandas and xarray objects are matched by their times and names, to each other and to the model.
     What cannot be matched is refused. Plain arrays go by position.
 
+    A model steps once from each row to the next, however far apart their times are. Unless its
+    `transition` uses `inputs.dt`, give a time with no data a row of NaN, and do not leave it out.
+
     Args:
         values: an array, a pandas table indexed by time, an xarray object, or a dictionary of
             those, with the structure of what the model's `observe` describes.
