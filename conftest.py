@@ -5,7 +5,6 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 def pytest_configure(config):
-    """The quick tests mostly wait for LLVM, whose last optimisations take a third of their time."""
+    """The quick tests mostly wait for the compiler, so they do without its optimisations."""
     if config.option.markexpr == "not slow":
-        less = "--xla_backend_optimization_level=1 --xla_llvm_disable_expensive_passes=true"
-        os.environ.setdefault("XLA_FLAGS", less)
+        os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0")

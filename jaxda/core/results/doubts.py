@@ -21,8 +21,9 @@ from jaxda.core.runtime.arrays import Array, PyTree
 if TYPE_CHECKING:
     from jaxda.core.results.result import Result
 
-# Misses in units of their stated error: their size throughout, at the end, and over any stretch.
-_TOO_LARGE, _LOST, _BIASED = 1.5, 4.0, 2.5
+# Misses in units of their stated error: their size throughout, in one series alone and at the end,
+# and their mean over any stretch.
+_TOO_LARGE, _ONE_SERIES, _LOST, _BIASED = 1.5, 3.0, 4.0, 2.5
 _STRETCH = 10
 # A right model goes beyond this many standard errors once in 30,000 runs.
 _SURE = 4.0
@@ -101,7 +102,7 @@ def _missing_throughout(result: "Result", misses: Array, usable: Array) -> list[
     # Among many series, one stands out further by chance.
     limits = _limit(counts, np.sqrt(_SURE**2 + 2 * np.log(len(counts))))
     worst = np.argmax(sizes / limits)
-    if sizes[worst] <= max(limits[worst], 2.0):
+    if sizes[worst] <= max(limits[worst], _ONE_SERIES):
         return []
     label = result.observations.layout.label(worst)
     return [_contradiction(f"the forecasts miss {label}", sizes[worst])]
