@@ -4,13 +4,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from jaxtyping import Bool, Float
 
 from jaxda.core.modelling.model import DataSource, Model
 from jaxda.core.modelling.system import Row, System, rows_of
 from jaxda.core.results.fit import Fit
 from jaxda.core.results.result import flat_states
 from jaxda.core.runtime.arrays import Array
+from jaxda.core.runtime.axes import Bool, Float
 from jaxda.core.runtime.compiled import specialised
 from jaxda.diagnostics.refits import Retrospective, fits_before, peel_name, retrospective
 

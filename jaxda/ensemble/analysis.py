@@ -11,11 +11,11 @@ from typing import NamedTuple, TypeAlias
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Bool, Float
 
 from jaxda.core.modelling.normal import LOG_ROOT_TWO_PI
 from jaxda.core.modelling.scale import diagonal, restrict, whiten
 from jaxda.core.runtime.arrays import Array
+from jaxda.core.runtime.axes import Bool, Float
 from jaxda.core.runtime.linalg import inverse_root, library_inverse_root
 from jaxda.ensemble.moments import average, centred
 

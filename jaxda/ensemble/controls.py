@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float
 
 from jaxda.core.modelling.system import Row
 from jaxda.core.runtime.arrays import Array
+from jaxda.core.runtime.axes import Float
 from jaxda.core.runtime.sharding import Shards
 from jaxda.ensemble.members import Members
 from jaxda.ensemble.timeloop import through_time

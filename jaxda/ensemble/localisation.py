@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import equinox as eqx
 import numpy as np
-from jaxtyping import Float
 
 from jaxda.core.modelling.labelled.alignment import Axes, axes_of
 from jaxda.core.modelling.layout import by_name
 from jaxda.core.runtime.arrays import Array, PyTree, float_array, namespace
+from jaxda.core.runtime.axes import Float
 from jaxda.core.runtime.errors import InputError
 
 

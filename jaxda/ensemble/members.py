@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Float
 
 from jaxda.core.modelling.layout import Layout
 from jaxda.core.modelling.normal import Normal
 from jaxda.core.modelling.system import Row, System
 from jaxda.core.runtime.arrays import Array, PyTree, is_key
+from jaxda.core.runtime.axes import Float
 from jaxda.core.runtime.errors import InputError
 from jaxda.core.runtime.last_axis import map_last_axis
 from jaxda.core.runtime.sharding import Shards

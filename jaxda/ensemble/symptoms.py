@@ -1,11 +1,11 @@
 """What an ensemble leaves for the check of a finished run: see `doubts` in the core."""
 
 import jax.numpy as jnp
-from jaxtyping import Float
 
 from jaxda.core.results.blind_spots import watched
 from jaxda.core.results.doubts import MOST_CHANCE
 from jaxda.core.runtime.arrays import Array
+from jaxda.core.runtime.axes import Float
 from jaxda.ensemble.analysis import Departures, degrees_for_signal
 
 

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Float
 
 from jaxda.core.results.blind_spots import watched
 from jaxda.core.results.posterior import Chain, Posterior
 from jaxda.core.runtime.arrays import Array
+from jaxda.core.runtime.axes import Float
 from jaxda.core.runtime.linalg import lower_root
 from jaxda.kalman.filter import Step, first_state
 

@@ -6,10 +6,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.linalg import solve_triangular
-from jaxtyping import Float
 
 from jaxda.core.results.posterior import Chain
 from jaxda.core.runtime.arrays import Array
+from jaxda.core.runtime.axes import Float
 
 
 class Blocks(NamedTuple):

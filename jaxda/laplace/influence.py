@@ -7,12 +7,12 @@ the states and of the parameters. The cost does not depend on the number of obse
 
 import jax
 import numpy as np
-from jaxtyping import Float
 
 from jaxda.core.modelling.model import Model
 from jaxda.core.results.fit import Fit
 from jaxda.core.results.posterior import Chain
 from jaxda.core.runtime.arrays import Array
+from jaxda.core.runtime.axes import Float
 from jaxda.core.runtime.compiled import specialised
 from jaxda.laplace import marginal
 from jaxda.laplace.joint import JointDensity, Timeline

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float
 
 from jaxda.core.modelling.model import Model
 from jaxda.core.modelling.system import Row, System
 from jaxda.core.runtime.arrays import Array, PyTree
+from jaxda.core.runtime.axes import Float
 from jaxda.core.runtime.compiled import computed_once
 from jaxda.core.runtime.last_axis import map_last_axis
 from jaxda.laplace.banded import Blocks

@@ -11,13 +11,13 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float
 
 from jaxda.core.modelling.model import Model
 from jaxda.core.modelling.normal import LOG_ROOT_TWO_PI
 from jaxda.core.modelling.parameters import with_values
 from jaxda.core.results.posterior import Chain
 from jaxda.core.runtime.arrays import Array
+from jaxda.core.runtime.axes import Float
 from jaxda.laplace.banded import factorise
 from jaxda.laplace.joint import JointDensity, Timeline
 from jaxda.laplace.mode import Mode, filled, find_mode

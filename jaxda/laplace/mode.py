@@ -4,10 +4,10 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Float
 
 from jaxda.core.results.posterior import Chain
 from jaxda.core.runtime.arrays import Array
+from jaxda.core.runtime.axes import Float
 from jaxda.laplace.banded import Factor, factorise
 from jaxda.laplace.joint import JointDensity
 from jaxda.optimize.flow import choose

@@ -3,12 +3,12 @@
 import functools
 
 import numpy as np
-from jaxtyping import Float
 
 from jaxda.core.modelling.model import Model
 from jaxda.core.modelling.normal import LOG_ROOT_TWO_PI
 from jaxda.core.modelling.parameters import values_of
 from jaxda.core.runtime.arrays import Array
+from jaxda.core.runtime.axes import Float
 from jaxda.core.runtime.compiled import specialised
 from jaxda.core.runtime.threads import in_threads
 from jaxda.laplace import marginal

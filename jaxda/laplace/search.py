@@ -5,7 +5,6 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float
 
 from jaxda.core.modelling.model import Model
 from jaxda.core.modelling.parameters import with_values
@@ -13,6 +12,7 @@ from jaxda.core.modelling.space import Space
 from jaxda.core.results.fit import Optimum
 from jaxda.core.runtime import devices
 from jaxda.core.runtime.arrays import Array, PyTree, namespace, to_host
+from jaxda.core.runtime.axes import Float
 from jaxda.core.runtime.compiled import compiled, is_tracing, specialised
 from jaxda.laplace import marginal
 from jaxda.laplace.joint import Timeline

@@ -10,12 +10,12 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float
 
 from jaxda.core.modelling.distributions import Flat
 from jaxda.core.modelling.model import Model
 from jaxda.core.modelling.system import Row
 from jaxda.core.runtime.arrays import Array, PyTree, to_host
+from jaxda.core.runtime.axes import Float
 from jaxda.core.runtime.compiled import is_tracing, remembered, specialised
 from jaxda.core.runtime.errors import InputError
 from jaxda.core.runtime.last_axis import map_last_axis

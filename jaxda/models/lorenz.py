@@ -6,7 +6,6 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float
 
 from jaxda.core.modelling.distributions import Exact
 from jaxda.core.modelling.model import Axes, Inputs, Model
@@ -14,6 +13,7 @@ from jaxda.core.modelling.normal import Normal
 from jaxda.core.modelling.observations import Observations
 from jaxda.core.modelling.parameters import positive, unconstrained
 from jaxda.core.runtime.arrays import Array, whole_number
+from jaxda.core.runtime.axes import Float
 from jaxda.core.runtime.errors import InputError
 
 

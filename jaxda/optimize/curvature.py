@@ -3,9 +3,8 @@
 from types import ModuleType
 from typing import NamedTuple
 
-from jaxtyping import Float
-
 from jaxda.core.runtime.arrays import Array, namespace
+from jaxda.core.runtime.axes import Float
 from jaxda.optimize.frame import Frame
 
 # Below this, a standard error on a log or logit scale is above 10: the direction is flat.

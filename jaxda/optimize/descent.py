@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Float
 
 from jaxda.core.runtime.arrays import Array
+from jaxda.core.runtime.axes import Float
 from jaxda.optimize.flow import choose
 
 TOLERANCE = 1e-5

@@ -6,9 +6,9 @@ from typing import Any, TypeAlias
 
 import jax
 import numpy as np
-from jaxtyping import Float
 
 from jaxda.core.runtime.arrays import Array
+from jaxda.core.runtime.axes import Float
 from jaxda.optimize.curvature import FLAT, Spectrum
 from jaxda.optimize.frame import Frame
 

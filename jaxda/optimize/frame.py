@@ -2,10 +2,9 @@
 
 from typing import NamedTuple
 
-from jaxtyping import Float
-
 from jaxda.core.modelling.space import Space
 from jaxda.core.runtime.arrays import Array, namespace
+from jaxda.core.runtime.axes import Float
 
 
 class Frame(NamedTuple):

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import Float
 
 from jaxda.core.modelling.space import Space
 from jaxda.core.results.fit import Optimum
 from jaxda.core.results.status import Status
 from jaxda.core.runtime.arrays import Array, PyTree, is_traced, namespace
+from jaxda.core.runtime.axes import Float
 from jaxda.optimize.curvature import FLAT, Spectrum
 from jaxda.optimize.flow import choose, repeat
 from jaxda.optimize.frame import Frame

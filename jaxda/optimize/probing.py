@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Float
 
 from jaxda.core.runtime.arrays import Array
+from jaxda.core.runtime.axes import Float
 from jaxda.core.runtime.linalg import lower_root
 from jaxda.optimize.curvature import FLAT, Spectrum
 from jaxda.optimize.flow import choose

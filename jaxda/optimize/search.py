@@ -7,9 +7,8 @@ from collections.abc import Callable
 from types import ModuleType
 from typing import NamedTuple, TypeAlias
 
-from jaxtyping import Float
-
 from jaxda.core.runtime.arrays import Array, PyTree
+from jaxda.core.runtime.axes import Float
 from jaxda.optimize.curvature import FLAT
 from jaxda.optimize.flow import choose, repeat
 from jaxda.optimize.frame import Frame

@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Float
 
 from jaxda.core.modelling.model import Model
 from jaxda.core.modelling.parameters import with_values
 from jaxda.core.modelling.space import Space
 from jaxda.core.modelling.system import Row, System
 from jaxda.core.runtime.arrays import Array, PyTree
+from jaxda.core.runtime.axes import Float
 from jaxda.optimize.frame import Frame
 from jaxda.variational import trajectory
 from jaxda.variational.trajectory import Controls

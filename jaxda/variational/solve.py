@@ -4,12 +4,12 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Float
 
 from jaxda.core.modelling.normal import Normal
 from jaxda.core.modelling.scale import variances
 from jaxda.core.results.fit import Optimum
 from jaxda.core.runtime.arrays import Array
+from jaxda.core.runtime.axes import Float
 from jaxda.core.runtime.batches import map_rows
 from jaxda.core.runtime.errors import InputError
 from jaxda.core.runtime.linalg import lower_root

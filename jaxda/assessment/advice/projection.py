@@ -7,7 +7,6 @@ from typing import NamedTuple, TypeAlias
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float
 
 from jaxda.assessment.by_age.inputs import TABLES, with_earlier_years
 from jaxda.assessment.by_age.model import Assessment, State
@@ -18,6 +17,7 @@ from jaxda.core.results.posterior import Posterior
 from jaxda.core.results.result import Result
 from jaxda.core.results.uncertainty import posterior_for_draws
 from jaxda.core.runtime.arrays import Array, to_host
+from jaxda.core.runtime.axes import Float
 from jaxda.core.runtime.compiled import specialised
 from jaxda.core.runtime.last_axis import map_last_axis
 from jaxda.core.runtime.memory import require_memory

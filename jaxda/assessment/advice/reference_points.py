@@ -9,7 +9,6 @@ import jax.numpy as jnp
 import numpy as np
 import numpy.typing as npt
 import pandas as pd
-from jaxtyping import Float
 
 from jaxda.assessment.advice.projection import recent_rows
 from jaxda.assessment.by_age.inputs import TABLES
@@ -20,6 +19,7 @@ from jaxda.assessment.by_age.stock import CATCH_TABLES
 from jaxda.assessment.limits import estimate_table
 from jaxda.core.results.result import Result
 from jaxda.core.runtime.arrays import Array, whole_number
+from jaxda.core.runtime.axes import Float
 from jaxda.core.runtime.compiled import specialised
 from jaxda.core.runtime.errors import InputError
 from jaxda.optimize.roots import crossing

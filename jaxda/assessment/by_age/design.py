@@ -6,13 +6,13 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float
 
 from jaxda.assessment.by_age.checks import TOTALS
 from jaxda.assessment.by_age.settings import FleetSettings, Follows, Settings
 from jaxda.assessment.by_age.stock import Source
 from jaxda.assessment.tables import span
 from jaxda.core.runtime.arrays import Array
+from jaxda.core.runtime.axes import Bool, Float
 
 
 class Cell(NamedTuple):

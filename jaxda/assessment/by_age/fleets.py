@@ -4,7 +4,6 @@ from typing import TYPE_CHECKING
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float
 
 from jaxda.assessment.by_age.checks import TOTALS
 from jaxda.assessment.by_age.design import Cell, Design
@@ -12,6 +11,7 @@ from jaxda.assessment.by_age.population import Population
 from jaxda.core.modelling.model import Inputs
 from jaxda.core.modelling.normal import Normal
 from jaxda.core.runtime.arrays import Array
+from jaxda.core.runtime.axes import Float
 
 if TYPE_CHECKING:
     from jaxda.assessment.by_age.model import Assessment

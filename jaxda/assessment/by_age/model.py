@@ -7,7 +7,6 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float
 
 from jaxda.assessment.by_age import fleets
 from jaxda.assessment.by_age.design import Design, describe, design_of
@@ -23,6 +22,7 @@ from jaxda.core.modelling.normal import Normal
 from jaxda.core.modelling.observations import Observations
 from jaxda.core.modelling.parameters import bounded, positive, unconstrained
 from jaxda.core.runtime.arrays import Array
+from jaxda.core.runtime.axes import Float
 from jaxda.core.runtime.errors import InputError
 
 State: TypeAlias = dict[str, Array]

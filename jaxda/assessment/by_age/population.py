@@ -6,9 +6,9 @@ from typing import TypeAlias
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float
 
 from jaxda.core.runtime.arrays import Array
+from jaxda.core.runtime.axes import Float
 
 ByAge: TypeAlias = Float[Array, " age"]
 

@@ -1,11 +1,11 @@
 """Starting values from the data, so that a fit works in any units."""
 
 import numpy as np
-from jaxtyping import Float
 
 from jaxda.assessment.by_age.design import Design
 from jaxda.core.modelling.observations import Observations
 from jaxda.core.runtime.arrays import Array
+from jaxda.core.runtime.axes import Float
 
 _ROUGH_F = 0.3
 

@@ -4,10 +4,10 @@ from typing import Any, cast
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Float
 
 from jaxda.core.results.fit import Fit
 from jaxda.core.runtime.arrays import Array
+from jaxda.core.runtime.axes import Float
 from jaxda.core.runtime.errors import InputError
 from jaxda.ensemble.augmentation import PATH
 from jaxda.models.food_web.model import FoodWeb

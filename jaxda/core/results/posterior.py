@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Float
 
 from jaxda.core.runtime.arrays import Array
+from jaxda.core.runtime.axes import Float
 
 
 class Chain(NamedTuple):

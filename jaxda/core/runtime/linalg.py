@@ -12,10 +12,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.linalg import solve_triangular
-from jaxtyping import Float
 
 from jaxda.core.runtime import devices
 from jaxda.core.runtime.arrays import Array
+from jaxda.core.runtime.axes import Float
 
 
 def library_inverse_root(matrix: Float[Array, "n n"]) -> Float[Array, "n n"]:

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 import numpy.typing as npt
-from jaxtyping import Float
 
 from jaxda.core.modelling.observations import Observations
 from jaxda.core.runtime.arrays import Array, float_array
+from jaxda.core.runtime.axes import Float
 from jaxda.core.runtime.errors import InputError
 from jaxda.models.cohort.model import Cohort
 

@@ -4,7 +4,6 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float
 
 from jaxda.core.modelling.continuous import ContinuousModel
 from jaxda.core.modelling.distributions import Distribution, Transformed
@@ -12,6 +11,7 @@ from jaxda.core.modelling.model import Axes, Inputs
 from jaxda.core.modelling.normal import Normal
 from jaxda.core.modelling.parameters import positive
 from jaxda.core.runtime.arrays import Array
+from jaxda.core.runtime.axes import Float
 from jaxda.models.food_web.terms import Term
 
 # A biomass below this share of the species' `size` is raised to it before and after each step.
