@@ -5,6 +5,5 @@ To a type checker jaxtyping's own are `Annotated` too, but they take long to mak
 
 from typing import Annotated as Bool
 from typing import Annotated as Float
-from typing import Annotated as Int
 
-__all__ = ["Bool", "Float", "Int"]
+__all__ = ["Bool", "Float"]

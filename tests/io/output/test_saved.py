@@ -143,3 +143,13 @@ def test_a_full_disk_leaves_the_earlier_file_whole(tmp_path, monkeypatch):
         jaxda.save(result.extend([3.0]), tmp_path / "result.nc")
     assert [path.name for path in tmp_path.iterdir()] == ["result.nc"]
     assert eqx.tree_equal(jaxda.load(tmp_path / "result.nc"), result)
+
+
+@pytest.mark.parametrize("name", ["laplace-fit", "labelled-filter"])
+def test_files_of_format_2_open_whole(name):
+    path = Path(__file__).parents[1] / "format-2" / f"{name}.nc"
+    result = jaxda.load(path)
+    assert is_whole(result)
+    assert all(len(series) == len(result.times) for series in result.symptoms.values())
+    with xr.open_dataset(path) as stored:
+        xr.testing.assert_equal(stored, result.to_xarray())
