@@ -65,7 +65,8 @@ def test_the_gradient_under_jit_is_that_at_the_highest_mode():
 
     value, slope = jax.jit(jax.value_and_grad(likelihood))(3.8)
     assert value == pytest.approx(grid_log_likelihood(data), abs=1)
-    assert slope == pytest.approx((likelihood(3.8001) - likelihood(3.7999)) / 2e-4, rel=1e-4)
+    difference = float(likelihood(3.8001) - likelihood(3.7999)) / 2e-4
+    assert slope == pytest.approx(difference, rel=1e-4)
 
 
 class Unsigned(jaxda.Model):
