@@ -1,5 +1,6 @@
-"""Factoring a block-banded Hessian, in time linear in the number of steps."""
+"""A block-banded Hessian, and its factors in time linear in the number of steps."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import jax
@@ -12,14 +13,43 @@ from jaxda.core.runtime.arrays import Array
 from jaxda.core.runtime.axes import Float
 
 
-class Blocks(NamedTuple):
-    """The gradient and Hessian of each time's terms: those in its own state, and those in its
-    window (x[t], …, x[t−L])."""
+class Band(NamedTuple):
+    """A gradient, and each time's rows of the Hessian in (x[t], …, x[t−L])."""
 
-    own_slopes: Float[Array, "time state"]
-    own: Float[Array, "time state state"]
-    window_slopes: Float[Array, "time window"]
-    window: Float[Array, "time window window"]
+    slopes: Float[Array, "time state"]
+    rows: Float[Array, "time state window"]
+
+    @classmethod
+    def of(
+        cls, slopes: Mapping[int, Array], blocks: Mapping[tuple[int, int], Array], lookback: int
+    ) -> "Band":
+        """From each time's derivatives by lag: in x[t−i], and in x[t−i] and x[t−j] for i ≤ j.
+
+        The first state stands in for earlier ones, so their derivatives belong to it. Nothing
+        looks back from the first time.
+        """
+        total = sum(_earlier(slope, lag) for lag, slope in slopes.items())
+        for lag, slope in slopes.items():
+            if lag > 1:
+                total = jnp.asarray(total).at[0].add(slope[1:lag].sum(axis=0))
+        columns = [jnp.zeros_like(blocks[0, 0])] * (lookback + 1)
+        for (i, j), block in blocks.items():
+            within = block if j < 2 else block.at[:j].set(0)  # type: ignore[union-attr]
+            columns[j - i] += _earlier(within, i)
+            for t in range(1, min(j, len(block))):
+                row = max(t - i, 0)
+                both = block[t] + block[t].T if row == 0 and i != j else block[t]
+                columns[row] = columns[row].at[row].add(both)
+        return cls(jnp.asarray(total), jnp.concatenate(columns, axis=2))
+
+    def times(self, vector: Float[Array, "time state"]) -> Array:
+        """The Hessian times a path."""
+        own, *others = jnp.split(self.rows, self.rows.shape[2] // vector.shape[1], axis=2)
+        product = jnp.einsum("tij,tj->ti", own, vector)
+        for lag, block in enumerate(others, start=1):
+            product += jnp.einsum("tij,tj->ti", block, jnp.roll(vector, lag, axis=0))
+            product += _earlier(jnp.einsum("tij,ti->tj", block, vector), lag)
+        return product
 
 
 class Factor(NamedTuple):
@@ -30,41 +60,37 @@ class Factor(NamedTuple):
     log_determinant: Array
 
 
-def factorise(blocks: Blocks, damping: Array | float = 0.0) -> Factor:
+def factorise(band: Band, damping: Array | float = 0.0) -> Factor:
     """Eliminate the states from the last to the first.
 
     `damping` raises each pivot's diagonal by that share of itself. The result is NaN unless the
     Hessian is positive definite.
     """
-    n = blocks.own.shape[-1]
-    span = blocks.window.shape[-1] - n
+    n = band.rows.shape[1]
+    span = band.rows.shape[2] - n
 
     def eliminate(later: jax.Array, given: tuple[Array, ...]) -> tuple[jax.Array, Array]:
-        """`later` is what later states leave on the window's first L, with the gradient first."""
-        pivot, coupling, earlier = given
+        """`later` is what later states take from the window's first L, with the gradient first."""
+        slope, rows = given
+        pivot, coupling = rows[:, :n] - later[:n, 1 : n + 1], rows[:, n:]
         if span > n:
-            beyond = jnp.hstack([later[:, :1], later[:, n + 1 :]])
-            coupling += jnp.pad(beyond[:n], ((0, 0), (0, 2 * n)))
-            earlier += jnp.pad(beyond[n:], ((0, n), (0, n)))
-        else:
-            coupling += later[:, :1] * np.eye(1, 2 * n + 1)
-        pivot += later[:n, 1 : n + 1]
+            coupling -= jnp.pad(later[:n, n + 1 :], ((0, 0), (0, n)))
         pivot += damping * jnp.abs(pivot) * np.eye(n)
         lower = jnp.linalg.cholesky(pivot, symmetrize_input=False)
-        solved = solve_triangular(lower, coupling, lower=True).T  # as LAPACK lays it out
-        return jnp.asarray(earlier) - solved[1 : span + 1] @ solved[: span + 1].T, solved
+        # Solving for the identity too gives the pivot's inverse root at no extra call.
+        sides = jnp.hstack([slope[:, None] - later[:n, :1], coupling, np.eye(n)])
+        solved = solve_triangular(lower, sides, lower=True).T  # as LAPACK lays it out
+        taken = solved[1 : span + 1] @ solved[: span + 1].T
+        if span > n:
+            taken += jnp.pad(jnp.hstack([later[n:, :1], later[n:, n + 1 :]]), ((0, n), (0, n)))
+        return taken, solved
 
-    slopes, window = blocks.window_slopes[..., None], blocks.window
-    # Solving for the identity too gives the pivot's inverse root at no extra call.
-    identity = jnp.broadcast_to(np.eye(n), blocks.own.shape)
-    given = (
-        blocks.own + window[:, :n, :n],
-        jnp.concatenate(
-            [blocks.own_slopes[..., None] + slopes[:, :n], window[:, :n, n:], identity], 2
-        ),
-        jnp.concatenate([slopes[:, n:], window[:, n:, n:]], 2),
-    )
-    solved = jax.lax.scan(eliminate, jnp.zeros((span, span + 1)), given, reverse=True)[1]
+    solved = jax.lax.scan(eliminate, jnp.zeros((span, span + 1)), band, reverse=True)[1]
     root = solved[:, span + 1 :]
     chain = Chain(-root @ solved[:, 1 : span + 1].mT, root)
     return Factor(chain, -solved[:, 0], -2 * jnp.sum(jnp.log(jnp.diagonal(root, 0, 1, 2))))
+
+
+def _earlier(series: Array, lag: int) -> Array:
+    """Moved `lag` steps towards the start, with zeros at the end."""
+    return jnp.concatenate([series[lag:], jnp.zeros_like(series[:lag])]) if lag else series

@@ -6,12 +6,15 @@ import numpy as np
 
 from jaxda.core.modelling.model import Model
 from jaxda.core.modelling.normal import Normal
+from jaxda.core.modelling.observations import Observations
 from jaxda.core.modelling.scale import variances
 from jaxda.core.modelling.system import Row
 from jaxda.core.results.status import Status
 from jaxda.core.runtime.arrays import Array, is_traced, to_host
 from jaxda.core.runtime.compiled import compiled
-from jaxda.laplace.joint import JointDensity, Timeline
+from jaxda.laplace.dense import DenseDensity
+from jaxda.laplace.problem import Problem
+from jaxda.laplace.timeline import Timeline
 
 NO_MODE = (
     "No most probable path was found. The data may leave a state undetermined, as when a flat "
@@ -20,11 +23,12 @@ NO_MODE = (
 _ADVICE = "Look for a standard deviation of zero, a NaN input, or a value that cannot occur."
 
 
-def explain(status: Status, failed: Array, model: Model, timeline: Timeline, path: Array) -> Status:
+def explain(status: Status, failed: Array, model: Model, data: Observations, path: Array) -> Status:
     """`status`, or if the search `failed` at `path`, one that names the first term at fault."""
     if is_traced(failed) or not failed:
         return status
-    first, steps, seen, entries = to_host(compiled(_examine)(model, timeline, path))
+    timeline = Problem.direct(model, data, (), len(data)).recipe.timeline
+    first, steps, seen, entries = to_host(compiled(_examine)(model, timeline, path[timeline.times]))
     broken = ~np.isfinite(np.column_stack([steps, seen])) & (timeline.real[:, None] > 0)
     broken[0, 0] = not np.isfinite(first)
     message, step = NO_MODE, 0
@@ -42,7 +46,7 @@ def explain(status: Status, failed: Array, model: Model, timeline: Timeline, pat
 
 
 def _examine(model: Model, timeline: Timeline, path: Array) -> tuple[Array, ...]:
-    joint = JointDensity(model, timeline)
+    joint = DenseDensity(model, timeline)
     layout = joint.system.layouts.observed
 
     def at_fault(state: Array, row: Row) -> Array:
@@ -58,7 +62,7 @@ def _examine(model: Model, timeline: Timeline, path: Array) -> tuple[Array, ...]
 
 
 def _label(model: Model, timeline: Timeline, position: int) -> str:
-    layout = JointDensity(model, timeline).system.layouts.observed
+    layout = DenseDensity(model, timeline).system.layouts.observed
     axes = list(model.axes().get(layout.names[0], {}).items())
     if len(layout.names) == 1 and len(axes) == 1:
         return f'observed {axes[0][0]} "{axes[0][1][position]}"'

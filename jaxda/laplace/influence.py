@@ -8,14 +8,13 @@ the states and of the parameters. The cost does not depend on the number of obse
 import jax
 import numpy as np
 
-from jaxda.core.modelling.model import Model
 from jaxda.core.results.fit import Fit
 from jaxda.core.results.posterior import Chain
 from jaxda.core.runtime.arrays import Array
 from jaxda.core.runtime.axes import Float
 from jaxda.core.runtime.compiled import specialised
 from jaxda.laplace import marginal
-from jaxda.laplace.joint import JointDensity, Timeline
+from jaxda.laplace.problem import Problem, Recipe
 
 # In standard errors. A central difference over it is exact to about its square.
 _STEP = 1e-3
@@ -23,17 +22,20 @@ _STEP = 1e-3
 
 def influence(
     fit: Fit,
-    timeline: Timeline,
+    problem: Problem,
     path: Float[Array, "time state"],
     by_state: Array,
     by_parameter: Array,
 ) -> Array:
     """dg/dy, (T, p), from g's slopes in the posterior's standard normal draws."""
-    evaluate = specialised(marginal.evaluate, fit.model, fit.space.fields, timeline)
+    recipe, timeline = problem.recipe, problem.recipe.timeline
+    evaluate = specialised(marginal.evaluate, recipe)
 
     def moved(draws: Array, start: tuple[Array, Array, Array]) -> dict[str, Array]:
         values = fit.space.natural(fit.optimum.point + fit.optimum.root @ draws)
-        return evaluate(values, timeline.rows.observed, start, np.asarray(0.0))
+        return evaluate(
+            problem.sharing.values(values), timeline.rows.observed, start, np.asarray(0.0)
+        )
 
     mode = moved(0 * by_parameter, marginal.cold(path, fit.model.lookback))
     step = _STEP / (np.linalg.norm(by_parameter) or 1.0)
@@ -41,14 +43,13 @@ def influence(
         np.asarray(moved(sign * step * by_parameter, marginal.warm(mode))["data_gradient"])
         for sign in (1, -1)
     )
-    padded = np.pad(by_state, ((0, len(path) - len(by_state)), (0, 0)))
-    through_states = specialised(_mixed, fit.model, timeline)(*marginal.warm(mode), padded)
+    padded = np.pad(problem.widened(by_state), ((0, len(path) - len(by_state)), (0, 0)))
+    through_states = specialised(_mixed, recipe)(*marginal.warm(mode), padded)
     return -np.asarray(through_states) - (above - below) / (2 * step)
 
 
 def _mixed(
-    model: Model,
-    timeline: Timeline,
+    recipe: Recipe,
     path: Float[Array, "time state"],
     gain: Array,
     root: Array,
@@ -58,6 +59,6 @@ def _mixed(
     v = Chain(gain, root).path(by_state)
 
     def along(observed: Array) -> Array:
-        return jax.jvp(JointDensity(model, timeline, observed).value, (path,), (v,))[1]
+        return jax.jvp(recipe.joint(observed).value, (path,), (v,))[1]
 
-    return jax.grad(along)(timeline.rows.observed)
+    return jax.grad(along)(recipe.timeline.rows.observed)

@@ -12,32 +12,29 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxda.core.modelling.model import Model
 from jaxda.core.modelling.normal import LOG_ROOT_TWO_PI
-from jaxda.core.modelling.parameters import with_values
 from jaxda.core.results.posterior import Chain
 from jaxda.core.runtime.arrays import Array
 from jaxda.core.runtime.axes import Float
 from jaxda.laplace.banded import factorise
-from jaxda.laplace.joint import JointDensity, Timeline
+from jaxda.laplace.joint import JointDensity
 from jaxda.laplace.mode import Mode, filled, find_mode
+from jaxda.laplace.problem import Recipe
 
-# `evaluate` with its model, fields and timeline bound.
+# `evaluate` with its recipe bound.
 Evaluate: TypeAlias = Callable[..., dict[str, Array]]
 
 
-def smooth(model: Model, timeline: Timeline, start: Float[Array, "time state"]) -> dict[str, Array]:
+def smooth(recipe: Recipe, start: Float[Array, "time state"]) -> dict[str, Array]:
     """L, the mode and its uncertainty, with the parameters as given."""
-    joint = JointDensity(model, timeline)
+    joint = recipe.joint()
     mode = find_mode(joint, filled(joint, start), slack=0.0)
     value = _laplace(joint, mode.value, mode.factor) - joint.latent_gaps(mode.path)
     return _outputs(value, mode, mode.factor.chain.covariances())
 
 
 def evaluate(
-    model: Model,
-    fields: tuple[str, ...],
-    timeline: Timeline,
+    recipe: Recipe,
     values: Array,
     observed: Array,
     start: tuple[Array, Array, Array],
@@ -53,17 +50,18 @@ def evaluate(
     """
 
     def joint_at(given: tuple[Array, Array]) -> JointDensity:
-        return JointDensity(with_values(model, fields, given[0]), timeline, given[1])
+        return recipe.at(given[0]).joint(given[1])
 
     joint = joint_at(given := (values, observed))
     mode = find_mode(joint, filled(joint, start[0]), slack, Chain(*start[1:]))
     band = mode.factor.chain.covariances()
+    # The blocks off the diagonal count for their mirror images too.
+    weighted = band * np.where(np.arange(band.shape[2]) < joint.n, 0.5, 1.0)
 
     def volume(given: tuple[Array, Array], path: Float[Array, "time state"]) -> tuple[Array, Array]:
         joint = joint_at(given)
-        gaps, blocks = joint.latent_gaps(path), joint.expand(path)[1]
-        trace = jnp.sum(band * blocks.window) + jnp.sum(band[:, : joint.n, : joint.n] * blocks.own)
-        return trace / 2 - gaps, gaps
+        gaps = joint.latent_gaps(path)
+        return jnp.sum(weighted * joint.expand(path)[1].rows) - gaps, gaps
 
     (direct, through_path), gaps = jax.grad(volume, (0, 1), has_aux=True)(given, mode.path)
     # Adding the step still to go makes f's part that of the true mode, to first order.
@@ -85,11 +83,11 @@ def warm(found: dict[str, Array]) -> tuple[Array, Array, Array]:
     return found["path"], found["gain"], found["root"]
 
 
-def log_likelihood(model: Model, timeline: Timeline, start: Float[Array, "time state"]) -> Array:
+def log_likelihood(recipe: Recipe, start: Float[Array, "time state"]) -> Array:
     """−L, with derivatives of any order in the model and the data. None passes the iterations."""
-    arrays, static = eqx.partition((model, timeline, start), eqx.is_array)
-    still_model, still_timeline, start = eqx.combine(jax.lax.stop_gradient(arrays), static)
-    still, joint = JointDensity(still_model, still_timeline), JointDensity(model, timeline)
+    arrays, static = eqx.partition((recipe, start), eqx.is_array)
+    still_recipe, start = eqx.combine(jax.lax.stop_gradient(arrays), static)
+    still, joint = still_recipe.joint(), recipe.joint()
     mode = find_mode(still, filled(still, start), slack=0.0)
 
     def solve(hessian_times: Any, vector: Array) -> Array:
@@ -99,13 +97,13 @@ def log_likelihood(model: Model, timeline: Timeline, start: Float[Array, "time s
         return jax.lax.custom_linear_solve(hessian_times, vector, inverse, symmetric=True)
 
     path = jax.lax.custom_root(jax.grad(joint.value), mode.path + mode.step, lambda _, x: x, solve)
-    value, blocks = joint.expand(path)
-    total = _laplace(joint, value, factorise(blocks)) - joint.latent_gaps(path)
+    value, band = joint.expand(path)
+    total = _laplace(joint, value, factorise(band)) - joint.latent_gaps(path)
     return -total * jnp.where(mode.found, 1.0, jnp.nan)
 
 
 def _laplace(joint: JointDensity, value: Array, factor: Any) -> Array:
-    unknowns = joint.n * joint.timeline.real.sum()
+    unknowns = joint.timeline.used.sum() * joint.timeline.real.sum()
     return value + factor.log_determinant / 2 - unknowns * LOG_ROOT_TWO_PI
 
 

@@ -55,10 +55,10 @@ def find_mode(
         old, first = state.mode, state.turns == 0
         definite = jnp.isfinite(old.distance)
         trial = old.path + jnp.where(definite, state.length * old.step, 0.0)
-        value, blocks = joint.expand(trial)
+        value, band = joint.expand(trial)
         eased = jnp.where(state.damping > 1e-6, state.damping / 10, 0.0)
         damping = jnp.where(definite, eased, jnp.maximum(state.damping * 30, 1e-4))
-        factor = factorise(blocks, damping)
+        factor = factorise(band, damping)
         distance = jnp.linalg.norm(factor.pull)
         goal = jnp.where(first, goal_from(distance), state.goal)
         # Very small variances put a floor under the distance, which then stops falling.
@@ -94,7 +94,7 @@ def find_mode(
 
 def filled(joint: JointDensity, start: Float[Array, "time state"]) -> Array:
     """NaN in `start` stands for the centre of the first state."""
-    centre = joint.system.layouts.state.flatten(joint.system.model.initial().centre())
+    centre = joint.layout.flatten(joint.initial.centre())
     return jnp.where(jnp.isnan(start), centre, start)
 
 

@@ -4,7 +4,6 @@ import functools
 
 import numpy as np
 
-from jaxda.core.modelling.model import Model
 from jaxda.core.modelling.normal import LOG_ROOT_TWO_PI
 from jaxda.core.modelling.parameters import values_of
 from jaxda.core.runtime.arrays import Array
@@ -12,33 +11,32 @@ from jaxda.core.runtime.axes import Float
 from jaxda.core.runtime.compiled import specialised
 from jaxda.core.runtime.threads import in_threads
 from jaxda.laplace import marginal
-from jaxda.laplace.joint import Timeline
+from jaxda.laplace.problem import Recipe
 
 _SLACK = 1e-3
 _OBSERVATIONS_A_JOB = 60
 
 
-def one_step(
-    model: Model, fields: tuple[str, ...], timeline: Timeline, path: Float[Array, "time state"]
-) -> Array:
+def one_step(recipe: Recipe, path: Float[Array, "time state"]) -> Array:
     """Each observation standardised given those before it, (T, p). NaN where no mode was found.
 
     With Δ the rise in the negative log-likelihood from adding the observation, and g the
     derivative in it, the residual r has the sign of g and solves r² exp(r²) = g² exp(2Δ) / 2π.
     `path` is the mode given all the data.
     """
+    timeline = recipe.timeline
     observed = timeline.rows.observed
     cells = np.flatnonzero(~np.isnan(observed) & (timeline.real[:, None] > 0))
     order = np.arange(observed.size).reshape(observed.shape)
-    values = values_of(model, fields)
+    values = values_of(recipe.model, recipe.fields)
 
     @functools.cache
     def program(last_time: int) -> marginal.Evaluate:
-        return specialised(marginal.evaluate, model, fields, timeline.until(last_time))
+        return specialised(marginal.evaluate, recipe.over(timeline.until(last_time)))
 
     def backwards(last_cells: Array) -> Array:
         """Removing observations one by one keeps each search close to the mode before."""
-        found, start = [], marginal.cold(path, model.lookback)
+        found, start = [], marginal.cold(path, recipe.model.lookback)
         for cell in last_cells[::-1]:
             evaluate = program(max(cell, 0) // observed.shape[1])
             known = np.where(order <= cell, observed, np.nan)

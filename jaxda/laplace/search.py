@@ -6,8 +6,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxda.core.modelling.model import Model
-from jaxda.core.modelling.parameters import with_values
 from jaxda.core.modelling.space import Space
 from jaxda.core.results.fit import Optimum
 from jaxda.core.runtime import devices
@@ -15,7 +13,7 @@ from jaxda.core.runtime.arrays import Array, PyTree, namespace, to_host
 from jaxda.core.runtime.axes import Float
 from jaxda.core.runtime.compiled import compiled, is_tracing, specialised
 from jaxda.laplace import marginal
-from jaxda.laplace.joint import Timeline
+from jaxda.laplace.problem import Problem, Recipe, Sharing
 from jaxda.laplace.starts import modes
 from jaxda.optimize.differences import differentiate
 from jaxda.optimize.frame import Frame
@@ -29,10 +27,8 @@ _MOST_MODES = 4
 
 
 def search_highest(
-    model: Model,
-    timeline: Timeline,
+    problem: Problem,
     space: Space,
-    start: Float[Array, "time state"],
     most: int,
     known: tuple[Array, Optimum] | None,
 ) -> tuple[Outcome, dict[str, Array], Array]:
@@ -41,27 +37,28 @@ def search_highest(
     A search follows one mode as the parameters move. If another has overtaken it by the end, the
     search goes on from that one.
     """
+    recipe, sharing, start = problem.recipe, problem.sharing, problem.start
 
-    def model_at(point: Array) -> Model:
-        return with_values(model, space.fields, space.natural(point))
+    def recipe_at(point: Array) -> Recipe:
+        return recipe.at(sharing.values(space.natural(point)))
 
-    traced, frame = is_tracing((model, timeline, space, start)), Frame.of(space)
+    traced, frame = is_tracing((recipe, space, start)), Frame.of(space)
     if known is None:
-        first = modes(model_at(frame.start), timeline, start)
+        first = modes(recipe_at(frame.start), start)
         # A parameter of zero may hide the very term that makes a second mode.
         path, near, watchful = first.path, None, first.needed or traced or not space.start.all()
     else:
         (path, near), watchful = known, True
     for _ in range(1 if traced else _MOST_MODES):
-        problem = model, timeline, space, frame, path, most
+        task = recipe, sharing, space, frame, path, most
         # From Python the search compiles in half the time, but a GPU would wait at every step.
         if devices.on_cpu() and not traced:
-            outcome, found = search(np, *problem, near)
+            outcome, found = search(np, *task, near)
         else:
-            outcome, found = to_host(compiled(search)(jnp, *problem, None))
+            outcome, found = to_host(compiled(search)(jnp, *task, None))
         if not watchful:
             return outcome, found, first.rivalled
-        highest = modes(model_at(outcome.optimum.point), timeline, start, found["path"])
+        highest = modes(recipe_at(outcome.optimum.point), start, found["path"])
         if traced or highest.lead < _SAME_MODE:
             break
         path, near, frame = highest.path, None, frame._replace(start=outcome.optimum.point)
@@ -70,8 +67,8 @@ def search_highest(
 
 def search(
     xp: Any,
-    model: Model,
-    timeline: Timeline,
+    recipe: Recipe,
+    sharing: Sharing,
     space: Space,
     frame: Frame,
     start: Float[Array, "time state"],
@@ -79,12 +76,13 @@ def search(
     near: Optimum | None,
 ) -> tuple[Outcome, dict[str, Array]]:
     """The optimum and the states at it. `start` is a path, and `near` an earlier optimum."""
-    evaluate = specialised(marginal.evaluate, model, space.fields, timeline)
-    observed = jax.device_put(timeline.rows.observed)
+    evaluate = specialised(marginal.evaluate, recipe)
+    observed = jax.device_put(recipe.timeline.rows.observed)
 
     def likelihood(values: Array, carry: PyTree) -> tuple[Array, Array, PyTree]:
-        found = evaluate(values, observed, carry, np.asarray(_SLACK))
-        return xp.asarray(found["value"]), xp.asarray(found["gradient"]), marginal.warm(found)
+        found = evaluate(sharing.values(values), observed, carry, np.asarray(_SLACK))
+        gradient = sharing.gradient(xp.asarray(found["gradient"]))
+        return xp.asarray(found["value"]), gradient, marginal.warm(found)
 
     objective = with_priors(likelihood, space)
 
@@ -95,10 +93,12 @@ def search(
 
         return differentiate(xp, probe, point, frame)
 
-    first, root = jax.device_put(marginal.cold(start, model.lookback)), None
+    first, root = jax.device_put(marginal.cold(start, recipe.model.lookback)), None
     if near is not None:
         _, gradient, first = objective(frame.start, first)
         root = inherited_root(near, moving=gradient != 0)
     outcome = find_optimum(xp, objective, curvature, frame, first, most, root=root)
     values = space.natural(outcome.optimum.point)
-    return outcome, to_host(evaluate(values, observed, outcome.carry, np.asarray(0.0)))
+    return outcome, to_host(
+        evaluate(sharing.values(values), observed, outcome.carry, np.asarray(0.0))
+    )

@@ -20,8 +20,9 @@ from jaxda.core.runtime.compiled import is_tracing, remembered, specialised
 from jaxda.core.runtime.errors import InputError
 from jaxda.core.runtime.last_axis import map_last_axis
 from jaxda.core.runtime.random import Purpose, standard_normal
-from jaxda.laplace.joint import JointDensity, Timeline
+from jaxda.laplace.dense import DenseDensity
 from jaxda.laplace.mode import filled, find_mode
+from jaxda.laplace.problem import Recipe
 
 _FILTERS, _PARTICLES = 6, 1000
 # A start that has missed a turn still serves if the next filter covers it, so their noise varies.
@@ -46,26 +47,22 @@ class Modes(NamedTuple):
     needed: bool = True
 
 
-def modes(
-    model: Model, timeline: Timeline, start: Float[Array, "time state"], known: Array | None = None
-) -> Modes:
+def modes(recipe: Recipe, start: Float[Array, "time state"], known: Array | None = None) -> Modes:
     """Look for the highest mode, and set it against the one at the path `known`, if any."""
     known, nothing = (
         start if known is None else known,
         Modes(start, np.zeros(()), np.array(False), False),
     )
-    if remembered(_is_guided, model):
+    if not isinstance(recipe.model, Model) or remembered(_is_guided, recipe.model):
         return nothing
     # Known values need not wait for the filters to compile, unless those are needed.
-    if not is_tracing((model, timeline, start)) and not specialised(
-        _may_have_several, model, timeline
-    )(start):
+    if not is_tracing((recipe, start)) and not specialised(_may_have_several, recipe)(start):
         return nothing
-    arrays, others = eqx.partition((model, timeline, start, known), eqx.is_array)
+    arrays, others = eqx.partition((recipe, start, known), eqx.is_array)
     if is_tracing(arrays):
         arrays = jax.lax.stop_gradient(arrays)
-    model, timeline, start, known = eqx.combine(arrays, others)
-    path, lead, rivalled = to_host(specialised(_explore, model, timeline)(start, known))
+    recipe, start, known = eqx.combine(arrays, others)
+    path, lead, rivalled = to_host(specialised(_explore, recipe)(start, known))
     return Modes(path, lead, rivalled)
 
 
@@ -76,9 +73,9 @@ def _is_guided(model: Model) -> bool:
     return flat[0] and type(model).guess is not Model.guess
 
 
-def _may_have_several(model: Model, timeline: Timeline, start: Float[Array, "time state"]) -> Array:
+def _may_have_several(recipe: Recipe, start: Float[Array, "time state"]) -> Array:
     """Whether any time's term is seen not to be convex, at the middle of random chords."""
-    joint = JointDensity(model, timeline)
+    joint = recipe.dense()
     start = filled(joint, start)
     draws = np.random.default_rng(0).standard_normal((2, len(_REACHES), *start.shape))
     first, second = start + (1 + jnp.abs(start)) * _REACHES[:, None, None] * draws
@@ -89,22 +86,21 @@ def _may_have_several(model: Model, timeline: Timeline, start: Float[Array, "tim
 
 
 def _explore(
-    model: Model,
-    timeline: Timeline,
+    recipe: Recipe,
     start: Float[Array, "time state"],
     known: Float[Array, "time state"],
 ) -> tuple[Array, ...]:
     """The fields of `Modes`, after searching from `known`, from `start` and from each filter."""
-    joint = JointDensity(model, timeline)
+    joint, dense = recipe.joint(), recipe.dense()
     given = jnp.stack([filled(joint, known), filled(joint, start)])
-    filters = _FILTERS if _can_draw(joint, given[1]) else 0
-    count, needed = 2 + filters, _may_have_several(model, timeline, start)
+    filters = _FILTERS if _can_draw(dense, given[1]) else 0
+    count, needed = 2 + filters, _may_have_several(recipe, start)
 
     def search(carry: tuple[jax.Array, PyTree]) -> tuple[jax.Array, PyTree]:
         k, found = carry
         path = given[jnp.minimum(k, 1)]
         if filters:
-            path = jax.lax.cond(k < 2, lambda: path, lambda: _filtered(joint, given[1], k - 2))
+            path = jax.lax.cond(k < 2, lambda: path, lambda: _filtered(dense, given[1], k - 2))
         mode = find_mode(joint, path, slack=0.0)
         value = jnp.where(mode.found, mode.value, jnp.inf)
         variances = jnp.diagonal(mode.factor.chain.covariances(), 0, 1, 2)[:, : joint.n]
@@ -120,12 +116,12 @@ def _explore(
     )[1]
     best, highest = 1 + values[1:].argmin(), values.argmin()
     squares = (paths - paths[highest]) ** 2 / jnp.maximum(variances, variances[highest])
-    apart = (squares * timeline.real[:, None]).max(axis=(1, 2)) > _APART**2
+    apart = (squares * recipe.timeline.real[:, None]).max(axis=(1, 2)) > _APART**2
     rivalled = (apart & (masses < masses[highest] + _NEGLIGIBLE)).any()
     return paths[best], jnp.nan_to_num(values[0] - values[best], posinf=1e9, neginf=-1e9), rivalled
 
 
-def _can_draw(joint: JointDensity, start: Float[Array, "time state"]) -> bool:
+def _can_draw(joint: DenseDensity, start: Float[Array, "time state"]) -> bool:
     try:
         jax.eval_shape(lambda: _filtered(joint, start, jnp.asarray(0)))
     except InputError:
@@ -133,7 +129,7 @@ def _can_draw(joint: JointDensity, start: Float[Array, "time state"]) -> bool:
     return True
 
 
-def _filtered(joint: JointDensity, start: Float[Array, "time state"], number: Array) -> Array:
+def _filtered(joint: DenseDensity, start: Float[Array, "time state"], number: Array) -> Array:
     """The most probable path that survives in a bootstrap filter."""
     system, line = joint.system, joint.timeline
     layouts, width = system.layouts, jnp.asarray(_WIDTHS)[number]

@@ -10,7 +10,7 @@ import pandas as pd
 from jaxda.assessment.advice import projection
 from jaxda.assessment.advice.projection import Year, median
 from jaxda.assessment.advice.targets import OutOfReach, Target, multiplier_for
-from jaxda.assessment.by_age.model import SERIES
+from jaxda.assessment.by_age.equations import SERIES
 from jaxda.assessment.by_age.results import model_of
 from jaxda.core.results.result import Result
 from jaxda.core.results.uncertainty import require_posterior

@@ -1,4 +1,4 @@
-"""Settings as constant matrices, so that the model has no loop over ages or fleets."""
+"""The series that settings give a stock, and which of them share each parameter."""
 
 import functools
 import itertools
@@ -48,6 +48,11 @@ class Sharing(NamedTuple):
         matrix = np.array(is_member, float).reshape(len(groups), len(used))
         return cls(matrix, [describe(itertools.compress(places, column)) for column in matrix.T])
 
+    @property
+    def entries(self) -> np.ndarray:
+        """The number of each place's parameter, or −1 for none."""
+        return (self.matrix @ np.arange(1, len(self.labels) + 1)).astype(int) - 1
+
     def expand(self, values: Array | None, otherwise: float) -> Array:
         rest = otherwise * (1 - self.matrix.sum(axis=1))
         return rest if values is None else self.matrix @ values + rest
@@ -95,6 +100,9 @@ class Design:
             "variance_link": self._of_cells("variance_link"),
             "age_distance": self._of_cells("distances", self._has_distance),
         }
+        totals = self.where(lambda cell: cell.settings.follows in TOTALS)
+        # The cells whose variance depends on the state.
+        self.varies = totals | (self.sharing["variance_link"].entries >= 0)
 
     def where(self, test: Callable[[Cell], bool]) -> Bool[np.ndarray, " observed"]:
         return np.array([test(cell) for cell in self.cells], bool)

@@ -8,8 +8,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxda.assessment.by_age import fleets
+from jaxda.assessment.by_age import padding
 from jaxda.assessment.by_age.design import Design, describe, design_of
+from jaxda.assessment.by_age.equations import SERIES, Equations
+from jaxda.assessment.by_age.fleets import FleetErrors
+from jaxda.assessment.by_age.grid import Placing, form_of
 from jaxda.assessment.by_age.inputs import biology_of, with_earlier_years
 from jaxda.assessment.by_age.population import Population
 from jaxda.assessment.by_age.settings import Settings
@@ -17,19 +20,18 @@ from jaxda.assessment.by_age.start import rough_path
 from jaxda.assessment.by_age.stock import CATCH, Source
 from jaxda.core.modelling.distributions import Distribution, Flat, Joint
 from jaxda.core.modelling.layout import Layout
-from jaxda.core.modelling.model import Axes, DataSource, Inputs, Model
+from jaxda.core.modelling.model import Axes, DataSource, Inputs
 from jaxda.core.modelling.normal import Normal
 from jaxda.core.modelling.observations import Observations
 from jaxda.core.modelling.parameters import bounded, positive, unconstrained
-from jaxda.core.runtime.arrays import Array
-from jaxda.core.runtime.axes import Float
+from jaxda.core.modelling.stand_in import HasStandIn, StandIn
+from jaxda.core.runtime.arrays import Array, namespace
 from jaxda.core.runtime.errors import InputError
 
 State: TypeAlias = dict[str, Array]
-SERIES = ("ssb", "fbar", "recruitment", "catch", "tsb")
 
 
-class Assessment(Model):
+class Assessment(HasStandIn):
     """The state-space assessment model by age (Nielsen 2011), with the options of SAM.
 
     `set_up` builds it from a stock, and `assess` also fits it. The state is `log_recruits`,
@@ -92,63 +94,56 @@ class Assessment(Model):
     def initial(self) -> Distribution:
         if self.first_sd is not None:
             return Normal(self.first_state, self.first_sd)
-        # The separable model is flat in the mean and deviations of log F, not in log F itself.
-        volume = len(self.design.f_states.labels) if self.settings.f_process == "separable" else 1
-        return Flat(self.first_state, log_height=-np.log(volume))
+        height = self._equations.initial().log_density(None)
+        return Flat(self.first_state, log_height=height)
 
     def transition(self, state: State, inputs: Inputs) -> Joint:
-        last_year = self.population(state, biology_of(inputs, "last_"))
-        sd = self.expand("n_sd")
+        equations = self._equations
+        sd, (f_sd, correlation) = equations.parameters["n_sd"], equations.f_errors()
+        if self.f_correlation is None and self.settings.f_process != "separable":
+            correlation = None
         return Joint(
-            log_survivors=Normal(
-                last_year.log_survivors(self.settings.fleets[0].plus_group), sd[1:]
-            ),
-            log_f=self._f_step(state["log_f"]),
+            log_survivors=Normal(equations.log_survivors(_joined(state), inputs), sd[1:]),
+            log_f=Normal(equations.log_f(state["log_f"]), f_sd, correlation=correlation),
             log_recruits=lambda known: Normal(self._log_recruits(state, known, inputs), sd[0]),
         )
 
     def observe(self, state: State, inputs: Inputs) -> Normal:
-        year = self.population(state, biology_of(inputs))
-        return fleets.errors(
-            self, year, fleets.expected(self, year, state["log_f"], inputs), inputs
-        )
+        equations, fleet, age = self._equations, self._placing.fleet, self._placing.age
+        mean, sd = (x[fleet, 0, age] for x in equations.expected(_joined(state), inputs))
+        correlation = equations.fleet_correlation()
+        if correlation is not None:
+            same_fleet = fleet[:, None] == fleet
+            correlation = same_fleet * correlation[fleet[:, None], age[:, None], age]
+        latent = inputs.declared * self.design.varies if self.design.varies.any() else None
+        return FleetErrors(mean, sd, correlation, latent, inputs.get("gap_error", 0.0 * fleet))
 
     def derived(self, state: State, inputs: Inputs) -> dict[str, Array]:
-        year = self.population(state, biology_of(inputs))
-        totals = self.totals(year)
-        # Intervals come from the logs, where a few wild members of an ensemble count for little.
-        return totals | {
-            "numbers": year.numbers,
-            "fishing_mortality": year.fishing,
-            "log_totals": jnp.log(fleets.nonzero(jnp.stack([totals[name] for name in SERIES]))),
-            "log_fishing": jnp.log(fleets.nonzero(year.fishing)),
-            "log_fitted": fleets.expected(self, year, state["log_f"], inputs),
-        }
+        found, placing = self._equations.derived(_joined(state), inputs), self._placing
+        return found | {"log_fitted": found["log_fitted"][placing.fleet, placing.age]}
+
+    def stand_in(self, observations: Observations, times: int) -> StandIn | None:
+        # A subclass may have changed the equations.
+        if type(self) is not Assessment or self.first_sd is not None:
+            return None
+        return padding.stand_in(self, observations, times)
+
+    def error_sd(self, states: State, inputs: Inputs) -> Array:
+        """The standard deviation of each cell's log in each year, from all years' states."""
+        sd = self._equations.expected(_joined(states), inputs)[1]
+        return sd[self._placing.fleet, :, self._placing.age].T
 
     def totals(self, year: Population) -> dict[str, Array]:
         """The year's spawning biomass, mean F, recruits, catch in weight and total biomass."""
-        return {
-            "ssb": year.spawning_biomass.sum(),
-            "fbar": self.fbar(year.fishing),
-            "recruitment": year.numbers[0],
-            "catch": year.catch_biomass.sum(),
-            "tsb": year.numbers @ year.biology["stock_weight"],
-        }
+        return self._equations.totals(year)
 
     def population(self, state: State, biology: Mapping[str, Array]) -> Population:
         """The numbers and mortality at age that a state gives under one year's biology."""
-        design = self.design
-        fishing = design.f_states.matrix @ jnp.exp(state["log_f"])
-        if design.effort_fleets:
-            fished = np.array([self._ages_fished_by(name) for name in design.effort_fleets])
-            fishing += biology["effort"] @ (fished @ self.expand("catchability"))
-        log_numbers = jnp.concatenate([state["log_recruits"][None], state["log_survivors"]])
-        return Population(log_numbers, fishing * biology["f_multiplier"], biology)
+        return self._equations.population(_joined(state), biology)
 
     def fbar(self, fishing: Array) -> Array:
         """The mean of the fishing mortality over the settings' `fbar_ages`."""
-        first, last = (age - self.ages[0] for age in self.settings.fbar_ages)
-        return fishing[..., first : last + 1].mean(axis=-1)
+        return self._equations.fbar(fishing)
 
     def expand(self, parameter: str) -> Array:
         """A grouped parameter's value for each age or series, and 1 where it has no group."""
@@ -164,11 +159,11 @@ class Assessment(Model):
 
     @property
     def has_spawner_curve(self) -> bool:
-        return self.settings.recruitment in ("ricker", "beverton-holt")
+        return form_of(self.design).has_spawner_curve
 
     @property
     def lookback(self) -> int:
-        return max(self.ages[0], 1) if self.has_spawner_curve else 1
+        return form_of(self.design).lookback
 
     @property
     def time_name(self) -> str:
@@ -233,38 +228,20 @@ class Assessment(Model):
         if np.any(np.diff(observations.times) != 1):
             raise InputError("An assessment steps one year at a time, so its years must rise by 1.")
 
-    def _f_step(self, log_f: Array) -> Normal:
-        count, process = len(log_f), self.settings.f_process
-        if process == "separable":
-            return self._separable_step(log_f)
-        correlation = None
-        if self.f_correlation is not None:
-            gaps = np.abs(np.subtract.outer(np.arange(count), np.arange(count)))
-            correlation = self.f_correlation ** (gaps if process == "ar" else np.minimum(gaps, 1))
-        return Normal(log_f, self.expand("f_sd"), correlation=correlation)
+    @property
+    def _placing(self) -> Placing:
+        """On a grid with no spare room."""
+        return padding.placing_of(self.design, len(self.sources), len(self.design.f_states.labels))
 
-    def _separable_step(self, log_f: Array) -> Normal:
-        """The mean of log F, and all deviations from it but the last, are AR(1) processes."""
-        assert self.f_sd is not None and self.f_persistence is not None
-        assert self.f_intercept is not None
-        count, level = len(log_f), log_f.mean()
-        parts = jnp.append(log_f[:-1] - level, level)
-        whole = np.hstack(
-            [np.vstack([np.eye(count - 1), -np.ones(count - 1)]), np.ones((count, 1))]
-        )
-        kind = np.eye(2)[[0] * (count - 1) + [1]]
-        root = whole * (kind @ self.f_sd)
-        mean = whole @ ((kind @ self.f_persistence) * parts + self.f_intercept)
-        return Normal(mean, cholesky=jnp.linalg.cholesky(root @ root.T))
+    @property
+    def _equations(self) -> Equations:
+        return padding.equations_of(self, self._placing)
 
     def _log_recruits(self, last: State, known: State, inputs: Inputs) -> Array:
         if self.settings.recruitment == "random walk":
             return last["log_recruits"]
         if self.settings.recruitment == "constant":
-            assert self.recruitment_level is not None
-            period = jnp.sum(inputs.time > np.array(self.settings.recruitment_breaks))
-            levels = jnp.log(self.recruitment_level)
-            return levels @ (1.0 * (period == np.arange(len(levels))))
+            return self._equations.log_recruits_level(inputs.time)
         # At age 0 the parents are this year's. Until the recruits are drawn, last year's stand in.
         lag = self.ages[0]
         parents = jax.tree.map(lambda x: x[lag - 1], inputs.history) if lag else last | known
@@ -273,10 +250,7 @@ class Assessment(Model):
 
     def log_recruits_from(self, spawners: Array) -> Array:
         """The stock–recruit curve: the expected log recruits from a spawning biomass."""
-        assert self.recruits_per_spawner is not None and self.density_dependence is not None
-        crowding = self.density_dependence * spawners
-        loss = crowding if self.settings.recruitment == "ricker" else jnp.log1p(crowding)
-        return jnp.log(self.recruits_per_spawner * spawners) - loss
+        return self._equations.log_recruits_from(spawners)
 
     def equilibrium_spawners(self, per_recruit: Array) -> Array:
         """The spawning biomass that replaces itself. It is negative if none can."""
@@ -285,12 +259,9 @@ class Assessment(Model):
         crowding = jnp.log(gain) if self.settings.recruitment == "ricker" else gain - 1
         return crowding / self.density_dependence
 
-    def _ages_fished_by(self, fleet: str) -> Float[np.ndarray, "age observed"]:
-        """Marks the series whose catchability an effort fleet has at each age."""
-        design = self.design
-        ages = [
-            (cell.source.name == fleet)
-            & (design.ages >= cell.age if cell.is_plus_group else design.ages == cell.age)
-            for cell in design.cells
-        ]
-        return np.array(ages, float).T
+
+def _joined(state: State) -> dict[str, Array]:
+    """The state as the equations take it."""
+    xp = namespace(state)
+    parts = xp.asarray(state["log_recruits"])[..., None], state["log_survivors"]
+    return {"log_numbers": xp.concatenate(parts, axis=-1), "log_f": state["log_f"]}

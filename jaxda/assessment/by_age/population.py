@@ -7,7 +7,7 @@ from typing import TypeAlias
 import jax.numpy as jnp
 import numpy as np
 
-from jaxda.core.runtime.arrays import Array
+from jaxda.core.runtime.arrays import Array, namespace
 from jaxda.core.runtime.axes import Float
 
 ByAge: TypeAlias = Float[Array, " age"]
@@ -20,6 +20,12 @@ class Population:
         self.log_numbers, self.fishing, self.biology = log_numbers, fishing, biology
 
     @classmethod
+    def at(cls, x: Mapping[str, Array]) -> "Population":
+        """From the tables, with `log_numbers` and `log_f` by age."""
+        fishing = x["fished"] * namespace(x["log_f"]).exp(x["log_f"]) + x.get("effort_fishing", 0)
+        return cls(x["log_numbers"], fishing * x["f_multiplier"], x)
+
+    @classmethod
     def per_recruit(
         cls, fishing: ByAge, biology: Mapping[str, Array], plus_group: bool
     ) -> "Population":
@@ -30,7 +36,7 @@ class Population:
 
     @functools.cached_property
     def numbers(self) -> ByAge:
-        return jnp.exp(self.log_numbers)
+        return _exp(self.log_numbers)
 
     @functools.cached_property
     def mortality(self) -> ByAge:
@@ -39,7 +45,7 @@ class Population:
     @functools.cached_property
     def exposure(self) -> ByAge:
         """(1 − e^−Z) / Z: the mean share alive over the year. The catch is F N times this."""
-        return (1 - jnp.exp(-self.mortality)) / self.mortality
+        return (1 - _exp(-self.mortality)) / self.mortality
 
     @functools.cached_property
     def catch(self) -> ByAge:
@@ -49,8 +55,8 @@ class Population:
     def spawning_biomass(self) -> ByAge:
         given = self.biology
         before = given["f_before_spawning"] * self.fishing
-        before += given["m_before_spawning"] * given["natural_mortality"]
-        return jnp.exp(self.log_numbers - before) * (given["maturity"] * given["stock_weight"])
+        before = before + given["m_before_spawning"] * given["natural_mortality"]
+        return _exp(self.log_numbers - before) * (given["maturity"] * given["stock_weight"])
 
     @property
     def catch_biomass(self) -> ByAge:
@@ -69,23 +75,15 @@ class Population:
         share = jnp.where(both > 0, landed / jnp.where(both > 0, both, 1.0), by_number)
         return share, 1 - share
 
-    @property
-    def fishable_biomass(self) -> ByAge:
-        return self.fishing / self.fishing.sum() * self.alive_at(0.5) * self.biology["catch_weight"]
-
-    def alive_at(self, time: float) -> ByAge:
-        return jnp.exp(self.log_numbers - time * self.mortality)
-
-    def log_survivors(self, plus_group: bool) -> Array:
-        """Next year's log numbers, from the second age up."""
-        left = self.log_numbers - self.mortality
-        if not plus_group:
-            return left[:-1]
-        # Plainer than logaddexp, whose third derivative takes long to compile.
-        oldest = left[-1:] + jnp.log(1 + jnp.exp(left[-2:-1] - left[-1:]))
-        return jnp.concatenate([left[:-2], oldest])
+    def alive_at(self, time: Array | float) -> ByAge:
+        return _exp(self.log_numbers - time * self.mortality)
 
 
 def _total_mortality(fishing: ByAge, biology: Mapping[str, Array]) -> ByAge:
     """Z = F + M. The floor keeps Baranov's equation defined where both are zero."""
-    return fishing + jnp.maximum(biology["natural_mortality"], 1e-8)
+    natural = biology["natural_mortality"]
+    return fishing + namespace(natural).maximum(natural, 1e-8)
+
+
+def _exp(logs: Array) -> Array:
+    return namespace(logs).exp(logs)

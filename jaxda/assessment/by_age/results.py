@@ -1,19 +1,14 @@
 """An assessment's result as the tables that assessors use."""
 
-from typing import Any
-
-import jax
-import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
-from jaxda.assessment.by_age.model import SERIES, Assessment
+from jaxda.assessment.by_age.equations import SERIES
+from jaxda.assessment.by_age.model import Assessment
 from jaxda.assessment.limits import limits_from_logs
-from jaxda.core.modelling.scale import variances
-from jaxda.core.modelling.system import Row, System, rows_of
-from jaxda.core.results.result import Result, flat_states
+from jaxda.core.modelling.system import rows_of
+from jaxda.core.results.result import Result
 from jaxda.core.runtime.arrays import Array, from_log
-from jaxda.core.runtime.compiled import specialised
 from jaxda.core.runtime.errors import InputError
 
 
@@ -76,8 +71,9 @@ def fitted(result: Result) -> pd.DataFrame:
 
 def error_sd(result: Result) -> Array:
     """The standard deviation of each cell's log, at the estimated states."""
-    rows = rows_of(model_of(result), result.observations)
-    return np.asarray(specialised(_error_sd, result.model, rows)(flat_states(result)))
+    model = model_of(result)
+    states = {name: result.mean[name] for name in model.first_state}
+    return model.error_sd(states, rows_of(model, result.observations).inputs())
 
 
 def by_observation(result: Result, columns: dict[str, Array]) -> pd.DataFrame:
@@ -98,8 +94,3 @@ def model_of(result: Result) -> Assessment:
     if not isinstance(model, Assessment):
         raise InputError(f"This needs the result of an assessment, not {result!r}.")
     return model
-
-
-def _error_sd(model: Assessment, rows: Row, states: Array) -> Array:
-    observe: Any = System(model, rows).observe
-    return jnp.sqrt(jax.vmap(lambda *given: variances(observe(*given).scale))(states, rows))

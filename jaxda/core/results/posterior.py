@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from jaxda.core.runtime.arrays import Array
+from jaxda.core.runtime.arrays import Array, PyTree
 from jaxda.core.runtime.axes import Float
 
 
@@ -42,18 +42,21 @@ class Chain(NamedTuple):
         totals = jax.lax.scan(step, jnp.zeros(span), (self.gain, vector), reverse=True)[1]
         return self.path(jnp.einsum("tij,ti->tj", self.root, totals))
 
-    def covariances(self) -> Float[Array, "time window window"]:
-        """The covariance of each window (x[t], …, x[t−L]): the band that Takahashi's rule gives."""
-        span = self.gain.shape[2]
+    def covariances(self) -> Float[Array, "time state window"]:
+        """Of x[t] with (x[t], …, x[t−L]): the band that Takahashi's rule gives."""
+        n, span = self.gain.shape[1:]
 
-        def step(history: jax.Array, given: tuple[Array, Array]) -> tuple[jax.Array, Array]:
-            gain, own = given
+        def step(history: jax.Array, given: tuple[Array, Array]) -> tuple[jax.Array, PyTree]:
+            gain, fresh = given
             cross = gain @ history
-            window = jnp.block([[cross @ gain.T + own, cross], [cross.T, history]])
-            return window[:span, :span], window
+            own = cross @ gain.T + fresh
+            if span == n:
+                return own, (own, cross)
+            return jnp.block([[own, cross], [cross.T, history]])[:span, :span], (own, cross)
 
-        own = self.root @ self.root.mT
-        return jax.lax.scan(step, jnp.zeros((span, span)), (self.gain, own))[1]
+        fresh = self.root @ self.root.mT
+        rows = jax.lax.scan(step, jnp.zeros((span, span)), (self.gain, fresh))[1]
+        return jnp.concatenate(rows, axis=2)
 
 
 class Posterior(NamedTuple):

@@ -8,9 +8,10 @@ import equinox as eqx
 import jax
 import numpy as np
 
+from jaxda.core.modelling.layout import Layout
 from jaxda.core.modelling.model import Model
 from jaxda.core.modelling.observations import Observations, join_observations
-from jaxda.core.modelling.system import System, following, prepare, rows_of
+from jaxda.core.modelling.system import following, prepare
 from jaxda.core.results.doubts import doubts
 from jaxda.core.results.finishing import raise_on_failure
 from jaxda.core.results.forecast import forecast
@@ -19,6 +20,7 @@ from jaxda.core.results.posterior import Posterior
 from jaxda.core.results.status import TAKE_ONE, Status
 from jaxda.core.results.uncertainty import draw, estimate
 from jaxda.core.runtime.arrays import Array, PyTree
+from jaxda.core.runtime.compiled import remembered
 from jaxda.core.runtime.errors import InputError
 
 if TYPE_CHECKING:
@@ -223,8 +225,12 @@ def require_single(result: Result) -> None:
 
 def flat_states(result: Result, part: Literal["mean", "sd"] = "mean") -> Array:
     """The estimates of the state alone, (time, n)."""
-    layout = System(result.model, rows_of(result.model, result.observations)).layouts.state
+    layout = remembered(_state_layout, result.model)
     return layout.flatten_series([getattr(result, part)[name] for name in layout.names])
+
+
+def _state_layout(model: Model) -> Layout:
+    return Layout.of(jax.eval_shape(lambda: model.initial().centre()))
 
 
 def _concatenate(earlier: Array, later: Array) -> Array:

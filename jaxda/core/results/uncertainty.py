@@ -8,9 +8,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxda.core.modelling.layout import by_name
+from jaxda.core.modelling.layout import Layout, by_name
 from jaxda.core.modelling.model import Model
 from jaxda.core.modelling.parameters import named_values, values_of, with_values
+from jaxda.core.modelling.stand_in import Structure
 from jaxda.core.modelling.system import Row, System, rows_of
 from jaxda.core.results.draws import ParameterDraws, off_flat_directions
 from jaxda.core.results.posterior import Posterior
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
 
 
 def moments(
-    model: Model,
+    model: Model | Structure,
     fields: tuple[str, ...],
     rows: Row,
     states: Array,
@@ -38,13 +39,13 @@ def moments(
     `covariances` (T, n, n) hold for given parameters. Standard normal draws w move the states by
     `shift` w, (T, n, k), and the parameters in `fields` by `parameter_shift` w, (P, k).
     """
-    layouts, values = System(model, rows).layouts, values_of(model, fields)
+    layout, values = Layout.of(model.initial().centre()), values_of(model, fields)
+    traced: list[Layout] = []
 
     def variables(state: Array, values: Array, row: Row) -> Array:
-        derived = with_values(model, fields, values).derived(
-            layouts.state.unflatten(state), row.inputs()
-        )
-        return jnp.concatenate([state, layouts.derived.flatten(derived)])
+        derived = with_values(model, fields, values).derived(layout.unflatten(state), row.inputs())
+        traced.append(Layout.of(derived))
+        return jnp.concatenate([state, traced[0].flatten(derived)])
 
     def at_one_time(state: Array, covariance: Array, shift: Array, row: Row) -> tuple[Array, Array]:
         mean, linear = jax.linearize(lambda x, v: variables(x, v, row), state, values)
@@ -58,8 +59,8 @@ def moments(
         return mean, jnp.sqrt(jnp.maximum(own, 0) + jnp.sum(moved[:, n:] ** 2, axis=1))
 
     def named(flat: Array) -> dict[str, Array]:
-        state, derived = jnp.split(flat, [layouts.state.size], axis=1)
-        return layouts.state.named(state, axis=1) | layouts.derived.named(derived, axis=1)
+        state, derived = jnp.split(flat, [layout.size], axis=1)
+        return layout.named(state, axis=1) | traced[0].named(derived, axis=1)
 
     mean, sd = jax.vmap(at_one_time)(states, covariances, shift, rows)
     return named(mean), named(sd)

@@ -1,0 +1,169 @@
+"""A model and its data in the form that the compiled programs take, and the way back from it."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import equinox as eqx
+import jax
+import numpy as np
+
+from jaxda.core.modelling.layout import Layout
+from jaxda.core.modelling.model import Model
+from jaxda.core.modelling.observations import Observations
+from jaxda.core.modelling.parameters import parts_of, values_of, with_values
+from jaxda.core.modelling.stand_in import HasStandIn, StandIn, Structure
+from jaxda.core.modelling.system import System, rows_of
+from jaxda.core.modelling.terms import StructuredModel
+from jaxda.core.runtime.arrays import Array, is_traced, namespace
+from jaxda.core.runtime.axes import Float
+from jaxda.core.runtime.memory import require_memory
+from jaxda.laplace.dense import DenseDensity
+from jaxda.laplace.joint import JointDensity
+from jaxda.laplace.structured import StructuredDensity
+from jaxda.laplace.timeline import Timeline
+
+_PADDING = 8
+
+
+class Recipe(eqx.Module):
+    """All that a compiled program knows. Its values are the numbers in the model's `fields`.
+
+    `layout` is that of the observations if the model's terms are used, and None if its three
+    methods are.
+    """
+
+    model: Model | Structure
+    timeline: Timeline
+    fields: tuple[str, ...] = eqx.field(static=True)
+    layout: Layout | None = eqx.field(static=True)
+
+    def at(self, values: Array) -> "Recipe":
+        model = with_values(self.model, self.fields, values)
+        return Recipe(model, self.timeline, self.fields, self.layout)
+
+    def over(self, timeline: Timeline) -> "Recipe":
+        return Recipe(self.model, timeline, self.fields, self.layout)
+
+    def joint(self, observed: Array | None = None) -> JointDensity:
+        if self.layout is None:
+            return self.dense(observed)
+        assert isinstance(self.model, StructuredModel | Structure)
+        return StructuredDensity(self.model, self.timeline, observed, observed_layout=self.layout)
+
+    def dense(self, observed: Array | None = None) -> DenseDensity:
+        assert isinstance(self.model, Model)
+        return DenseDensity(self.model, self.timeline, observed)
+
+
+class Sharing(NamedTuple):
+    """The recipe's values are `held + matrix @ values`, or with no matrix the user's own."""
+
+    matrix: Float[Array, "inner parameters"] | None = None
+    held: Array | float = 0.0
+
+    def values(self, values: Array) -> Array:
+        return values if self.matrix is None else self.held + self.matrix @ values
+
+    def changes(self, changes: Float[Array, "parameters directions"]) -> Array:
+        return changes if self.matrix is None else self.matrix @ changes
+
+    def gradient(self, gradient: Array) -> Array:
+        return gradient if self.matrix is None else gradient @ self.matrix
+
+
+class Problem(NamedTuple):
+    """`states` and `cells` are where the user's flat states and observations lie in the recipe's.
+
+    `start` is a rough path, `count` the number of real times, and `restore` as in `StandIn`.
+    """
+
+    recipe: Recipe
+    sharing: Sharing
+    start: Float[Array, "time state"]
+    count: int
+    states: np.ndarray
+    cells: np.ndarray
+    restore: Callable[[dict[str, Array]], dict[str, Array]] = dict
+
+    @classmethod
+    def of(
+        cls, model: Model, data: Observations, fields: tuple[str, ...] = (), times: int = 0
+    ) -> "Problem":
+        """With room for at least so many `times`, and with the parameters in `fields` as values."""
+        times, stand_in = max(times, len(data)), None
+        if isinstance(model, HasStandIn) and data.sd is None and not is_traced(data):
+            stand_in = model.stand_in(data, times)
+        if stand_in is None:
+            problem = cls.direct(model, data, fields, times)
+        else:
+            problem = cls._standing_in(stand_in, model, fields)
+        guess = None if is_traced((model, data)) and stand_in is None else model.guess(data)
+        if guess is None:
+            return problem
+        return problem._replace(start=problem.padded(Layout.of(guess).flatten_series(guess)))
+
+    @classmethod
+    def direct(
+        cls, model: Model, data: Observations, fields: tuple[str, ...], times: int
+    ) -> "Problem":
+        """Without any stand-in."""
+        rows = rows_of(model, data)
+        layouts = System(model, rows, data.layout).layouts
+        length, n, p = -(-times // _PADDING) * _PADDING, layouts.state.size, layouts.observed.size
+        structured = isinstance(model, StructuredModel) and data.sd is None
+        _require_room(length, model.lookback, n, p)
+        timeline = Timeline.of(rows, model.lookback, length, np.ones(n))
+        recipe = Recipe(model, timeline, fields, layouts.observed if structured else None)
+        start = np.full((length, n), np.nan)
+        return cls(recipe, Sharing(), start, len(data), np.arange(n), np.arange(p))
+
+    @classmethod
+    def _standing_in(cls, stand_in: StandIn, model: Model, fields: tuple[str, ...]) -> "Problem":
+        structure, data = stand_in.model, stand_in.observations
+        n = Layout.of(structure.initial().centre()).size
+        _require_room(stand_in.capacity, structure.lookback, n, 0)
+        used = 1.0 * np.isin(np.arange(n), stand_in.states)
+        timeline = Timeline.of(rows_of(model, data), structure.lookback, stand_in.capacity, used)
+        recipe = Recipe(structure, timeline, ("parameters",), data.layout)
+        sizes = [sum(part.size for part in parts_of(model, (name,))) for name in fields]
+        starts = {name: sum(sizes[:k]) for k, name in enumerate(fields) if sizes[k]}
+        entries = np.concatenate(
+            [
+                np.where(
+                    (x.entries >= 0) & (x.name in starts), starts.get(x.name, 0) + x.entries, -1
+                ).ravel()
+                for x in jax.tree.leaves(
+                    stand_in.parameters, is_leaf=lambda x: isinstance(x, tuple)
+                )
+            ]
+        )
+        matrix = 1.0 * (entries[:, None] == np.arange(sum(sizes)))
+        sharing = Sharing(matrix, (entries < 0) * values_of(structure, recipe.fields))
+        start, places = np.zeros((stand_in.capacity, n)), (stand_in.states, stand_in.observed)
+        return cls(recipe, sharing, start, len(data), *places, stand_in.restore)
+
+    def padded(self, path: Float[Array, "time state"]) -> Array:
+        """From a path of the user's states to one of the recipe's."""
+        return self.widened(path[self.recipe.timeline.times])
+
+    def widened(self, states: Array) -> Array:
+        """With zeros in the recipe's spare states, along the last axis."""
+        xp, positions = namespace(states), np.full(self.start.shape[1], -1)
+        positions[self.states] = np.arange(len(self.states))
+        return xp.where(positions >= 0, states[..., positions], 0.0)
+
+    def trimmed(self, series: Array, state_axes: int = 1) -> Array:
+        """Without the padding in time, and in so many further axes of states or of windows."""
+        series, n = series[: self.count], self.start.shape[1]
+        for axis in range(1, 1 + state_axes):
+            lags = np.arange(0, series.shape[axis], n)
+            series = series.take((lags[:, None] + self.states).ravel(), axis)
+        return series
+
+
+def _require_room(length: int, lookback: int, n: int, p: int) -> None:
+    width = (lookback + 1) * n
+    require_memory(
+        length * (20 * width**2 + 20 * n * p + 8 * p**2),
+        "Laplace keeps a dense block for each time. An ensemble method suits large states.",
+    )
