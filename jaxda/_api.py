@@ -1,4 +1,7 @@
-"""Every public name. Anything else may change between releases."""
+"""Every public name. Anything else may change between releases.
+
+This file is read, not run: each name is imported when it is first used.
+"""
 
 import jaxda.assessment as assessment
 import jaxda.diagnostics as diagnostics
@@ -18,6 +21,7 @@ from jaxda.core.results.method import Method
 from jaxda.core.results.result import Result
 from jaxda.core.results.status import Status
 from jaxda.core.results.verbs import assimilate, fit, log_likelihood
+from jaxda.core.runtime.cache import use_cache
 from jaxda.core.runtime.errors import EstimationError, EstimationWarning, InputError, JaxdaError
 from jaxda.diagnostics.comparison import compare
 from jaxda.diagnostics.twin import twin_experiment
@@ -93,6 +97,7 @@ __all__ = [
     "simulate",
     "twin_experiment",
     "unconstrained",
+    "use_cache",
     "write_settings",
     "write_stock",
 ]

@@ -1,7 +1,10 @@
 """The `jaxda` command."""
 
+import atexit
+import contextlib
 import gc
 import inspect
+import os
 import sys
 from collections.abc import Callable
 from typing import Annotated, Any, TypeVar
@@ -33,7 +36,11 @@ def _add_command(name: str, options: type[Options], run: Callable[[Options], Non
     """Add a command whose flags are the fields of `options`, and whose help is its docstring."""
 
     def command(**given: Any) -> None:
-        run(options(**given))
+        from jaxda.cli.warm_up import warming_up
+
+        subject = given.get("folder") or given.get("table")
+        with warming_up(f"{name} {subject}", given["device"]):
+            run(options(**given))
 
     # Typer reads the flags from a function's signature and annotations.
     command.__signature__ = inspect.signature(options)  # type: ignore[attr-defined]
@@ -116,7 +123,22 @@ def start() -> None:
     """The installed command. Importing JAX and the rest makes a million objects that never die,
     and the collector would spend over a second walking them, at the start and again at exit."""
     gc.set_threshold(1_000_000)
+    status: list[int] = []
+    atexit.register(_leave, status)  # before the libraries' handlers, so that it runs after them
     try:
         main()
+    except SystemExit as stop:
+        if isinstance(stop.code, int):
+            status.append(stop.code)
+        raise
     finally:
         gc.freeze()
+
+
+def _leave(status: list[int]) -> None:
+    """Every file is closed by now, and Python would only go on to free its memory."""
+    if status:
+        with contextlib.suppress(OSError, AttributeError):  # then Python ends in its usual way
+            sys.stdout.flush()
+            sys.stderr.flush()
+            os._exit(status[0])

@@ -1,13 +1,19 @@
 """The options of `jaxda assess`."""
 
 import enum
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
 from jaxda.cli.options import Device, Fix, Out, Seed
+
+# The options of the fit itself. Any other asks for work after it.
+_OF_THE_FIT = (
+    *("folder", "config", "defaults", "file", "effort_fleet"),
+    *("method", "members", "fix", "out", "device", "seed"),
+)
 
 
 class AssessMethod(enum.StrEnum):
@@ -123,3 +129,8 @@ class AssessOptions:
     out: Out = Path("jaxda-assess")
     device: Device = None
     seed: Seed = 0
+
+    @property
+    def only_fits(self) -> bool:
+        others = (field for field in fields(self) if field.name not in _OF_THE_FIT)
+        return all(getattr(self, field.name) is field.default for field in others)

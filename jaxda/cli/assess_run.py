@@ -2,30 +2,32 @@
 
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
+import jaxda
 import jaxda.assessment as assessment
 from jaxda.assessment import Settings, Stock
 from jaxda.cli.assess_options import AssessOptions
-from jaxda.cli.assess_workflow import Workflow
 from jaxda.cli.options import assignments, fixed_values
 from jaxda.cli.run import Run
+from jaxda.core.modelling.model import Model
+from jaxda.core.modelling.observations import Observations
 from jaxda.core.modelling.simulate import Simulation
 from jaxda.core.results import verbs
 from jaxda.core.results.method import Method
 from jaxda.core.results.result import Result
 from jaxda.core.runtime.errors import InputError
-from jaxda.ensemble.methods import EnKS
 from jaxda.io.cells.manifest import MANIFEST
 from jaxda.io.cells.wording import numbered, quoted
 from jaxda.io.ices.reader import find_files, read_stock
-from jaxda.io.ices.writer import write_stock
 from jaxda.io.output.folders import output_folder
 from jaxda.io.sam.reader import read_settings
 from jaxda.io.sam.writer import write_settings
-from jaxda.kalman.method import Kalman
 from jaxda.laplace.method import Laplace
 from jaxda.report import assessment as report
+
+if TYPE_CHECKING:
+    from jaxda.cli.assess_workflow import Workflow
 
 CONFIG = "model.cfg"
 
@@ -50,12 +52,12 @@ def run_assess(options: AssessOptions) -> None:
     inputs.notes.extend(_fleet_notes(inputs.stock))
     other = _other_method(options)
     model, data = assessment.set_up(inputs.stock, inputs.settings)
-    workflow = Workflow.of(options, model, data)
+    workflow = _workflow(options, model, data)
     with run.stopwatch.timing("Fitting the assessment"):
         fit = verbs.fit(model, data, Laplace(), fixed=fixed_values(options.fix), throw=False)
     result: Result = fit
     parts = []
-    if fit.status.ok:
+    if workflow is not None and fit.status.ok:
         parts = [
             *workflow.advice(fit, run.stopwatch.timing),
             *workflow.diagnostics(fit, run.stopwatch.timing),
@@ -90,6 +92,15 @@ def run_assess(options: AssessOptions) -> None:
     )
 
 
+def _workflow(options: AssessOptions, model: Model, data: Observations) -> "Workflow | None":
+    """Forecasts and diagnostics are imported only if an option may ask for them."""
+    if options.only_fits:
+        return None
+    from jaxda.cli.assess_workflow import Workflow
+
+    return Workflow.of(options, model, data)
+
+
 def _fleet_notes(stock: Stock) -> list[str]:
     """A zero has no logarithm, and dropping many makes a stock look larger than it is."""
     used, zeros = [], []
@@ -103,10 +114,10 @@ def _fleet_notes(stock: Stock) -> list[str]:
 
 def _other_method(options: AssessOptions) -> Method | None:
     if options.method == "enks":
-        return EnKS(5000 if options.members is None else options.members)
+        return jaxda.EnKS(5000 if options.members is None else options.members)
     if options.members is not None:
         raise InputError("--members is only for --method enks.")
-    return Kalman(iterations=3) if options.method == "kalman" else None
+    return jaxda.Kalman(iterations=3) if options.method == "kalman" else None
 
 
 def _read(options: AssessOptions) -> _Inputs:
@@ -156,7 +167,7 @@ def _write_template(inputs: _Inputs, path: Path) -> None:
     if path.is_dir() and any(path.iterdir()):
         raise InputError.at(path, None, "this folder is not empty. Name a new one for --template.")
     with output_folder(path) as folder:
-        write_stock(inputs.stock, folder)
+        jaxda.write_stock(inputs.stock, folder)
         write_settings(inputs.settings, inputs.stock, folder / CONFIG)
     # These files are now the user's own, so no later run may replace them.
     (path / MANIFEST).unlink()

@@ -5,24 +5,25 @@ import math
 import textwrap
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 import typer
-from matplotlib.figure import Figure
 
 from jaxda import __version__
-from jaxda.cli.cache import trim_cache, use_compilation_cache
 from jaxda.cli.devices import use_device
 from jaxda.cli.stopwatch import Stopwatch, spinner
 from jaxda.core.results.fit import Fit
-from jaxda.core.results.plot import style
 from jaxda.core.results.result import Result
+from jaxda.core.runtime.cache import open_cache, trim_cache
 from jaxda.core.runtime.devices import visible
 from jaxda.io.output.folders import check_output_folder, output_folder, sha256, write_csv
 from jaxda.io.output.saved import save
 from jaxda.report.page import Page, cells
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 FORMAT = 1
 _ALWAYS_WRITTEN = ("summary.csv", "run.json", "result.nc", "report.html")
@@ -36,7 +37,7 @@ class Run:
     ) -> None:
         use_device(device)
         check_output_folder(out, [*_ALWAYS_WRITTEN, *also_writes])
-        use_compilation_cache()
+        self._cache = open_cache(None, runs_users_code=False)
         self.command, self.out, self.stopwatch = command, out, Stopwatch()
 
     def finish(
@@ -48,7 +49,7 @@ class Run:
         settings: Mapping[str, object],
         inputs: Sequence[Path],
         shown: pd.DataFrame,
-        figures: Mapping[str, Figure] | None = None,
+        figures: Mapping[str, "Figure"] | None = None,
         fit: Fit | None = None,
         write_more: Callable[[Path], None] | None = None,
         also_record: Mapping[str, object] | None = None,
@@ -93,10 +94,9 @@ class Run:
                 save(result, folder / "result.nc")
             names = {Path(path).name: checksum for path, checksum in checksums.items()}
             (folder / "report.html").write_text(page.to_html(settings, names), encoding="utf-8")
-            for name, figure in (figures or {}).items():
-                with style():
-                    figure.savefig(folder / f"{name}.png", dpi=150)
-        trim_cache()
+            if figures:
+                _save_figures(figures, folder)
+        trim_cache(self._cache)
         self._print(page, shown)
         if not page.ok:
             raise typer.Exit(1)
@@ -117,6 +117,14 @@ class Run:
         seconds = self.stopwatch.seconds
         print(f"Compiling took {seconds['compile']:.1f} s and running {seconds['run']:.2f} s.")
         print(f"Open {self.out / 'report.html'}; the tables are beside it.")
+
+
+def _save_figures(figures: Mapping[str, "Figure"], folder: Path) -> None:
+    from jaxda.core.results.plot import style
+
+    with style():
+        for name, figure in figures.items():
+            figure.savefig(folder / f"{name}.png", dpi=150)
 
 
 def _aligned(table: pd.DataFrame) -> str:

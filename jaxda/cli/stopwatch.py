@@ -1,14 +1,15 @@
 """Timing an estimation, with compiling counted apart, and showing that it is under way."""
 
 import contextlib
+import sys
 import time
 from collections.abc import Iterator
 
 import jax
-from rich.console import Console
-from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
-_COMPILING = "/jax/core/compile/"
+from jaxda.core.runtime.programs import LOADING_EVENT
+
+_COMPILING = "/jax/core/compile/", LOADING_EVENT
 
 
 class Stopwatch:
@@ -39,6 +40,12 @@ class Stopwatch:
 
 @contextlib.contextmanager
 def spinner(task: str) -> Iterator[None]:
+    if not sys.stderr.isatty():
+        yield
+        return
+    from rich.console import Console
+    from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
     console = Console(stderr=True)
     columns = SpinnerColumn(), TextColumn("{task.description}", markup=False), TimeElapsedColumn()
     with Progress(

@@ -7,7 +7,7 @@ import pytest
 from jax.experimental.compilation_cache.compilation_cache import reset_cache
 
 from jaxda.cli.app import main
-from jaxda.core.runtime import programs
+from jaxda.core.runtime import store
 
 
 @pytest.fixture
@@ -30,4 +30,4 @@ def command(tmp_path, capsys, monkeypatch):
     yield run
     jax.config.update("jax_compilation_cache_dir", None)
     reset_cache()
-    programs.keep_in(None)
+    store.use(None)

@@ -4,7 +4,9 @@ They go with each program, so the user's own JAX code is left alone. Other devic
 """
 
 import contextlib
+import dataclasses
 import functools
+import threading
 from collections.abc import Callable, Hashable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
@@ -13,15 +15,15 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 
-from jaxda.core.runtime import devices, programs, staleness
+from jaxda.core.runtime import devices, programs, staleness, store, versions
 from jaxda.core.runtime.arrays import Array, PyTree, is_traced
-from jaxda.core.runtime.versions import compiler_options
 
 Output = TypeVar("Output")
 
 _MOST_REMEMBERED = 256
 _ABSENT: Any = object()
 _remembered: dict[Hashable, Any] = {}
+_making = threading.Lock()  # or two threads could each make a program, and compile it
 _zero = jax.jit(lambda: 0)  # the cheapest call that a surrounding trace turns into a tracer
 
 
@@ -29,30 +31,41 @@ def compiled(function: Callable[..., Output], ynnpack: bool = True) -> Callable[
     """Arguments that are not arrays are static."""
 
     def call(*arguments: Any) -> Output:
-        return jitted(function, is_tracing(arguments), ynnpack)(*arguments)
+        nested = is_tracing(arguments)
+        if not nested and (kept := _kept(function, ynnpack, arguments)):
+            executable, arrays = kept
+            outputs, static = executable(arrays)
+            return static.filled(outputs)
+        return _jitted(function, nested, ynnpack)(*arguments)
 
     return call
+
+
+def allocated(function: Callable[..., Any], ynnpack: bool, arguments: tuple[Any, ...]) -> int:
+    """The bytes on each device that a `compiled` call takes. The call does not compile again."""
+    if kept := _kept(function, ynnpack, arguments):
+        return programs.allocated(kept[0])
+    program: Any = _jitted(function, False, ynnpack)
+    return programs.allocated(program.lower(*arguments).compile().compiled)
 
 
 def specialised(function: Callable[..., Any], *constants: Any) -> Callable[..., Any]:
     """`function` with its first arguments bound, for many cheap calls from Python.
 
-    The other arguments are arrays. It returns arrays in plain tuples and dictionaries, so the
-    traced program can be kept on disk.
+    The other arguments are arrays, and so is all that it returns. Threads may share it.
     """
     if is_tracing(constants):
-        return functools.partial(jitted(function, True, True), *constants)
-    leaves, structure = jax.tree.flatten(constants)
-    arrays = [leaf for leaf in leaves if eqx.is_array(leaf)]
-    others = tuple(... if eqx.is_array(leaf) else leaf for leaf in leaves)
-    program = _flat(function, structure, others, _shapes(arrays), _zero().sharding)
-    return _Bound(program, arrays)
+        return functools.partial(_jitted(function, True, True), *constants)
+    arrays, static = _split(constants)
+    with _making:
+        flat = _flat(function, static, _shapes(arrays), _default_sharding())
+    return _Bound(flat, arrays)
 
 
 @contextlib.contextmanager
 def compiling_meanwhile(program: Callable[..., Any], *examples: PyTree) -> Iterator[None]:
     """Compile a `specialised` program on another core while the block runs, the first time."""
-    key = isinstance(program, _Bound) and (program.function, _shapes(jax.tree.leaves(examples)))
+    key = isinstance(program, _Bound) and (program.flat, _shapes(jax.tree.leaves(examples)))
     if not key or key in _remembered:
         yield
         return
@@ -69,17 +82,68 @@ def compiling_meanwhile(program: Callable[..., Any], *examples: PyTree) -> Itera
         yield
 
 
+@jax.tree_util.register_static
+@dataclasses.dataclass(frozen=True)
+class _Static:
+    """A pytree without its arrays, whose places are marked by `...`."""
+
+    structure: Any
+    leaves: tuple[Any, ...]
+
+    def filled(self, arrays: list[Array]) -> PyTree:
+        remaining = iter(arrays)
+        leaves = [next(remaining) if leaf is ... else leaf for leaf in self.leaves]
+        return jax.tree.unflatten(self.structure, leaves)
+
+
+def _split(tree: PyTree) -> tuple[list[Array], _Static]:
+    leaves, structure = jax.tree.flatten(tree)
+    others = tuple(... if eqx.is_array(leaf) else leaf for leaf in leaves)
+    arrays = [leaf for leaf, other in zip(leaves, others, strict=True) if other is ...]
+    return arrays, _Static(structure, others)
+
+
+class _Flat:
+    """A function of its constants' arrays and its other arguments."""
+
+    def __init__(self, function: Callable[..., Any], static: _Static, place: Any) -> None:
+        def program(arrays: list[Array], *arguments: PyTree) -> Any:
+            return function(*static.filled(arrays), *arguments)
+
+        self._function, self._place = _at_full_precision(program), place
+        self._jitted: Callable[..., Any] | None = None
+        self.program = programs.Program(self._function, (specialised, function, static), True)
+
+    def jitted(self) -> Callable[..., Any]:
+        """Without a place, a call on the outputs of an earlier call would compile again."""
+        with _making:
+            if self._jitted is None:
+                options = versions.compiler_options(True)
+                self._jitted = jax.jit(
+                    self._function, in_shardings=self._place, compiler_options=options
+                )
+            return self._jitted
+
+
 class _Bound:
     """A program with its constants, which move to the device once they are used again."""
 
-    def __init__(self, function: Callable[..., Any], constants: list[Array]) -> None:
-        self.function, self._constants, self._calls = function, constants, 0
+    def __init__(self, flat: _Flat, constants: list[Array]) -> None:
+        self.flat, self._constants, self._placed = flat, constants, False
+        self._last: Callable[..., Any] | None = None
 
     def __call__(self, *arguments: PyTree) -> Any:
-        self._calls += 1
-        if self._calls == 2 and not is_tracing(()):
-            self._constants = jax.device_put(self._constants)
-        return self.function(self._constants, *arguments)
+        if (last := self._last) is not None:
+            if not self._placed and not is_tracing(()):
+                self._constants, self._placed = jax.device_put(self._constants), True
+            try:
+                return last(self._constants, *arguments)
+            except TypeError:  # how an executable refuses tracers and other shapes
+                if not isinstance(last, jax.stages.Compiled):
+                    raise
+        found = self.flat.program.executable(self._constants, *arguments) or self.flat.jitted()
+        self._last = found
+        return found(self._constants, *arguments)
 
 
 def remembered(function: Callable[..., Output], *arguments: PyTree) -> Output:
@@ -91,7 +155,7 @@ def remembered(function: Callable[..., Output], *arguments: PyTree) -> Output:
         if len(_remembered) >= _MOST_REMEMBERED:
             _remembered.clear()
         with staleness.tracing(arguments):
-            found = _remembered[key] = function(*arguments)
+            found = _remembered[key] = store.kept(lambda: function(*arguments), key)
     return found
 
 
@@ -107,7 +171,7 @@ def drop_stale_programs(arguments: PyTree) -> None:
 
 def is_tracing(arguments: PyTree) -> bool:
     """Whether a caller's `jit`, `grad` or `vmap` is at work, even on arguments that are known."""
-    return is_traced(arguments) or is_traced(_zero())
+    return is_traced(arguments) or (versions.is_transformed() and is_traced(_zero()))
 
 
 def computed_once(true: Array | bool, compute: Callable[..., Output], *operands: PyTree) -> Output:
@@ -147,24 +211,41 @@ def _at_full_precision(function: Callable[..., Output]) -> Callable[..., Output]
     return exact
 
 
+def _default_sharding() -> jax.sharding.Sharding:
+    if not jax.sharding.get_abstract_mesh().empty:
+        return _zero().sharding
+    return jax.sharding.make_single_device_sharding(devices.local()[0])
+
+
 @functools.cache
-def jitted(function: Callable[..., Any], nested: bool, ynnpack: bool) -> Callable[..., Any]:
+def _jitted(function: Callable[..., Any], nested: bool, ynnpack: bool) -> Callable[..., Any]:
     exact = _at_full_precision(function)
     if nested:  # only the outermost `jit` may carry options
         return eqx.filter_jit(exact)
-    return eqx.filter_jit(exact, compiler_options=compiler_options(ynnpack))  # type: ignore[call-overload]
+    return eqx.filter_jit(exact, compiler_options=versions.compiler_options(ynnpack))  # type: ignore[call-overload]
 
 
 @functools.lru_cache(_MOST_REMEMBERED)
-def _flat(
-    function: Any, structure: Any, others: tuple, shapes: Hashable, device: Any
-) -> Callable[..., Any]:
-    """Without a `device`, a call on the outputs of an earlier call would compile again."""
+def _flat(function: Callable[..., Any], static: _Static, shapes: Hashable, place: Any) -> _Flat:
+    return _Flat(function, static, place)
 
-    def program(arrays: list[Any], *arguments: Any) -> Any:
-        remaining = iter(arrays)
-        leaves = [next(remaining) if leaf is ... else leaf for leaf in others]
-        return function(*jax.tree.unflatten(structure, leaves), *arguments)
 
-    stored = programs.stored(_at_full_precision(program), identity=(function, structure, others))
-    return jax.jit(stored, in_shardings=device, compiler_options=compiler_options(True))
+def _kept(
+    function: Callable[..., Any], ynnpack: bool, arguments: tuple[Any, ...]
+) -> tuple[jax.stages.Compiled, list[Array]] | None:
+    """The executable of a `compiled` call and the arrays for it, if the cache can hold it."""
+    if not programs.can_be_kept():
+        return None
+    arrays, static = _split(arguments)
+    with _making:
+        program = _whole(function, static, ynnpack)
+    executable = program.executable(arrays)
+    return None if executable is None else (executable, arrays)
+
+
+@functools.lru_cache(_MOST_REMEMBERED)
+def _whole(function: Callable[..., Any], static: _Static, ynnpack: bool) -> programs.Program:
+    def program(arrays: list[Array]) -> tuple[list[Array], _Static]:
+        return _split(function(*static.filled(arrays)))
+
+    return programs.Program(_at_full_precision(program), (compiled, function, static), ynnpack)

@@ -8,10 +8,9 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import jax
-import psutil
 
 from jaxda.core.runtime import devices
-from jaxda.core.runtime.compiled import compiled, is_tracing, jitted, remembered
+from jaxda.core.runtime.compiled import allocated, compiled, is_tracing, remembered
 from jaxda.core.runtime.errors import InputError
 
 Output = TypeVar("Output")
@@ -55,16 +54,11 @@ def require_memory(floats: float, advice: str, shards: int = 1) -> None:
 
 
 def _allocated(function: Callable[..., Any], ynnpack: bool, arguments: tuple[Any, ...]) -> int:
-    """The bytes on each device. JAX keeps the executable, so the call does not compile again."""
-    program: Any = jitted(function, False, ynnpack)
     token = _measuring.set(True)
     try:
-        sizes = program.lower(*arguments).compile().compiled.memory_analysis()
+        return allocated(function, ynnpack, arguments)
     finally:
         _measuring.reset(token)
-    if sizes is None:  # not every platform tells
-        return 0
-    return sizes.argument_size_in_bytes + sizes.temp_size_in_bytes + sizes.output_size_in_bytes
 
 
 def _require_bytes(needed: float, advice: str, shards: int) -> None:
@@ -85,6 +79,8 @@ def capacity(device: jax.Device) -> int:
 
 
 def _host_memory() -> int:
+    import psutil
+
     total = int(psutil.virtual_memory().total)
     with contextlib.suppress(OSError, ValueError):  # a container may have less than its host
         total = min(total, int(Path("/sys/fs/cgroup/memory.max").read_text()))

@@ -1,70 +1,137 @@
-"""Traced programs on disk. JAX's own cache saves compiling, but not the tracing before it.
+"""Programs that a later process loads as machine code, without tracing or compiling them.
 
-Only the commands turn this on: a file's name covers jaxda's source, but not a user's.
+That needs the cache to be on, a single CPU device, and code that is all jaxda's. Any other program
+is traced, and JAX's own cache then finds its machine code by what the tracing gave.
 """
 
 import contextlib
-import functools
 import hashlib
-import os
-import pickle
-from collections.abc import Callable
-from pathlib import Path
+import threading
+import time
+from collections.abc import Callable, Hashable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
-import equinox as eqx
 import jax
+from jax.experimental import serialize_executable
+from jax.stages import Compiled
 
-from jaxda.core.runtime.scratch import drafting
+from jaxda.core.runtime import machine, store, versions
+from jaxda.core.runtime.arrays import PyTree, is_traced
 
-_folder: Path | None = None
+LOADING_EVENT = "/jaxda/loading"
+# Tracing is where a run is refused for lack of memory, so a larger program never skips it.
+_MOST_BYTES = 2**28
 
-
-def keep_in(folder: Path | None) -> None:
-    global _folder
-    _folder = folder
-
-
-def stored(function: Callable[..., Any], identity: Any) -> Callable[..., Any]:
-    """`function`, read from its file if there is one. `identity` holds all that is static in it."""
-
-    def call(*arguments: Any) -> Any:
-        if _folder is None:
-            return function(*arguments)
-        types = str(jax.tree.map(jax.typeof, arguments))
-        # Pickling only names the program. Nothing is ever unpickled.
-        name = hashlib.sha256(_environment() + pickle.dumps((identity, types))).hexdigest()
-        program = _read(_folder / name)
-        if program is None:
-            program = bytes(jax.export.export(jax.jit(function))(*arguments).serialize())
-            _write(_folder / name, program)
-        return jax.export.deserialize(bytearray(program)).call(*arguments)
-
-    return call
+# An executable, and the bytes that a run of it takes.
+_Loaded = tuple[Compiled, int]
+_ahead: dict[str, Future[_Loaded | None]] = {}
+# The names of the programs that have been needed, in that order.
+_needed: list[str] = []
 
 
-@functools.cache
-def _environment() -> bytes:
-    digest = hashlib.sha256(f"{jax.__version__} {eqx.__version__} {jax.default_backend()}".encode())
-    for path in sorted(Path(__file__).parents[2].rglob("*.py")):
-        digest.update(path.read_bytes())
-    return digest.digest()
+def can_be_kept() -> bool:
+    """Whether the cache is on, and JAX would simply run a program on its one CPU device."""
+    return (
+        store.current() is not None
+        and jax.default_backend() == "cpu"
+        and jax.device_count() == 1
+        and jax.sharding.get_abstract_mesh().empty
+        and not (jax.config.jax_disable_jit or jax.config.jax_debug_nans)  # type: ignore[attr-defined]
+    )
 
 
-def _read(path: Path) -> bytes | None:
-    """None for a file that is absent or damaged."""
+class Program:
+    """A function of arrays, with an executable for each set of their shapes.
+
+    `identity` holds all that is static in the function.
+    """
+
+    def __init__(self, function: Callable[..., Any], identity: Any, ynnpack: bool) -> None:
+        self._function, self._identity, self._ynnpack = function, identity, ynnpack
+        self._executables: dict[Hashable, Compiled | None] = {}
+        self._locks: dict[Hashable, threading.Lock] = {}
+
+    def executable(self, *arguments: PyTree) -> Compiled | None:
+        """None if the call must go through `jit`."""
+        if not can_be_kept() or is_traced(arguments):
+            return None
+        leaves, structure = jax.tree.flatten(arguments)
+        types = tuple((x.shape, x.dtype, x.weak_type) for x in map(jax.typeof, leaves))
+        key = structure, types, versions.tracing_settings()
+        if key not in self._executables:
+            with self._locks.setdefault(key, threading.Lock()):
+                if key not in self._executables:
+                    self._executables[key] = self._find(structure, types)
+        return self._executables[key]
+
+    def _find(self, structure: Any, types: tuple[Any, ...]) -> Compiled | None:
+        files = store.current()
+        if files is None:
+            return None
+        name = files.name_of(self._identity, self._ynnpack, structure, repr(types))
+        if name is None:
+            return None
+        shapes = [jax.ShapeDtypeStruct(shape, kind, weak_type=weak) for shape, kind, weak in types]
+        arguments, start = jax.tree.unflatten(structure, shapes), time.time()
+        _needed.append(name)
+        begun = _ahead.pop(name, None)
+        loaded = _load(files, name) if begun is None or begun.cancel() else begun.result()
+        if loaded is None:
+            options = versions.compiler_options(self._ynnpack)
+            found = versions.compile_afresh(self._function, arguments, options)
+            _save(files, name, found)
+            return found
+        jax.monitoring.record_event_time_span(LOADING_EVENT, start, time.time())
+        found, size = loaded
+        if size > _MOST_BYTES:
+            jax.eval_shape(self._function, *arguments)
+        return found
+
+
+@contextlib.contextmanager
+def loading_ahead(job: str) -> Iterator[None]:
+    """Load what this job needed last time, on another core. A wrong guess is never asked for."""
+    files = store.current()
+    if files is None or not can_be_kept():
+        yield
+        return
+    listing = hashlib.sha256(repr((job, machine.description())).encode()).hexdigest()
+    expected, pool = files.read(listing) or [], ThreadPoolExecutor(1)
+    _needed.clear()
+    _ahead.update({name: pool.submit(_load, files, name) for name in expected})
     try:
-        content = path.read_bytes()
-    except OSError:
+        yield
+    finally:
+        pool.shutdown(cancel_futures=True)
+        _ahead.clear()
+        if _needed and set(_needed) != set(expected):
+            files.write(listing, _needed)
+
+
+def allocated(executable: Compiled) -> int:
+    """The bytes that a run takes on each device."""
+    sizes = executable.memory_analysis()
+    if sizes is None:  # not every platform tells
+        return 0
+    return sizes.argument_size_in_bytes + sizes.temp_size_in_bytes + sizes.output_size_in_bytes
+
+
+def _load(files: store.Store, name: str) -> _Loaded | None:
+    if (saved := files.read(name)) is None:
         return None
-    with contextlib.suppress(OSError):
-        os.utime(path)  # a full cache drops what has gone unused longest
-    checksum, program = content[:32], content[32:]
-    return program if hashlib.sha256(program).digest() == checksum else None
+    code, inputs, outputs, size = saved
+    if b"lapack_" in code:
+        versions.start_lapack()
+    try:
+        return serialize_executable.deserialize_and_load(code, inputs, outputs), size
+    except jax.errors.JaxRuntimeError:  # it is compiled again, and replaced
+        return None
 
 
-def _write(path: Path, program: bytes) -> None:
-    with contextlib.suppress(OSError):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with drafting(path) as draft:
-            draft.write_bytes(hashlib.sha256(program).digest() + program)
+def _save(files: store.Store, name: str, executable: Compiled) -> None:
+    # JAX refuses some, such as one that calls back into Python.
+    with contextlib.suppress(
+        ValueError, TypeError, NotImplementedError, jax.errors.JaxRuntimeError
+    ):
+        files.write(name, (*serialize_executable.serialize(executable), allocated(executable)))

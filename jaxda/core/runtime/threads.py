@@ -1,14 +1,13 @@
 """Independent jobs on all cores. XLA frees the interpreter while it compiles and while it runs."""
 
 import itertools
-import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 import jax
 
-from jaxda.core.runtime import devices
+from jaxda.core.runtime import devices, machine
 
 Item = TypeVar("Item")
 Output = TypeVar("Output")
@@ -30,8 +29,7 @@ def in_threads(job: Callable[[Item], Output], items: Iterable[Item]) -> list[Out
         with jax.default_device(device):
             return job(item)
 
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    pool = ThreadPoolExecutor(min(cores or 1, _MOST_THREADS))
+    pool = ThreadPoolExecutor(min(machine.cores(), _MOST_THREADS))
     try:
         return list(pool.map(placed, items, itertools.cycle(places)))
     finally:

@@ -1,9 +1,17 @@
 """Whatever depends on JAX's version. `.ci/newest-jax` tests it on the newest."""
 
 import functools
+import importlib.machinery
+import importlib.util
+import math
+import sys
+from collections.abc import Callable, Hashable
+from pathlib import Path
 from typing import Any
 
 import jax
+from jax._src import config, core
+from jax._src.lax import linalg
 
 
 @functools.cache
@@ -31,6 +39,66 @@ def scan_counts(params: dict[str, Any]) -> tuple[int, int]:
         return params["num_consts"], params["num_carry"]
     constants, carried, _ = params["ft_in"].unpack()  # JAX 0.12
     return len(constants), len(carried)
+
+
+def is_transformed() -> bool:
+    """Whether this thread is inside any of JAX's transformations."""
+    return not core.trace_state_clean()
+
+
+def tracing_settings() -> Hashable:
+    """The settings by which `jit` tells its programs apart."""
+    return config.trace_context()
+
+
+def compile_afresh(
+    function: Callable[..., Any], arguments: tuple[Any, ...], options: dict[str, Any]
+) -> jax.stages.Compiled:
+    """Past JAX's cache. JAX 0.10 saves an executable that it has loaded without its kernels.
+
+    That cache knows a program by its name too, and nothing of this name is ever written to it.
+    """
+
+    def jaxda_kept_program(*arguments: Any) -> Any:
+        return function(*arguments)
+
+    lowered = jax.jit(jaxda_kept_program, compiler_options=options).lower(*arguments)
+    with config.persistent_cache_min_compile_time_secs(math.inf):
+        return lowered.compile()
+
+
+def equinox_marker() -> object:
+    """What Equinox 0.13 puts in a module's structure for an absent field. A copy will not do."""
+    return getattr(sys.modules.get("equinox._module._flatten"), "MISSING", None)
+
+
+def start_lapack() -> None:
+    """JAX does this as it lowers a call of LAPACK. Without it, a loaded program would crash."""
+    linalg.initialize_lapack()
+
+
+def start_lapack_alone() -> None:
+    """The same, but without importing `scipy.linalg`, of which jaxlib wants only two tables.
+
+    This goes round Python's import locks, so no other thread may be importing.
+    """
+    if "scipy.linalg" in sys.modules:
+        return
+    import scipy
+
+    folder, added = [str(Path(scipy.__file__).with_name("linalg"))], []
+    try:
+        for name in ("scipy.linalg.cython_blas", "scipy.linalg.cython_lapack"):
+            spec = importlib.machinery.PathFinder.find_spec(name, folder)
+            if spec is None or spec.loader is None:
+                return
+            sys.modules[name] = importlib.util.module_from_spec(spec)
+            added.append(name)
+            spec.loader.exec_module(sys.modules[name])
+        start_lapack()
+    finally:
+        for name in added:  # so that a later import of the package finds its own
+            del sys.modules[name]
 
 
 def _accepts(options: dict[str, Any]) -> bool:

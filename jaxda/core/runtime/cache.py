@@ -1,0 +1,98 @@
+"""Keeping compiled programs between processes."""
+
+import contextlib
+import functools
+import glob
+import os
+import re
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+
+import jax
+from jax.experimental.compilation_cache.compilation_cache import reset_cache
+
+from jaxda.core.runtime import store
+
+MOST_BYTES = 500_000_000
+# JAXDA_CACHE may name a folder that holds other things too.
+_ENTRIES = {"programs": re.compile("[0-9a-f]{64}"), "xla": re.compile(".*-(cache|atime)")}
+_UNREADABLE = "Error reading persistent compilation cache entry for '([^'/]+)'"
+
+# The folder that JAX's own cache has from us, and not from the user.
+_given_to_jax: Path | None = None
+
+
+def use_cache(folder: str | os.PathLike[str] | None = None) -> None:
+    """Keep compiled programs on disk, so that later processes start sooner.
+
+    Call it once, before the first run. A ready-made model then loads its programs whole. A model
+    of your own is traced in each process, so that any edit to it counts, and only its compiling is
+    saved. This also turns on JAX's compilation cache for the rest of the process.
+
+    The cache holds at most 500 MB. One that cannot be read or written costs time, never a run.
+
+    Args:
+        folder: where to keep the programs. They are code, so name a folder that only you can
+            write to. Default: the commands' folder, which is `JAXDA_CACHE` or else your own
+            cache folder.
+    """
+    trim_cache(open_cache(folder, runs_users_code=True))
+
+
+def open_cache(folder: str | os.PathLike[str] | None, runs_users_code: bool) -> Path:
+    """Turn the cache on, and return its folder."""
+    global _given_to_jax
+    path = Path(_default_folder() if folder is None else folder).expanduser().absolute()
+    store.use(store.Store(path / "programs", recheck=runs_users_code))
+    if jax.config.values["jax_compilation_cache_dir"] in (None, str(_given_to_jax)):
+        if _given_to_jax is None:
+            warnings.showwarning = functools.partial(_mend_or_show, warnings.showwarning)
+        _given_to_jax = path / "xla"
+        jax.config.update("jax_compilation_cache_dir", str(_given_to_jax))
+        reset_cache()  # JAX looks for its folder only once
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+    warnings.filterwarnings("ignore", "Error writing persistent compilation cache")
+    warnings.filterwarnings("always", _UNREADABLE)
+    return path
+
+
+def trim_cache(folder: Path) -> None:
+    """Delete the programs that have gone unused longest, until the rest fit in `MOST_BYTES`.
+
+    JAX's own limit covers only its part, and stops all caching beside entries made without it.
+    """
+    entries = []
+    for part, pattern in _ENTRIES.items():
+        with contextlib.suppress(OSError), os.scandir(folder / part) as listed:
+            for entry in listed:
+                if pattern.fullmatch(entry.name):
+                    with contextlib.suppress(OSError):  # another run may be trimming too
+                        status = entry.stat()
+                        used = max(status.st_atime, status.st_mtime)
+                        entries.append((used, status.st_size, entry.path))
+    excess = sum(size for _, size, _ in entries) - MOST_BYTES
+    for _, size, path in sorted(entries):
+        if excess <= 0:
+            return
+        with contextlib.suppress(OSError):
+            Path(path).unlink(missing_ok=True)
+            excess -= size
+
+
+def _default_folder() -> str:
+    if named := os.environ.get("JAXDA_CACHE"):
+        return named
+    import platformdirs
+
+    return platformdirs.user_cache_dir("jaxda")
+
+
+def _mend_or_show(show: Callable[..., None], message: Warning | str, *where: object) -> None:
+    """JAX warns of a damaged entry but never replaces it, so every later run would compile."""
+    if _given_to_jax is None or not (damaged := re.match(_UNREADABLE, str(message))):
+        show(message, *where)
+        return
+    with contextlib.suppress(OSError):
+        for entry in _given_to_jax.glob(f"{glob.escape(damaged[1])}-*"):
+            entry.unlink()
