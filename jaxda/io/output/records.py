@@ -1,6 +1,6 @@
 """Results as plain data: JSON for the structure, and arrays beside it. Nothing is pickled.
 
-Reading imports no module and calls no constructor, so a file cannot run code.
+Reading imports only jaxda's listed modules and calls no constructor, so a file cannot run code.
 """
 
 import dataclasses
@@ -14,7 +14,7 @@ import numpy as np
 
 from jaxda.core.modelling.model import Model
 from jaxda.core.runtime.errors import InputError
-from jaxda.io.output.saved_names import CLASSES, NAMES
+from jaxda.io.output.saved_names import saved_class, saved_name
 
 
 @dataclasses.dataclass(frozen=True)
@@ -126,14 +126,14 @@ def _rebuild(kind: type | None, saved: dict[str, Any]) -> eqx.Module | None:
 
 
 def _class_name(kind: type) -> str:
-    if kind in NAMES:
-        return f"jaxda:{NAMES[kind]}"
+    if name := saved_name(kind):
+        return f"jaxda:{name}"
     return f"{kind.__module__}:{kind.__qualname__}"
 
 
-def _find_class(saved_name: str) -> Any:
-    home, _, name = saved_name.partition(":")
+def _find_class(saved: str) -> Any:
+    home, _, name = saved.partition(":")
     if home == "jaxda":
-        return CLASSES.get(name)
+        return saved_class(name)
     found = getattr(sys.modules.get(home), "__dict__", {}).get(name)
     return found if isinstance(found, type) else None

@@ -4,11 +4,13 @@ The root group is `result.to_xarray()`, for any netCDF reader. The group `record
 """
 
 import dataclasses
+import io
 import json
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import h5py
 import numpy as np
 
 from jaxda import __version__
@@ -16,11 +18,8 @@ from jaxda.core.modelling.model import Model
 from jaxda.core.results.result import Result
 from jaxda.core.runtime.errors import InputError
 from jaxda.core.runtime.scratch import drafting
+from jaxda.io.output.netcdf import takes_checksum, write_root
 from jaxda.io.output.records import Absent, AbsentModel, decode, encode, is_whole
-
-if TYPE_CHECKING:
-    import h5py
-    import xarray
 
 # Format 2 adds fields, which an older release would not know. In format 1 they take their defaults.
 FORMAT = 2
@@ -57,9 +56,10 @@ def save(result: Result, path: str | os.PathLike[str]) -> None:
             "cannot hold a checkpoint that is spread over several machines. To save the rest, "
             "pass dataclasses.replace(result, checkpoint=None).",
         )
-    dataset = result.to_xarray()
+    # Built in memory, because HDF5 does not fail cleanly on a full disk.
+    buffer = io.BytesIO()
     # The arrays are held, since the id of one that is freed would be given to another.
-    held = {name: variable.data for name, variable in dataset.variables.items()}
+    held = write_root(result, buffer, {"jaxda_format": FORMAT, "jaxda_version": __version__})
     in_dataset = {id(array): name for name, array in held.items()}
     others: dict[str, np.ndarray] = {}
 
@@ -73,10 +73,10 @@ def save(result: Result, path: str | os.PathLike[str]) -> None:
     labels = {"axes": result.model.axes(), "time_name": result.model.time_name}
     record = json.dumps({"result": encode(result, store), "labels": encode(labels, store)})
     others["structure"] = np.frombuffer(record.encode(), np.uint8)
-    dataset.attrs |= {"jaxda_format": FORMAT, "jaxda_version": __version__}
+    _add_record(buffer, others)
     try:
         with drafting(path) as draft:
-            draft.write_bytes(_to_bytes(dataset, others))
+            draft.write_bytes(buffer.getbuffer())
     except PermissionError as error:
         advice = "If another program has it open, close it there and save again."
         raise InputError.at(path, None, f"cannot be written: {error.strerror}. {advice}") from error
@@ -102,8 +102,6 @@ def load(path: str | os.PathLike[str], *, model: Model | None = None) -> Result:
     Raises:
         InputError: if the file is missing or damaged, or has the format of a newer jaxda.
     """
-    import h5py
-
     if not Path(path).is_file():
         raise InputError.at(path, None, "there is no such file.")
     try:
@@ -166,44 +164,24 @@ def _numbers(fields: dict[str, Any]) -> str:
     return json.dumps(plain(encode(fields, np.ndarray.tolist)))
 
 
-def _to_bytes(dataset: "xarray.Dataset", others: dict[str, np.ndarray]) -> memoryview:
-    """Built in memory, because HDF5 does not fail cleanly on a full disk."""
-    import io
-
-    import h5py
-
-    buffer = io.BytesIO()
-    checked = {
-        name: {"fletcher32": True}
-        for name, variable in dataset.variables.items()
-        if _takes_checksum(variable)
-    }
-    dataset.to_netcdf(buffer, engine="h5netcdf", encoding=checked)
+def _add_record(buffer: io.BytesIO, others: dict[str, np.ndarray]) -> None:
     with h5py.File(buffer, "a") as file:
         group = file.create_group("record")
         for name, array in others.items():
             stored = array.astype(h5py.string_dtype()) if array.dtype.kind == "U" else array
             stored = stored.astype(np.int8) if array.dtype == bool else stored
-            written = group.create_dataset(name, data=stored, fletcher32=_takes_checksum(stored))
+            written = group.create_dataset(name, data=stored, fletcher32=takes_checksum(stored))
             if array.dtype == bool:  # netCDF has no booleans; this is how xarray marks them
                 written.attrs["dtype"] = "bool"
-    return buffer.getbuffer()
 
 
-def _takes_checksum(array: "np.ndarray | xarray.Variable") -> bool:
-    """Whether HDF5 can keep a checksum of it."""
-    return array.ndim > 0 and array.size > 0 and array.dtype.kind in "iuf"
-
-
-def _read_array(stored: "h5py.Dataset") -> np.ndarray:
+def _read_array(stored: h5py.Dataset) -> np.ndarray:
     if stored.dtype.kind == "O":
         return np.asarray(stored.asstr()[()], str)
     return np.asarray(stored[()], bool if stored.attrs.get("dtype") == "bool" else None)
 
 
 def _is_saved_result(path: Path) -> bool:
-    import h5py
-
     try:
         with h5py.File(path, "r") as file:
             return "jaxda_format" in file.attrs

@@ -1,74 +1,63 @@
 """The name under which each class is saved. The class may move or be renamed, but not this."""
 
-from jaxda.assessment.by_age.model import Assessment
-from jaxda.assessment.by_age.settings import FleetSettings, Settings
-from jaxda.assessment.by_age.stock import Source
-from jaxda.core.modelling.interval import Interval
-from jaxda.core.modelling.observations import Observations
-from jaxda.core.modelling.space import Prior, Space
-from jaxda.core.results.fit import Fit, Optimum
-from jaxda.core.results.posterior import Chain, Posterior
-from jaxda.core.results.result import Moments, Result
-from jaxda.core.results.status import Status
-from jaxda.ensemble.gradient import GradientDescent
-from jaxda.ensemble.localisation import Localisation
-from jaxda.ensemble.methods import ES, ESMDA, ETKF, LETKF, DEnKF, EnKF, EnKS, FreeRun
-from jaxda.kalman.method import Kalman
-from jaxda.laplace.method import Laplace
-from jaxda.models.biomass import Biomass, Equilibrium, ExactIndex
-from jaxda.models.cohort.model import Cohort, CohortState
-from jaxda.models.food_web.model import FoodWeb, TwoSpecies
-from jaxda.models.food_web.terms import Growth, Inflow, Predation
-from jaxda.models.harvest import Harvest
-from jaxda.models.lorenz import Lorenz63, Lorenz96
-from jaxda.models.random_walk import RandomWalk
-from jaxda.models.recruitment.model import IndexSeries, Recruitment
-from jaxda.variational.method import Variational
+import importlib
 
-CLASSES: dict[str, type] = {
-    "Assessment": Assessment,
-    "FleetSettings": FleetSettings,
-    "Settings": Settings,
-    "Source": Source,
-    "Interval": Interval,
-    "Observations": Observations,
-    "Prior": Prior,
-    "Space": Space,
-    "Fit": Fit,
-    "Optimum": Optimum,
-    "Posterior": Posterior,
-    "Chain": Chain,
-    "Result": Result,
-    "Moments": Moments,
-    "Status": Status,
-    "GradientDescent": GradientDescent,
-    "Localisation": Localisation,
-    "ES": ES,
-    "ESMDA": ESMDA,
-    "ETKF": ETKF,
-    "LETKF": LETKF,
-    "DEnKF": DEnKF,
-    "EnKF": EnKF,
-    "EnKS": EnKS,
-    "FreeRun": FreeRun,
-    "Kalman": Kalman,
-    "Laplace": Laplace,
-    "Biomass": Biomass,
-    "ExactIndex": ExactIndex,
-    "Equilibrium": Equilibrium,
-    "Cohort": Cohort,
-    "CohortState": CohortState,
-    "FoodWeb": FoodWeb,
-    "TwoSpecies": TwoSpecies,
-    "Growth": Growth,
-    "Inflow": Inflow,
-    "Predation": Predation,
-    "Harvest": Harvest,
-    "Lorenz63": Lorenz63,
-    "Lorenz96": Lorenz96,
-    "RandomWalk": RandomWalk,
-    "Recruitment": Recruitment,
-    "IndexSeries": IndexSeries,
-    "Variational": Variational,
+# As text, so that saving one model does not import all the others.
+HOMES = {
+    "Assessment": "jaxda.assessment.by_age.model:Assessment",
+    "FleetSettings": "jaxda.assessment.by_age.settings:FleetSettings",
+    "Settings": "jaxda.assessment.by_age.settings:Settings",
+    "Source": "jaxda.assessment.by_age.stock:Source",
+    "Interval": "jaxda.core.modelling.interval:Interval",
+    "Observations": "jaxda.core.modelling.observations:Observations",
+    "Prior": "jaxda.core.modelling.space:Prior",
+    "Space": "jaxda.core.modelling.space:Space",
+    "Fit": "jaxda.core.results.fit:Fit",
+    "Optimum": "jaxda.core.results.fit:Optimum",
+    "Posterior": "jaxda.core.results.posterior:Posterior",
+    "Chain": "jaxda.core.results.posterior:Chain",
+    "Result": "jaxda.core.results.result:Result",
+    "Moments": "jaxda.core.results.result:Moments",
+    "Status": "jaxda.core.results.status:Status",
+    "GradientDescent": "jaxda.ensemble.gradient:GradientDescent",
+    "Localisation": "jaxda.ensemble.localisation:Localisation",
+    "ES": "jaxda.ensemble.methods:ES",
+    "ESMDA": "jaxda.ensemble.methods:ESMDA",
+    "ETKF": "jaxda.ensemble.methods:ETKF",
+    "LETKF": "jaxda.ensemble.methods:LETKF",
+    "DEnKF": "jaxda.ensemble.methods:DEnKF",
+    "EnKF": "jaxda.ensemble.methods:EnKF",
+    "EnKS": "jaxda.ensemble.methods:EnKS",
+    "FreeRun": "jaxda.ensemble.methods:FreeRun",
+    "Kalman": "jaxda.kalman.method:Kalman",
+    "Laplace": "jaxda.laplace.method:Laplace",
+    "Biomass": "jaxda.models.biomass:Biomass",
+    "ExactIndex": "jaxda.models.biomass:ExactIndex",
+    "Equilibrium": "jaxda.models.biomass:Equilibrium",
+    "Cohort": "jaxda.models.cohort.model:Cohort",
+    "CohortState": "jaxda.models.cohort.model:CohortState",
+    "FoodWeb": "jaxda.models.food_web.model:FoodWeb",
+    "TwoSpecies": "jaxda.models.food_web.model:TwoSpecies",
+    "Growth": "jaxda.models.food_web.terms:Growth",
+    "Inflow": "jaxda.models.food_web.terms:Inflow",
+    "Predation": "jaxda.models.food_web.terms:Predation",
+    "Harvest": "jaxda.models.harvest:Harvest",
+    "Lorenz63": "jaxda.models.lorenz:Lorenz63",
+    "Lorenz96": "jaxda.models.lorenz:Lorenz96",
+    "RandomWalk": "jaxda.models.random_walk:RandomWalk",
+    "Recruitment": "jaxda.models.recruitment.model:Recruitment",
+    "IndexSeries": "jaxda.models.recruitment.model:IndexSeries",
+    "Variational": "jaxda.variational.method:Variational",
 }
-NAMES = {kind: name for name, kind in CLASSES.items()}
+_NAMES = {home: name for name, home in HOMES.items()}
+
+
+def saved_name(kind: type) -> str | None:
+    return _NAMES.get(f"{kind.__module__}:{kind.__qualname__}")
+
+
+def saved_class(name: str) -> type | None:
+    if name not in HOMES:
+        return None
+    module, _, attribute = HOMES[name].partition(":")
+    return getattr(importlib.import_module(module), attribute)

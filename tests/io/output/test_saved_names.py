@@ -11,7 +11,10 @@ import jaxda
 from jaxda.core.results.method import Method
 from jaxda.ensemble.augmentation import Augmented
 from jaxda.io.output.records import AbsentModel
-from jaxda.io.output.saved_names import CLASSES, NAMES
+from jaxda.io.output.saved_names import HOMES, saved_class, saved_name
+
+CLASSES = {name: saved_class(name) for name in HOMES}
+NAMES = {kind: name for name, kind in CLASSES.items()}
 
 # Users derive their own models and methods from these, so no result holds one as it is.
 BASES = {jaxda.Model, jaxda.ContinuousModel, Method}
@@ -55,5 +58,5 @@ def test_every_class_that_a_saved_class_holds_has_a_saved_name():
     assert saved_by_name - BASES - set(NAMES) == set()
 
 
-def test_no_class_has_two_saved_names():
-    assert len(NAMES) == len(CLASSES)
+def test_each_class_is_listed_once_and_where_it_is_defined():
+    assert [saved_name(kind) for kind in CLASSES.values()] == list(HOMES)
