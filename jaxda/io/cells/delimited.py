@@ -27,10 +27,11 @@ def find_delimiter(text: Text) -> str:
     sample = [line[:_SAMPLE_WIDTH] for line in filled[::step]]
 
     def fit(delimiter: str) -> tuple[float, bool]:
-        total = sum(_numeric_share(line, delimiter) for line in sample)
+        lines = sample if delimiter == SPACES else [line for line in sample if delimiter in line]
+        total = sum(_numeric_share(line, delimiter) for line in lines)
         if delimiter == SPACES:
             return total * _SPACES_HANDICAP, False
-        return total, any(delimiter in line for line in sample)
+        return total, bool(lines)
 
     return max((SPACES, *_DELIMITERS), key=fit)
 

@@ -70,6 +70,8 @@ def parse_number(cell: str, mark: DecimalMark = DecimalMark.POINT) -> float:
 
 def _plain(cell: str) -> str:
     """Without typography: a true minus sign, or thousands set apart in a way that is no mark."""
+    if cell.isascii() and " " not in cell and "'" not in cell:  # nearly every cell
+        return cell
     cell = cell.replace("−", "-")
     return _SPACE_OR_APOSTROPHE.sub("", cell) if _SAFELY_GROUPED.fullmatch(cell) else cell
 
