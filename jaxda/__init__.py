@@ -8,9 +8,10 @@ a method, such as `Kalman()`, `Laplace()` or `EnKF(100)`. Start with `help(jaxda
 `jaxda.diagnostics` checks a result.
 """
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import TYPE_CHECKING
 
+from jaxda._lazy import lazy_names
 from jaxda._precision import use_64_bit_floats
 
 __version__ = "0.1.0"
@@ -21,12 +22,4 @@ if TYPE_CHECKING:
     from jaxda._api import *  # noqa: F403
 else:
     # The names load on first use, so that `jaxda --help` does not wait for JAX.
-    def __getattr__(name: str) -> Any:
-        if name == "__all__" or not name.startswith("_"):
-            api = importlib.import_module("jaxda._api")
-            if name == "__all__" or name in api.__all__:
-                return getattr(api, name)
-        raise AttributeError(f"module 'jaxda' has no attribute {name!r}")
-
-    def __dir__() -> list[str]:
-        return [*__getattr__("__all__"), "__version__"]
+    __getattr__, __dir__, __all__ = lazy_names(__name__, Path(__file__).with_name("_api.py"))

@@ -4,6 +4,9 @@ import sys
 
 import pytest
 
+import jaxda
+from jaxda import _api
+
 
 def python(code, **environment):
     inherited = {name: value for name, value in os.environ.items() if name != "JAX_ENABLE_X64"}
@@ -40,3 +43,10 @@ with contextlib.suppress(SystemExit):
 print(bool({"jax", "numpy"} & set(sys.modules)))
 """
     assert python(code) == "False"
+
+
+def test_the_names_that_load_are_those_that_type_checkers_see():
+    assert sorted(_api.__all__) == jaxda.__all__
+    assert all(getattr(jaxda, name) is getattr(_api, name) for name in _api.__all__)
+    for package in (jaxda, jaxda.assessment, jaxda.diagnostics, jaxda.models):
+        assert [name for name in dir(package) if name[0] != "_"] == sorted(package.__all__)

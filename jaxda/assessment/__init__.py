@@ -1,26 +1,33 @@
 """Stock assessments: the state-space model by age, biomass models and food webs."""
 
-from jaxda.assessment.advice.forecasts import catch_options, forecast
-from jaxda.assessment.advice.influence import influence
-from jaxda.assessment.advice.reference_points import per_recruit, reference_points
-from jaxda.assessment.advice.targets import Target
-from jaxda.assessment.biomass.fitting import assess_biomass
-from jaxda.assessment.biomass.results import (
-    biomass_summary,
-    biomass_warnings,
-    msy_points,
-    project_biomass,
-)
-from jaxda.assessment.by_age.build import assess, set_up, with_first_year_prior
-from jaxda.assessment.by_age.defaults import default_settings
-from jaxda.assessment.by_age.example import simulated_stock
-from jaxda.assessment.by_age.model import Assessment
-from jaxda.assessment.by_age.residuals import process_residuals, residual_patterns, residuals
-from jaxda.assessment.by_age.results import at_age, fitted, summary
-from jaxda.assessment.by_age.settings import FleetSettings, Settings
-from jaxda.assessment.by_age.stock import Fleet, Stock
-from jaxda.assessment.food_web.fitting import posterior_as_prior, set_up_food_web
-from jaxda.assessment.food_web.results import food_web_tables
+from typing import TYPE_CHECKING
+
+from jaxda._lazy import lazy_names
+
+if TYPE_CHECKING:
+    from jaxda.assessment.advice.forecasts import catch_options, forecast
+    from jaxda.assessment.advice.influence import influence
+    from jaxda.assessment.advice.reference_points import per_recruit, reference_points
+    from jaxda.assessment.advice.targets import Target
+    from jaxda.assessment.biomass.fitting import assess_biomass
+    from jaxda.assessment.biomass.results import (
+        biomass_summary,
+        biomass_warnings,
+        msy_points,
+        project_biomass,
+    )
+    from jaxda.assessment.by_age.build import assess, set_up, with_first_year_prior
+    from jaxda.assessment.by_age.defaults import default_settings
+    from jaxda.assessment.by_age.example import simulated_stock
+    from jaxda.assessment.by_age.model import Assessment
+    from jaxda.assessment.by_age.residuals import process_residuals, residual_patterns, residuals
+    from jaxda.assessment.by_age.results import at_age, fitted, summary
+    from jaxda.assessment.by_age.settings import FleetSettings, Settings
+    from jaxda.assessment.by_age.stock import Fleet, Stock
+    from jaxda.assessment.food_web.fitting import posterior_as_prior, set_up_food_web
+    from jaxda.assessment.food_web.results import food_web_tables
+else:
+    __getattr__, __dir__, _ = lazy_names(__name__, __file__)
 
 __all__ = [
     "Assessment",
