@@ -16,7 +16,11 @@ from jaxda.core.runtime import store
 
 MOST_BYTES = 500_000_000
 # JAXDA_CACHE may name a folder that holds other things too.
-_ENTRIES = {"programs": re.compile("[0-9a-f]{64}"), "xla": re.compile(".*-(cache|atime)")}
+_ENTRIES = {
+    "programs": re.compile("[0-9a-f]{64}"),
+    "traced": re.compile("[0-9a-f]{64}"),  # what an earlier release left
+    "xla": re.compile(".*-(cache|atime)"),
+}
 _UNREADABLE = "Error reading persistent compilation cache entry for '([^'/]+)'"
 
 # The folder that JAX's own cache has from us, and not from the user.
