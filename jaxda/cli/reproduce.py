@@ -52,5 +52,5 @@ def reproduce(
         settings={"paper": name, "seed": seed, "simulated": simulated},
         inputs=paper.inputs,
         shown=paper.comparison,
-        figures={f"figure-{k}": chart.figure for k, chart in enumerate(paper.figures, start=1)},
+        write_more=paper.write_figures,
     )

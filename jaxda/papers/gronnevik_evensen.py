@@ -6,11 +6,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from jaxda.core.modelling.observations import Observations
 from jaxda.core.modelling.simulate import simulate
-from jaxda.core.results.plot import COLOURS, style
+from jaxda.core.results.colours import COLOURS
 from jaxda.core.results.result import Result
 from jaxda.core.results.verbs import assimilate
 from jaxda.core.runtime.arrays import Array
@@ -20,7 +19,7 @@ from jaxda.io.tables.age_table import read_age_table
 from jaxda.models.cohort.model import Cohort
 from jaxda.models.cohort.setup import catch_observations
 from jaxda.papers.reproduction import Reproduction
-from jaxda.report.charts import Series, draw_lines
+from jaxda.report.charts import Lines, Series
 from jaxda.report.page import Chart
 
 AGES, YEARS = (4, 10), (1977, 1990)
@@ -142,7 +141,9 @@ def _figures(runs: dict[str, Result], catches: Array) -> list[Chart]:
     ]
 
 
-def _figure(runs: dict[str, Result], name: str, unit: str, caught: Array | None = None) -> Figure:
+def _figure(
+    runs: dict[str, Result], name: str, unit: str, caught: Array | None = None
+) -> list[Lines]:
     """Estimates above and their variances below."""
     years = runs["EnKF"].times
     means, variances = [], []
@@ -150,13 +151,7 @@ def _figure(runs: dict[str, Result], name: str, unit: str, caught: Array | None 
         mean, sd = (x[name] if name == "total" else x[name][:, _AGE_7] for x in (run.mean, run.sd))
         means.append(Series(years, mean, label, colour=colour))
         if (name, label) != ("catch", "free run"):
-            variances.append(Series(years, sd**2, colour=colour))
+            variances.append(Series(years, sd**2, colour=colour, name=label))
     if caught is not None:
         means.append(Series(years, caught, "catch", look="dashed", colour="black"))
-    with style():
-        figure = Figure(figsize=(5.6, 5.2))
-        figure.subplots_adjust(left=0.135, right=0.96, bottom=0.07, top=0.93, hspace=0.18)
-        above, below = figure.subplots(2)
-        draw_lines(above, means, unit)
-        draw_lines(below, variances, "variance")
-    return figure
+    return [Lines(means, unit), Lines(variances, "variance")]

@@ -23,8 +23,8 @@ from jaxda.papers import barents_sea as sea
 from jaxda.papers import kvamsdal_sandal_tables as printed
 from jaxda.papers.barents_sea import CAPELIN, COD, HERRING, StockHistories
 from jaxda.papers.reproduction import Reproduction
-from jaxda.report import charts
-from jaxda.report.food_web import biomass_figure, stacked
+from jaxda.report.charts import Lines, Series
+from jaxda.report.food_web import biomass_panels
 from jaxda.report.page import Chart
 
 # Further back, the updates would mostly be chance correlations.
@@ -134,7 +134,7 @@ def reproduce(seed: int, simulated: bool) -> Reproduction:
         *_search_rows(search),
     ]
     figures = [_twin_figure(two_species)] + [
-        Chart(f"Figure {k}. The {name}", biomass_figure(tables[name]["summary"], *series[1:]))
+        Chart(f"Figure {k}. The {name}", biomass_panels(tables[name]["summary"], *series[1:]))
         for k, name in enumerate(("main model", "alternative model"), start=2)
         if name in tables
     ]
@@ -209,19 +209,17 @@ def _search_rows(search: pd.DataFrame) -> Iterator[tuple]:
 
 
 def _twin_figure(fitted: Fit) -> Chart:
-    panels, truth = {}, TwoSpecies()
+    panels, truth = [], TwoSpecies()
     for name, mean, sd in zip(
         fitted.parameters, fitted.mean[PATH].T, fitted.sd[PATH].T, strict=True
     ):
         true = np.full(len(mean), getattr(truth, name))
-        panels[name] = [
-            charts.Series(
-                fitted.times, np.exp(mean), interval=(np.exp(mean - 2 * sd), np.exp(mean + 2 * sd))
-            ),
-            charts.Series(fitted.times, true, look="dashed", colour="black"),
+        interval = np.exp(mean - 2 * sd), np.exp(mean + 2 * sd)
+        series = [
+            Series(fitted.times, np.exp(mean), interval=interval),
+            Series(fitted.times, true, look="dashed", colour="black", name="truth"),
         ]
+        panels.append(Lines(series, name))
     return Chart(
-        "Figure 1. The twin's estimates through time",
-        stacked(panels),
-        "The dashed line is the truth.",
+        "Figure 1. The twin's estimates through time", panels, "The dashed line is the truth."
     )

@@ -16,8 +16,7 @@ from jaxda.core.runtime.errors import EstimationError
 from jaxda.laplace.method import Laplace
 from jaxda.models.random_walk import RandomWalk
 from jaxda.papers.reproduction import Reproduction
-from jaxda.report import charts
-from jaxda.report.charts import Series
+from jaxda.report.charts import Lines, Series
 from jaxda.report.page import Chart
 
 STEPS, WALKS = 50, 40
@@ -114,18 +113,16 @@ def _walk_figures(truth: Array, observed: Array, estimates: dict) -> list[Chart]
     steps = np.arange(1, STEPS + 1)
     true = Series(steps, truth, "true walk", look="dashed", colour="black")
     seen = Series(steps, observed, "observed", look="points")
+    ends = observed.min() - 3, observed.max() + 3
     figures = [
         Chart(
-            "Figure 1. A random walk with observation noise",
-            charts.lines([true, seen], "λ", zero=False),
+            "Figure 1. A random walk with observation noise", Lines([true, seen], "λ", y_range=ends)
         )
     ]
     for name, (mean, sd) in estimates.items():
         interval = None if sd is None else (mean - 2 * sd, mean + 2 * sd)
-        drawn = charts.lines([Series(steps, mean, "estimate", interval), true], "λ", zero=False)
+        drawn = Lines([Series(steps, mean, "estimate", interval), true], "λ", y_range=ends)
         figures.append(Chart(f"The {name} approach", drawn))
-    for chart in figures:
-        chart.figure.axes[0].set_ylim(float(observed.min()) - 3, float(observed.max()) + 3)
     return figures
 
 
@@ -138,5 +135,5 @@ def _stock_figures(stock: SimulatedStock, fitted: Fit) -> list[Chart]:
             ),
             Series(fitted.times, stock.truth.derived[name], "truth", look="dashed", colour="black"),
         ]
-        figures.append(Chart(f"{title} under the note's model", charts.lines(series, name)))
+        figures.append(Chart(f"{title} under the note's model", Lines(series, name)))
     return figures

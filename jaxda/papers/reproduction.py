@@ -7,7 +7,9 @@ from pathlib import Path
 import pandas as pd
 
 from jaxda.core.results.result import Result
+from jaxda.report.charts import Lines
 from jaxda.report.page import Chart, Page, Section, Table
+from jaxda.report.png import write_png
 
 
 @dataclasses.dataclass(frozen=True)
@@ -23,6 +25,11 @@ class Reproduction:
     tables: Mapping[str, pd.DataFrame] = dataclasses.field(default_factory=dict)
     inputs: Sequence[Path] = ()
     verdict: str = "The paper's numbers stand beside ours, as printed."
+
+    def write_figures(self, folder: Path) -> None:
+        for k, chart in enumerate(self.figures, start=1):
+            panels = [plot for plot in chart.panels if isinstance(plot, Lines)]
+            write_png(panels, folder / f"figure-{k}.png")
 
     def page(self) -> Page:
         ok = bool(self.result.status.ok)

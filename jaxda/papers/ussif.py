@@ -18,8 +18,7 @@ from jaxda.core.runtime.threads import in_threads
 from jaxda.diagnostics.twin import Twin, twin_experiment
 from jaxda.models.harvest import Harvest
 from jaxda.papers.reproduction import Reproduction
-from jaxda.report import charts
-from jaxda.report.charts import Series
+from jaxda.report.charts import Lines, Series
 from jaxda.report.page import Chart
 from jaxda.variational.method import Variational
 
@@ -94,7 +93,7 @@ def reproduce(seed: int, simulated: bool) -> Reproduction:
             Series(example.times, values, "observed", look="points"),
             Series(example.times, example.mean[name], "fitted"),
         ]
-        figures.append(Chart(f"Model 1 with 20% noise: {name}", charts.lines(series, name, "time")))
+        figures.append(Chart(f"Model 1 with 20% noise: {name}", Lines(series, name, "time")))
     return Reproduction(
         title="Ussif and others: the variational adjoint method on biomass models",
         subtitle=f"The mean of {SIMULATIONS} fits at each level of noise.",
@@ -142,7 +141,7 @@ def _figures(table: pd.DataFrame) -> list[Chart]:
         series = [
             Series(x["noise_percent"], x[column], f"Model {k}") for k, x in rows.groupby("model")
         ]
-        return Chart(title, charts.lines(series, label, "noise, %"))
+        return Chart(title, Lines(series, label, "noise, %"))
 
     return [
         chart("The spread of K", "sd", "sd"),

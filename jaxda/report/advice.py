@@ -5,11 +5,10 @@ import pandas as pd
 
 from jaxda.assessment.advice.forecasts import Forecast
 from jaxda.assessment.by_age import results
-from jaxda.core.results.plot import COLOURS
+from jaxda.core.results.colours import COLOURS
 from jaxda.core.results.result import Result
-from jaxda.report import charts
 from jaxda.report.assessment import TITLES
-from jaxda.report.charts import Series
+from jaxda.report.charts import Lines, Series
 from jaxda.report.page import Chart, Check, Headline, Part, Section, Table, number
 
 _PAST_YEARS = 15
@@ -32,7 +31,7 @@ def forecast(fit: Result, ahead: Forecast, limit: float | None) -> Part:
             ends = np.array([past["year"].iloc[0], ahead.years[-1]])
             series.append(Series(ends, np.full(2, limit), "limit", look="dashed", colour="black"))
         unit = {"fbar": "F", "recruitment": "numbers"}.get(name, "weight")
-        figures.append(Chart(title, charts.lines(series, unit)))
+        figures.append(Chart(title, Lines(series, unit)))
     medians = details.merge(summary[["year", "ssb", "fbar", "catch"]])
     first = ["year", "target", "fbar", "catch", "landings", "discards", "ssb"]
     shown = medians[first if limit is None else [*first, "probability_below"]]
@@ -78,11 +77,11 @@ def reference_points(points: pd.DataFrame, curves: pd.DataFrame) -> Part:
     figures = []
     for name, title in {"yield": "Yield per recruit", "ssb": "Spawners per recruit"}.items():
         x, y = curves["fbar"].to_numpy(), curves[name].to_numpy()
-        series = [Series(x, y, colour="black")] + [
+        series = [Series(x, y, colour="black", name=title.lower())] + [
             Series(np.array([f]), np.interp([f], x, y), point, look="marks", colour=colour)
             for point, f, colour in zip(rates["point"], rates["estimate"], COLOURS, strict=False)
         ]
-        figures.append(Chart(title, charts.lines(series, "weight", "mean F")))
+        figures.append(Chart(title, Lines(series, "weight", "mean F")))
     text = (
         "In equilibrium, with the selectivity and biology of the last 15 years. The limits cover "
         "the uncertainty of the fit, but not that of the biology."

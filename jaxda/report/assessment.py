@@ -7,11 +7,10 @@ import pandas as pd
 
 from jaxda.assessment.by_age import results
 from jaxda.core.modelling.simulate import Simulation
+from jaxda.core.results.colours import COLOURS, ordered_colours
 from jaxda.core.results.fit import Fit
-from jaxda.core.results.plot import COLOURS
 from jaxda.core.results.result import Result
-from jaxda.report import charts
-from jaxda.report.charts import Series
+from jaxda.report.charts import Lines, Series, by_age
 from jaxda.report.fits import parameter_section, verdict
 from jaxda.report.fleets import fleet_section
 from jaxda.report.page import Chart, Headline, Page, Part, Section, Table, number
@@ -26,10 +25,10 @@ TITLES = {
 
 def tables(result: Result) -> dict[str, pd.DataFrame]:
     at_age = results.at_age(result)
-    wide = {
-        name: at_age.pivot(index="year", columns="age", values=name).reset_index()
-        for name in ("numbers", "fishing_mortality")
-    }
+    ages, wide = results.model_of(result).ages, {}
+    for name in ("numbers", "fishing_mortality"):
+        columns = at_age[name].to_numpy().reshape(-1, len(ages)).T
+        wide[name] = pd.DataFrame({"year": result.times, **dict(zip(ages, columns, strict=True))})
     frames = {"summary": results.summary(result), **wide, "at_age": at_age}
     return frames | {"fitted": results.fitted(result)}
 
@@ -129,7 +128,7 @@ def _stock(result: Result, tables: Mapping[str, pd.DataFrame], others: dict[str,
         for (label, other), colour in zip(others.items(), ("black", COLOURS[1]), strict=False):
             series.append(Series(years, other[name], label, look="dashed", colour=colour))
         unit = units.get(name, f"numbers at age {model.ages[0]}")
-        figures.append(Chart(title, charts.lines(series, unit)))
+        figures.append(Chart(title, Lines(series, unit)))
     text = "Bands are 95% intervals. Biomass is in the unit of numbers times that of weights."
     return Section("The stock", text, figures, [Table("By year", summary, folded=True)])
 
@@ -152,11 +151,11 @@ def _by_age(result: Result, tables: Mapping[str, pd.DataFrame]) -> Section:
     shown = np.unique(np.linspace(0, len(years) - 1, 6).round().astype(int))
     selectivity = [
         Series(ages, fishing[k] / result.mean["fbar"][k], str(years[k]), colour=colour)
-        for k, colour in zip(shown, charts.ordered_colours(len(shown)), strict=True)
+        for k, colour in zip(shown, ordered_colours(len(shown)), strict=True)
     ]
     figures = [
-        Chart("Selectivity", charts.lines(selectivity, "F over mean F", "age")),
-        Chart("Fishing mortality at age", charts.by_age(years, ages, fishing, "F")),
+        Chart("Selectivity", Lines(selectivity, "F over mean F", "age")),
+        Chart("Fishing mortality at age", by_age(years, ages, fishing, "F")),
     ]
     names = {"numbers": "Numbers at age", "fishing_mortality": "Fishing mortality at age"}
     folded = [Table(title, tables[name], folded=True) for name, title in names.items()]

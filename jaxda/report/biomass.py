@@ -4,13 +4,10 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from jaxda.assessment.biomass.results import CANNOT, is_hopeless, why_undetermined
 from jaxda.core.results.fit import Fit
-from jaxda.core.results.plot import style
-from jaxda.report import charts
-from jaxda.report.charts import Series
+from jaxda.report.charts import Kobe, Lines, Series
 from jaxda.report.fits import parameter_section, verdict
 from jaxda.report.page import Chart, Headline, Page, Section, Table, number
 
@@ -42,16 +39,14 @@ def page(
         row = summary.dropna(subset=name).iloc[-1]
         label = f"{_TITLES[name]}, {row['year']:.0f}"
         headlines.append(_headline(label, row[name], row[f"{name}_low"], row[f"{name}_high"]))
-    figures = [
-        Chart(_TITLES[name], charts.lines([_band(summary, name)], _TITLES[name])) for name in known
-    ]
+    figures = [Chart(_TITLES[name], _bands([("", summary)], name, _TITLES[name])) for name in known]
     catch = [
         Series(fit.times, summary["catch"], "catch"),
         Series(fit.times, np.full(len(data), msy["estimate"]), "MSY", look="dashed"),
     ]
     figures += [
         Chart("Kobe plot", _kobe(summary), "The cross holds the last year's intervals."),
-        Chart("Catch", charts.lines(catch, "catch")),
+        Chart("Catch", Lines(catch, "catch")),
     ]
     shown = [Table("At MSY", points), Table("By year", summary, folded=True)]
     sections = [
@@ -80,10 +75,15 @@ def _headline(label: str, value: float, low: float, high: float) -> Headline:
     return Headline(label, number(value), f"95%: {number(low)} to {number(high)}")
 
 
-def _band(table: pd.DataFrame, name: str, label: str = "") -> Series:
-    """An interval far wider than the line would flatten it, so it runs off the top."""
-    high = table[f"{name}_high"].clip(upper=5 * table[name].max())
-    return Series(table["year"], table[name], label, (table[f"{name}_low"], high))
+def _bands(tables: Sequence[tuple[str, pd.DataFrame]], name: str, y_label: str) -> Lines:
+    """An interval far wider than the lines would flatten them, so it runs off the top."""
+    series = [
+        Series(rows["year"], rows[name], label, (rows[f"{name}_low"], rows[f"{name}_high"]))
+        for label, rows in tables
+    ]
+    top = 5 * max(rows[name].max() for _, rows in tables)
+    too_wide = any((rows[f"{name}_high"] > top).any() for _, rows in tables)
+    return Lines(series, y_label, y_range=(0, top) if too_wide and top > 0 else None)
 
 
 def _indices(fit: Fit, data: pd.DataFrame) -> Section:
@@ -95,19 +95,16 @@ def _indices(fit: Fit, data: pd.DataFrame) -> Section:
             Series(fit.times, fitted, "fitted"),
             Series(fit.times, observed, "observed", look="points"),
         ]
-        figures.append(Chart(str(name), charts.lines(series, "index")))
+        figures.append(Chart(str(name), Lines(series, "index")))
     return Section("The fit to the indices", charts=figures)
 
 
 def _projections(table: pd.DataFrame) -> Section:
-    by_catch = table.groupby("catch")
-    bands = [_band(rows, "biomass", f"catch {number(catch)}") for catch, rows in by_catch]
-    risks = [
-        Series(rows["year"], rows["p_below_bmsy"], f"catch {number(x)}") for x, rows in by_catch
-    ]
+    by_catch = [(f"catch {number(catch)}", rows) for catch, rows in table.groupby("catch")]
+    risks = [Series(rows["year"], rows["p_below_bmsy"], label) for label, rows in by_catch]
     figures = [
-        Chart("Biomass", charts.lines(bands, "biomass")),
-        Chart("The risk of being below B at MSY", charts.lines(risks, "probability")),
+        Chart("Biomass", _bands(by_catch, "biomass", "biomass")),
+        Chart("The risk of being below B at MSY", Lines(risks, "probability")),
     ]
     return Section(
         "Projections",
@@ -117,23 +114,8 @@ def _projections(table: pd.DataFrame) -> Section:
     )
 
 
-def _kobe(summary: pd.DataFrame) -> Figure:
-    rows = summary.dropna(subset=["b_over_bmsy", "f_over_fmsy"])
-    x, y, last = rows["b_over_bmsy"], rows["f_over_fmsy"], rows.iloc[-1]
-    right, top = max(2.1, 1.1 * x.max()), max(2.0, 1.15 * y.max())
-    with style():
-        figure, axes = charts.blank()
-        axes.grid(False)
-        axes.fill_between([0, 1], 1, top, color="#f6c9c0", linewidth=0)
-        axes.fill_between([1, right], 0, 1, color="#c9e8d8", linewidth=0)
-        axes.set(xlim=(0, right), ylim=(0, top), facecolor="#fbf0cf")
-        axes.set(xlabel=_TITLES["b_over_bmsy"], ylabel=_TITLES["f_over_fmsy"])
-        axes.plot(x, y, color="#555555", linewidth=1, marker="o", markersize=3)
-        axes.hlines(y.iloc[-1], last["b_over_bmsy_low"], min(last["b_over_bmsy_high"], right))
-        axes.vlines(x.iloc[-1], last["f_over_fmsy_low"], min(last["f_over_fmsy_high"], top))
-        for k in (0, -1):
-            place = x.iloc[k], y.iloc[k]
-            axes.annotate(
-                str(rows["year"].iloc[k]), place, (-5, 5), textcoords="offset points", ha="right"
-            )
-    return figure
+def _kobe(summary: pd.DataFrame) -> Kobe:
+    x, y = "b_over_bmsy", "f_over_fmsy"
+    rows = summary.dropna(subset=[x, y])
+    across, up = ((rows[f"{k}_low"].iloc[-1], rows[f"{k}_high"].iloc[-1]) for k in (x, y))
+    return Kobe(rows["year"], rows[x], rows[y], across, up, _TITLES[x], _TITLES[y])

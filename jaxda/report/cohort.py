@@ -7,12 +7,11 @@ import pandas as pd
 import xarray as xr
 
 import jaxda.diagnostics as diagnostics
-from jaxda.core.results.plot import COLOURS
+from jaxda.core.results.colours import COLOURS
 from jaxda.core.results.result import Result
 from jaxda.ensemble.methods import ES, ESMDA, EnKS, FreeRun
 from jaxda.models.cohort.setup import BackCalculation
-from jaxda.report import charts
-from jaxda.report.charts import Series
+from jaxda.report.charts import Bubbles, Lines, Series, by_age
 from jaxda.report.page import Chart, Headline, Page, Section, Table, number
 
 
@@ -135,12 +134,12 @@ def _stock(result: Result, data: xr.Dataset, start: BackCalculation) -> Section:
         "The stock",
         "Shading spans two standard deviations to each side of the ensemble mean.",
         [
-            Chart("Total numbers", charts.lines(totals, "numbers")),
-            Chart(f"Recruits at age {ages[0]}", charts.lines(recruits, "numbers")),
-            Chart("Numbers by age", charts.by_age(years, ages, data["numbers"].values, "numbers")),
+            Chart("Total numbers", Lines(totals, "numbers")),
+            Chart(f"Recruits at age {ages[0]}", Lines(recruits, "numbers")),
+            Chart("Numbers by age", by_age(years, ages, data["numbers"].values, "numbers")),
             Chart(
                 "Fishing mortality by age",
-                charts.by_age(years, ages, data["fishing_mortality"].values, "F, per year"),
+                by_age(years, ages, data["fishing_mortality"].values, "F, per year"),
             ),
         ],
         [Table("Totals by year", tables(result, start)["summary"], folded=True)],
@@ -153,7 +152,7 @@ def _fit(result: Result, data: xr.Dataset) -> Section:
     figures = [
         Chart(
             "Catches against their forecasts",
-            charts.bubbles(years, ages, surprises),
+            Bubbles(years, ages, surprises),
             "Standardised innovations: blue where more was caught than forecast, else orange. "
             f"The largest is {np.nanmax(np.abs(surprises)):.1f} standard deviations.",
         )
@@ -164,7 +163,7 @@ def _fit(result: Result, data: xr.Dataset) -> Section:
         figures.append(
             Chart(
                 "What later catches changed",
-                charts.bubbles(years, ages, gap.values),
+                Bubbles(years, ages, gap.values),
                 "Smoother minus filter, in the filter's standard deviations. A run of blue along "
                 "a cohort can mean that fish migrated in. The largest gap is "
                 f"{gap.values[year, age]:+.1f}, at age {ages[age]} in {years[year]}.",

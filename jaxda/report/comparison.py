@@ -8,13 +8,12 @@ import pandas as pd
 
 from jaxda.assessment.by_age import results
 from jaxda.assessment.by_age.model import Assessment
+from jaxda.core.results.colours import COLOURS
 from jaxda.core.results.fit import Fit
-from jaxda.core.results.plot import COLOURS
 from jaxda.core.results.result import Result
 from jaxda.diagnostics.comparison import shared_variables
-from jaxda.report import charts
 from jaxda.report.assessment import TITLES
-from jaxda.report.charts import Series
+from jaxda.report.charts import Lines, Series
 from jaxda.report.page import Chart, Page, Section, Table
 
 _MOST_SERIES = 12
@@ -48,7 +47,7 @@ def page(runs: Mapping[str, Result], tables: Mapping[str, pd.DataFrame], notes: 
                 Series(x, y, str(run), (ends[0], ends[1]), colour=COLOURS[k % len(COLOURS)])
             )
         title = (TITLES | {"tsb": "Total biomass"}).get(name, name)
-        figures.append(Chart(title, charts.lines(series, name)))
+        figures.append(Chart(title, Lines(series, name)))
     notes = notes + [
         f'"{name}" failed, so it is not drawn. {run.status.message}'
         for name, run in runs.items()

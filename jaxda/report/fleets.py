@@ -2,10 +2,10 @@
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
-from jaxda.report import charts
-from jaxda.report.charts import Series
+from jaxda.core.results.colours import COLOURS, ordered_colours
+from jaxda.core.runtime.arrays import Array
+from jaxda.report.charts import MOST_AGES_IN_LEGEND, Bubbles, Lines, Series
 from jaxda.report.page import Chart, Section
 
 
@@ -30,14 +30,11 @@ def by_fleet(table: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
 
 def residual_chart(
     rows: pd.DataFrame, column: str = "residual", largest: float = 3.0, unit: str = ""
-) -> Figure:
-    grid = _grid(rows, column)
-    years, ages = grid.index.to_numpy(), grid.columns.to_numpy()
+) -> Bubbles | Lines:
+    years, ages, values = _grid(rows, column)
     if len(ages) > 1:
-        return charts.bubbles(years, ages, grid.to_numpy(), largest, unit)
-    return charts.lines(
-        [Series(years, grid.to_numpy()[:, 0], look="points")], unit or column, zero=False
-    )
+        return Bubbles(years, ages, values, largest, unit)
+    return Lines([Series(years, values[:, 0], look="points")], unit or column, scale="span")
 
 
 def spread_caption(rows: pd.DataFrame) -> str:
@@ -45,19 +42,25 @@ def spread_caption(rows: pd.DataFrame) -> str:
     return f"Root mean square {np.sqrt((size**2).mean()):.2f}; largest {size.max():.1f}."
 
 
-def _observed_and_fitted(rows: pd.DataFrame) -> Figure:
-    observed, fitted = (np.log10(_grid(rows, name)) for name in ("observed", "fitted"))
-    years, series = observed.index.to_numpy(), []
-    colours = charts.ordered_colours(observed.shape[1]) if observed.shape[1] > 1 else ["#0072b2"]
-    for age, colour in zip(observed.columns, colours, strict=True):
-        label = str(age) if age >= 0 and len(colours) <= 16 else ""
+def _observed_and_fitted(rows: pd.DataFrame) -> Lines:
+    years, ages, observed = _grid(rows, "observed")
+    fitted, series = _grid(rows, "fitted")[2], []
+    colours = ordered_colours(len(ages)) if len(ages) > 1 else COLOURS[:1]
+    for age, line, points, colour in zip(ages, fitted.T, observed.T, colours, strict=True):
+        label = str(age) if age >= 0 and len(ages) <= MOST_AGES_IN_LEGEND else ""
+        at_age = f" at age {age}" if age >= 0 else ""
         series += [
-            Series(years, fitted[age].to_numpy(), label, colour=colour),
-            Series(years, observed[age].to_numpy(), look="points", colour=colour),
+            Series(years, line, label, colour=colour, name=f"fitted{at_age}"),
+            Series(years, points, look="points", colour=colour, name=f"observed{at_age}"),
         ]
-    return charts.lines(series, "log₁₀ of the value", zero=False)
+    return Lines(series, "value, on a log scale", scale="log")
 
 
-def _grid(rows: pd.DataFrame, name: str) -> pd.DataFrame:
-    grid = rows.pivot(index="year", columns="age", values=name)
-    return grid.reindex(range(grid.index[0], grid.index[-1] + 1))
+def _grid(rows: pd.DataFrame, name: str) -> tuple[Array, Array, Array]:
+    """The years, the ages, and a column's values by both, with NaN in the gaps."""
+    year = rows["year"].to_numpy()
+    years = np.arange(year.min(), year.max() + 1)
+    ages, column = np.unique(rows["age"].to_numpy(), return_inverse=True)
+    values = np.full((len(years), len(ages)), np.nan)
+    values[year - years[0], column] = rows[name].to_numpy()
+    return years, ages, values

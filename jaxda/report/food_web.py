@@ -2,14 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 
-import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
+from jaxda.core.results.colours import COLOURS
 from jaxda.core.results.fit import Fit
-from jaxda.core.results.plot import COLOURS, style
-from jaxda.report import charts
-from jaxda.report.charts import Series
+from jaxda.report.charts import Lines, Series
 from jaxda.report.fits import verdict
 from jaxda.report.page import Chart, Headline, Page, Section, Table, number
 
@@ -39,17 +36,14 @@ def page(
     ]
     by_species = list(summary.groupby("species", sort=False))
     stocks = [
-        Chart(name, charts.lines(_stock(name, rows, *flows), "biomass"))
-        for name, rows in by_species
+        Chart(name, Lines(_stock(name, rows, *flows), "biomass")) for name, rows in by_species
     ]
     gains = [Series(rows["year"], rows["gain"], name) for name, rows in by_species]
     paths = [
-        Chart(name, charts.lines([_band(rows, "alpha", "")], "α", zero=False))
+        Chart(name, Lines([_band(rows, "alpha", "")], "α", scale="span"))
         for name, rows in tables["parameter_path"].groupby("parameter", sort=False)
     ]
-    gain = Chart(
-        "Kalman gain", charts.lines(gains, "gain"), "Near 1, the model adds little to the data."
-    )
+    gain = Chart("Kalman gain", Lines(gains, "gain"), "Near 1, the model adds little to the data.")
     sections = [
         Section(
             "The stocks",
@@ -80,24 +74,11 @@ def page(
     return Page(title, subtitle, True, words, headlines, notes, sections, doubtful)
 
 
-def biomass_figure(summary: pd.DataFrame, catch: pd.DataFrame, inflow: pd.DataFrame) -> Figure:
-    return stacked(
-        {
-            name: _stock(name, rows, catch, inflow)
-            for name, rows in summary.groupby("species", sort=False)
-        }
-    )
-
-
-def stacked(panels: Mapping[str, Sequence[Series]]) -> Figure:
-    with style():
-        figure = Figure(figsize=(5.6, 2.3 * len(panels)))
-        figure.subplots_adjust(left=0.135, right=0.96, bottom=0.05, top=0.95, hspace=0.35)
-        for axes, (name, series) in zip(
-            np.ravel(figure.subplots(len(panels))), panels.items(), strict=True
-        ):
-            charts.draw_lines(axes, series, name)
-    return figure
+def biomass_panels(summary: pd.DataFrame, catch: pd.DataFrame, inflow: pd.DataFrame) -> list[Lines]:
+    return [
+        Lines(_stock(name, rows, catch, inflow), name)
+        for name, rows in summary.groupby("species", sort=False)
+    ]
 
 
 def _stock(

@@ -1,26 +1,28 @@
 """One self-contained HTML page: the verdict first, then the figures, then the small print."""
 
-import base64
 import dataclasses
-import io
 import math
-import numbers
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-import jinja2
+import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
-from jaxda import __version__
-from jaxda.core.results.plot import style
+from jaxda.report.charts import Lines, Plot
+from jaxda.report.markup import document
 
 
 @dataclasses.dataclass(frozen=True)
 class Chart:
+    """`plot` may be a list of panels, which stand one above another."""
+
     title: str
-    figure: Figure
+    plot: Plot | list[Lines]
     caption: str = ""
+
+    @property
+    def panels(self) -> Sequence[Plot]:
+        return self.plot if isinstance(self.plot, list) else [self.plot]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -28,6 +30,9 @@ class Table:
     title: str
     frame: pd.DataFrame
     folded: bool = False
+
+    def rows(self) -> list[list[str]]:
+        return cells(self.frame)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -82,17 +87,7 @@ class Page:
     checks: Sequence[Check] = ()
 
     def to_html(self, settings: Mapping[str, object], inputs: Mapping[str, str]) -> str:
-        environment = jinja2.Environment(
-            loader=jinja2.PackageLoader("jaxda.report", "."),
-            autoescape=True,
-            undefined=jinja2.StrictUndefined,
-            trim_blocks=True,
-            lstrip_blocks=True,
-        )
-        environment.filters |= {"image": _data_url, "cells": cells}
-        return environment.get_template("page.html").render(
-            page=self, settings=settings, inputs=inputs, version=__version__
-        )
+        return document(self, settings, inputs)
 
 
 def number(value: float, digits: int = 3) -> str:
@@ -106,17 +101,11 @@ def number(value: float, digits: int = 3) -> str:
 
 def cells(frame: pd.DataFrame) -> list[list[str]]:
     """The rows of a table as text."""
-
-    def text(value: object) -> str:
-        if isinstance(value, numbers.Real) and not isinstance(value, numbers.Integral):
-            return number(float(value), digits=4)
-        return "–" if pd.isna(value) else str(value)
-
-    return [[text(value) for value in row] for row in frame.itertuples(index=False)]
+    columns = [map(_cell, column.tolist()) for _, column in frame.items()]
+    return [list(row) for row in zip(*columns, strict=True)]
 
 
-def _data_url(figure: Figure) -> str:
-    drawing = io.BytesIO()
-    with style({"svg.fonttype": "none"}):
-        figure.savefig(drawing, format="svg", metadata={"Date": None, "Creator": None})
-    return "data:image/svg+xml;base64," + base64.b64encode(drawing.getvalue()).decode()
+def _cell(value: object) -> str:
+    if isinstance(value, float | np.floating):
+        return number(float(value), digits=4)
+    return "–" if pd.isna(value) else str(value)

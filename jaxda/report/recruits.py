@@ -4,12 +4,11 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
+from jaxda.core.results.colours import COLOURS
 from jaxda.core.results.fit import Fit
-from jaxda.core.results.plot import COLOURS
 from jaxda.diagnostics.significance import residual_tests
 from jaxda.models.recruitment.tables import index_innovations, recruits
-from jaxda.report import charts
-from jaxda.report.charts import Series
+from jaxda.report.charts import Bubbles, Lines, Series
 from jaxda.report.fits import parameter_section, verdict
 from jaxda.report.page import Chart, Headline, Page, Section, Table, number
 
@@ -60,7 +59,7 @@ def page(fit: Fit, tables: Mapping[str, pd.DataFrame], source: str, notes: Seque
     bubbles = [
         Chart(
             f"{name}: prediction errors",
-            charts.bubbles(x.index.to_numpy(), x.columns.to_numpy(), x.to_numpy()),
+            Bubbles(x.index.to_numpy(), x.columns.to_numpy(), x.to_numpy()),
         )
         for name, x in index_innovations(fit).items()
     ]
@@ -88,7 +87,7 @@ def recruits_chart(summary: pd.DataFrame, age: int) -> Chart:
         band(summary[known - 1 :], "predicted"),
         _stock(summary),
     ]
-    return Chart(f"Recruits at age {age}", charts.lines(series, "numbers"))
+    return Chart(f"Recruits at age {age}", Lines(series, "numbers"))
 
 
 def hindcast_chart(summary: pd.DataFrame, past: pd.DataFrame) -> Chart:
@@ -98,7 +97,7 @@ def hindcast_chart(summary: pd.DataFrame, past: pd.DataFrame) -> Chart:
     ]
     recent = summary[summary["year"] >= past["year"].min() - 2]
     caption = "Each line holds the predictions from the data up to one year, with a fit of its own."
-    return Chart("Hindcast", charts.lines([*series, _stock(recent)], "numbers"), caption)
+    return Chart("Hindcast", Lines([*series, _stock(recent)], "numbers"), caption)
 
 
 def _stock(summary: pd.DataFrame) -> Series:

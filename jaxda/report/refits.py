@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 
 from jaxda.assessment.by_age import results
-from jaxda.core.results.plot import COLOURS
+from jaxda.core.results.colours import COLOURS, ordered_colours
 from jaxda.diagnostics.refits import Refits, Retrospective
-from jaxda.report import charts
-from jaxda.report.charts import Series
+from jaxda.report.charts import Lines, Series
 from jaxda.report.page import Chart, Check, Part, Section, Table, number
 
 SHOWN = {"ssb": "Spawning biomass", "fbar": "Mean F", "recruitment": "Recruitment"}
@@ -160,24 +159,22 @@ def _charts(refits: Refits, years: int | None = None, named: bool = True) -> Seq
     colours = list(islice(cycle(COLOURS[1:]), len(refits.fits)))
     if years is not None:
         full = full.iloc[-years:]
-        colours = charts.ordered_colours(len(refits.fits))[::-1]
+        colours = ordered_colours(len(refits.fits))[::-1]
     first, figures = full["year"].iloc[0], []
     for name, title in SHOWN.items():
         series = []
         for (label, fit), colour in zip(refits.fits.items(), colours, strict=False):
             x, y = fit.times[fit.times >= first], fit.mean[name][fit.times >= first]
             if not named:
-                series.append(Series(x, y, look="faint", colour=COLOURS[1]))
+                series.append(Series(x, y, look="faint", colour=COLOURS[1], name=label))
                 continue
             labelled = label if len(refits.fits) <= 10 else ""
-            series.append(Series(x, y, labelled, look="ended", colour=colour))
+            series.append(Series(x, y, labelled, look="ended", colour=colour, name=label))
         interval = full[f"{name}_low"].to_numpy(), full[f"{name}_high"].to_numpy()
         base = Series(
             full["year"].to_numpy(), full[name].to_numpy(), "fit", interval, colour="black"
         )
-        figures.append(
-            Chart(title, charts.lines([base, *series], title.lower().replace(" f", " F")))
-        )
+        figures.append(Chart(title, Lines([base, *series], title.lower().replace(" f", " F"))))
     return figures
 
 

@@ -10,7 +10,7 @@ def test_gronnevik_evensen_gives_its_numbers_and_four_figures(command, dataset):
     assert run.status == 0
     assert list(run.summary) == ["quantity", "paper", "jaxda"]
     assert run.summary["paper"].tolist()[:5] == [300, 90, 44, 14, 14]
-    assert len(list(run.out.glob("figure-*.png"))) == run.page.count("<img") == 4
+    assert len(list(run.out.glob("figure-*.png"))) == run.page.count("<figure>") == 4
 
 
 def test_without_its_data_a_paper_is_run_on_simulated_ones_and_says_so(command, monkeypatch):

@@ -1,4 +1,4 @@
-"""The look of every plot, and the plot of a result."""
+"""The look of matplotlib's plots, and the plot of a result."""
 
 import math
 from collections.abc import Sequence
@@ -10,14 +10,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from jaxda.core.results.colours import COLOURS
 from jaxda.core.runtime.arrays import Array
 from jaxda.core.runtime.errors import InputError
 
 if TYPE_CHECKING:
     from jaxda.core.results.result import Result
 
-# Okabe and Ito's colours, which stay distinct under colour blindness.
-COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555")
 _MOST_LINES = 12
 
 _STYLE: dict[Any, Any] = {
@@ -35,12 +34,11 @@ _STYLE: dict[Any, Any] = {
     "legend.fontsize": 9,
     "font.size": 10,
     "text.parse_math": False,  # names from users' files stay text
-    "svg.hashsalt": "jaxda",
 }
 
 
-def style(changes: dict[Any, Any] | None = None) -> AbstractContextManager[None]:
-    return mpl.rc_context(_STYLE | (changes or {}))
+def style() -> AbstractContextManager[None]:
+    return mpl.rc_context(_STYLE)
 
 
 def band(axes: Axes, x: Array, line: Array, low: Array, high: Array, **look: Any) -> None:
