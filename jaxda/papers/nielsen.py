@@ -113,7 +113,7 @@ def _walk_figures(truth: Array, observed: Array, estimates: dict) -> list[Chart]
     steps = np.arange(1, STEPS + 1)
     true = Series(steps, truth, "true walk", look="dashed", colour="black")
     seen = Series(steps, observed, "observed", look="points")
-    ends = observed.min() - 3, observed.max() + 3
+    ends = float(observed.min()) - 3, float(observed.max()) + 3
     figures = [
         Chart(
             "Figure 1. A random walk with observation noise", Lines([true, seen], "λ", y_range=ends)

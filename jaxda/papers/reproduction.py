@@ -9,7 +9,6 @@ import pandas as pd
 from jaxda.core.results.result import Result
 from jaxda.report.charts import Lines
 from jaxda.report.page import Chart, Page, Section, Table
-from jaxda.report.png import write_png
 
 
 @dataclasses.dataclass(frozen=True)
@@ -27,6 +26,9 @@ class Reproduction:
     verdict: str = "The paper's numbers stand beside ours, as printed."
 
     def write_figures(self, folder: Path) -> None:
+        # Other commands take their examples from the papers, and should not wait for matplotlib.
+        from jaxda.report.png import write_png
+
         for k, chart in enumerate(self.figures, start=1):
             panels = [plot for plot in chart.panels if isinstance(plot, Lines)]
             write_png(panels, folder / f"figure-{k}.png")

@@ -27,8 +27,9 @@ def tables(result: Result) -> dict[str, pd.DataFrame]:
     at_age = results.at_age(result)
     ages, wide = results.model_of(result).ages, {}
     for name in ("numbers", "fishing_mortality"):
-        columns = at_age[name].to_numpy().reshape(-1, len(ages)).T
-        wide[name] = pd.DataFrame({"year": result.times, **dict(zip(ages, columns, strict=True))})
+        values = at_age[name].to_numpy().reshape(-1, len(ages))
+        wide[name] = pd.DataFrame(values, columns=list(ages))
+        wide[name].insert(0, "year", result.times)
     frames = {"summary": results.summary(result), **wide, "at_age": at_age}
     return frames | {"fitted": results.fitted(result)}
 

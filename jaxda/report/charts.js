@@ -4,7 +4,7 @@
 // So it gets only numbers. Labels, legends and values are text nodes of the page, around the plot.
 "use strict";
 
-const MARGIN = { l: 46, r: 14, t: 6, b: 22 };
+const MARGIN = { l: 46, r: 18, t: 6, b: 22 };
 const PRINTED_WIDTH = 335; // two columns fit A4 and Letter
 const MOST_ROWS = 8; // of values shown at once
 const BUBBLE_OPACITY = 0.65;
@@ -14,7 +14,7 @@ const LOOKS = {
   faint: { mode: "lines", line: { width: 1 }, opacity: 0.6 },
   ended: { mode: "lines", line: { width: 1.5 } },
   marks: { mode: "markers", marker: { size: 10 } },
-  points: { mode: "markers", marker: { size: 4.5 } },
+  points: { mode: "markers", marker: { size: 4 } },
 };
 
 const heightFor = (width) => Math.round(100 + 0.32 * width);
@@ -63,7 +63,9 @@ function lines({ series, x_label, y_label, scale, y_range }) {
   const [bottom, top] = [least(finite), most(finite)];
   const fromZero = scale === "zero" && bottom >= 0 && top >= 0;
   const range = y_range ?? (fromZero ? [0, 1.06 * top || 1] : null);
-  const yaxis = { exponentformat: top >= 1e4 ? "SI" : "power", ...(range ? { range } : {}) };
+  // 300k reads well, but 300µ does not.
+  const large = top >= 1e4 || (scale === "log" && bottom >= 1e-3);
+  const yaxis = { exponentformat: large ? "SI" : "power", ...(range ? { range } : {}) };
   if (scale === "log") {
     Object.assign(yaxis, { type: "log", minorloglabels: "complete" });
     if (top > 200 * bottom) yaxis.dtick = Math.ceil(Math.log10(top / (bottom || 1)) / 8);
@@ -131,8 +133,8 @@ function bubbles({ years, ages, values, largest, unit, colours }) {
   const known = cells.filter(({ value }) => Number.isFinite(value));
   const colour = (value) => colours[value > 0 ? 0 : 1];
   function diameter(value, width, height) {
-    const full = Math.min((1.3 * width) / years.length, (1.1 * height) / ages.length, 28);
-    return full * Math.sqrt(Math.abs(value) / largest);
+    const cell = Math.min((1.3 * width) / years.length, (1.1 * height) / ages.length, 28);
+    return Math.max(cell, 8) * Math.sqrt(Math.abs(value) / largest);
   }
   function key(value, width, height) {
     const circle = swatch({ look: "marks", colour: colour(value) });
@@ -257,7 +259,9 @@ class Panel {
       { displayModeBar: false },
     );
     if (this.drawnWidth === undefined) {
-      this.plot.on("plotly_hover", ({ points }) => this.show(points[0]));
+      for (const event of ["plotly_hover", "plotly_click"]) { // a tap is only a click
+        this.plot.on(event, ({ points }) => this.show(points[0]));
+      }
       this.box.addEventListener("mouseleave", () => this.hide());
     }
     this.drawnWidth = this.width;

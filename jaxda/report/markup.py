@@ -106,7 +106,7 @@ def _figure(chart: "Chart") -> _Html:
 def _table(table: "Table") -> _Html:
     names = (_tag("th", str(name).replace("_", " ")) for name in table.frame.columns)
     # Thousands of cells are too many for a call of `_tag` each.
-    rows = (f"<tr><td>{'<td>'.join(map(escape, row))}\n" for row in table.rows())
+    rows = (f"<tr><td>{'<td>'.join(map(escape, row))}</tr>\n" for row in table.rows())
     whole = _tag("table", _tag("thead", _tag("tr", *names)), _tag("tbody", _Html("".join(rows))))
     state = {} if table.folded else {"open": ""}
     return _tag(
