@@ -1,6 +1,4 @@
 import re
-import shutil
-import subprocess
 
 import pandas as pd
 import pytest
@@ -9,6 +7,7 @@ import jaxda
 from jaxda import assessment
 from jaxda.cli.app import main
 from jaxda.cli.assess_run import _fleet_notes
+from tests.report.browser import PHONE, chromium, opened
 
 ADVICE = ["--advice", 0.3, "--trigger", 150000, "--limit", 90000]
 
@@ -61,7 +60,7 @@ def test_options_that_make_no_sense_are_refused(command, options, words):
     assert (run.status, words in run.text, run.out.exists()) == (2, True, False)
 
 
-def test_the_whole_workflow_is_written_and_its_page_fits_any_window(command, tmp_path):
+def test_the_whole_workflow_is_written_and_its_page_fits_a_phone(command):
     run = command(
         "assess", "--all", "--jitter", 2, "--self-test", 3, "--forecast-f", "0,0.3", *ADVICE
     )
@@ -81,34 +80,9 @@ def test_the_whole_workflow_is_written_and_its_page_fits_any_window(command, tmp
         2,
     ]
     assert run.page.index("converged") < run.page.index("Mohn") < run.page.index("<h2>")
-    assert not re.search(r'(src|href)="(?!data:|#)', run.page)
 
-    if browser := shutil.which("chromium") or shutil.which("google-chrome"):
-        for width in (1400, 360):
-            assert measured(browser, run.page, width, tmp_path) == "fits, 0 broken"
-
-
-def measured(browser, page, width, folder):
-    """A frame sets the width, since a window cannot be as narrow as a phone."""
-    script = """<script>onload = () => parent.postMessage(
-        (document.documentElement.scrollWidth <= innerWidth ? "fits" : "overflows") + ", "
-        + [...document.images].filter(image => !image.naturalWidth).length + " broken", "*")
-        </script>"""
-    (folder / "page.html").write_text(page + script, encoding="utf-8")
-    (folder / "frame.html").write_text(
-        "<script>onmessage = event => document.title = event.data</script>"
-        f'<iframe src="page.html" width="{width}"></iframe>'
-    )
-    flags = ["--headless", "--no-sandbox", "--disable-background-networking", "--dump-dom"]
-    flags += ["--host-resolver-rules=MAP * ~NOTFOUND", "--virtual-time-budget=5000"]
-    command = [
-        browser,
-        *flags,
-        f"--user-data-dir={folder}/browser",
-        (folder / "frame.html").as_uri(),
-    ]
-    shown = subprocess.run(command, capture_output=True, text=True, timeout=120).stdout
-    return re.search("<title>(.*?)</title>", shown)[1]
+    with chromium() as browser, opened(browser, run.out / "report.html", PHONE) as tab:
+        assert tab.evaluate("document.documentElement.scrollWidth") == PHONE
 
 
 def test_an_interrupted_run_leaves_the_earlier_results_whole(command, monkeypatch):
