@@ -49,7 +49,7 @@ def smoothed(steps: Step, n: int) -> tuple[Estimates, Posterior]:
         steps.root[:, :n],
         steps.root.shape[-1],
     )
-    covariances = loading @ chain.covariances()[::-1, :k, :k] @ loading.mT
+    covariances = loading @ chain.covariances()[0][::-1, :k, :k] @ loading.mT
     return Estimates(mean, covariances, shift), Posterior(mean, chain, shift, loading)
 
 

@@ -9,6 +9,7 @@ from jaxda.core.runtime.arrays import Array, is_traced
 from jaxda.core.runtime.axes import Float
 from jaxda.core.runtime.compiled import specialised
 from jaxda.core.runtime.errors import InputError
+from jaxda.laplace.banded import band_times
 from jaxda.laplace.problem import Recipe
 
 _CAUSES = (
@@ -38,7 +39,8 @@ def _differences(recipe: Recipe, path: Float[Array, "time state"]) -> Array:
     nudge, vector = np.random.default_rng(0).standard_normal((2, *path.shape)) * line.real[:, None]
     path = jax.lax.stop_gradient(path * (1 + 1e-3 * nudge))  # off the mode, where slopes vanish
     (value, slopes), (_, product) = jax.jvp(jax.value_and_grad(dense.value), (path,), (vector,))
-    own_value, band = recipe.joint().expand(path)
-    pairs = (value, own_value), (slopes, band.slopes), (product, band.times(vector))
+    joint = recipe.joint()
+    own_value, own_slopes = jax.value_and_grad(joint.value)(path)
+    pairs = (value, own_value), (slopes, own_slopes), (product, band_times(joint.hessian(path), vector))
     tolerance = jnp.finfo(path.dtype).eps ** 0.4
     return jnp.stack([abs(a - b).max() > tolerance * (1 + abs(a).max()) for a, b in pairs])

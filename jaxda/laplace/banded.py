@@ -1,6 +1,6 @@
 """A block-banded Hessian, and its factors in time linear in the number of steps."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax
@@ -13,43 +13,32 @@ from jaxda.core.runtime.arrays import Array
 from jaxda.core.runtime.axes import Float
 
 
-class Band(NamedTuple):
-    """A gradient, and each time's rows of the Hessian in (x[t], …, x[t−L])."""
+# Each time's second derivatives in x[t−i] and x[t−j], by the lags i ≤ j.
+Blocks = dict[tuple[int, int], Array]
 
-    slopes: Float[Array, "time state"]
-    rows: Float[Array, "time state window"]
 
-    @classmethod
-    def of(
-        cls, slopes: Mapping[int, Array], blocks: Mapping[tuple[int, int], Array], lookback: int
-    ) -> "Band":
-        """From each time's derivatives by lag: in x[t−i], and in x[t−i] and x[t−j] for i ≤ j.
+def band_of(blocks: Blocks, lookback: int) -> list[Array]:
+    """The Hessian's blocks H[t, t−k] at all times, for each k from 0 to L.
 
-        The first state stands in for earlier ones, so their derivatives belong to it. Nothing
-        looks back from the first time.
-        """
-        total = sum(_earlier(slope, lag) for lag, slope in slopes.items())
-        for lag, slope in slopes.items():
-            if lag > 1:
-                total = jnp.asarray(total).at[0].add(slope[1:lag].sum(axis=0))
-        columns = [jnp.zeros_like(blocks[0, 0])] * (lookback + 1)
-        for (i, j), block in blocks.items():
-            within = block if j < 2 else block.at[:j].set(0)  # type: ignore[union-attr]
-            columns[j - i] += _earlier(within, i)
-            for t in range(1, min(j, len(block))):
-                row = max(t - i, 0)
-                both = block[t] + block[t].T if row == 0 and i != j else block[t]
-                columns[row] = columns[row].at[row].add(both)
-        return cls(jnp.asarray(total), jnp.concatenate(columns, axis=2))
+    The first state stands in for earlier ones, so their derivatives belong to it. Nothing looks
+    back from the first time.
+    """
+    band = [jnp.zeros_like(blocks[0, 0])] * (lookback + 1)
+    for (i, j), block in blocks.items():
+        band[j - i] += _earlier(block if j < 2 else jnp.asarray(block).at[:j].set(0), i)
+        for t in range(1, min(j, len(block))):
+            row = max(t - i, 0)
+            both = block[t] + block[t].T if row == 0 and i != j else block[t]
+            band[row] = band[row].at[row].add(both)
+    return list(band)
 
-    def times(self, vector: Float[Array, "time state"]) -> Array:
-        """The Hessian times a path."""
-        own, *others = jnp.split(self.rows, self.rows.shape[2] // vector.shape[1], axis=2)
-        product = jnp.einsum("tij,tj->ti", own, vector)
-        for lag, block in enumerate(others, start=1):
-            product += jnp.einsum("tij,tj->ti", block, jnp.roll(vector, lag, axis=0))
-            product += _earlier(jnp.einsum("tij,ti->tj", block, vector), lag)
-        return product
+
+def band_times(band: Sequence[Array], vector: Float[Array, "time state"]) -> Array:
+    product = jnp.einsum("tij,tj->ti", band[0], vector)
+    for lag, block in enumerate(band[1:], start=1):
+        product += jnp.einsum("tij,tj->ti", block, jnp.roll(vector, lag, axis=0))
+        product += _earlier(jnp.einsum("tij,ti->tj", block, vector), lag)
+    return product
 
 
 class Factor(NamedTuple):
@@ -60,19 +49,19 @@ class Factor(NamedTuple):
     log_determinant: Array
 
 
-def factorise(band: Band, damping: Array | float = 0.0) -> Factor:
+def factorise(band: Sequence[Array], slopes: Float[Array, "time state"], damping: Array | float = 0.0) -> Factor:
     """Eliminate the states from the last to the first.
 
     `damping` raises each pivot's diagonal by that share of itself. The result is NaN unless the
     Hessian is positive definite.
     """
-    n = band.rows.shape[1]
-    span = band.rows.shape[2] - n
+    n = slopes.shape[1]
+    span = n * (len(band) - 1)
 
     def eliminate(later: jax.Array, given: tuple[Array, ...]) -> tuple[jax.Array, Array]:
         """`later` is what later states take from the window's first L, with the gradient first."""
-        slope, rows = given
-        pivot, coupling = rows[:, :n] - later[:n, 1 : n + 1], rows[:, n:]
+        slope, own, *others = given
+        pivot, coupling = own - later[:n, 1 : n + 1], jnp.hstack(others)
         if span > n:
             coupling -= jnp.pad(later[:n, n + 1 :], ((0, 0), (0, n)))
         pivot += damping * jnp.abs(pivot) * np.eye(n)
@@ -85,7 +74,7 @@ def factorise(band: Band, damping: Array | float = 0.0) -> Factor:
             taken += jnp.pad(jnp.hstack([later[n:, :1], later[n:, n + 1 :]]), ((0, n), (0, n)))
         return taken, solved
 
-    solved = jax.lax.scan(eliminate, jnp.zeros((span, span + 1)), band, reverse=True)[1]
+    solved = jax.lax.scan(eliminate, jnp.zeros((span, span + 1)), (slopes, *band), reverse=True)[1]
     root = solved[:, span + 1 :]
     chain = Chain(-root @ solved[:, 1 : span + 1].mT, root)
     return Factor(chain, -solved[:, 0], -2 * jnp.sum(jnp.log(jnp.diagonal(root, 0, 1, 2))))

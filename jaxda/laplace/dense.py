@@ -12,7 +12,8 @@ from jaxda.core.runtime.arrays import Array, PyTree
 from jaxda.core.runtime.axes import Float
 from jaxda.core.runtime.compiled import computed_once
 from jaxda.core.runtime.last_axis import map_last_axis
-from jaxda.laplace.joint import Derivatives, JointDensity, with_derivatives
+from jaxda.laplace.banded import Blocks
+from jaxda.laplace.joint import JointDensity
 from jaxda.laplace.timeline import Timeline
 
 
@@ -22,6 +23,9 @@ class DenseDensity(JointDensity):
     def __init__(self, model: Model, timeline: Timeline, observed: Array | None = None) -> None:
         self.system = System(model, timeline.rows)
         super().__init__(model, timeline, observed)
+
+    def still(self) -> "DenseDensity":
+        return DenseDensity(*self._still_arguments())
 
     def terms(self, path: Float[Array, "time state"]) -> tuple[Array, Array, Array]:
         """The first state's term, and each time's for the transition and the observations."""
@@ -56,15 +60,12 @@ class DenseDensity(JointDensity):
         steps, seen = self._over_time(lambda term: term, path)
         return steps.sum() + seen.sum()
 
-    def _expand(self, path: Float[Array, "time state"]) -> tuple[Array, Derivatives]:
-        steps, seen = self._over_time(with_derivatives, path)
+    def _blocks(self, path: Float[Array, "time state"]) -> Blocks:
+        steps, seen = self._over_time(jax.hessian, path)
         lags = [slice(lag * self.n, (lag + 1) * self.n) for lag in range(self.model.lookback + 1)]
-        slopes = {i: steps[1][:, entries] for i, entries in enumerate(lags)}
         pairs = itertools.combinations_with_replacement(range(len(lags)), 2)
-        blocks = {(i, j): steps[2][:, lags[i], lags[j]] for i, j in pairs}
-        slopes[0] += seen[1]
-        blocks[0, 0] += seen[2]
-        return steps[0].sum() + seen[0].sum(), (slopes, blocks)
+        blocks = {(i, j): steps[:, lags[i], lags[j]] for i, j in pairs}
+        return blocks | {(0, 0): blocks[0, 0] + seen}
 
     def _over_time(
         self, transform: Callable[..., PyTree], path: Float[Array, "time state"]

@@ -1,8 +1,9 @@
 """The joint negative log density of a path and its data, however it is differentiated."""
 
 import abc
-from collections.abc import Callable
+from typing import Any
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -12,11 +13,8 @@ from jaxda.core.modelling.model import Model
 from jaxda.core.modelling.stand_in import Structure
 from jaxda.core.runtime.arrays import Array, PyTree
 from jaxda.core.runtime.axes import Float
-from jaxda.laplace.banded import Band
+from jaxda.laplace.banded import Blocks, band_of
 from jaxda.laplace.timeline import Timeline
-
-# The derivatives of each time's terms by lag, as `Band.of` takes them.
-Derivatives = tuple[dict[int, Array], dict[tuple[int, int], Array]]
 
 
 class JointDensity(abc.ABC):
@@ -36,17 +34,16 @@ class JointDensity(abc.ABC):
     def value(self, path: Float[Array, "time state"]) -> Array:
         return self._first(path[0]) + self._value(path)
 
-    def expand(self, path: Float[Array, "time state"]) -> tuple[Array, Band]:
-        """The value, and its first and second derivatives."""
-        first, (value, (slopes, blocks)) = (
-            with_derivatives(self._first)(path[0]),
-            self._expand(path),
-        )
-        start, line = np.eye(len(path), 1), self.timeline
+    def hessian(self, path: Float[Array, "time state"]) -> list[Array]:
+        """As `band_of` gives it. Padding gets a curvature of one."""
+        blocks, line = self._blocks(path), self.timeline
         padding = (1 - line.real[:, None] * line.used)[..., None] * np.eye(self.n)
-        slopes[0] += start * first[1]
-        blocks[0, 0] += start[..., None] * first[2] + padding
-        return first[0] + value, Band.of(slopes, blocks, self.model.lookback)
+        first = np.eye(len(path), 1)[..., None] * jax.hessian(self._first)(path[0])
+        return band_of(blocks | {(0, 0): blocks[0, 0] + first + padding}, self.model.lookback)
+
+    @abc.abstractmethod
+    def still(self) -> "JointDensity":
+        """The same, with no derivatives in the parameters or the data."""
 
     @abc.abstractmethod
     def latent_gaps(self, path: Float[Array, "time state"]) -> Array:
@@ -61,24 +58,14 @@ class JointDensity(abc.ABC):
         """Of all but the first state's term."""
 
     @abc.abstractmethod
-    def _expand(self, path: Float[Array, "time state"]) -> tuple[Array, Derivatives]:
-        """Of all but the first state's term."""
+    def _blocks(self, path: Float[Array, "time state"]) -> Blocks:
+        """The second derivatives of `_value`."""
+
+    def _still_arguments(self) -> tuple[Any, Timeline, Array]:
+        arrays, others = eqx.partition((self.model, self.timeline, self.observed), eqx.is_array)
+        return eqx.combine(jax.lax.stop_gradient(arrays), others)
 
     def _first(self, state: Array) -> Array:
         centre, precision = self.timeline.anchor
         own = self.initial.log_density(self.layout.unflatten(state))
         return jnp.sum(precision * (state - centre) ** 2) / 2 - own
-
-
-def with_derivatives(term: Callable[..., Array]) -> Callable[..., tuple[Array, Array, Array]]:
-    """The value, gradient and Hessian in the first argument."""
-
-    def expanded(point: Array, *given: PyTree) -> tuple[Array, Array, Array]:
-        def slope(point: Array) -> tuple[Array, tuple[Array, Array]]:
-            value, gradient = jax.value_and_grad(term)(point, *given)
-            return gradient, (value, gradient)
-
-        hessian, (value, gradient) = jax.jacfwd(slope, has_aux=True)(point)
-        return value, gradient, hessian
-
-    return expanded

@@ -14,7 +14,7 @@ import numpy as np
 
 from jaxda.core.modelling.normal import LOG_ROOT_TWO_PI
 from jaxda.core.results.posterior import Chain
-from jaxda.core.runtime.arrays import Array
+from jaxda.core.runtime.arrays import Array, PyTree
 from jaxda.core.runtime.axes import Float
 from jaxda.laplace.banded import factorise
 from jaxda.laplace.joint import JointDensity
@@ -30,7 +30,7 @@ def smooth(recipe: Recipe, start: Float[Array, "time state"]) -> dict[str, Array
     joint = recipe.joint()
     mode = find_mode(joint, filled(joint, start), slack=0.0)
     value = _laplace(joint, mode.value, mode.factor) - joint.latent_gaps(mode.path)
-    return _outputs(value, mode, mode.factor.chain.covariances())
+    return _outputs(value, mode, mode.factor.chain.covariances()[0])
 
 
 def evaluate(
@@ -45,33 +45,40 @@ def evaluate(
     `start` is `warm` of an earlier evaluation, or `cold` of a rough path.
 
     With Σ the band of H⁻¹ held still, h = ½ tr(Σ H) changes as ½ log det H does. The implicit
-    function theorem moves the mode by −H⁻¹ ∂²f/∂x∂θ, so with v = H⁻¹ ∂h/∂x:
-    dL/dθ = ∂/∂θ (f + h − v · ∂f/∂x).
+    function theorem moves the mode by −H⁻¹ ∂²f/∂x∂θ. So L changes as f + h at that moving mode.
     """
 
-    def joint_at(given: tuple[Array, Array]) -> JointDensity:
-        return recipe.at(given[0]).joint(given[1])
-
-    joint = joint_at(given := (values, observed))
-    mode = find_mode(joint, filled(joint, start[0]), slack, Chain(*start[1:]))
-    band = mode.factor.chain.covariances()
-    # The blocks off the diagonal count for their mirror images too.
-    weighted = band * np.where(np.arange(band.shape[2]) < joint.n, 0.5, 1.0)
-
-    def volume(given: tuple[Array, Array], path: Float[Array, "time state"]) -> tuple[Array, Array]:
-        joint = joint_at(given)
+    def likewise(values: Array, observed: Array, share: Array) -> tuple[Array, PyTree]:
+        """Its derivative in `share` is what the step still to go would add to h."""
+        joint = recipe.at(values).joint(observed)
+        still = joint.still()
+        mode = find_mode(still, filled(still, start[0]), slack, Chain(*start[1:]))
+        band = mode.factor.chain.covariances()
+        own, slopes = jax.value_and_grad(joint.value)(mode.path)
+        path = _following(mode.path, slopes, mode.factor.chain) + share * mode.step
         gaps = joint.latent_gaps(path)
-        return jnp.sum(weighted * joint.expand(path)[1].rows) - gaps, gaps
+        # The blocks off the diagonal count for their mirror images too.
+        traces = [jnp.vdot(a, b) for a, b in zip(band, joint.hessian(path), strict=True)]
+        # The step still to go makes f's part that of the true mode, to first order.
+        total = own + jnp.vdot(mode.step, slopes) + traces[0] / 2 + sum(traces[1:]) - gaps
+        return total, (mode, band[0], _laplace(still, mode.value, mode.factor) - gaps)
 
-    (direct, through_path), gaps = jax.grad(volume, (0, 1), has_aux=True)(given, mode.path)
-    # Adding the step still to go makes f's part that of the true mode, to first order.
-    move = mode.step - mode.factor.chain.times_covariance(through_path)
-    rest = jax.grad(lambda v: sum(jax.jvp(joint_at(v).value, (mode.path,), (move,))))(given)
+    changes = jax.grad(likewise, (0, 1, 2), has_aux=True)
+    (gradient, data_gradient, remaining), (mode, own, value) = changes(values, observed, 0.0)
+    value += remaining - mode.distance**2 / 2
+    return _outputs(value, mode, own) | {"gradient": gradient, "data_gradient": data_gradient}
 
-    remaining = jnp.sum(through_path * mode.step) - mode.distance**2 / 2
-    value = _laplace(joint, mode.value, mode.factor) - gaps + remaining
-    gradients = {"gradient": direct[0] + rest[0], "data_gradient": direct[1] + rest[1]}
-    return _outputs(value, mode, band) | gradients
+
+@jax.custom_vjp
+def _following(mode: Array, slopes: Array, chain: Chain) -> Array:
+    """The mode, which moves so that the slopes there stay as they are."""
+    return mode
+
+
+_following.defvjp(
+    lambda mode, slopes, chain: (mode, chain),
+    lambda chain, pull: (None, -chain.times_covariance(pull), None),
+)
 
 
 def cold(path: Float[Array, "time state"], lookback: int) -> tuple[Array, Array, Array]:
@@ -85,9 +92,8 @@ def warm(found: dict[str, Array]) -> tuple[Array, Array, Array]:
 
 def log_likelihood(recipe: Recipe, start: Float[Array, "time state"]) -> Array:
     """−L, with derivatives of any order in the model and the data. None passes the iterations."""
-    arrays, static = eqx.partition((recipe, start), eqx.is_array)
-    still_recipe, start = eqx.combine(jax.lax.stop_gradient(arrays), static)
-    still, joint = still_recipe.joint(), recipe.joint()
+    joint = recipe.joint()
+    still, start = joint.still(), jax.lax.stop_gradient(start)
     mode = find_mode(still, filled(still, start), slack=0.0)
 
     def solve(hessian_times: Any, vector: Array) -> Array:
@@ -97,8 +103,8 @@ def log_likelihood(recipe: Recipe, start: Float[Array, "time state"]) -> Array:
         return jax.lax.custom_linear_solve(hessian_times, vector, inverse, symmetric=True)
 
     path = jax.lax.custom_root(jax.grad(joint.value), mode.path + mode.step, lambda _, x: x, solve)
-    value, band = joint.expand(path)
-    total = _laplace(joint, value, factorise(band)) - joint.latent_gaps(path)
+    value, factor = joint.value(path), factorise(joint.hessian(path), jnp.zeros_like(path))
+    total = _laplace(joint, value, factor) - joint.latent_gaps(path)
     return -total * jnp.where(mode.found, 1.0, jnp.nan)
 
 
@@ -107,11 +113,10 @@ def _laplace(joint: JointDensity, value: Array, factor: Any) -> Array:
     return value + factor.log_determinant / 2 - unknowns * LOG_ROOT_TWO_PI
 
 
-def _outputs(value: Array, mode: Mode, band: Array) -> dict[str, Array]:
-    n = mode.path.shape[1]
+def _outputs(value: Array, mode: Mode, covariances: Array) -> dict[str, Array]:
     return {
         "value": jnp.where(mode.found, value, jnp.nan),
         "path": jnp.where(mode.found, mode.path + mode.step, mode.path),
-        "covariances": band[:, :n, :n],
+        "covariances": covariances,
         **mode.factor.chain._asdict(),
     }

@@ -47,6 +47,7 @@ def find_mode(
     The first step is cheap if `near` is the chain of a similar problem; one of zeros is ignored.
     """
     finest = jnp.finfo(start.dtype).eps ** 0.5
+    sloped = jax.jit(jax.value_and_grad(joint.value))  # so that it is traced once
 
     def goal_from(distance: Array) -> Array:
         return jnp.clip(slack * jnp.nan_to_num(distance), finest, 0.1)
@@ -55,10 +56,10 @@ def find_mode(
         old, first = state.mode, state.turns == 0
         definite = jnp.isfinite(old.distance)
         trial = old.path + jnp.where(definite, state.length * old.step, 0.0)
-        value, band = joint.expand(trial)
+        value, slopes = sloped(trial)
         eased = jnp.where(state.damping > 1e-6, state.damping / 10, 0.0)
         damping = jnp.where(definite, eased, jnp.maximum(state.damping * 30, 1e-4))
-        factor = factorise(band, damping)
+        factor = factorise(joint.hessian(trial), slopes, damping)
         distance = jnp.linalg.norm(factor.pull)
         goal = jnp.where(first, goal_from(distance), state.goal)
         # Very small variances put a floor under the distance, which then stops falling.
@@ -84,7 +85,7 @@ def find_mode(
     zero, one, mode = jnp.zeros(()), jnp.ones(()), _blank(joint, start)
     state = _State(mode, zero, one, zero, 0)
     if near is not None:
-        value, slope = jax.value_and_grad(joint.value)(start)
+        value, slope = sloped(start)
         step = -near.times_covariance(slope)
         distance = jnp.sqrt(-jnp.sum(slope * step))
         mode = mode._replace(value=value, step=step, distance=distance)

@@ -48,7 +48,7 @@ class Recipe(eqx.Module):
         if self.layout is None:
             return self.dense(observed)
         assert isinstance(self.model, StructuredModel | Structure)
-        return StructuredDensity(self.model, self.timeline, observed, observed_layout=self.layout)
+        return StructuredDensity(self.model, self.timeline, observed, self.layout)
 
     def dense(self, observed: Array | None = None) -> DenseDensity:
         assert isinstance(self.model, Model)

@@ -103,7 +103,7 @@ def _explore(
             path = jax.lax.cond(k < 2, lambda: path, lambda: _filtered(dense, given[1], k - 2))
         mode = find_mode(joint, path, slack=0.0)
         value = jnp.where(mode.found, mode.value, jnp.inf)
-        variances = jnp.diagonal(mode.factor.chain.covariances(), 0, 1, 2)[:, : joint.n]
+        variances = jnp.diagonal(mode.factor.chain.covariances()[0], 0, 1, 2)
         new = mode.path, variances, value, value + mode.factor.log_determinant / 2
         return k + 1, jax.tree.map(lambda old, x: old.at[k].set(x), found, new)
 

@@ -42,8 +42,8 @@ class Chain(NamedTuple):
         totals = jax.lax.scan(step, jnp.zeros(span), (self.gain, vector), reverse=True)[1]
         return self.path(jnp.einsum("tij,ti->tj", self.root, totals))
 
-    def covariances(self) -> Float[Array, "time state window"]:
-        """Of x[t] with (x[t], …, x[t−L]): the band that Takahashi's rule gives."""
+    def covariances(self) -> list[Float[Array, "time state state"]]:
+        """Of x[t] with each of x[t], …, x[t−L]: the band that Takahashi's rule gives."""
         n, span = self.gain.shape[1:]
 
         def step(history: jax.Array, given: tuple[Array, Array]) -> tuple[jax.Array, PyTree]:
@@ -55,8 +55,8 @@ class Chain(NamedTuple):
             return jnp.block([[own, cross], [cross.T, history]])[:span, :span], (own, cross)
 
         fresh = self.root @ self.root.mT
-        rows = jax.lax.scan(step, jnp.zeros((span, span)), (self.gain, fresh))[1]
-        return jnp.concatenate(rows, axis=2)
+        own, cross = jax.lax.scan(step, jnp.zeros((span, span)), (self.gain, fresh))[1]
+        return [own, *jnp.split(cross, span // n, axis=2)]
 
 
 class Posterior(NamedTuple):
