@@ -41,6 +41,10 @@ def _differences(recipe: Recipe, path: Float[Array, "time state"]) -> Array:
     (value, slopes), (_, product) = jax.jvp(jax.value_and_grad(dense.value), (path,), (vector,))
     joint = recipe.joint()
     own_value, own_slopes = jax.value_and_grad(joint.value)(path)
-    pairs = (value, own_value), (slopes, own_slopes), (product, band_times(joint.hessian(path), vector))
+    pairs = (
+        (value, own_value),
+        (slopes, own_slopes),
+        (product, band_times(joint.hessian(path), vector)),
+    )
     tolerance = jnp.finfo(path.dtype).eps ** 0.4
     return jnp.stack([abs(a - b).max() > tolerance * (1 + abs(a).max()) for a, b in pairs])

@@ -12,7 +12,6 @@ from jaxda.core.results.posterior import Chain
 from jaxda.core.runtime.arrays import Array
 from jaxda.core.runtime.axes import Float
 
-
 # Each time's second derivatives in x[t−i] and x[t−j], by the lags i ≤ j.
 Blocks = dict[tuple[int, int], Array]
 
@@ -49,7 +48,9 @@ class Factor(NamedTuple):
     log_determinant: Array
 
 
-def factorise(band: Sequence[Array], slopes: Float[Array, "time state"], damping: Array | float = 0.0) -> Factor:
+def factorise(
+    band: Sequence[Array], slopes: Float[Array, "time state"], damping: Array | float = 0.0
+) -> Factor:
     """Eliminate the states from the last to the first.
 
     `damping` raises each pivot's diagonal by that share of itself. The result is NaN unless the

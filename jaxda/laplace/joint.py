@@ -11,7 +11,7 @@ import numpy as np
 from jaxda.core.modelling.layout import Layout
 from jaxda.core.modelling.model import Model
 from jaxda.core.modelling.stand_in import Structure
-from jaxda.core.runtime.arrays import Array, PyTree
+from jaxda.core.runtime.arrays import Array
 from jaxda.core.runtime.axes import Float
 from jaxda.laplace.banded import Blocks, band_of
 from jaxda.laplace.timeline import Timeline

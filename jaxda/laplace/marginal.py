@@ -7,7 +7,6 @@ L(θ) = f(x̂, θ) + ½ log det H(x̂, θ) − ½ nT log 2π.
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -55,7 +54,7 @@ def evaluate(
         mode = find_mode(still, filled(still, start[0]), slack, Chain(*start[1:]))
         band = mode.factor.chain.covariances()
         own, slopes = jax.value_and_grad(joint.value)(mode.path)
-        path = _following(mode.path, slopes, mode.factor.chain) + share * mode.step
+        path = _following(mode, slopes, share)
         gaps = joint.latent_gaps(path)
         # The blocks off the diagonal count for their mirror images too.
         traces = [jnp.vdot(a, b) for a, b in zip(band, joint.hessian(path), strict=True)]
@@ -70,15 +69,16 @@ def evaluate(
 
 
 @jax.custom_vjp
-def _following(mode: Array, slopes: Array, chain: Chain) -> Array:
-    """The mode, which moves so that the slopes there stay as they are."""
-    return mode
+def _following(mode: Mode, slopes: Array, share: Array) -> Array:
+    """The mode's path. It moves to keep the slopes as they are, and by a `share` of its step."""
+    return mode.path
 
 
-_following.defvjp(
-    lambda mode, slopes, chain: (mode, chain),
-    lambda chain, pull: (None, -chain.times_covariance(pull), None),
-)
+def _pulled_back(mode: Mode, pull: Array) -> tuple[None, Array, Array]:
+    return None, -mode.factor.chain.times_covariance(pull), jnp.vdot(pull, mode.step)
+
+
+_following.defvjp(lambda mode, *_: (mode.path, mode), _pulled_back)
 
 
 def cold(path: Float[Array, "time state"], lookback: int) -> tuple[Array, Array, Array]:

@@ -13,6 +13,8 @@ from jaxda.core.runtime.arrays import Array, PyTree, namespace, to_host
 from jaxda.core.runtime.axes import Float
 from jaxda.core.runtime.compiled import compiled, is_tracing, specialised
 from jaxda.laplace import marginal
+from jaxda.core.runtime.threads import in_threads
+from jaxda.laplace.information import information
 from jaxda.laplace.problem import Problem, Recipe, Sharing
 from jaxda.laplace.starts import modes
 from jaxda.optimize.differences import differentiate
@@ -91,13 +93,22 @@ def search(
             _, gradient, (path, *_) = objective(point, carry)
             return gradient, xp.asarray(path)
 
-        return differentiate(xp, probe, point, frame)
+        return differentiate(xp, probe, point, frame, each)
 
+    def likeness(point: Array, carry: PyTree) -> Array:
+        values, free = space.natural(point), np.flatnonzero(space.free)
+        directions = sharing.changes(np.diag(space.slope(point))[:, free])
+        found = np.diag(1 / space.prior_sd**2)
+        found[np.ix_(free, free)] += information(recipe, sharing.values(values), carry, directions)
+        return found
+
+    each = in_threads if recipe.layout is not None else map
+    guide = likeness if xp is np and recipe.layout is not None and near is None else None
     first, root = jax.device_put(marginal.cold(start, recipe.model.lookback)), None
     if near is not None:
         _, gradient, first = objective(frame.start, first)
         root = inherited_root(near, moving=gradient != 0)
-    outcome = find_optimum(xp, objective, curvature, frame, first, most, root=root)
+    outcome = find_optimum(xp, objective, curvature, frame, first, most, root=root, guide=guide)
     values = space.natural(outcome.optimum.point)
     return outcome, to_host(
         evaluate(sharing.values(values), observed, outcome.carry, np.asarray(0.0))

@@ -4,14 +4,14 @@ A site's standardised error z and its other cost c depend on its own few reads u
 totals s = Σ p(u). So a few directions of autodiff serve all sites at once. With W the precision,
 the term is ½ zᵀ W z + Σ c, and the chain rule through each total adds a matrix of rank two.
 
-Arrays have the axes (block, site, time), since time is long enough to vectorise. All else is
+Arrays have the axes (block, site, time), since time is long enough to vectorise. The rest is
 matrix products, which XLA need not compile.
 """
 
 import copy
 import itertools
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -19,61 +19,52 @@ import numpy as np
 
 from jaxda.core.modelling.normal import LOG_ROOT_TWO_PI
 from jaxda.core.modelling.terms import Errors, Site, Term
-from jaxda.core.runtime.arrays import Array, PyTree
+from jaxda.core.runtime.arrays import Array, namespace
 from jaxda.core.runtime.axes import Float
 from jaxda.core.runtime.errors import InputError
+from jaxda.laplace.banded import Blocks
 from jaxda.laplace.precision import among_present, inverted
 from jaxda.laplace.timeline import Timeline
 
-Entry = Float[Array, "block site time"]
+Entry: TypeAlias = Float[Array, "block site time"]
+# By lag, an array whose last axis is the state.
+Lagged: TypeAlias = Mapping[int, Array]
 
 
 class Entries(NamedTuple):
-    """`cost` includes `log_sd` and `guide`, and `parts` are those of each total."""
+    """`cost` includes `log_sd` and `guide`, and `parts` are those of each total. None is zero."""
 
     z: Entry
-    cost: Entry
-    log_sd: Entry
-    guide: Entry
+    cost: Entry | None
+    log_sd: Entry | None
+    guide: Entry | None
     parts: list[Entry]
 
 
 class Sites:
     """Making this does all the work that depends on the parameters alone.
 
-    `picks` has, for each read, a one where a site takes an entry of the term's window.
+    `picks` has, for each read, a one where a site takes an entry of the state.
     """
 
     def __init__(self, term: Term, picks: Sequence[Array], timeline: Timeline) -> None:
-        looks_back = any(read.lag for read in term.reads.values())
-        self.term, self.weights = term, timeline.steps if looks_back else timeline.real
-
-        def by_time(array: Any, axes: int = 3) -> Array:
-            array = jax.lax.expand_dims(array, range(axes - jnp.ndim(array)))
-            if looks_back and array.shape[1] > 1:  # the first time's may be NaN
-                return jnp.concatenate([array[:, 1:2], array[:, 1:]], axis=1)
-            return array
-
-        self.given = {name: by_time(value).mT for name, value in term.given.items()}
-        present = by_time(term.present) > 0
+        self.term, self.lags = term, [read.lag for read in term.reads.values()]
+        self.weights = timeline.steps if any(self.lags) else timeline.real
+        self.given = {name: self._by_time(value).mT for name, value in term.given.items()}
+        present = self._by_time(term.present) > 0
         self.present = present.mT & (self.weights > 0)
-        shapes = [(len(x), 1) for x in picks] + [x.shape for x in self.given.values()]
-        try:
-            self.shape = np.broadcast_shapes(self.present.shape, *shapes)
-        except ValueError:
-            found = {name: jnp.shape(value) for name, value in term.given.items()}
-            raise InputError(
-                "A term's arrays must broadcast against (time, site), but it reads "
-                f"{list(map(len, picks))} sites, and has {found}."
-            ) from None
-        self.picks = [jnp.broadcast_to(x, (self.shape[1], x.shape[1])) for x in picks]
+        self.shape = self._shape([len(x) for x in picks])
+        sites = self.shape[1]
+        self.picks = [namespace(x).broadcast_to(x, (sites, x.shape[1])) for x in picks]
         self.correlation, self.precision, self.constant = None, None, jnp.zeros(())
         if term.correlation is not None:
-            present = jnp.broadcast_to(present, (*present.shape[:2], self.shape[1]))
-            self.correlation = among_present(by_time(term.correlation, 4), present).swapaxes(0, 1)
+            present = jnp.broadcast_to(present, (*present.shape[:2], sites))
+            correlation = among_present(self._by_time(term.correlation, 4), present)
+            self.correlation = correlation.swapaxes(0, 1)
             self.precision, log_determinant = inverted(self.correlation)
             repeats = self.shape[0] // log_determinant.shape[1]
             self.constant = repeats * jnp.sum(log_determinant.T * self.weights) / 2
+        self._bases = self._bases_by_lags()
 
     def still(self) -> "Sites":
         """The same, with no derivatives in the parameters."""
@@ -82,22 +73,17 @@ class Sites:
         other.given, other.precision, other.constant = arrays
         return other
 
-    def entries(self, window: Float[Array, "time window"]) -> Entries:
-        return self._at(self._reads(window))
+    def entries(self, states: Lagged) -> Entries:
+        return self._at(self._reads(states))
 
     def weighted(self, z: Entry) -> Entry:
         """W z."""
         return z if self.precision is None else times(self.precision, z)
 
-    def value(self, window: Float[Array, "time window"]) -> Array:
-        found = self.entries(window)
-        return jnp.sum(found.z * self.weighted(found.z) / 2 + found.cost) + self.constant
-
-    def hessian(self, window: Float[Array, "time window"]) -> Float[Array, "time window window"]:
-        reads = self._reads(window)
+    def blocks(self, states: Lagged) -> Blocks:
+        reads = self._reads(states)
         found, own = self._at(reads), len(reads)
-        point = [*reads, *map(_total, found.parts)]
-        pull = self.weighted(found.z)
+        point, pull = [*reads, *map(_total, found.parts)], self.weighted(found.z)
 
         def slope(k: int) -> Entries:
             def moved(x: Array) -> Entries:
@@ -106,57 +92,70 @@ class Sites:
 
             return jax.jvp(moved, (point[k],), (np.ones(point[k].shape),))[1]
 
-        slopes = [slope(k) for k in range(len(point))]
-        # Each total's gradient in the window, and what the term gains for each unit of it.
-        totals = [self._in_window([x.parts[m] for x in slopes[:own]]) for m in range(len(point) - own)]
+        needed = found.parts or self.precision is not None
+        slopes = [slope(k) for k in range(len(point))] if needed else []
+        # Each total's gradient in the states, and what the term gains for each unit of it.
+        totals = [self._by_lag([x.parts[m] for x in slopes[:own]]) for m in range(len(found.parts))]
         gains = [_total(pull * x.z + x.cost) for x in slopes[own:]]
 
         def sitewise(*values: Array) -> Array:
             """Its second derivatives are all of the term's but the correlated errors' Jᵀ W J."""
             at = self._at(values[:own], values[own:])
-            errors = at.z * (at.z / 2 if self.precision is None else pull)
-            return errors + at.cost + sum(g * p for g, p in zip(gains, at.parts, strict=True))
+            total = at.cost + at.z * (at.z / 2 if self.precision is None else pull)
+            return sum((gain * x for gain, x in zip(gains, at.parts, strict=True)), total)
 
-        hessian = self._from_bends(*_second_derivatives(sitewise, point, self.shape), totals)
-        if self.precision is None:
-            return hessian
-        rows = [*self.picks, *(x[:, :, None] for x in totals)]
-        jacobian = sum(jnp.moveaxis(x.z, 2, 0)[..., None] * y for x, y in zip(slopes, rows, strict=True))
-        weighted = jnp.broadcast_to(self.precision, (*jacobian.shape[:3], self.shape[1])) @ jacobian
-        return hessian + jnp.einsum("tbai,tbaj->tij", jacobian, weighted)
+        bends = _Bends(sitewise, point)
+        blocks = {
+            lags: jnp.tensordot(bends.summed(pairs), basis, ((0, 1), (0, 1)))
+            for lags, (pairs, basis) in self._bases.items()
+        }
+        for m, gradient in enumerate(totals):
+            partner = self._by_lag([bends.of(k, own + m) for k in range(own)])
+            for n in range(m + 1):
+                between = bends.of(own + n, own + m).sum(axis=1).T[..., None] / (1 + (n == m))
+                partner = {lag: x + between * totals[n][lag] for lag, x in partner.items()}
+            for i, j in blocks:
+                blocks[i, j] += _products(gradient[i], partner[j])
+                blocks[i, j] += _products(partner[i], gradient[j])
+        if self.precision is not None:
+            jacobian = self._jacobian([x.z for x in slopes], totals)
+            precision = jnp.broadcast_to(self.precision, (*pull.shape[::-2], *pull.shape[1:2] * 2))
+            weighted = {lag: precision @ x for lag, x in jacobian.items()}
+            for i, j in blocks:
+                blocks[i, j] += jnp.einsum("tbai,tbaj->tij", jacobian[i], weighted[j])
+        return blocks
 
-    def _from_bends(self, pairs: list[tuple[int, int]], bends: Array, totals: list[Array]) -> Array:
-        """From second derivatives at each site in pairs of its reads and totals."""
-        own, (blocks, _, steps) = len(self.picks), self.shape
+    def _jacobian(self, slopes: list[Entry], totals: list[Lagged]) -> Lagged:
+        """Of z in the states, (time, block, site, state)."""
+        by_time, own = [jnp.moveaxis(x, 2, 0)[..., None] for x in slopes], len(self.picks)
+        found: dict[int, Any] = dict.fromkeys(self.lags, 0)
+        for lag, slope, picks in zip(self.lags, by_time, self.picks, strict=False):
+            found[lag] += slope * picks
+        for slope, gradient in zip(by_time[own:], totals, strict=True):
+            found = {lag: x + slope * gradient[lag][:, :, None] for lag, x in found.items()}
+        return found
 
-        def chosen(wanted: list[tuple[int, int]]) -> Array:
-            marks = np.array([[pair == one for pair in pairs] for one in wanted], float)
-            return jnp.tensordot(marks, bends, 1)
+    def _by_lag(self, by_read: list[Entry]) -> Lagged:
+        """From derivatives in each read to those in the states, (time, block, state)."""
+        found: dict[int, Any] = dict.fromkeys(self.lags, 0)
+        for lag, slope, picks in zip(self.lags, by_read, self.picks, strict=True):
+            found[lag] += jnp.tensordot(slope, picks, (1, 0))
+        return {lag: x.swapaxes(0, 1) for lag, x in found.items()}
 
-        of_reads = [(i, j) for i, j in pairs if j < own]
-        left, right = (jnp.stack([self.picks[k] for k in side]) for side in zip(*of_reads, strict=True))
-        halved = np.array([0.5 if i == j else 1.0 for i, j in of_reads])[:, None, None]
-        marks = np.array([[[pair == one] * blocks for pair in pairs] for one in of_reads], float)
-        summed = jnp.tensordot(marks * halved, bends, 2)
-        half = jnp.tensordot(summed, left[..., None] * right[:, :, None], ((0, 1), (0, 1)))
-        for m, gradient in enumerate(totals, start=own):
-            mixed = chosen([(k, m) for k in range(own)])
-            partner = jnp.einsum("kbat,kai->tbi", mixed, jnp.stack(self.picks))
-            for n in range(own, m + 1):
-                between = chosen([(n, m)])[0].sum(axis=1).T[..., None]
-                partner += between * totals[n - own] / (2 if n == m else 1)
-            half += gradient.mT @ partner
-        return half + half.mT
+    def _bases_by_lags(self) -> dict[tuple[int, int], tuple[list[tuple[int, int]], Array]]:
+        """The pairs of reads at two lags, and where each site's second derivative in them goes."""
+        found, reads = {}, range(len(self.picks))
+        for i, j in itertools.combinations_with_replacement(sorted(set(self.lags)), 2):
+            pairs = [(k, m) for k in reads for m in reads if (self.lags[k], self.lags[m]) == (i, j)]
+            left, right = (jnp.stack([self.picks[k] for k in x]) for x in zip(*pairs, strict=True))
+            found[i, j] = pairs, left[..., None] * right[:, :, None]
+        return found
 
-    def _in_window(self, by_read: list[Entry]) -> Float[Array, "time block window"]:
-        parts = zip(by_read, self.picks, strict=True)
-        return sum(jnp.einsum("bat,ai->tbi", x, picks) for x, picks in parts)
+    def _reads(self, states: Lagged) -> list[Array]:
+        return [(x @ states[lag].T)[None] for lag, x in zip(self.lags, self.picks, strict=True)]
 
-    def _reads(self, window: Float[Array, "time window"]) -> list[Array]:
-        return [(picks @ window.T)[None] for picks in self.picks]
-
-    def _at(self, reads: Sequence[Array], totals: Sequence[Array] | None = None) -> Entries:
-        """Given `totals` take the place of the sums."""
+    def _at(self, reads: Sequence[Array], totals: Sequence[Array] | None = None) -> Any:
+        """The `Entries`. Given `totals` take the place of the sums."""
         parts: list[Array] = []
         shape = np.broadcast_shapes(self.shape, reads[0].shape)
 
@@ -169,14 +168,63 @@ class Sites:
             return jax.lax.select(present, values, jnp.zeros(shape))
 
         values = self.given | dict(zip(self.term.reads, reads, strict=True))
-        found, zero = self.term.function(Site(values, total)), jnp.zeros(shape)
+        found = self.term.function(Site(values, total))
         if not isinstance(found, tuple):
-            return Entries(zero, masked(-found), zero, zero, parts)
+            return Entries(jnp.zeros(shape), masked(-found), None, None, parts)
         error, sd, guide = Errors(*found)
         log_sd = jnp.log(sd)
         cost = masked(log_sd + LOG_ROOT_TWO_PI)
-        guide = zero if guide is None else guide * self.weights
-        return Entries(masked(error * (1 / sd)), cost + guide, log_sd, guide, parts)
+        if guide is not None:
+            guide = guide * self.weights
+            cost += guide
+        return Entries(masked(error * (1 / sd)), cost, log_sd, guide, parts)
+
+    def _by_time(self, array: Any, axes: int = 3) -> Array:
+        """With all its axes, of which the second is the time."""
+        array = namespace(array).reshape(array, (1,) * (axes - np.ndim(array)) + np.shape(array))
+        if any(self.lags) and array.shape[1] > 1:  # the first time's may be NaN
+            return jnp.concatenate([array[:, 1:2], array[:, 1:]], axis=1)
+        return array
+
+    def _shape(self, counts: list[int]) -> tuple[int, ...]:
+        shapes = [(count, 1) for count in counts] + [x.shape for x in self.given.values()]
+        try:
+            return np.broadcast_shapes(self.present.shape, *shapes)
+        except ValueError:
+            found = {name: np.shape(value) for name, value in self.term.given.items()}
+            raise InputError(
+                f"A term's arrays must broadcast against (time, site), but its reads have {counts} "
+                f"sites, and its other values the shapes {found}."
+            ) from None
+
+
+class _Bends:
+    """A sitewise function's second derivatives, with all pairs of its arguments in one pass.
+
+    Products pick from them, since XLA is slow at the reverse of a slice.
+    """
+
+    def __init__(self, function: Callable[..., Array], point: list[Array]) -> None:
+        self._pairs = list(itertools.combinations_with_replacement(range(len(point)), 2))
+        values = tuple(jnp.broadcast_to(x, (len(self._pairs), *x.shape)) for x in point)
+
+        def along(side: Sequence[int]) -> tuple[Array, ...]:
+            marks = np.eye(len(point))[:, side, None, None, None]
+            return tuple(map(jnp.broadcast_to, marks, map(jnp.shape, values)))
+
+        first, second = map(along, zip(*self._pairs, strict=True))
+        self._all = jax.jvp(lambda *x: jax.jvp(function, x, first)[1], values, second)[1]
+
+    def of(self, first: int, second: int) -> Entry:
+        return jnp.tensordot(self._marks([(first, second)])[0], self._all, 1)
+
+    def summed(self, pairs: list[tuple[int, int]]) -> Float[Array, "pair site time"]:
+        """Over the blocks."""
+        marks = np.repeat(self._marks(pairs)[..., None], self._all.shape[1], axis=2)
+        return jnp.tensordot(marks, self._all, 2)
+
+    def _marks(self, pairs: list[tuple[int, int]]) -> np.ndarray:
+        return np.eye(len(self._pairs))[[self._pairs.index((min(x), max(x))) for x in pairs]]
 
 
 def times(matrices: Float[Array, "time block site site"], z: Entry) -> Entry:
@@ -187,18 +235,5 @@ def _total(parts: Entry) -> Array:
     return parts.sum(axis=-2, keepdims=True)
 
 
-def _second_derivatives(
-    function: Callable[..., Array], point: list[Array], shape: tuple[int, ...]
-) -> tuple[list[tuple[int, int]], Array]:
-    """Each pair of arguments, and the derivatives in those pairs along a leading axis."""
-    pairs = list(itertools.combinations_with_replacement(range(len(point)), 2))
-    shape = (len(pairs), *shape)
-    first, second = (
-        tuple(jnp.broadcast_to(1.0 * np.equal(side, k)[:, None, None, None], shape) for k in range(len(point)))
-        for side in zip(*pairs, strict=True)
-    )
-
-    def slope(*values: Array) -> PyTree:
-        return jax.jvp(function, values, first)[1]
-
-    return pairs, jax.jvp(slope, tuple(jnp.broadcast_to(x, shape) for x in point), second)[1]
+def _products(left: Float[Array, "time block state"], right: Array) -> Array:
+    return jnp.einsum("tbi,tbj->tij", left, right)

@@ -1,27 +1,25 @@
 """The joint density from a `StructuredModel`'s terms, each differentiated in the little it reads."""
 
 import copy
-import itertools
+from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 
 from jaxda.core.modelling.layout import Layout
 from jaxda.core.modelling.stand_in import Structure
-from jaxda.core.modelling.terms import Read, StructuredModel, Term
-from jaxda.core.runtime.arrays import Array
+from jaxda.core.modelling.terms import LinearTerm, Read, StructuredModel, Term
+from jaxda.core.runtime.arrays import Array, namespace
 from jaxda.core.runtime.axes import Float
 from jaxda.core.runtime.errors import InputError
 from jaxda.laplace.banded import Blocks
 from jaxda.laplace.joint import JointDensity
-from jaxda.laplace.sites import Entries, Sites
+from jaxda.laplace.linear import Linear
+from jaxda.laplace.sites import Entries, Lagged, Sites
 from jaxda.laplace.timeline import Timeline
 
 
 class StructuredDensity(JointDensity):
-    """A term's window holds the states at the lags that it reads."""
-
     def __init__(
         self,
         model: StructuredModel | Structure,
@@ -42,44 +40,56 @@ class StructuredDensity(JointDensity):
         return other
 
     def entries(self, path: Float[Array, "time state"]) -> list[Entries]:
-        return [sites.entries(_window(sites.term, path)) for sites in self.terms]
+        states = self._lagged(path)
+        return [term.entries(states) for term in self.terms]
 
     def latent_gaps(self, path: Float[Array, "time state"]) -> Array:
-        return jnp.asarray(sum(found.guide.sum() for found in self.entries(path)))
+        guides = (found.guide for found in self.entries(path))
+        return jnp.asarray(sum(guide.sum() for guide in guides if guide is not None), float)
 
     def misfit(self, path: Float[Array, "time state"]) -> Float[Array, " time"]:
         """Of the normal terms."""
         total = np.eye(1, len(path))[0] * self.initial.misfit(self.layout.unflatten(path[0]))
-        for sites, found in zip(self.terms, self.entries(path), strict=True):
-            total += jnp.sum(found.z * sites.weighted(found.z), axis=(0, 1))
+        for term, found in zip(self.terms, self.entries(path), strict=True):
+            total += jnp.sum(found.z * term.weighted(found.z), axis=(0, 1))
         return total
 
     def _value(self, path: Float[Array, "time state"]) -> Array:
-        return jnp.asarray(sum(sites.value(_window(sites.term, path)) for sites in self.terms))
+        total = jnp.zeros(())
+        for term, (z, cost, *_) in zip(self.terms, self.entries(path), strict=True):
+            total += (
+                jnp.sum(z * term.weighted(z) / 2 + (0 if cost is None else cost)) + term.constant
+            )
+        return total
 
     def _blocks(self, path: Float[Array, "time state"]) -> Blocks:
-        by_lags: dict[tuple[int, ...], Array] = {}
-        for sites in self.terms:
-            lags, hessian = _lags(sites.term), sites.hessian(_window(sites.term, path))
-            by_lags[lags] = by_lags[lags] + hessian if lags in by_lags else hessian
-        blocks = {(0, 0): jnp.zeros((len(path), self.n, self.n))}
-        for lags, hessian in by_lags.items():
-            places = {lag: slice(k * self.n, (k + 1) * self.n) for k, lag in enumerate(lags)}
-            for i, j in itertools.combinations_with_replacement(lags, 2):
-                blocks[i, j] = blocks.get((i, j), 0) + hessian[:, places[i], places[j]]
-        return blocks
+        states, blocks = self._lagged(path), {}
+        for term in self.terms:
+            for lags, block in term.blocks(states).items():
+                blocks[lags] = blocks[lags] + block if lags in blocks else block
+        return {(0, 0): np.zeros((1, self.n, self.n))} | blocks
 
-    def _placed(self, term: Term) -> Sites:
-        lags, parts = _lags(term), self.layout.named(np.arange(self.n))
-        picks = []
-        for read in term.reads.values():
-            self._check(read)
-            entries = lags.index(read.lag) * self.n + parts[read.part].ravel()
-            marks = 1.0 * (entries[:, None] == np.arange(len(lags) * self.n))
-            if read.at is not None:
-                marks = (1.0 * (read.at.reshape(-1, 1) == np.arange(len(entries)))) @ marks
-            picks.append(marks)
-        return Sites(term, picks, self.timeline)
+    def _lagged(self, path: Float[Array, "time state"]) -> Lagged:
+        """The first state stands in for earlier ones."""
+        lags = range(self.model.lookback + 1)
+        return {k: jnp.concatenate([path[:1]] * k + [path[: len(path) - k]]) for k in lags}
+
+    def _placed(self, term: Term | LinearTerm) -> Sites | Linear:
+        if isinstance(term, Term):
+            return Sites(term, [self._picks(read) for read in term.reads.values()], self.timeline)
+        matrices: dict[int, Any] = {}
+        for read, matrix in term.matrices:
+            matrices[read.lag] = matrices.get(read.lag, 0) + matrix @ self._picks(read)
+        return Linear(term, matrices, self.timeline)
+
+    def _picks(self, read: Read) -> Float[Array, "site state"]:
+        self._check(read)
+        entries = self.layout.named(np.arange(self.n))[read.part].ravel()
+        marks = 1.0 * (entries[:, None] == np.arange(self.n))
+        if read.at is None:
+            return marks
+        at = namespace(read.at).reshape(read.at, (-1, 1))
+        return (1.0 * (at == np.arange(len(entries)))) @ marks
 
     def _check(self, read: Read) -> None:
         if read.part not in self.layout.names:
@@ -89,13 +99,3 @@ class StructuredDensity(JointDensity):
                 f"A term reads at lag {read.lag}, but the model's lookback is "
                 f"{self.model.lookback}."
             )
-
-
-def _lags(term: Term) -> tuple[int, ...]:
-    return tuple(sorted({read.lag for read in term.reads.values()}))
-
-
-def _window(term: Term, path: Float[Array, "time state"]) -> Float[Array, "time window"]:
-    """The first state stands in for earlier ones."""
-    lagged = (jnp.concatenate([path[:1]] * lag + [path[: len(path) - lag]]) for lag in _lags(term))
-    return jnp.hstack(list(lagged))

@@ -20,11 +20,12 @@ _ACCURACY = 2e-3
 
 
 def differentiate(
-    xp: ModuleType, probe: Probe, point: Float[Array, " unknowns"], frame: Frame
+    xp: ModuleType, probe: Probe, point: Float[Array, " unknowns"], frame: Frame, each: Callable[..., Any] = map
 ) -> tuple[Array, Array]:
     """The derivatives of both outputs, with the parameter last.
 
     Forward differences cost half as much. Their asymmetry tells whether they were good enough.
+    `each` maps a function over the parameters, perhaps on several cores.
     """
     if xp is not np:
         steps = _CENTRAL_STEP * xp.eye(len(point))
@@ -36,7 +37,7 @@ def differentiate(
         def one(k: int) -> tuple[Array, Array]:
             return probe(point + step * np.eye(1, len(point), k)[0]) if frame.free[k] else base
 
-        return [np.stack(x) for x in zip(*map(one, range(len(point))), strict=True)]
+        return [np.stack(x) for x in zip(*each(one, range(len(point))), strict=True)]
 
     forward = _quotients(np, zip(around(_FORWARD_STEP), base, strict=True), _FORWARD_STEP)
     spectrum = Spectrum.of(np, forward[0], frame)

@@ -15,7 +15,7 @@ from jaxda.core.runtime.axes import Float
 from jaxda.optimize.curvature import FLAT, Spectrum
 from jaxda.optimize.flow import choose, repeat
 from jaxda.optimize.frame import Frame
-from jaxda.optimize.search import LOST, Objective, minimise
+from jaxda.optimize.search import LOST, Guide, Objective, minimise
 
 _LARGEST_GRADIENT = 1e-4
 _ROUNDS = 3
@@ -121,11 +121,12 @@ def find_optimum(
     most: int,
     start: Float[Array, " unknowns"] | None = None,
     root: Float[Array, "unknowns unknowns"] | None = None,
+    guide: Guide | None = None,
 ) -> Outcome:
     """A search that ends badly starts again with the measured Hessian, off any saddle.
 
     With no `curvature`, the objective gives its Hessian as its carry, and the steps are Newton's.
-    `root` is that of a first guess at the inverse Hessian.
+    `root` is that of a first guess at the inverse Hessian. A `guide` leads the first search.
     """
 
     def attempt(
@@ -134,7 +135,8 @@ def find_optimum(
         carry: PyTree,
         spent: Array,
     ) -> Outcome:
-        search = minimise(xp, objective, frame, point, carry, inverse if curvature else None, most)
+        guess, leading = inverse if curvature else None, guide if guide and not spent else None
+        search = minimise(xp, objective, frame, point, carry, guess, most, leading)
         hessian, extra = (
             curvature(search.point, search.carry) if curvature else (search.carry, None)
         )

@@ -7,6 +7,8 @@ from collections.abc import Callable
 from types import ModuleType
 from typing import NamedTuple, TypeAlias
 
+import numpy as np
+
 from jaxda.core.runtime.arrays import Array, PyTree
 from jaxda.core.runtime.axes import Float
 from jaxda.optimize.curvature import FLAT
@@ -15,9 +17,14 @@ from jaxda.optimize.frame import Frame
 
 # (point, carry) to (value, gradient, carry). The carry is a warm start from the best point yet.
 Objective: TypeAlias = Callable[[Array, PyTree], tuple[Array, Array, PyTree]]
+# (point, carry) to a likeness of the Hessian, which costs a few evaluations.
+Guide: TypeAlias = Callable[[Array, PyTree], Array]
 
 _FIRST_STEP, _LONGEST_STEP = 0.3, 2.0
 _TOLERANCE = 1e-5
+_GUIDED = 1.0
+_DAMP=1.0
+_FLOOR=1.0
 _MOST_REFUSALS = 20
 LOST = 27.0  # a logarithm that has moved this far is following rounding errors
 
@@ -44,10 +51,12 @@ def minimise(
     carry: PyTree,
     inverse: Float[Array, "unknowns unknowns"] | None,
     most: int,
+    guide: Guide | None = None,
 ) -> Search:
     """Stop when the gradient vanishes, no step helps, or `most` evaluations are spent.
 
     `inverse` starts BFGS. Without it the steps are Newton's, and the carry is the Hessian.
+    With a `guide`, which needs known values, BFGS starts afresh from it after each long step.
     """
 
     def turn(old: Search) -> Search:
@@ -65,6 +74,9 @@ def minimise(
             inverse, step = None, _newton_step(xp, carry, gradient, longest)
         else:
             inverse = _updated(xp, old.inverse, old.step, gradient - old.gradient)
+            if guide and accept and (first or -slope > _GUIDED):
+                inverse = _cautious_inverse(guide(old.point + old.step, carry), gradient)
+                reach = np.maximum(reach, 1.0)
             moving = ~_arrived(xp, frame, gradient, inverse)
             step = moving * -(inverse @ (moving * gradient))
         step = step / xp.maximum(frame.length(step, old.point) / reach, 1.0)
@@ -123,6 +135,13 @@ def _updated(
     own = (1 + growth * predicted / curvature) * xp.outer(step, step) / curvature
     without_curvature = inverse * xp.where(step.any(), 2.0, 1.0)
     return xp.where(usable, growth * inverse - cross - cross.T + own, without_curvature)
+
+
+def _cautious_inverse(likeness: Array, gradient: Array) -> Array:
+    """With enough added that no entry's own step is long, where the likeness is flat."""
+    values, vectors = np.linalg.eigh(np.nan_to_num(likeness + likeness.T, posinf=0, neginf=0) / 2)
+    definite = vectors * np.abs(values) @ vectors.T
+    return np.linalg.inv(definite + np.diag(np.maximum(_DAMP*np.abs(gradient)-np.diagonal(definite)*0, _FLOOR)))
 
 
 def _newton_step(

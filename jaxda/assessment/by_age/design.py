@@ -21,6 +21,7 @@ class Cell(NamedTuple):
     source: Source
     settings: FleetSettings
     age: int
+    oldest_age: int
 
     def group(self, field: str) -> int | None:
         return getattr(self.settings, field)[self.source.ages.index(self.age)]
@@ -28,6 +29,12 @@ class Cell(NamedTuple):
     @property
     def is_plus_group(self) -> bool:
         return self.settings.plus_group and self.age == self.source.ages[-1] >= 0
+
+    @property
+    def is_sum(self) -> bool:
+        """Whether it adds up several of the stock's ages."""
+        older = self.is_plus_group and self.age < self.oldest_age and self.source.kind != "catch"
+        return older or self.source.kind == "biomass"
 
     @property
     def label(self) -> str:
@@ -78,7 +85,7 @@ class Design:
         self.f_states = Sharing.of(settings.f_states, by_age)
         self.fished = self.f_states.matrix.sum(axis=1) > 0
         self.cells = [
-            Cell(source, fleet, age)
+            Cell(source, fleet, age, ages[-1])
             for source, fleet in zip(sources, settings.fleets, strict=True)
             for age in source.ages
             if source.kind != "catch" or self.fished[age - ages[0]]

@@ -17,7 +17,7 @@ from jaxda.assessment.by_age.population import Population
 from jaxda.core.modelling.distributions import Flat
 from jaxda.core.modelling.model import Inputs
 from jaxda.core.modelling.stand_in import Structure
-from jaxda.core.modelling.terms import Errors, Read, Site, Term
+from jaxda.core.modelling.terms import Errors, LinearTerm, Read, Site, Term
 from jaxda.core.runtime.arrays import Array, namespace
 
 SERIES = ("ssb", "fbar", "recruitment", "catch", "tsb")
@@ -35,7 +35,7 @@ class Equations(Structure):
         return self.form.lookback
 
     def initial(self) -> Flat:
-        share = self.grid.states["share"]
+        share = self.grid.f_share
         shapes = {
             "log_f": np.zeros(len(share)),
             "log_numbers": np.zeros(len(self.grid.ages["fished"])),
@@ -43,7 +43,7 @@ class Equations(Structure):
         # The separable model is flat in the mean and deviations of log F, not in log F itself.
         return Flat(shapes, self.grid.separable * namespace(share).log(share[0]))
 
-    def terms(self, observed: Array, present: Array, inputs: Inputs) -> list[Term]:
+    def terms(self, observed: Array, present: Array, inputs: Inputs) -> list[Term | LinearTerm]:
         observed, present, gap_error, latent = (
             x.swapaxes(0, 1) for x in (observed, present, inputs.gap_error, inputs.latent)
         )
@@ -54,7 +54,6 @@ class Equations(Structure):
         if correlation is not None:
             correlation = fleets.loosened(correlation[:, None], gap_error)
         ages = np.arange(len(self.grid.ages["fished"]))
-        f_sd, f_correlation = self.f_errors()
         return [
             Term(
                 _fleet_errors, present=present, correlation=correlation, observed=observed, **seen
@@ -66,16 +65,8 @@ class Equations(Structure):
                 sd=self.parameters["n_sd"][(ages + 1) % len(ages)],
                 **self._year(biology_of(inputs, "last_")) | self._stock(lag=1),
             ),
-            Term(
-                lambda x: (x.now - processes.log_f(x), x.sd),
-                present=self.grid.states["share"] > 0,
-                correlation=f_correlation,
-                now=Read("log_f"),
-                last=Read("log_f", lag=1),
-                sd=f_sd,
-                **self._f_step(),
-            ),
-            self._recruits_term(inputs),
+            self._linear_steps(inputs),
+            *([self._spawning(inputs)] if self.form.has_spawner_curve else []),
         ]
 
     def derived(self, state: Mapping[str, Array], inputs: Inputs) -> dict[str, Array]:
@@ -121,14 +112,8 @@ class Equations(Structure):
         year = self._year(biology_of(inputs, "last_")) | self._by_age(last)
         return processes.log_survivors(Site(year))[:-1]
 
-    def log_f(self, last: Array) -> Array:
-        return processes.log_f(Site(self._f_step() | {"last": last}))
-
-    def f_errors(self) -> tuple[Array, Array]:
-        """The standard deviations and the correlation of the steps in log F."""
-        return processes.f_errors(
-            self.grid, self.parameters["f_sd"], self.parameters["f_correlation"]
-        )
+    def f_step(self) -> tuple[Array, Array, Array]:
+        return processes.f_step(self.grid, self.parameters)
 
     def log_recruits_level(self, time: Array) -> Array:
         """For "constant" recruitment."""
@@ -140,26 +125,41 @@ class Equations(Structure):
     def log_recruits_from(self, spawners: Array) -> Array:
         return processes.log_recruits_from(self.form.recruitment, self.parameters, spawners)
 
-    def _recruits_term(self, inputs: Inputs) -> Term:
-        first, sd = np.zeros(1, int), self.parameters["n_sd"][0]
-        now = Read("log_numbers", at=first)
-        if self.form.has_spawner_curve:
-
-            def errors(x: Site) -> Errors:
-                spawners = x.total(Population.at(x).spawning_biomass)
-                expected = processes.log_recruits_from(self.form.recruitment, x, spawners)
-                return Errors(x.now - expected, x.sd)
-
-            parents = self._year(biology_of(inputs, "parent_")) | self._stock(self.form.parents_lag)
-            curve = {k: self.parameters[k] for k in ("recruits_per_spawner", "density_dependence")}
-            youngest = np.arange(len(self.grid.ages["fished"])) == 0
-            present = youngest & (inputs.time > inputs.time[0])[:, None]
-            return Term(errors, present=present, now=now, sd=sd, **parents, **curve)
-        mean: Any = Read("log_numbers", lag=1, at=first)
+    def _linear_steps(self, inputs: Inputs) -> LinearTerm:
+        """Those of log F, and in a last row that of the recruits if they follow no curve."""
+        matrix, intercept, covariance = self.f_step()
+        count, ages = len(matrix), len(self.grid.ages["fished"])
+        of_f, last_row = np.eye(count + 1, count), np.eye(count + 1)[-1]
+        recruits = np.outer(last_row, np.eye(1, ages))
+        matrices = [(Read("log_f"), of_f), (Read("log_f", lag=1), -of_f @ matrix)]
+        matrices += [(Read("log_numbers"), recruits)]
+        mean = of_f @ intercept
         if self.form.recruitment == "constant":
-            mean = self.log_recruits_level(inputs.time)[:, None]
-        later = (inputs.time > inputs.time[0])[:, None]
-        return Term(lambda x: (x.now - x.mean, x.sd), present=later, now=now, mean=mean, sd=sd)
+            mean = mean + self.log_recruits_level(inputs.time)[:, None] * last_row
+        else:
+            matrices += [(Read("log_numbers", lag=1), -recruits)]
+        covariance = (
+            of_f @ covariance @ of_f.T + np.diag(last_row) * self.parameters["n_sd"][0] ** 2
+        )
+        present = of_f @ self.grid.f_share + last_row * (not self.form.has_spawner_curve) > 0
+        return LinearTerm(matrices, mean, covariance, present)
+
+    def _spawning(self, inputs: Inputs) -> Term:
+        def errors(x: Site) -> Errors:
+            spawners = x.total(Population.at(x).spawning_biomass)
+            expected = processes.log_recruits_from(self.form.recruitment, x, spawners)
+            return Errors(x.recruits - expected, x.sd)
+
+        youngest = np.arange(len(self.grid.ages["fished"])) == 0
+        return Term(
+            errors,
+            present=youngest & (inputs.time > inputs.time[0])[:, None],
+            recruits=Read("log_numbers"),
+            sd=self.parameters["n_sd"][0],
+            recruits_per_spawner=self.parameters["recruits_per_spawner"],
+            density_dependence=self.parameters["density_dependence"],
+            **self._year(biology_of(inputs, "parent_")) | self._stock(self.form.parents_lag),
+        )
 
     def _stock(self, lag: int) -> dict[str, Any]:
         f_state = self.grid.ages["f_state"]
@@ -179,15 +179,6 @@ class Equations(Structure):
             )
             values["effort_fishing"] = biology["effort"] @ by_fleet
         return values | {name: table for name, table in biology.items() if name != "effort"}
-
-    def _f_step(self) -> dict[str, Any]:
-        of_deviations, of_mean = self.parameters["f_persistence"]
-        return {
-            "share": self.grid.states["share"],
-            "of_deviations": of_deviations,
-            "of_mean": of_mean,
-            "intercept": self.grid.f_whole @ self.parameters["f_intercept"],
-        }
 
     def _seen(self, inputs: Inputs) -> dict[str, Any]:
         """All but the state that `fleets.expected` needs."""

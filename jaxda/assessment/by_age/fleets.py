@@ -22,20 +22,14 @@ def expected(x: Site) -> tuple[Array, Array]:
     xp, year = namespace(dict(x)), Population.at(x)
     own = year.log_numbers - x.time * year.mortality
     own = own + x.fishes * xp.log(year.exposure) + x.is_catch * x.log_f
-    parts = x.in_plus_group * xp.exp(own)
-    kinds = [name.removeprefix("follows ") for name in x if name.startswith("follows ")]
-    for kind in kinds:
-        parts = parts + x[f"follows {kind}"] * _index_parts(kind, year, x)
-    total = nonzero(x.total(parts))
-    if "fishable biomass" in kinds:
-        total = total / xp.where(x["follows fishable biomass"] > 0, x.total(year.fishing), 1.0)
-    mean, sd = x.power * xp.where(x.is_sum, xp.log(total), own) + x.offset, x.observation_sd
+    sd = x.observation_sd
+    if "is_sum" in x:
+        total, sd = _summed(x, year, xp.exp(own))
+        own = xp.where(x.is_sum, xp.log(total), own)
+    mean = x.power * own + x.offset
     if "variance_link" in x:
-        exponent = xp.log(sd) + (x.variance_link - 1) * mean
+        exponent = xp.log(x.observation_sd) + (x.variance_link - 1) * mean
         sd = xp.where(x.is_linked, xp.sqrt(xp.log(1 + xp.exp(exponent))), sd)
-    if totals := [x[f"follows {kind}"] for kind in kinds if kind in TOTALS]:
-        from_catch = xp.sqrt(nonzero(x.total((x.catch_sd * parts) ** 2))) / total
-        sd = xp.where(sum(totals) > 0, from_catch, sd)
     return mean, sd
 
 
@@ -93,6 +87,21 @@ class FleetErrors(Normal):
 def nonzero(value: Array) -> Array:
     """A zero belongs to a cell with no observation, where it must not turn derivatives NaN."""
     return namespace(value).where(value == 0, 1.0, value)
+
+
+def _summed(x: Site, year: Population, own: Array) -> tuple[Array, Array]:
+    """Each fleet's plus group or biomass index, and the errors, which a total catch sets itself."""
+    xp, parts, sd = namespace(dict(x)), x.in_plus_group * own, x.observation_sd
+    kinds = [name.removeprefix("follows ") for name in x if name.startswith("follows ")]
+    for kind in kinds:
+        parts = parts + x[f"follows {kind}"] * _index_parts(kind, year, x)
+    total = nonzero(x.total(parts))
+    if "fishable biomass" in kinds:
+        total = total / xp.where(x["follows fishable biomass"] > 0, x.total(year.fishing), 1.0)
+    if totals := [x[f"follows {kind}"] for kind in kinds if kind in TOTALS]:
+        from_catch = xp.sqrt(nonzero(x.total((x.catch_sd * parts) ** 2))) / total
+        sd = xp.where(sum(totals) > 0, from_catch, sd)
+    return total, sd
 
 
 def _index_parts(follows: str, year: Population, x: Site) -> Array:

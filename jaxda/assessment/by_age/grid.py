@@ -21,6 +21,7 @@ class Form(NamedTuple):
     recruitment: str
     parents_lag: int
     follows: tuple[Follows, ...]
+    sums: bool
     correlated: bool
 
     @property
@@ -33,12 +34,16 @@ class Form(NamedTuple):
 
 
 class Grid(NamedTuple):
-    """The other settings. `ages` and `states` hold vectors by age and by state of F, and `fleets`
-    arrays of (fleet, 1, age), whose middle axis is for the time."""
+    """The other settings. `ages` holds vectors by age, and `fleets` arrays of (fleet, 1, age),
+    whose middle axis is for the time.
+
+    `f_share` weighs the states of F in their mean, `f_gaps` is the power of their correlation, and
+    `f_whole` makes their steps from the process's own parts.
+    """
 
     ages: dict[str, Array]
-    states: dict[str, Array]
     fleets: dict[str, Array]
+    f_share: Array
     f_gaps: Array
     f_whole: Array
     separable: Array
@@ -79,14 +84,14 @@ class Placing:
         }
         used = np.arange(self.f_states) < count
         gaps = np.abs(np.subtract.outer(*[np.arange(self.f_states)] * 2))
-        whole = np.zeros((self.f_states, self.f_states))
-        whole[:count, :count] = np.eye(count)
-        whole[count - 1, :count], whole[:count, count - 1] = -1, 1
+        whole = np.eye(self.f_states)
+        if settings.f_process == "separable":
+            whole[count - 1, :count], whole[:count, count - 1] = -1, 1
         years, breaks = design.scaled_years, settings.recruitment_breaks
         return Grid(
             ages,
-            {"share": used / count},
             {name: values[:, None] for name, values in self._fleets().items()},
+            used / count,
             gaps if settings.f_process == "ar" else np.minimum(gaps, 1),
             whole,
             np.asarray(settings.f_process == "separable"),
@@ -102,19 +107,21 @@ class Placing:
             return values
 
         design = self.design
-        plus = design.where(lambda cell: cell.is_plus_group and cell.source.kind != "catch")
-        return {
+        found = {
             "time": by_fleet(lambda cell: cell.source.time),
             "is_catch": by_fleet(lambda cell: cell.source.kind == "catch"),
             "fishes": by_fleet(lambda cell: cell.source.kind in ("catch", "effort")),
             "is_ar": by_fleet(lambda cell: cell.settings.correlation == "ar"),
-            "is_sum": self.spread(plus | design.where(lambda cell: cell.source.kind == "biomass")),
-            "in_plus_group": 1.0 * self.spread(plus).cumsum(axis=1),
             "is_linked": self.spread(design.sharing["variance_link"].entries >= 0),
-        } | {
-            f"follows {kind}": by_fleet(lambda cell, kind=kind: cell.settings.follows == kind)  # type: ignore[misc]
-            for kind in form_of(design).follows
         }
+        if form_of(design).sums:
+            plus = design.where(lambda cell: cell.is_sum and cell.is_plus_group)
+            found["is_sum"] = self.spread(design.where(lambda cell: cell.is_sum))
+            found["in_plus_group"] = 1.0 * self.spread(plus).cumsum(axis=1)
+        for kind in form_of(design).follows:
+            marks = np.array([fleet.follows == kind for fleet in design.settings.fleets], float)
+            found[f"follows {kind}"] = np.pad(marks, (0, self.shape[0] - len(marks)))[:, None]
+        return found
 
     def _effort_ages(self) -> Array:
         """(effort fleet, fleet, age, age): the cell whose catchability applies at each age."""
@@ -176,6 +183,7 @@ def form_of(design: Design) -> Form:
         design.settings.recruitment,
         int(design.ages[0]),
         tuple(sorted({fleet.follows for fleet in fleets if fleet.follows is not None})),
+        any(cell.is_sum for cell in design.cells),
         any(fleet.correlation != "independent" for fleet in fleets),
     )
 

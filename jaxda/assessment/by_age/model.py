@@ -99,12 +99,10 @@ class Assessment(HasStandIn):
 
     def transition(self, state: State, inputs: Inputs) -> Joint:
         equations = self._equations
-        sd, (f_sd, correlation) = equations.parameters["n_sd"], equations.f_errors()
-        if self.f_correlation is None and self.settings.f_process != "separable":
-            correlation = None
+        sd, (matrix, intercept, covariance) = equations.parameters["n_sd"], equations.f_step()
         return Joint(
             log_survivors=Normal(equations.log_survivors(_joined(state), inputs), sd[1:]),
-            log_f=Normal(equations.log_f(state["log_f"]), f_sd, correlation=correlation),
+            log_f=self._f_errors(matrix @ state["log_f"] + intercept, covariance),
             log_recruits=lambda known: Normal(self._log_recruits(state, known, inputs), sd[0]),
         )
 
@@ -236,6 +234,14 @@ class Assessment(HasStandIn):
     @property
     def _equations(self) -> Equations:
         return padding.equations_of(self, self._placing)
+
+    def _f_errors(self, mean: Array, covariance: Array) -> Normal:
+        """With a standard deviation apart, which may be zero in a simulation."""
+        if self.settings.f_process == "separable":
+            return Normal(mean, cholesky=jnp.linalg.cholesky(covariance))
+        gaps = self._placing.grid.f_gaps
+        correlation = None if self.f_correlation is None else self.f_correlation**gaps
+        return Normal(mean, self.expand("f_sd"), correlation=correlation)
 
     def _log_recruits(self, last: State, known: State, inputs: Inputs) -> Array:
         if self.settings.recruitment == "random walk":

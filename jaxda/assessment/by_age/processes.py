@@ -19,23 +19,17 @@ def log_survivors(x: Site) -> Array:
     return left + xp.log(1 + x.joins_oldest * xp.exp(x.joins_oldest * (oldest - left)))
 
 
-def log_f(x: Site) -> Array:
-    """The mean of log F and the deviations from it each persist by a factor. A walk's are 1."""
-    mean = x.total(x.share * x.last)
-    return x.of_deviations * x.last + (x.of_mean - x.of_deviations) * mean + x.intercept
+def f_step(grid: Grid, parameters: Mapping[str, Array]) -> tuple[Array, Array, Array]:
+    """The next log F is normal. These are the matrix and intercept of its mean, and its covariance.
 
-
-def f_errors(grid: Grid, sd: Array, correlation: Array) -> tuple[Array, Array]:
-    """In the separable model `sd` belongs to all deviations but the last, and then to the mean."""
-    xp = namespace(grid, sd, correlation)
-    root = grid.f_whole * xp.where(grid.separable, sd, 1.0)
-    covariance = root @ root.T + np.eye(len(sd)) * (grid.states["share"] == 0)
-    whole_sd = xp.sqrt(xp.diagonal(covariance))
-    separable = whole_sd, covariance / whole_sd / whole_sd[:, None]
-    return (
-        xp.where(grid.separable, separable[0], sd),
-        xp.where(grid.separable, separable[1], correlation**grid.f_gaps),
-    )
+    The mean of log F and the deviations from it each persist by a factor, which for a walk is 1.
+    In the separable model `f_sd` belongs to all deviations but the last, and then to the mean.
+    """
+    (of_deviations, of_mean), sd = parameters["f_persistence"], parameters["f_sd"]
+    matrix = of_deviations * np.eye(len(sd)) + (of_mean - of_deviations) * grid.f_share
+    root = grid.f_whole * sd
+    covariance = root @ (parameters["f_correlation"] ** grid.f_gaps) @ root.T
+    return matrix, grid.f_whole @ parameters["f_intercept"], covariance
 
 
 def log_recruits_from(form: str, curve: Mapping[str, Array], spawners: Array) -> Array:

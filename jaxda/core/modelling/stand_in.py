@@ -13,7 +13,7 @@ import numpy as np
 from jaxda.core.modelling.distributions import Flat
 from jaxda.core.modelling.model import Inputs, Model
 from jaxda.core.modelling.observations import Observations
-from jaxda.core.modelling.terms import Term
+from jaxda.core.modelling.terms import LinearTerm, Term
 from jaxda.core.runtime.arrays import Array, namespace
 
 
@@ -30,7 +30,7 @@ class Structure(eqx.Module):
     def initial(self) -> Flat: ...
 
     @abc.abstractmethod
-    def terms(self, observed: Any, present: Any, inputs: Inputs) -> list[Term]: ...
+    def terms(self, observed: Any, present: Any, inputs: Inputs) -> list[Term | LinearTerm]: ...
 
     @abc.abstractmethod
     def derived(self, state: Any, inputs: Inputs) -> dict[str, Array]: ...

@@ -71,6 +71,18 @@ class Term:
         self.given = {name: x for name, x in values.items() if not isinstance(x, Read)}
 
 
+class LinearTerm(NamedTuple):
+    """At each time, Σ matrix @ read is normal with this mean and covariance.
+
+    Only `mean` may change with the time, as its first axis. `present` marks the rows that count.
+    """
+
+    matrices: Sequence[tuple[Read, Array]]
+    mean: Array
+    covariance: Array
+    present: Array
+
+
 class Errors(NamedTuple):
     """What a term's function returns. `guide` is as `Distribution.latent_gaps` describes."""
 
