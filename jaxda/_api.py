@@ -15,6 +15,7 @@ from jaxda.core.modelling.observations import Observations
 from jaxda.core.modelling.parameters import bounded, positive, unconstrained
 from jaxda.core.modelling.simulate import Simulation, simulate
 from jaxda.core.modelling.space import Prior
+from jaxda.core.modelling.terms import Read, StructuredModel, Term
 from jaxda.core.results.batch import batch
 from jaxda.core.results.fit import Fit
 from jaxda.core.results.method import Method
@@ -71,10 +72,13 @@ __all__ = [
     "Observations",
     "Poisson",
     "Prior",
+    "Read",
     "Result",
     "Simulation",
     "Status",
+    "StructuredModel",
     "StudentT",
+    "Term",
     "Transformed",
     "Variational",
     "assessment",

@@ -16,7 +16,14 @@ NAMES = {
     if not inspect.ismodule(value := getattr(module, name))
 }
 # The methods that users call on what they get back.
-RESULTS = [jaxda.Result, jaxda.Fit, jaxda.Model, jaxda.ContinuousModel, jaxda.assessment.Settings]
+RESULTS = [
+    jaxda.Result,
+    jaxda.Fit,
+    jaxda.Model,
+    jaxda.ContinuousModel,
+    jaxda.StructuredModel,
+    jaxda.assessment.Settings,
+]
 METHODS = {
     f"{kind.__name__}.{name}": value
     for kind in RESULTS

@@ -5,7 +5,7 @@ import math
 import textwrap
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,9 +21,6 @@ from jaxda.core.runtime.devices import visible
 from jaxda.io.output.folders import check_output_folder, output_folder, sha256, write_csv
 from jaxda.io.output.saved import save
 from jaxda.report.page import Page, cells
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 FORMAT = 1
 _ALWAYS_WRITTEN = ("summary.csv", "run.json", "result.nc", "report.html")
@@ -49,7 +46,6 @@ class Run:
         settings: Mapping[str, object],
         inputs: Sequence[Path],
         shown: pd.DataFrame,
-        figures: Mapping[str, "Figure"] | None = None,
         fit: Fit | None = None,
         write_more: Callable[[Path], None] | None = None,
         also_record: Mapping[str, object] | None = None,
@@ -94,8 +90,6 @@ class Run:
                 save(result, folder / "result.nc")
             names = {Path(path).name: checksum for path, checksum in checksums.items()}
             (folder / "report.html").write_text(page.to_html(settings, names), encoding="utf-8")
-            if figures:
-                _save_figures(figures, folder)
         trim_cache(self._cache)
         self._print(page, shown)
         if not page.ok:
@@ -117,14 +111,6 @@ class Run:
         seconds = self.stopwatch.seconds
         print(f"Compiling took {seconds['compile']:.1f} s and running {seconds['run']:.2f} s.")
         print(f"Open {self.out / 'report.html'}; the tables are beside it.")
-
-
-def _save_figures(figures: Mapping[str, "Figure"], folder: Path) -> None:
-    from jaxda.core.results.plot import style
-
-    with style():
-        for name, figure in figures.items():
-            figure.savefig(folder / f"{name}.png", dpi=150)
 
 
 def _aligned(table: pd.DataFrame) -> str:

@@ -29,7 +29,8 @@ class DenseDensity(JointDensity):
 
     def terms(self, path: Float[Array, "time state"]) -> tuple[Array, Array, Array]:
         """The first state's term, and each time's for the transition and the observations."""
-        return self._first(path[0]), *self._over_time(lambda term: term, path)
+        steps, seen = self._over_time(lambda term: term, path)
+        return self._first(path[0]), steps, seen
 
     def latent_gaps(self, path: Float[Array, "time state"]) -> Array:
         def gaps(state: Array, row: Row) -> Array:

@@ -1,5 +1,6 @@
 """From a mode and its curvature to the fields of a result that describe the states."""
 
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 from typing import Any
 
@@ -27,7 +28,7 @@ def describe(
     parameter_shift: Float[Array, "parameters directions"],
 ) -> dict[str, Any]:
     """Standard normal draws move the states by `shift`, and the `values` by `parameter_shift`."""
-    program, xp = specialised(_describe, problem.recipe), namespace(found, shift)
+    program, xp = _program(problem), namespace(found, shift)
     count, size = shift.shape[-1], _directions(problem, shift.shape[-1])
     shifts = shift, problem.sharing.changes(parameter_shift)
     given = problem.sharing.values(values), found["path"]
@@ -42,14 +43,14 @@ def describe(
     mean, sd, misfit = with_errors(0, found["covariances"])
     for first in range(size, count, size or 1):
         sd = jax.tree.map(xp.hypot, sd, with_errors(first, 0 * found["covariances"])[1])
-    mean, sd, misfit = jax.tree.map(lambda series: series[: problem.count], (mean, sd, misfit))
+    mean, sd, misfit = jax.tree.map(lambda series: series[: problem.length], (mean, sd, misfit))
     chain = Chain(problem.trimmed(found["gain"], 2), problem.trimmed(found["root"], 2))
     return {
         "mean": problem.restore(mean),
         "sd": problem.restore(sd),
         "nll": found["value"],
         "posterior": Posterior(problem.trimmed(found["path"]), chain, problem.trimmed(shift)),
-        "symptoms": {"misfit": misfit, "several modes": rivalled & np.ones(problem.count, bool)},
+        "symptoms": {"misfit": misfit, "several modes": rivalled & np.ones(problem.length, bool)},
     }
 
 
@@ -57,8 +58,12 @@ def compiling_description(problem: Problem, values: Array) -> AbstractContextMan
     """On another core, while the search runs."""
     values, size = problem.sharing.values(values), _directions(problem, len(values))
     by_state = [np.zeros(problem.start.shape + x) for x in ((), problem.start.shape[1:], (size,))]
-    program = specialised(_describe, problem.recipe)
+    program = _program(problem)
     return compiling_meanwhile(program, values, *by_state, np.zeros((len(values), size)))
+
+
+def _program(problem: Problem) -> Callable[..., Any]:
+    return specialised(_describe, problem.recipe, brief=isinstance(problem.recipe.model, Structure))
 
 
 def _directions(problem: Problem, count: int) -> int:

@@ -5,20 +5,23 @@ It is the average of the observed and the expected information of the model line
 variate w = de − dV V⁻¹ e / √2, and the information is wᵀ (V⁻¹ − V⁻¹ J H⁻¹ Jᵀ V⁻¹) w.
 """
 
+from contextlib import AbstractContextManager
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from jaxda.core.results.posterior import Chain
-from jaxda.core.runtime.arrays import Array, PyTree
+from jaxda.core.runtime.arrays import Array, PyTree, to_host
 from jaxda.core.runtime.axes import Float
-from jaxda.core.runtime.compiled import specialised
+from jaxda.core.runtime.compiled import compiling_meanwhile, specialised
+from jaxda.core.runtime.threads import in_threads
 from jaxda.laplace.problem import Recipe
 from jaxda.laplace.sites import times
 from jaxda.laplace.structured import StructuredDensity
 
 # The program takes this many parameters at a time, however many there are.
-DIRECTIONS = 12
+_DIRECTIONS = 12
 
 
 def information(
@@ -28,9 +31,10 @@ def information(
     directions: Float[Array, "values parameters"],
 ) -> Float[np.ndarray, "parameters parameters"]:
     """Along `directions` in the recipe's `values`. `mode` is `warm` of the evaluation there."""
-    program, count = specialised(variates, recipe), directions.shape[1]
-    padded = np.pad(directions.T, ((0, -count % DIRECTIONS), (0, 0)))
-    found = [program(values, mode, some) for some in np.split(padded, len(padded) // DIRECTIONS)]
+    program, count = specialised(_variates, recipe), directions.shape[1]
+    padded = np.pad(directions.T, ((0, -count % _DIRECTIONS), (0, 0)))
+    groups = np.split(padded, len(padded) // _DIRECTIONS)
+    found = in_threads(lambda some: to_host(program(values, mode, some)), groups)
     total = np.zeros((len(padded),) * 2)
     for part in zip(*found, strict=True):
         left, right = (np.concatenate(x).reshape(len(padded), -1) for x in zip(*part, strict=True))
@@ -38,7 +42,15 @@ def information(
     return total[:count, :count]
 
 
-def variates(
+def compiling_information(
+    recipe: Recipe, values: Array, mode: tuple[Array, Array, Array]
+) -> AbstractContextManager[None]:
+    """On another core, while the first evaluation compiles."""
+    directions = np.zeros((_DIRECTIONS, len(values)))
+    return compiling_meanwhile(specialised(_variates, recipe), values, mode, directions)
+
+
+def _variates(
     recipe: Recipe, values: Array, mode: tuple[Array, Array, Array], directions: Array
 ) -> list[tuple[Array, Array]]:
     """Pairs whose products add up to the information, with a row for each direction."""

@@ -1,5 +1,7 @@
 """Inverting many small correlation matrices at once."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -36,7 +38,7 @@ def inverted(matrices: Matrices) -> tuple[Matrices, Float[Array, "time block"]]:
 
 
 @inverted.defjvp
-def _inverted_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[tuple[Array, ...], ...]:
+def _inverted_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Any, Any]:
     (change,), (inverse, log_determinant) = tangents, inverted(*primals)
     moved = -inverse @ change @ inverse, jnp.sum(inverse * change, axis=(2, 3))
     return (inverse, log_determinant), moved

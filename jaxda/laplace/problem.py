@@ -4,13 +4,12 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import equinox as eqx
-import jax
 import numpy as np
 
 from jaxda.core.modelling.layout import Layout
 from jaxda.core.modelling.model import Model
 from jaxda.core.modelling.observations import Observations
-from jaxda.core.modelling.parameters import parts_of, values_of, with_values
+from jaxda.core.modelling.parameters import named_values, values_of, with_values
 from jaxda.core.modelling.stand_in import HasStandIn, StandIn, Structure
 from jaxda.core.modelling.system import System, rows_of
 from jaxda.core.modelling.terms import StructuredModel
@@ -23,6 +22,7 @@ from jaxda.laplace.structured import StructuredDensity
 from jaxda.laplace.timeline import Timeline
 
 _PADDING = 8
+_INNER = ("parameters",)
 
 
 class Recipe(eqx.Module):
@@ -61,6 +61,20 @@ class Sharing(NamedTuple):
     matrix: Float[Array, "inner parameters"] | None = None
     held: Array | float = 0.0
 
+    @classmethod
+    def of(cls, stand_in: StandIn, model: Model, fields: tuple[str, ...]) -> "Sharing":
+        """Parameters outside the model's `fields` are held."""
+        count = len(values_of(model, fields))
+        numbered = named_values(model, fields, np.arange(count))
+        entries = [
+            np.append(numbered[shared.name], -1)[shared.entries]
+            if shared.name in numbered
+            else np.full(shared.entries.shape, -1)
+            for _, shared in sorted(stand_in.parameters.items())
+        ]
+        matrix = 1.0 * (np.concatenate(entries, axis=None)[:, None] == np.arange(count))
+        return cls(matrix, ~matrix.any(axis=1) * values_of(stand_in.model, _INNER))
+
     def values(self, values: Array) -> Array:
         return values if self.matrix is None else self.held + self.matrix @ values
 
@@ -74,13 +88,13 @@ class Sharing(NamedTuple):
 class Problem(NamedTuple):
     """`states` and `cells` are where the user's flat states and observations lie in the recipe's.
 
-    `start` is a rough path, `count` the number of real times, and `restore` as in `StandIn`.
+    `start` is a rough path, `length` the number of real times, and `restore` as in `StandIn`.
     """
 
     recipe: Recipe
     sharing: Sharing
     start: Float[Array, "time state"]
-    count: int
+    length: int
     states: np.ndarray
     cells: np.ndarray
     restore: Callable[[dict[str, Array]], dict[str, Array]] = dict
@@ -124,21 +138,8 @@ class Problem(NamedTuple):
         _require_room(stand_in.capacity, structure.lookback, n, 0)
         used = 1.0 * np.isin(np.arange(n), stand_in.states)
         timeline = Timeline.of(rows_of(model, data), structure.lookback, stand_in.capacity, used)
-        recipe = Recipe(structure, timeline, ("parameters",), data.layout)
-        sizes = [sum(part.size for part in parts_of(model, (name,))) for name in fields]
-        starts = {name: sum(sizes[:k]) for k, name in enumerate(fields) if sizes[k]}
-        entries = np.concatenate(
-            [
-                np.where(
-                    (x.entries >= 0) & (x.name in starts), starts.get(x.name, 0) + x.entries, -1
-                ).ravel()
-                for x in jax.tree.leaves(
-                    stand_in.parameters, is_leaf=lambda x: isinstance(x, tuple)
-                )
-            ]
-        )
-        matrix = 1.0 * (entries[:, None] == np.arange(sum(sizes)))
-        sharing = Sharing(matrix, (entries < 0) * values_of(structure, recipe.fields))
+        recipe = Recipe(structure, timeline, _INNER, data.layout)
+        sharing = Sharing.of(stand_in, model, fields)
         start, places = np.zeros((stand_in.capacity, n)), (stand_in.states, stand_in.observed)
         return cls(recipe, sharing, start, len(data), *places, stand_in.restore)
 
@@ -154,7 +155,7 @@ class Problem(NamedTuple):
 
     def trimmed(self, series: Array, state_axes: int = 1) -> Array:
         """Without the padding in time, and in so many further axes of states or of windows."""
-        series, n = series[: self.count], self.start.shape[1]
+        series, n = series[: self.length], self.start.shape[1]
         for axis in range(1, 1 + state_axes):
             lags = np.arange(0, series.shape[axis], n)
             series = series.take((lags[:, None] + self.states).ravel(), axis)

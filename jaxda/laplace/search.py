@@ -12,9 +12,9 @@ from jaxda.core.runtime import devices
 from jaxda.core.runtime.arrays import Array, PyTree, namespace, to_host
 from jaxda.core.runtime.axes import Float
 from jaxda.core.runtime.compiled import compiled, is_tracing, specialised
-from jaxda.laplace import marginal
 from jaxda.core.runtime.threads import in_threads
-from jaxda.laplace.information import information
+from jaxda.laplace import marginal
+from jaxda.laplace.information import compiling_information, information
 from jaxda.laplace.problem import Problem, Recipe, Sharing
 from jaxda.laplace.starts import modes
 from jaxda.optimize.differences import differentiate
@@ -26,6 +26,8 @@ _SLACK = 0.02
 # In the joint log density.
 _SAME_MODE = 0.01
 _MOST_MODES = 4
+# BFGS learns the curvature of so few as fast as a guide would tell it.
+_FEW_PARAMETERS = 5
 
 
 def search_highest(
@@ -102,13 +104,19 @@ def search(
         found[np.ix_(free, free)] += information(recipe, sharing.values(values), carry, directions)
         return found
 
-    each = in_threads if recipe.layout is not None else map
-    guide = likeness if xp is np and recipe.layout is not None and near is None else None
-    first, root = jax.device_put(marginal.cold(start, recipe.model.lookback)), None
+    # A model with terms is large enough for threads and for a guide to pay.
+    is_large = xp is np and recipe.layout is not None
+    each = in_threads if is_large else map
+    first = jax.device_put(marginal.cold(start, recipe.model.lookback))
     if near is not None:
         _, gradient, first = objective(frame.start, first)
         root = inherited_root(near, moving=gradient != 0)
-    outcome = find_optimum(xp, objective, curvature, frame, first, most, root=root, guide=guide)
+        outcome = find_optimum(xp, objective, curvature, frame, first, most, root=root)
+    elif is_large and frame.free.sum() > _FEW_PARAMETERS:
+        with compiling_information(recipe, sharing.values(space.start), first):
+            outcome = find_optimum(xp, objective, curvature, frame, first, most, guide=likeness)
+    else:
+        outcome = find_optimum(xp, objective, curvature, frame, first, most)
     values = space.natural(outcome.optimum.point)
     return outcome, to_host(
         evaluate(sharing.values(values), observed, outcome.carry, np.asarray(0.0))

@@ -85,7 +85,7 @@ class Sites:
         found, own = self._at(reads), len(reads)
         point, pull = [*reads, *map(_total, found.parts)], self.weighted(found.z)
 
-        def slope(k: int) -> Entries:
+        def slope(k: int) -> Any:
             def moved(x: Array) -> Entries:
                 values = [*point[:k], x, *point[k + 1 :]]
                 return self._at(values[:own], values[own:])
@@ -105,7 +105,7 @@ class Sites:
             return sum((gain * x for gain, x in zip(gains, at.parts, strict=True)), total)
 
         bends = _Bends(sitewise, point)
-        blocks = {
+        blocks: Blocks = {
             lags: jnp.tensordot(bends.summed(pairs), basis, ((0, 1), (0, 1)))
             for lags, (pairs, basis) in self._bases.items()
         }
@@ -144,7 +144,8 @@ class Sites:
 
     def _bases_by_lags(self) -> dict[tuple[int, int], tuple[list[tuple[int, int]], Array]]:
         """The pairs of reads at two lags, and where each site's second derivative in them goes."""
-        found, reads = {}, range(len(self.picks))
+        found: dict[tuple[int, int], Any] = {}
+        reads = range(len(self.picks))
         for i, j in itertools.combinations_with_replacement(sorted(set(self.lags)), 2):
             pairs = [(k, m) for k in reads for m in reads if (self.lags[k], self.lags[m]) == (i, j)]
             left, right = (jnp.stack([self.picks[k] for k in x]) for x in zip(*pairs, strict=True))

@@ -1,4 +1,4 @@
-"""The joint density from a `StructuredModel`'s terms, each differentiated in the little it reads."""
+"""The joint density from a `StructuredModel`'s terms, each differentiated in what it reads."""
 
 import copy
 from typing import Any
@@ -9,7 +9,7 @@ import numpy as np
 from jaxda.core.modelling.layout import Layout
 from jaxda.core.modelling.stand_in import Structure
 from jaxda.core.modelling.terms import LinearTerm, Read, StructuredModel, Term
-from jaxda.core.runtime.arrays import Array, namespace
+from jaxda.core.runtime.arrays import Array, is_traced, namespace
 from jaxda.core.runtime.axes import Float
 from jaxda.core.runtime.errors import InputError
 from jaxda.laplace.banded import Blocks
@@ -29,9 +29,11 @@ class StructuredDensity(JointDensity):
     ) -> None:
         super().__init__(model, timeline, observed)
         present = ~jnp.isnan(self.observed)
-        data = jnp.where(present, self.observed, 0.0), present
-        named = (observed_layout.unflatten(x, axis=1) for x in data)
-        self.terms = [self._placed(term) for term in model.terms(*named, timeline.rows.inputs())]
+        values = observed_layout.unflatten(jnp.where(present, self.observed, 0.0), axis=1)
+        terms = model.terms(
+            values, observed_layout.unflatten(present, axis=1), timeline.rows.inputs()
+        )
+        self.terms = [self._placed(term) for term in terms]
 
     def still(self) -> "StructuredDensity":
         other = copy.copy(self)
@@ -63,7 +65,8 @@ class StructuredDensity(JointDensity):
         return total
 
     def _blocks(self, path: Float[Array, "time state"]) -> Blocks:
-        states, blocks = self._lagged(path), {}
+        states = self._lagged(path)
+        blocks: Blocks = {}
         for term in self.terms:
             for lags, block in term.blocks(states).items():
                 blocks[lags] = blocks[lags] + block if lags in blocks else block
@@ -89,6 +92,10 @@ class StructuredDensity(JointDensity):
         if read.at is None:
             return marks
         at = namespace(read.at).reshape(read.at, (-1, 1))
+        if not is_traced(at) and (outside := at[(at < -1) | (at >= len(entries))]).size:
+            raise InputError(
+                f'A term reads position {outside[0]} of "{read.part}", which has {len(entries)} entries.'
+            )
         return (1.0 * (at == np.arange(len(entries)))) @ marks
 
     def _check(self, read: Read) -> None:

@@ -20,7 +20,11 @@ _ACCURACY = 2e-3
 
 
 def differentiate(
-    xp: ModuleType, probe: Probe, point: Float[Array, " unknowns"], frame: Frame, each: Callable[..., Any] = map
+    xp: ModuleType,
+    probe: Probe,
+    point: Float[Array, " unknowns"],
+    frame: Frame,
+    each: Callable[..., Any] = map,
 ) -> tuple[Array, Array]:
     """The derivatives of both outputs, with the parameter last.
 

@@ -22,9 +22,8 @@ Guide: TypeAlias = Callable[[Array, PyTree], Array]
 
 _FIRST_STEP, _LONGEST_STEP = 0.3, 2.0
 _TOLERANCE = 1e-5
-_GUIDED = 1.0
-_DAMP=1.0
-_FLOOR=1.0
+# A step that promised to gain less than this has left the curvature about as it was.
+_GUIDED_GAIN = 3.0
 _MOST_REFUSALS = 20
 LOST = 27.0  # a logarithm that has moved this far is following rounding errors
 
@@ -74,7 +73,7 @@ def minimise(
             inverse, step = None, _newton_step(xp, carry, gradient, longest)
         else:
             inverse = _updated(xp, old.inverse, old.step, gradient - old.gradient)
-            if guide and accept and (first or -slope > _GUIDED):
+            if guide and accept and (first or -slope > _GUIDED_GAIN):
                 inverse = _cautious_inverse(guide(old.point + old.step, carry), gradient)
                 reach = np.maximum(reach, 1.0)
             moving = ~_arrived(xp, frame, gradient, inverse)
@@ -141,7 +140,7 @@ def _cautious_inverse(likeness: Array, gradient: Array) -> Array:
     """With enough added that no entry's own step is long, where the likeness is flat."""
     values, vectors = np.linalg.eigh(np.nan_to_num(likeness + likeness.T, posinf=0, neginf=0) / 2)
     definite = vectors * np.abs(values) @ vectors.T
-    return np.linalg.inv(definite + np.diag(np.maximum(_DAMP*np.abs(gradient)-np.diagonal(definite)*0, _FLOOR)))
+    return np.linalg.inv(definite + np.diag(np.maximum(0.3 * np.abs(gradient), 0.1)))
 
 
 def _newton_step(

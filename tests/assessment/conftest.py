@@ -24,7 +24,7 @@ def real(data_folder):
         return SimpleNamespace(
             stock=stock,
             settings=settings,
-            sam=json.loads((beside / f"{name}.json").read_text()),
+            sam=json.loads(next(references.rglob(f"{name}.json")).read_text()),
             fit=functools.cache(lambda: assessment.assess(stock, settings)),
         )
 

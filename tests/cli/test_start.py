@@ -6,6 +6,7 @@ import subprocess
 import sys
 
 UNUSED = {
+    "matplotlib",
     *("xarray", "h5netcdf", "scipy.linalg", "scipy.special", "optax", "rich", "pooch", "openpyxl"),
     *("jaxda.ensemble", "jaxda.kalman", "jaxda.variational", "jaxda.diagnostics", "jaxda.models"),
     *("jaxda.assessment.advice", "jaxda.assessment.biomass", "jaxda.assessment.food_web"),

@@ -8,7 +8,7 @@ import pytest
 from scipy import optimize, stats
 
 import jaxda
-from jaxda.laplace.banded import Blocks, factorise
+from jaxda.laplace.banded import band_of, band_times, factorise
 from tests import linear_gaussian as exact
 
 LAPLACE = jaxda.Laplace()
@@ -62,31 +62,29 @@ def test_the_banded_factor_inverts_the_dense_hessian(lookback):
     rng, steps, n = np.random.default_rng(lookback), 6, 2
     width = (lookback + 1) * n
     roots, slopes = rng.normal(size=(steps, width, width)), rng.normal(size=(steps, width))
-    exists = np.arange(width) // n <= np.arange(steps)[:, None]
-    window, slopes = roots @ roots.mT * exists[:, None] * exists[..., None], slopes * exists
-    dense, gradient = np.eye(steps * n), np.zeros(steps * n)
+    window, gradient = roots @ roots.mT, slopes[:, :n]
+    window[0] = np.pad(window[0, :n, :n], (0, width - n))  # nothing looks back from the first time
+    dense = np.eye(steps * n)
     for t in range(steps):
         index = np.concatenate([max(t - k, 0) * n + np.arange(n) for k in range(lookback + 1)])
         np.add.at(dense, np.ix_(index, index), window[t])
-        np.add.at(gradient, index, slopes[t])
 
     @jax.jit
     def ours(blocks):
-        chain, pull, log_determinant = factorise(blocks)
-        return (
-            chain.path(pull),
-            log_determinant,
-            chain.covariances(),
-            chain.times_covariance(pull),
-            pull,
-        )
+        band = band_of(blocks, lookback)
+        chain, pull, log_determinant = factorise(band, gradient)
+        products = chain.times_covariance(gradient), band_times(band, gradient)
+        return chain.path(pull), log_determinant, chain.covariances(), products
 
-    own = np.tile(np.eye(n), (steps, 1, 1))
-    step, log_determinant, band, product, pull = ours(Blocks(0 * own[:, 0], own, slopes, window))
-    inverse = np.linalg.inv(dense)
-    np.testing.assert_allclose(step.ravel(), -inverse @ gradient, atol=1e-12)
-    np.testing.assert_allclose(product.ravel(), inverse @ pull.ravel(), atol=1e-12)
-    np.testing.assert_allclose(band[-1], inverse[np.ix_(index, index)], atol=1e-12)
+    by_lag = window.reshape(steps, lookback + 1, n, lookback + 1, n)
+    blocks = {(i, j): by_lag[:, i, :, j] for j in range(lookback + 1) for i in range(j + 1)}
+    step, log_determinant, band, products = ours(blocks | {(0, 0): blocks[0, 0] + np.eye(n)})
+    inverse, flat = np.linalg.inv(dense), gradient.ravel()
+    np.testing.assert_allclose(step.ravel(), -inverse @ flat, atol=1e-12)
+    np.testing.assert_allclose(products[0].ravel(), inverse @ flat, atol=1e-12)
+    np.testing.assert_allclose(products[1].ravel(), dense @ flat, atol=1e-12)
+    last_rows = np.hstack([block[-1] for block in band])
+    np.testing.assert_allclose(last_rows, inverse[np.ix_(index[:n], index)], atol=1e-12)
     assert log_determinant == pytest.approx(np.linalg.slogdet(dense)[1])
 
 

@@ -28,9 +28,11 @@ def equations_of(model: "Assessment", placing: Placing) -> Equations:
 def stand_in(model: "Assessment", data: Observations, years: int) -> StandIn:
     """It has a state of F for each age, whatever the settings use."""
     design, ages, fleets = model.design, len(model.ages), len(model.sources)
+    # The options that a stock uses show in which parameters it has.
+    options = tuple(placing_of(design, fleets, ages).parameters), len(design.effort_fleets)
     roomy = -(-(years + _SPARE_YEARS) // 8) * 8
     years, fleets = room(
-        ("assessment", ages, tuple(form_of(design))),
+        (form_of(design), ages, options),
         needed=(years, fleets),
         new=(roomy, fleets),
         most=(roomy + 8, fleets + _SPARE_FLEETS),

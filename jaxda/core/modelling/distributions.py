@@ -127,7 +127,7 @@ class Flat(Distribution):
             Default: 0.
     """
 
-    def __init__(self, guess: PyTree, log_height: float = 0.0) -> None:
+    def __init__(self, guess: PyTree, log_height: Array | float = 0.0) -> None:
         self._guess, self._log_height = as_arrays(guess), log_height
 
     @property

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from jaxda.core.modelling.model import Inputs, Model
 from jaxda.core.runtime.arrays import Array, PyTree
+from jaxda.core.runtime.errors import InputError
 
 Total: TypeAlias = Callable[[Array], Array]
 
@@ -34,9 +35,12 @@ class Site(dict[str, Array]):
         self.total = total or (lambda parts: parts.sum(axis=-1, keepdims=True))
 
     def __getattr__(self, name: str) -> Array:
-        if name not in self:
-            raise AttributeError(f'The term has no value "{name}"; it has {sorted(self)}.')
+        if name.startswith("_"):
+            raise AttributeError(name)
         return self[name]
+
+    def __missing__(self, name: str) -> Array:
+        raise InputError(f'A term has no value "{name}"; it was given {sorted(self)}.')
 
 
 class Term:
@@ -69,6 +73,8 @@ class Term:
         self.function, self.present, self.correlation = function, present, correlation
         self.reads = {name: x for name, x in values.items() if isinstance(x, Read)}
         self.given = {name: x for name, x in values.items() if not isinstance(x, Read)}
+        if not self.reads:
+            raise InputError("A term needs at least one jaxda.Read of the state among its values.")
 
 
 class LinearTerm(NamedTuple):

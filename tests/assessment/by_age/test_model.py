@@ -9,8 +9,7 @@ from jaxda import assessment
 from jaxda.assessment import Fleet, Stock
 from jaxda.core.modelling.parameters import values_of
 from jaxda.core.modelling.space import Space
-from jaxda.core.runtime.compiled import specialised
-from jaxda.laplace import marginal
+from tests.laplace.evaluation import evaluator
 
 INDICES = [
     "ssb",
@@ -68,18 +67,13 @@ def test_effort_fleets_and_every_kind_of_index_give_back_their_parameters(everyt
 
 def test_the_gradient_agrees_with_finite_differences(everything):
     model, data = assessment.set_up(everything.stock, everything.settings)
-    space, (timeline, path) = Space.of(model, (), (), {}, {}), jaxda.Laplace()._set_up(model, data)
-    evaluate = specialised(marginal.evaluate, model, space.fields, timeline)
-    here = evaluate(space.start, timeline.rows.observed, marginal.cold(path, 1), np.asarray(0.0))
-
-    def value(values):
-        return evaluate(values, timeline.rows.observed, marginal.warm(here), np.asarray(0.0))[
-            "value"
-        ]
-
+    space = Space.of(model, (), (), {}, {})
+    evaluate = evaluator(model, data, space.fields)
     steps = np.diag(1e-5 * space.start)
-    differences = [(value(space.start + h) - value(space.start - h)) / 2e-5 for h in steps]
-    np.testing.assert_allclose(here["gradient"] * space.start, differences, atol=1e-5)
+    differences = [
+        (evaluate(space.start + h)[0] - evaluate(space.start - h)[0]) / 2e-5 for h in steps
+    ]
+    np.testing.assert_allclose(evaluate(space.start)[1] * space.start, differences, atol=1e-5)
 
 
 @pytest.mark.slow
