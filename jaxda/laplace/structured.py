@@ -1,6 +1,7 @@
 """The joint density from a `StructuredModel`'s terms, each differentiated in what it reads."""
 
 import copy
+from collections.abc import Sequence
 from typing import Any
 
 import jax.numpy as jnp
@@ -28,17 +29,17 @@ class StructuredDensity(JointDensity):
         observed_layout: Layout,
     ) -> None:
         super().__init__(model, timeline, observed)
-        present = ~jnp.isnan(self.observed)
-        values = observed_layout.unflatten(jnp.where(present, self.observed, 0.0), axis=1)
-        terms = model.terms(
-            values, observed_layout.unflatten(present, axis=1), timeline.rows.inputs()
-        )
-        self.terms = [self._placed(term) for term in terms]
+        self._observed_layout = observed_layout
+        self.terms = [self._placed(term) for term in self._written(model)]
 
     def still(self) -> "StructuredDensity":
-        other = copy.copy(self)
-        JointDensity.__init__(other, *self._still_arguments())
-        other.terms = [sites.still() for sites in self.terms]
+        other, arguments = copy.copy(self), self._still_arguments()
+        JointDensity.__init__(other, *arguments)
+        other.terms = [term.still() for term in self.terms]
+        if isinstance(self.model, StructuredModel):  # a user's function may read the model itself
+            for sites, term in zip(other.terms, other._written(arguments[0]), strict=True):
+                assert isinstance(sites, Sites) and isinstance(term, Term)
+                sites.term = term
         return other
 
     def entries(self, path: Float[Array, "time state"]) -> list[Entries]:
@@ -77,6 +78,11 @@ class StructuredDensity(JointDensity):
         lags = range(self.model.lookback + 1)
         return {k: jnp.concatenate([path[:1]] * k + [path[: len(path) - k]]) for k in lags}
 
+    def _written(self, model: StructuredModel | Structure) -> Sequence[Term | LinearTerm]:
+        present, unflatten = ~jnp.isnan(self.observed), self._observed_layout.unflatten
+        values = unflatten(jnp.where(present, self.observed, 0.0), axis=1)
+        return model.terms(values, unflatten(present, axis=1), self.timeline.rows.inputs())
+
     def _placed(self, term: Term | LinearTerm) -> Sites | Linear:
         if isinstance(term, Term):
             return Sites(term, [self._picks(read) for read in term.reads.values()], self.timeline)
@@ -94,7 +100,8 @@ class StructuredDensity(JointDensity):
         at = namespace(read.at).reshape(read.at, (-1, 1))
         if not is_traced(at) and (outside := at[(at < -1) | (at >= len(entries))]).size:
             raise InputError(
-                f'A term reads position {outside[0]} of "{read.part}", which has {len(entries)} entries.'
+                f'A term reads position {outside[0]} of "{read.part}", which has only '
+                f"{len(entries)} entries."
             )
         return (1.0 * (at == np.arange(len(entries)))) @ marks
 

@@ -43,12 +43,11 @@ class Patches(jaxda.Model):
 class InTerms(Patches, jaxda.StructuredModel):
     def terms(self, observed, present, inputs):
         steps = jaxda.Term(
-            lambda x: (x.now - mean(x.last, x.older, x.memory, x.total), x.sd),
+            lambda x: (x.now - mean(x.last, x.older, self.memory, x.total), x.sd),
             correlation=jnp.where(np.eye(SITES), 1, self.alike),
             now=jaxda.Read(),
             last=jaxda.Read(lag=1),
             older=jaxda.Read(lag=2, at=np.arange(SITES)[::-1]),
-            memory=self.memory,
             sd=self.sd,
         )
         return [steps, jaxda.Term(self.counted, present=present, now=jaxda.Read(), seen=observed)]

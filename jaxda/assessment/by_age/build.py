@@ -41,7 +41,7 @@ def set_up(stock: Stock, settings: Settings | None = None) -> tuple[Assessment, 
     design = design_of(ages, sources, settings)
     data = observations_of(stock, design)
     path = rough_path(design, data)
-    first_state: State = {name: np.array(series[0]) for name, series in path.items()}
+    first_state: State = {name: np.array(path[name][0]) for name in sorted(path)}
     parameters = starting_parameters(design, data, path)
     return Assessment(ages, sources, settings, first_state, **parameters), data
 

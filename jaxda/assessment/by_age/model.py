@@ -124,6 +124,10 @@ class Assessment(HasStandIn):
         # A subclass may have changed the equations.
         if type(self) is not Assessment or self.first_sd is not None:
             return None
+        # The three methods say what is wrong with other data than `set_up` makes.
+        laid_out = np.shape(observations.values) == (len(observations), len(self.design.cells))
+        if not laid_out or "declared" not in observations.inputs:
+            return None
         return padding.stand_in(self, observations, times)
 
     def error_sd(self, states: State, inputs: Inputs) -> Array:

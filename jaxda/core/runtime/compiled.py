@@ -67,22 +67,33 @@ def specialised(
 
 @contextlib.contextmanager
 def compiling_meanwhile(program: Callable[..., Any], *examples: PyTree) -> Iterator[None]:
-    """Compile a `specialised` program on another core while the block runs, the first time."""
+    """If the block has to compile, compile this `specialised` program too, on another core.
+
+    It waits until XLA is at work, since tracing it sooner would only slow the block's own tracing.
+    """
     key = isinstance(program, _Bound) and (program.flat, _shapes(jax.tree.leaves(examples)))
     if not key or key in _remembered:
         yield
         return
     _remembered[key] = None
-    device = jax.config.values["jax_default_device"]
+    device, pool = jax.config.values["jax_default_device"], ThreadPoolExecutor(1)
+    waiting = [examples]
 
-    def call() -> None:
+    def call(examples: PyTree) -> None:
         with jax.default_device(device):
             program(*examples)
 
-    # An error is left for the real call to raise.
-    with ThreadPoolExecutor(1) as pool:
-        pool.submit(call)
+    def begin(event: str, start: float, fun_name: str = "", **_: Any) -> None:
+        if event.endswith("backend_compile_duration") and versions.PROBE not in fun_name:
+            with contextlib.suppress(IndexError, RuntimeError):  # it has begun, or the block ended
+                pool.submit(call, waiting.pop())  # an error is left for the real call to raise
+
+    jax.monitoring.register_scalar_listener(begin)
+    try:
         yield
+    finally:
+        jax.monitoring.unregister_scalar_listener(begin)
+        pool.shutdown()
 
 
 @jax.tree_util.register_static

@@ -13,6 +13,8 @@ import jax
 from jax._src import config, core
 from jax._src.lax import linalg
 
+PROBE = "jaxda_probe"
+
 
 @functools.cache
 def compiler_options(ynnpack: bool, brief: bool = False) -> dict[str, Any]:
@@ -107,8 +109,11 @@ def start_lapack_alone() -> None:
 
 
 def _accepts(options: dict[str, Any]) -> bool:
+    def jaxda_probe() -> None:
+        pass
+
     try:
-        jax.jit(lambda: None, compiler_options=options).lower().compile()
+        jax.jit(jaxda_probe, compiler_options=options).lower().compile()
     except (jax.errors.JaxRuntimeError, ValueError):
         return False
     return True
