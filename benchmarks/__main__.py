@@ -13,7 +13,16 @@ import jax
 
 from benchmarks.output import draw, line
 
-SUITES = ["laplace", "workflow", "kalman", "variational", "ensembles", "food_web", "commands"]
+SUITES = [
+    "laplace",
+    "workflow",
+    "growth",
+    "kalman",
+    "variational",
+    "ensembles",
+    "food_web",
+    "commands",
+]
 
 
 def main() -> None:

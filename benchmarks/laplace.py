@@ -1,24 +1,21 @@
-"""The assessment against SAM, a small Laplace fit against SciPy, and how the cost grows."""
+"""The assessment against SAM, a small fit against SciPy, and terms against the three methods."""
 
 import tempfile
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
+from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 
 import jaxda
 from benchmarks import numpy_laplace, sam
 from benchmarks.commands import time_command
-from benchmarks.timing import Race, Reading, race, seconds, typical
+from benchmarks.timing import Race, Reading, race, typical
 from jaxda import assessment
-from jaxda.core.modelling.space import Space
-from jaxda.core.runtime.compiled import specialised
-from jaxda.laplace import marginal
 
-STOCKS = ("cod-north-sea", "blue-whiting", "haddock-northeast-arctic")
+STOCKS = ("cod-north-sea", "blue-whiting", "haddock-northeast-arctic", "cod-northeast-arctic-2022")
 
 
 class Counts(jaxda.Model):
@@ -47,12 +44,7 @@ def run() -> Iterator[Race | Reading]:
     yield race("Laplace fit of 200 Poisson counts", ours, "NumPy and SciPy", theirs)
     np.testing.assert_allclose(ours().sd["state"], theirs()["sd"], rtol=1e-3)
 
-    _gradient_times(24)  # so that neither length pays for what a first compile sets up
-    (short_compile, short), (long_compile, long) = _gradient_times(40), _gradient_times(400)
-    yield Reading("assessment gradient, 40 to 400 years", long / short, "× the time")
-    yield Reading(
-        "assessment gradient, 40 to 400 years", long_compile / short_compile, "× the compiling"
-    )
+    yield _with_and_without_terms()
 
 
 def _against_sam(folder: Path) -> Iterator[Race | Reading]:
@@ -65,7 +57,9 @@ def _against_sam(folder: Path) -> Iterator[Race | Reading]:
         after_edit = sam.run(folder, "fit", edited)
     fit = partial(assessment.assess, stock, settings)
     fit()
-    ours, theirs = typical(fit), sam.run(folder, "fit")
+    # The machine's speed drifts, so ours is timed on both sides of SAM's.
+    before, theirs = typical(fit), sam.run(folder, "fit")
+    ours = (before + typical(fit)) / 2
     np.testing.assert_allclose(command.record["nll"], theirs.nll, atol=1e-4, rtol=0)
     yield Race(f"{folder.name}, fit", "SAM", ours, theirs.job, command.record["seconds"]["compile"])
     yield Race(f"{folder.name}, command, warm cache", "SAM", command.warm, theirs.script)
@@ -81,18 +75,17 @@ def _with_another_variance(settings: assessment.Settings) -> assessment.Settings
     return settings.with_fleet(catch.name, variance=(*catch.variance[:-1], new))
 
 
-def _gradient_times(years: int) -> tuple[float, float]:
-    """Seconds to compile, and for one value and gradient from a mode that is close."""
-    simulated = assessment.simulated_stock(years=years)
-    model, data = assessment.set_up(simulated.stock, simulated.settings)
-    space, (timeline, path) = Space.of(model, (), (), {}, {}), jaxda.Laplace()._set_up(model, data)
-    evaluate = specialised(marginal.evaluate, model, space.fields, timeline)
-
-    start = [marginal.cold(path, model.lookback)]
-
-    def gradient() -> None:
-        start[0] = jax.block_until_ready(
-            marginal.warm(evaluate(space.start, timeline.rows.observed, start[0], np.zeros(())))
-        )
-
-    return seconds(gradient), typical(gradient)
+def _with_and_without_terms() -> Race:
+    """The manual's own example, so that the two cannot drift apart."""
+    page = (Path(__file__).parents[1] / "docs/modelling/structure.md").read_text(encoding="utf-8")
+    example: dict[str, Any] = {}
+    code = page.split("```python")[1].split("```")[0].partition("fit = jaxda.fit")[0]
+    exec(code, example)
+    exec(code.replace("jaxda.StructuredModel", "jaxda.Model"), plain := {})
+    data = np.where(example["visited"], example["seen"], np.nan)
+    ours, theirs = (
+        partial(jaxda.fit, x["Frogs"](), data, jaxda.Laplace()) for x in (example, plain)
+    )
+    found = race("Laplace fit of 24 ponds, with terms", ours, "jaxda without them", theirs)
+    np.testing.assert_allclose(ours().nll, theirs().nll, atol=1e-8, rtol=0)
+    return found

@@ -26,7 +26,8 @@ def available() -> bool:
 
 
 def stock_folder(name: str) -> Path:
-    return Path(os.environ["JAXDA_DATA"]) / "stocks" / name
+    (folder,) = Path(os.environ["JAXDA_DATA"]).glob(f"*/{name}")
+    return folder
 
 
 def run(folder: Path, job: str, config: Path | str = "model.cfg") -> Run:

@@ -24,36 +24,32 @@ from jaxda.laplace.structured import StructuredDensity
 _DIRECTIONS = 12
 
 
-def information(
-    recipe: Recipe,
-    values: Array,
-    mode: tuple[Array, Array, Array],
-    directions: Float[Array, "values parameters"],
-) -> Float[np.ndarray, "parameters parameters"]:
-    """Along `directions` in the recipe's `values`. `mode` is `warm` of the evaluation there."""
-    program, count = specialised(_variates, recipe), directions.shape[1]
-    padded = np.pad(directions.T, ((0, -count % _DIRECTIONS), (0, 0)))
-    groups = np.split(padded, len(padded) // _DIRECTIONS)
-    found = in_threads(lambda some: to_host(program(values, mode, some)), groups)
-    total = np.zeros((len(padded),) * 2)
-    for part in zip(*found, strict=True):
-        left, right = (np.concatenate(x).reshape(len(padded), -1) for x in zip(*part, strict=True))
-        total += left @ right.T
-    return total[:count, :count]
+class Information:
+    """A `mode` is `warm` of the evaluation at the recipe's `values`."""
 
+    def __init__(self, recipe: Recipe) -> None:
+        self._program = specialised(_variates, recipe)
 
-def compiling_information(
-    recipe: Recipe, values: Array, mode: tuple[Array, Array, Array]
-) -> AbstractContextManager[None]:
-    """On another core, while the first evaluation compiles."""
-    directions = np.zeros((_DIRECTIONS, len(values)))
-    return compiling_meanwhile(specialised(_variates, recipe), values, mode, directions)
+    def __call__(
+        self, values: Array, mode: PyTree, directions: Float[Array, "values parameters"]
+    ) -> Float[np.ndarray, "parameters parameters"]:
+        count = directions.shape[1]
+        padded = np.pad(directions.T, ((0, -count % _DIRECTIONS), (0, 0)))
+        groups = np.split(padded, len(padded) // _DIRECTIONS)
+        found = in_threads(lambda some: to_host(self._program(values, mode, some)), groups)
+        left, right = (np.concatenate(side)[:count] for side in zip(*found, strict=True))
+        return left @ right.T
+
+    def compiling(self, values: Array, mode: PyTree) -> AbstractContextManager[None]:
+        """On another core, while the first evaluation compiles."""
+        directions = np.zeros((_DIRECTIONS, len(values)))
+        return compiling_meanwhile(self._program, values, mode, directions)
 
 
 def _variates(
     recipe: Recipe, values: Array, mode: tuple[Array, Array, Array], directions: Array
-) -> list[tuple[Array, Array]]:
-    """Pairs whose products add up to the information, with a row for each direction."""
+) -> tuple[Array, Array]:
+    """Two matrices whose product is the information, with a row for each direction."""
     path, chain = mode[0], Chain(*mode[1:])
 
     def errors(values: Array) -> tuple[PyTree, StructuredDensity]:
@@ -65,7 +61,7 @@ def _variates(
     found, joint = errors(values)
     to_states = jax.vjp(lambda path: [x.z for x in joint.entries(path)], path)[1]
 
-    def along(direction: Array) -> list[tuple[Array, Array]]:
+    def along(direction: Array) -> tuple[Array, Array]:
         changes, pairs = jax.jvp(lambda x: errors(x)[0], (values,), (direction,))[1], []
         for term, (z, _, correlation), (dz, d_log_sd, d_correlation) in zip(
             joint.terms, found, changes, strict=True
@@ -80,6 +76,7 @@ def _variates(
             variate = dz + widening * z - spread / 2**0.5
             pairs.append((variate, term.weighted(variate)))
         (by_state,) = to_states([weighted for _, weighted in pairs])
-        return [*pairs, (-by_state, chain.times_covariance(by_state))]
+        left, right = zip(*pairs, (-by_state, chain.times_covariance(by_state)), strict=True)
+        return jnp.concatenate(left, axis=None), jnp.concatenate(right, axis=None)
 
     return jax.vmap(along)(jnp.asarray(directions))

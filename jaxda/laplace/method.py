@@ -17,7 +17,7 @@ from jaxda.core.results.result import Result, flat_states
 from jaxda.core.results.status import Status
 from jaxda.core.runtime.arrays import Array, is_traced, namespace, to_host, whole_number
 from jaxda.core.runtime.compiled import compiled, specialised
-from jaxda.core.runtime.threads import side_by_side
+from jaxda.core.runtime.threads import one_blas_thread, side_by_side
 from jaxda.laplace import marginal
 from jaxda.laplace.agreement import checked
 from jaxda.laplace.description import compiling_description, describe
@@ -135,7 +135,7 @@ class Laplace(Method):
         known: tuple[Array, Optimum] | None = None,
     ) -> Fit:
         """`known` is the mode and the optimum of a similar problem."""
-        with compiling_description(problem, space.start):
+        with compiling_description(problem, space.start), one_blas_thread():
             outcome, found, rivalled = search_highest(problem, space, self.evaluations, known)
         xp, optimum = namespace(outcome), outcome.optimum
         values, path = space.natural(optimum.point), found["path"]

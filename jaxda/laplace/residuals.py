@@ -9,7 +9,7 @@ from jaxda.core.modelling.parameters import values_of
 from jaxda.core.runtime.arrays import Array
 from jaxda.core.runtime.axes import Float
 from jaxda.core.runtime.compiled import specialised
-from jaxda.core.runtime.threads import in_threads
+from jaxda.core.runtime.threads import in_threads, one_blas_thread
 from jaxda.laplace import marginal
 from jaxda.laplace.problem import Recipe
 
@@ -46,7 +46,8 @@ def one_step(recipe: Recipe, path: Float[Array, "time state"]) -> Array:
         return np.array(found[::-1])
 
     jobs = np.array_split(np.append(-1, cells), len(cells) // _OBSERVATIONS_A_JOB + 1)
-    nll, slope = np.concatenate(in_threads(backwards, jobs)).T
+    with one_blas_thread():
+        nll, slope = np.concatenate(in_threads(backwards, jobs)).T
     residuals = np.full(observed.shape, np.nan)
     residuals.flat[cells] = _standardised(np.diff(nll), slope[1:])
     return residuals

@@ -1,5 +1,6 @@
 """The search for the parameters that maximise the Laplace likelihood."""
 
+import functools
 from typing import Any
 
 import jax
@@ -14,7 +15,7 @@ from jaxda.core.runtime.axes import Float
 from jaxda.core.runtime.compiled import compiled, is_tracing, specialised
 from jaxda.core.runtime.threads import in_threads
 from jaxda.laplace import marginal
-from jaxda.laplace.information import compiling_information, information
+from jaxda.laplace.information import Information
 from jaxda.laplace.problem import Problem, Recipe, Sharing
 from jaxda.laplace.starts import modes
 from jaxda.optimize.differences import differentiate
@@ -97,13 +98,6 @@ def search(
 
         return differentiate(xp, probe, point, frame, each)
 
-    def likeness(point: Array, carry: PyTree) -> Array:
-        values, free = space.natural(point), np.flatnonzero(space.free)
-        directions = sharing.changes(np.diag(space.slope(point))[:, free])
-        found = np.diag(1 / space.prior_sd**2)
-        found[np.ix_(free, free)] += information(recipe, sharing.values(values), carry, directions)
-        return found
-
     # A model with terms is large enough for threads and for a guide to pay.
     is_large = xp is np and recipe.layout is not None
     each = in_threads if is_large else map
@@ -113,11 +107,24 @@ def search(
         root = inherited_root(near, moving=gradient != 0)
         outcome = find_optimum(xp, objective, curvature, frame, first, most, root=root)
     elif is_large and frame.free.sum() > _FEW_PARAMETERS:
-        with compiling_information(recipe, sharing.values(space.start), first):
-            outcome = find_optimum(xp, objective, curvature, frame, first, most, guide=likeness)
+        information = Information(recipe)
+        guide = functools.partial(_likeness, information, sharing, space)
+        with information.compiling(sharing.values(space.start), first):
+            outcome = find_optimum(xp, objective, curvature, frame, first, most, guide=guide)
     else:
         outcome = find_optimum(xp, objective, curvature, frame, first, most)
     values = space.natural(outcome.optimum.point)
     return outcome, to_host(
         evaluate(sharing.values(values), observed, outcome.carry, np.asarray(0.0))
     )
+
+
+def _likeness(
+    information: Information, sharing: Sharing, space: Space, point: Array, mode: PyTree
+) -> Array:
+    """Of the Hessian on the unconstrained scale, with the priors."""
+    free, values = np.flatnonzero(space.free), sharing.values(space.natural(point))
+    found = np.diag(1 / space.prior_sd**2)
+    directions = sharing.changes(np.diag(space.slope(point))[:, free])
+    found[np.ix_(free, free)] += information(values, mode, directions)
+    return found

@@ -9,7 +9,7 @@ from jax.scipy.stats import poisson
 import jaxda
 from jaxda.core.modelling.parameters import values_of
 from jaxda.laplace import marginal
-from jaxda.laplace.information import information
+from jaxda.laplace.information import Information
 from jaxda.laplace.problem import Problem
 from tests.laplace.evaluation import evaluator
 
@@ -114,7 +114,7 @@ def test_the_information_is_the_closed_form():
     variates = np.dstack([np.tile(np.eye(SITES), (15, 1, 1)), 2**0.5 * 0.5 * errors / variance])
     expected = np.einsum("tsi,tsj->ij", variates, variates) / variance
     np.testing.assert_allclose(
-        information(problem.recipe, values, marginal.warm(found), np.eye(4)), expected
+        Information(problem.recipe)(values, marginal.warm(found), np.eye(4)), expected
     )
 
 

@@ -38,7 +38,8 @@ def stand_in(model: "Assessment", data: Observations, years: int) -> StandIn:
         most=(roomy + 8, fleets + _SPARE_FLEETS),
     )
     placing = placing_of(design, fleets, ages)
-    inputs = {k: x for k, x in data.inputs.items() if k not in ("declared", "has_catch")}
+    unused = "declared", "has_catch", *(() if form_of(design).has_spawner_curve else ("parent_",))
+    inputs = {name: x for name, x in data.inputs.items() if not name.startswith(unused)}
     gap_error = data.inputs.get("gap_error", np.zeros(data.values.shape))
     missing = np.isnan(data.values) | (gap_error > 0)
     inputs["latent"] = placing.spread(data.inputs["declared"] * design.varies * missing)

@@ -1,14 +1,16 @@
 """Independent jobs on all cores. XLA frees the interpreter while it compiles and while it runs."""
 
+import contextlib
+import functools
 import itertools
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 import jax
 
-from jaxda.core.runtime import devices, machine
+from jaxda.core.runtime import devices, machine, versions
 
 Item = TypeVar("Item")
 Output = TypeVar("Output")
@@ -16,6 +18,8 @@ Output = TypeVar("Output")
 # Beyond this the threads mostly wait for the interpreter.
 _MOST_THREADS = 8
 _this_thread = threading.local()
+_limiting = threading.Lock()
+_limits: list[Any] = []
 
 
 def in_threads(job: Callable[[Item], Output], items: Iterable[Item]) -> list[Output]:
@@ -45,3 +49,27 @@ def in_threads(job: Callable[[Item], Output], items: Iterable[Item]) -> list[Out
 
 def side_by_side(*jobs: Callable[[], Any]) -> list[Any]:
     return in_threads(lambda job: job(), jobs)
+
+
+@contextlib.contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """For many small products between calls of XLA, whose cores BLAS's idle threads would take.
+
+    The limit holds for the whole process, until the last such block ends.
+    """
+    with _limiting:
+        _limits.append(None if _limits else _blas().limit(limits=1))
+    try:
+        yield
+    finally:
+        with _limiting:
+            if (first := _limits.pop()) is not None:
+                first.restore_original_limits()
+
+
+@functools.cache
+def _blas() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    versions.start_lapack()  # which loads SciPy's, beside NumPy's
+    return ThreadpoolController().select(user_api="blas")
