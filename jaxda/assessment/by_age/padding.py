@@ -16,7 +16,7 @@ from jaxda.core.runtime.rooms import room
 if TYPE_CHECKING:
     from jaxda.assessment.by_age.model import Assessment
 
-_SPARE_YEARS, _SPARE_FLEETS = 2, 2
+_SPARE_FLEETS = 2
 placing_of = functools.lru_cache(64)(Placing)
 
 
@@ -30,7 +30,7 @@ def stand_in(model: "Assessment", data: Observations, years: int) -> StandIn:
     design, ages, fleets = model.design, len(model.ages), len(model.sources)
     # The options that a stock uses show in which parameters it has.
     options = tuple(placing_of(design, fleets, ages).parameters), len(design.effort_fleets)
-    roomy = -(-(years + _SPARE_YEARS) // 8) * 8
+    roomy = (years // 4 + 1) * 4  # with at least one year to spare
     years, fleets = room(
         (form_of(design), ages, options),
         needed=(years, fleets),
