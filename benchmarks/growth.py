@@ -40,7 +40,7 @@ def _times(years: int, ages: int, fleets: int) -> tuple[float, float]:
     mode = [marginal.cold(problem.start, model.lookback)]
 
     def evaluate(values: np.ndarray, slack: float) -> dict:
-        found = program(problem.sharing.values(values), observed, mode[0], np.asarray(slack))
+        found = program(problem.value_map.values(values), observed, mode[0], np.asarray(slack))
         assert np.isfinite(found["value"])
         return jax.block_until_ready(found)
 

@@ -30,8 +30,8 @@ def describe(
     """Standard normal draws move the states by `shift`, and the `values` by `parameter_shift`."""
     program, xp = _program(problem), namespace(found, shift)
     count, size = shift.shape[-1], _directions(problem, shift.shape[-1])
-    shifts = shift, problem.sharing.changes(parameter_shift)
-    given = problem.sharing.values(values), found["path"]
+    shifts = shift, problem.value_map.changes(parameter_shift)
+    given = problem.value_map.values(values), found["path"]
 
     def with_errors(first: int, covariances: Array) -> Any:
         spare = (0, max(first + size - count, 0))
@@ -56,7 +56,7 @@ def describe(
 
 def compiling_description(problem: Problem, values: Array) -> AbstractContextManager[None]:
     """On another core, while the search runs."""
-    values, size = problem.sharing.values(values), _directions(problem, len(values))
+    values, size = problem.value_map.values(values), _directions(problem, len(values))
     by_state = [np.zeros(problem.start.shape + x) for x in ((), problem.start.shape[1:], (size,))]
     program = _program(problem)
     return compiling_meanwhile(program, values, *by_state, np.zeros((len(values), size)))

@@ -34,7 +34,7 @@ def influence(
     def moved(draws: Array, start: tuple[Array, Array, Array]) -> dict[str, Array]:
         values = fit.space.natural(fit.optimum.point + fit.optimum.root @ draws)
         return evaluate(
-            problem.sharing.values(values), timeline.rows.observed, start, np.asarray(0.0)
+            problem.value_map.values(values), timeline.rows.observed, start, np.asarray(0.0)
         )
 
     mode = moved(0 * by_parameter, marginal.cold(path, fit.model.lookback))

@@ -139,7 +139,7 @@ class Laplace(Method):
             outcome, found, rivalled = search_highest(problem, space, self.evaluations, known)
         xp, optimum = namespace(outcome), outcome.optimum
         values, path = space.natural(optimum.point), found["path"]
-        fitted = problem.recipe.at(problem.sharing.values(values))
+        fitted = problem.recipe.at(problem.value_map.values(values))
         found["value"] = checked(fitted, path, found["value"])
         model, shift = with_values(model, space.fields, values), outcome.extra @ optimum.root
         variances = xp.diagonal(found["covariances"], 0, 1, 2)

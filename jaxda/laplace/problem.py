@@ -55,14 +55,14 @@ class Recipe(eqx.Module):
         return DenseDensity(self.model, self.timeline, observed)
 
 
-class Sharing(NamedTuple):
+class ValueMap(NamedTuple):
     """The recipe's values are `held + matrix @ values`, or with no matrix the user's own."""
 
     matrix: Float[Array, "inner parameters"] | None = None
     held: Array | float = 0.0
 
     @classmethod
-    def of(cls, stand_in: StandIn, model: Model, fields: tuple[str, ...]) -> "Sharing":
+    def of(cls, stand_in: StandIn, model: Model, fields: tuple[str, ...]) -> "ValueMap":
         """Parameters outside the model's `fields` are held."""
         count = len(values_of(model, fields))
         numbered = named_values(model, fields, np.arange(count))
@@ -92,7 +92,7 @@ class Problem(NamedTuple):
     """
 
     recipe: Recipe
-    sharing: Sharing
+    value_map: ValueMap
     start: Float[Array, "time state"]
     length: int
     states: np.ndarray
@@ -125,23 +125,23 @@ class Problem(NamedTuple):
         layouts = System(model, rows, data.layout).layouts
         length, n, p = -(-times // _PADDING) * _PADDING, layouts.state.size, layouts.observed.size
         structured = isinstance(model, StructuredModel) and data.sd is None
-        _require_room(length, model.lookback, n, p)
+        _require_room(length, (model.lookback + 1) * n, 20 * n * p + 8 * p**2)
         timeline = Timeline.of(rows, model.lookback, length, np.ones(n))
         recipe = Recipe(model, timeline, fields, layouts.observed if structured else None)
         start = np.full((length, n), np.nan)
-        return cls(recipe, Sharing(), start, len(data), np.arange(n), np.arange(p))
+        return cls(recipe, ValueMap(), start, len(data), np.arange(n), np.arange(p))
 
     @classmethod
     def _standing_in(cls, stand_in: StandIn, model: Model, fields: tuple[str, ...]) -> "Problem":
         structure, data = stand_in.model, stand_in.observations
         n = Layout.of(structure.initial().centre()).size
-        _require_room(stand_in.capacity, structure.lookback, n, 0)
+        _require_room(stand_in.capacity, (structure.lookback + 1) * n, 20 * n * data.layout.size)
         used = 1.0 * np.isin(np.arange(n), stand_in.states)
         timeline = Timeline.of(rows_of(model, data), structure.lookback, stand_in.capacity, used)
         recipe = Recipe(structure, timeline, _INNER, data.layout)
-        sharing = Sharing.of(stand_in, model, fields)
+        value_map = ValueMap.of(stand_in, model, fields)
         start, places = np.zeros((stand_in.capacity, n)), (stand_in.states, stand_in.observed)
-        return cls(recipe, sharing, start, len(data), *places, stand_in.restore)
+        return cls(recipe, value_map, start, len(data), *places, stand_in.restore)
 
     def padded(self, path: Float[Array, "time state"]) -> Array:
         """From a path of the user's states to one of the recipe's."""
@@ -162,9 +162,8 @@ class Problem(NamedTuple):
         return series
 
 
-def _require_room(length: int, lookback: int, n: int, p: int) -> None:
-    width = (lookback + 1) * n
+def _require_room(length: int, window: int, for_observations: int) -> None:
     require_memory(
-        length * (20 * width**2 + 20 * n * p + 8 * p**2),
+        length * (20 * window**2 + for_observations),
         "Laplace keeps a dense block for each time. An ensemble method suits large states.",
     )

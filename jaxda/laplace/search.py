@@ -16,7 +16,7 @@ from jaxda.core.runtime.compiled import compiled, is_tracing, specialised
 from jaxda.core.runtime.threads import in_threads
 from jaxda.laplace import marginal
 from jaxda.laplace.information import Information
-from jaxda.laplace.problem import Problem, Recipe, Sharing
+from jaxda.laplace.problem import Problem, Recipe, ValueMap
 from jaxda.laplace.starts import modes
 from jaxda.optimize.differences import differentiate
 from jaxda.optimize.frame import Frame
@@ -42,10 +42,10 @@ def search_highest(
     A search follows one mode as the parameters move. If another has overtaken it by the end, the
     search goes on from that one.
     """
-    recipe, sharing, start = problem.recipe, problem.sharing, problem.start
+    recipe, value_map, start = problem.recipe, problem.value_map, problem.start
 
     def recipe_at(point: Array) -> Recipe:
-        return recipe.at(sharing.values(space.natural(point)))
+        return recipe.at(value_map.values(space.natural(point)))
 
     traced, frame = is_tracing((recipe, space, start)), Frame.of(space)
     if known is None:
@@ -55,7 +55,7 @@ def search_highest(
     else:
         (path, near), watchful = known, True
     for _ in range(1 if traced else _MOST_MODES):
-        task = recipe, sharing, space, frame, path, most
+        task = recipe, value_map, space, frame, path, most
         # From Python the search compiles in half the time, but a GPU would wait at every step.
         if devices.on_cpu() and not traced:
             outcome, found = search(np, *task, near)
@@ -73,7 +73,7 @@ def search_highest(
 def search(
     xp: Any,
     recipe: Recipe,
-    sharing: Sharing,
+    value_map: ValueMap,
     space: Space,
     frame: Frame,
     start: Float[Array, "time state"],
@@ -85,8 +85,8 @@ def search(
     observed = jax.device_put(recipe.timeline.rows.observed)
 
     def likelihood(values: Array, carry: PyTree) -> tuple[Array, Array, PyTree]:
-        found = evaluate(sharing.values(values), observed, carry, np.asarray(_SLACK))
-        gradient = sharing.gradient(xp.asarray(found["gradient"]))
+        found = evaluate(value_map.values(values), observed, carry, np.asarray(_SLACK))
+        gradient = value_map.gradient(xp.asarray(found["gradient"]))
         return xp.asarray(found["value"]), gradient, marginal.warm(found)
 
     objective = with_priors(likelihood, space)
@@ -108,23 +108,21 @@ def search(
         outcome = find_optimum(xp, objective, curvature, frame, first, most, root=root)
     elif is_large and frame.free.sum() > _FEW_PARAMETERS:
         information = Information(recipe)
-        guide = functools.partial(_likeness, information, sharing, space)
-        with information.compiling(sharing.values(space.start), first):
+        guide = functools.partial(_likeness, information, value_map, space)
+        with information.compiling(value_map.values(space.start), first):
             outcome = find_optimum(xp, objective, curvature, frame, first, most, guide=guide)
     else:
         outcome = find_optimum(xp, objective, curvature, frame, first, most)
-    values = space.natural(outcome.optimum.point)
-    return outcome, to_host(
-        evaluate(sharing.values(values), observed, outcome.carry, np.asarray(0.0))
-    )
+    values = value_map.values(space.natural(outcome.optimum.point))
+    return outcome, to_host(evaluate(values, observed, outcome.carry, np.asarray(0.0)))
 
 
 def _likeness(
-    information: Information, sharing: Sharing, space: Space, point: Array, mode: PyTree
+    information: Information, value_map: ValueMap, space: Space, point: Array, mode: PyTree
 ) -> Array:
     """Of the Hessian on the unconstrained scale, with the priors."""
-    free, values = np.flatnonzero(space.free), sharing.values(space.natural(point))
+    free, values = np.flatnonzero(space.free), value_map.values(space.natural(point))
     found = np.diag(1 / space.prior_sd**2)
-    directions = sharing.changes(np.diag(space.slope(point))[:, free])
+    directions = value_map.changes(np.diag(space.slope(point))[:, free])
     found[np.ix_(free, free)] += information(values, mode, directions)
     return found

@@ -18,7 +18,7 @@ def evaluator(model, data, fields):
     )
 
     def evaluate(values):
-        found = program(problem.sharing.values(values), observed, start, np.asarray(0.0))
-        return float(found["value"]), problem.sharing.gradient(np.asarray(found["gradient"]))
+        found = program(problem.value_map.values(values), observed, start, np.asarray(0.0))
+        return float(found["value"]), problem.value_map.gradient(np.asarray(found["gradient"]))
 
     return evaluate

@@ -138,9 +138,8 @@ class Equations(Structure):
             mean = mean + self.log_recruits_level(inputs.time)[:, None] * last_row
         else:
             matrices += [(Read("log_numbers", lag=1), -recruits)]
-        covariance = (
-            of_f @ covariance @ of_f.T + np.diag(last_row) * self.parameters["n_sd"][0] ** 2
-        )
+        of_recruits = np.diag(last_row) * self.parameters["n_sd"][0] ** 2
+        covariance = of_f @ covariance @ of_f.T + of_recruits
         present = of_f @ self.grid.f_share + last_row * (not self.form.has_spawner_curve) > 0
         return LinearTerm(matrices, mean, covariance, present)
 
@@ -174,19 +173,14 @@ class Equations(Structure):
         """All but the state that a `Population` needs."""
         values = {name: self.grid.ages[name] for name in ("fished", "joins_oldest", "is_oldest")}
         if self.grid.effort_ages is not None:
-            by_fleet = (self.grid.effort_ages * self.parameters["catchability"][..., None]).sum(
-                (1, 2)
-            )
-            values["effort_fishing"] = biology["effort"] @ by_fleet
+            by_cell = self.grid.effort_ages * self.parameters["catchability"][..., None]
+            values["effort_fishing"] = biology["effort"] @ by_cell.sum(axis=(1, 2))
         return values | {name: table for name, table in biology.items() if name != "effort"}
 
     def _seen(self, inputs: Inputs) -> dict[str, Any]:
         """All but the state that `fleets.expected` needs."""
-        grid, parameters, xp = (
-            self.grid,
-            self.parameters,
-            namespace(self, inputs.known, inputs.time),
-        )
+        grid, parameters = self.grid, self.parameters
+        xp = namespace(self, inputs.known, inputs.time)
         offset = xp.log(parameters["catchability"])[:, None]
         if grid.scaled_years is not None:
             rows = 1.0 * (xp.reshape(inputs.time, (-1, 1)) == grid.scaled_years)

@@ -2,11 +2,13 @@
 
 import dataclasses
 
+import jax
 import numpy as np
 import pytest
 
 import jaxda
 from jaxda import assessment
+from jaxda.core.modelling.parameters import with_values
 from jaxda.core.modelling.space import Space
 from jaxda.core.runtime import rooms
 from tests.laplace.evaluation import evaluator
@@ -173,3 +175,31 @@ def test_padding_changes_no_estimate_error_or_aic(real):
     for ours, theirs in zip(padded.posterior.chain, plain.posterior.chain, strict=True):
         np.testing.assert_allclose(ours, theirs, atol=1e-5)
     np.testing.assert_allclose(padded.symptoms["misfit"], plain.symptoms["misfit"], rtol=1e-4)
+
+
+@pytest.mark.slow
+def test_the_likelihood_has_the_same_gradient_under_jit():
+    model, data = assessment.set_up(*assessment.simulated_stock(years=14)[:2])
+    space = Space.of(model, (), (), {}, {})
+
+    def nll(values):
+        return -jaxda.log_likelihood(
+            with_values(model, space.fields, values), data, jaxda.Laplace()
+        )
+
+    value, gradient = jax.jit(jax.value_and_grad(nll))(space.start)
+    expected = evaluator(dense(model), data, space.fields)(space.start)
+    assert value == pytest.approx(expected[0], abs=1e-9)
+    np.testing.assert_allclose(gradient * space.start, expected[1] * space.start, atol=1e-7, rtol=0)
+
+
+@pytest.mark.slow
+def test_a_batch_of_fits_from_other_starts_finds_the_same_optimum():
+    model, data = assessment.set_up(*assessment.simulated_stock(years=30)[:2])
+
+    def fitted(f_sd):
+        return jaxda.fit(dataclasses.replace(model, f_sd=f_sd), data, jaxda.Laplace())
+
+    fits, alone = jaxda.batch(fitted, np.array([[0.3], [0.5]])), fitted(model.f_sd)
+    np.testing.assert_allclose(fits.nll, alone.nll, atol=1e-8, rtol=0)
+    np.testing.assert_allclose(fits[1].sd["ssb"], alone.sd["ssb"], rtol=1e-3)
