@@ -1,6 +1,7 @@
 """The padded, structured form of the assessment, against its three methods on the dense path."""
 
 import dataclasses
+from typing import get_args
 
 import jax
 import numpy as np
@@ -8,20 +9,11 @@ import pytest
 
 import jaxda
 from jaxda import assessment
+from jaxda.assessment.by_age.settings import Follows
 from jaxda.core.modelling.parameters import with_values
 from jaxda.core.modelling.space import Space
 from jaxda.core.runtime import rooms
 from tests.laplace.evaluation import evaluator
-
-FOLLOWS = [
-    "ssb",
-    "catch",
-    "fishable biomass",
-    "total catch",
-    "total landings",
-    "biomass",
-    "numbers",
-]
 
 
 class Dense(assessment.Assessment):
@@ -53,7 +45,7 @@ def random_stock(seed):
     def one_of(*options):
         return options[rng.integers(len(options))]
 
-    indices = [follows for follows in FOLLOWS if rng.random() < 0.2]
+    indices = [follows for follows in get_args(Follows) if rng.random() < 0.2]
     stock, settings, *_ = assessment.simulated_stock(
         seed, years=14, effort_fleet=rng.random() < 0.3, indices=indices
     )
