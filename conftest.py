@@ -1,7 +1,10 @@
+import gc
 import os
 
 # With several test processes, idle BLAS threads would spin on each other's cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# JAX keeps millions of objects, which the collector would otherwise walk again and again.
+gc.set_threshold(200_000)
 
 
 def pytest_configure(config):

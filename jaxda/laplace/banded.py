@@ -9,7 +9,7 @@ import numpy as np
 from jax.scipy.linalg import solve_triangular
 
 from jaxda.core.results.posterior import Chain
-from jaxda.core.runtime.arrays import Array
+from jaxda.core.runtime.arrays import Array, PyTree
 from jaxda.core.runtime.axes import Float
 
 # Each time's second derivatives in x[t−i] and x[t−j], by the lags i ≤ j.
@@ -59,7 +59,7 @@ def factorise(
     n = slopes.shape[1]
     span = n * (len(band) - 1)
 
-    def eliminate(later: jax.Array, given: tuple[Array, ...]) -> tuple[jax.Array, Array]:
+    def eliminate(later: jax.Array, given: tuple[Array, ...]) -> tuple[jax.Array, PyTree]:
         """`later` is what later states take from the window's first L, with the gradient first."""
         slope, own, *others = given
         pivot, coupling = own - later[:n, 1 : n + 1], jnp.hstack(others)
@@ -70,15 +70,15 @@ def factorise(
         # Solving for the identity too gives the pivot's inverse root at no extra call.
         sides = jnp.hstack([slope[:, None] - later[:n, :1], coupling, np.eye(n)])
         solved = solve_triangular(lower, sides, lower=True).T  # as LAPACK lays it out
-        taken = solved[1 : span + 1] @ solved[: span + 1].T
+        products = solved[1:] @ solved[: span + 1].T
+        taken = products[:span]
         if span > n:
             taken += jnp.pad(jnp.hstack([later[n:, :1], later[n:, n + 1 :]]), ((0, n), (0, n)))
-        return taken, solved
+        return taken, (-products[span:, 1:], solved[span + 1 :], -solved[0])
 
-    solved = jax.lax.scan(eliminate, jnp.zeros((span, span + 1)), (slopes, *band), reverse=True)[1]
-    root = solved[:, span + 1 :]
-    chain = Chain(-root @ solved[:, 1 : span + 1].mT, root)
-    return Factor(chain, -solved[:, 0], -2 * jnp.sum(jnp.log(jnp.diagonal(root, 0, 1, 2))))
+    nothing = jnp.zeros((span, span + 1))
+    gain, root, pull = jax.lax.scan(eliminate, nothing, (slopes, *band), reverse=True)[1]
+    return Factor(Chain(gain, root), pull, -2 * jnp.sum(jnp.log(jnp.diagonal(root, 0, 1, 2))))
 
 
 def _earlier(series: Array, lag: int) -> Array:

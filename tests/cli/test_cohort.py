@@ -14,6 +14,7 @@ def table(folder, cell=55, year=2003, name="catch.csv"):
     return folder / name
 
 
+@pytest.mark.slow
 def test_real_catches_come_within_ten_percent_and_beat_the_back_calculation(command, dataset):
     catches = dataset("iceland-cod/catage.csv")
     run = command("cohort", catches, "--ages", "4-10", "--years", "1955-2017")

@@ -34,7 +34,11 @@ class DeclaresItsEnd(TwoSurveys):
         return [DataSource(short.name, short.covers & ~np.isnan(observations.values)), long]
 
 
-@pytest.mark.parametrize("model", [DeclaresItsEnd(), TwoSurveys()], ids=["declared", "gaps"])
+@pytest.mark.parametrize(
+    "model",
+    [pytest.param(DeclaresItsEnd(), marks=pytest.mark.slow), TwoSurveys()],
+    ids=["declared", "gaps"],
+)
 def test_a_survey_that_ended_early_is_predicted_from_earlier_data_alone(model):
     def error(values):
         table = diagnostics.hindcast(jaxda.fit(model, values, jaxda.Kalman()), 1)

@@ -12,13 +12,12 @@ def evaluator(model, data, fields):
     """From the values in `fields` to the negative log-likelihood and its gradient."""
     problem = Problem.of(*prepare(model, data), fields)
     program = specialised(marginal.evaluate, problem.recipe)
-    observed, start = (
-        problem.recipe.timeline.rows.observed,
-        marginal.cold(problem.start, model.lookback),
-    )
+    observed = problem.recipe.timeline.rows.observed
+    modes = [marginal.cold(problem.start, model.lookback)]
 
     def evaluate(values):
-        found = program(problem.value_map.values(values), observed, start, np.asarray(0.0))
+        found = program(problem.value_map.values(values), observed, modes[-1], np.asarray(0.0))
+        modes.append(marginal.warm(found))
         return float(found["value"]), problem.value_map.gradient(np.asarray(found["gradient"]))
 
     return evaluate

@@ -44,7 +44,7 @@ def score(model, method, steps, spin_up, seed):
 @pytest.mark.parametrize(
     ("model", "method", "spin_up", "expected"),
     [
-        (Lorenz96(), jaxda.EnKF(40, inflation=1.06), 20, 0.22),
+        pytest.param(Lorenz96(), jaxda.EnKF(40, inflation=1.06), 20, 0.22, marks=slow),
         pytest.param(Lorenz96(), jaxda.DEnKF(40, inflation=1.01), 20, 0.18, marks=slow),
         pytest.param(Lorenz96(), jaxda.ETKF(28, inflation=1.02, rotate=True), 20, 0.18, marks=slow),
         pytest.param(

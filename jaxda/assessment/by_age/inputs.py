@@ -43,10 +43,11 @@ def observations_of(stock: Stock, design: Design) -> Observations:
     years, tables = stock.years, {fleet.name: fleet.values for fleet in stock.all_fleets}
     values = np.zeros((len(years), len(design.cells)))
     declared = np.zeros_like(values)
-    for column, cell in enumerate(design.cells):
-        table = tables[cell.source.name]
-        rows = table.index.to_numpy() - years[0]
-        values[rows, column], declared[rows, column] = table[cell.age].to_numpy(), 1
+    for name, table in tables.items():
+        columns = np.flatnonzero(design.fleet_names == name)
+        ages = [design.cells[k].age - table.columns[0] for k in columns]
+        places = np.ix_(table.index.to_numpy() - years[0], columns)
+        values[places], declared[places] = table.to_numpy()[:, ages], 1
     inputs = {name: getattr(stock, name).to_numpy() for name in BIOLOGY}
     # Years with no catch borrow the nearest weights, to stay finite. They get no catch estimate.
     nearest = np.clip(years - stock.catch.index[0], 0, len(stock.catch) - 1)
@@ -67,6 +68,8 @@ def observations_of(stock: Stock, design: Design) -> Observations:
 def _effort(stock: Stock) -> Array:
     """Zero outside a fleet's years. In years after the last catch, the last effort goes on."""
     efforts = {fleet.name: fleet.effort for fleet in stock.fleets if fleet.effort is not None}
+    if not efforts:
+        return np.zeros((len(stock.years), 0))
     table = pd.DataFrame(efforts, index=stock.years, dtype=float)
     last = stock.catch.index[-1]
     table.loc[last:] = table.loc[last:].ffill()

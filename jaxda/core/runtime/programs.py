@@ -13,6 +13,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 import jax
+import numpy as np
 from jax.experimental import serialize_executable
 from jax.stages import Compiled
 
@@ -57,7 +58,7 @@ class Program:
         if not can_be_kept() or is_traced(arguments):
             return None
         leaves, structure = jax.tree.flatten(arguments)
-        types = tuple((x.shape, x.dtype, x.weak_type) for x in map(jax.typeof, leaves))
+        types = tuple(map(_type_of, leaves))
         key = structure, types, versions.tracing_settings()
         if key not in self._executables:
             with self._locks.setdefault(key, threading.Lock()):
@@ -115,6 +116,13 @@ def allocated(executable: Compiled) -> int:
     if sizes is None:  # not every platform tells
         return 0
     return sizes.argument_size_in_bytes + sizes.temp_size_in_bytes + sizes.output_size_in_bytes
+
+
+def _type_of(array: Any) -> tuple[Any, ...]:
+    if type(array) is np.ndarray:  # for which `typeof` is slow
+        return array.shape, jax.dtypes.canonicalize_dtype(array.dtype), False
+    found = jax.typeof(array)
+    return found.shape, found.dtype, found.weak_type
 
 
 def _load(files: store.Store, name: str) -> _Loaded | None:

@@ -151,6 +151,7 @@ def test_influence_is_what_a_refit_gives_after_a_small_change(fit):
     np.testing.assert_allclose(predicted, (logs(1) - logs(-1)) / 2, rtol=0.01)
 
 
+@pytest.mark.slow
 def test_a_survey_shorter_than_the_peels_drops_out_with_a_note(simulated):
     short = simulated.stock.fleets[1]
     fleets = [*simulated.stock.fleets]

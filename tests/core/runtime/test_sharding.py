@@ -64,6 +64,7 @@ def test_four_devices_agree_with_one(start, on_one_device, tmp_path):
     assert_same(found, on_one_device)
 
 
+@pytest.mark.slow
 def test_two_processes_agree_with_one(start, address, on_one_device, tmp_path):
     files = [tmp_path / f"{k}.npz" for k in (0, 1)]
     pair = [start("numbers,left_in_place", file, address, k) for k, file in enumerate(files)]
@@ -86,7 +87,7 @@ def test_an_analysis_exchanges_summaries_and_never_members(start, tmp_path):
         assert 0 < max(math.prod(map(int, shape.split(","))) for shape in shapes) < 1000, method
 
 
-@pytest.mark.parametrize("killed", [0, 1])
+@pytest.mark.parametrize("killed", [0, pytest.param(1, marks=pytest.mark.slow)])
 def test_when_one_process_is_killed_the_other_ends_with_an_error(start, address, tmp_path, killed):
     pair = [start("for_ever", tmp_path / "never.npz", address, k) for k in (0, 1)]
     assert all("running\n" in process.stdout for process in pair)

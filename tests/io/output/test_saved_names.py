@@ -17,7 +17,7 @@ CLASSES = {name: saved_class(name) for name in HOMES}
 NAMES = {kind: name for name, kind in CLASSES.items()}
 
 # Users derive their own models and methods from these, so no result holds one as it is.
-BASES = {jaxda.Model, jaxda.ContinuousModel, Method}
+BASES = {jaxda.Model, jaxda.ContinuousModel, jaxda.StructuredModel, Method}
 
 
 def is_ours(kind):
