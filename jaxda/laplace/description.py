@@ -1,6 +1,5 @@
 """From a mode and its curvature to the fields of a result that describe the states."""
 
-from collections.abc import Callable
 from contextlib import AbstractContextManager
 from typing import Any
 
@@ -28,7 +27,7 @@ def describe(
     parameter_shift: Float[Array, "parameters directions"],
 ) -> dict[str, Any]:
     """Standard normal draws move the states by `shift`, and the `values` by `parameter_shift`."""
-    program, xp = _program(problem), namespace(found, shift)
+    program, xp = specialised(_describe, problem.recipe), namespace(found, shift)
     count, size = shift.shape[-1], _directions(problem, shift.shape[-1])
     shifts = shift, problem.value_map.changes(parameter_shift)
     given = problem.value_map.values(values), found["path"]
@@ -58,12 +57,8 @@ def compiling_description(problem: Problem, values: Array) -> AbstractContextMan
     """On another core, while the search runs."""
     values, size = problem.value_map.values(values), _directions(problem, len(values))
     by_state = [np.zeros(problem.start.shape + x) for x in ((), problem.start.shape[1:], (size,))]
-    program = _program(problem)
+    program = specialised(_describe, problem.recipe)
     return compiling_meanwhile(program, values, *by_state, np.zeros((len(values), size)))
-
-
-def _program(problem: Problem) -> Callable[..., Any]:
-    return specialised(_describe, problem.recipe, brief=isinstance(problem.recipe.model, Structure))
 
 
 def _directions(problem: Problem, count: int) -> int:

@@ -120,9 +120,11 @@ class Sites:
         if self.precision is not None:
             jacobian = self._jacobian([x.z for x in slopes], totals)
             precision = jnp.broadcast_to(self.precision, (*pull.shape[::-2], *pull.shape[1:2] * 2))
-            weighted = {lag: precision @ x for lag, x in jacobian.items()}
             for i, j in blocks:
-                blocks[i, j] += jnp.einsum("tbai,tbaj->tij", jacobian[i], weighted[j])
+                if i == j:
+                    blocks[i, j] += _sandwich(jacobian[i], precision)
+                else:
+                    blocks[i, j] += _summed_products(jacobian[i], precision @ jacobian[j])
         return blocks
 
     def _jacobian(self, slopes: list[Entry], totals: list[Lagged]) -> Lagged:
@@ -234,6 +236,23 @@ def times(matrices: Float[Array, "time block site site"], z: Entry) -> Entry:
 
 def _total(parts: Entry) -> Array:
     return parts.sum(axis=-2, keepdims=True)
+
+
+@jax.custom_jvp
+def _sandwich(jacobian: Float[Array, "time block site state"], precision: Array) -> Array:
+    """Jᵀ W J. Its symmetry saves a product in the derivative."""
+    return _summed_products(jacobian, precision @ jacobian)
+
+
+@_sandwich.defjvp
+def _sandwich_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Any, Any]:
+    (jacobian, precision), (d_jacobian, d_precision) = primals, tangents
+    half = _summed_products(jacobian, precision @ d_jacobian + d_precision @ (jacobian / 2))
+    return _sandwich(*primals), half + half.mT
+
+
+def _summed_products(left: Float[Array, "time block site state"], right: Array) -> Array:
+    return _products(*(x.reshape(len(x), -1, x.shape[-1]) for x in (left, right)))
 
 
 def _products(left: Float[Array, "time block state"], right: Array) -> Array:

@@ -49,19 +49,16 @@ def allocated(function: Callable[..., Any], ynnpack: bool, arguments: tuple[Any,
     return programs.allocated(program.lower(*arguments).compile().compiled)
 
 
-def specialised(
-    function: Callable[..., Any], *constants: Any, brief: bool = False
-) -> Callable[..., Any]:
+def specialised(function: Callable[..., Any], *constants: Any) -> Callable[..., Any]:
     """`function` with its first arguments bound, for many cheap calls from Python.
 
     The other arguments are arrays, and so is all that it returns. Threads may share it.
-    A `brief` one is compiled quickly, and runs a few times slower.
     """
     if is_tracing(constants):
         return functools.partial(_jitted(function, True, True), *constants)
     arrays, static = _split(constants)
     with _making:
-        flat = _flat(function, static, _shapes(arrays), _default_sharding(), brief)
+        flat = _flat(function, static, _shapes(arrays), _default_sharding())
     return _Bound(flat, arrays)
 
 
@@ -120,23 +117,19 @@ def _split(tree: PyTree) -> tuple[list[Array], _Static]:
 class _Flat:
     """A function of its constants' arrays and its other arguments."""
 
-    def __init__(
-        self, function: Callable[..., Any], static: _Static, place: Any, brief: bool
-    ) -> None:
+    def __init__(self, function: Callable[..., Any], static: _Static, place: Any) -> None:
         def program(arrays: list[Array], *arguments: PyTree) -> Any:
             return function(*static.filled(arrays), *arguments)
 
-        self._function, self._place, self._brief = _at_full_precision(program), place, brief
+        self._function, self._place = _at_full_precision(program), place
         self._jitted: Callable[..., Any] | None = None
-        self.program = programs.Program(
-            self._function, (specialised, function, static), True, brief
-        )
+        self.program = programs.Program(self._function, (specialised, function, static), True)
 
     def jitted(self) -> Callable[..., Any]:
         """Without a place, a call on the outputs of an earlier call would compile again."""
         with _making:
             if self._jitted is None:
-                options = versions.compiler_options(True, self._brief)
+                options = versions.compiler_options(True)
                 self._jitted = jax.jit(
                     self._function, in_shardings=self._place, compiler_options=options
                 )
@@ -244,10 +237,8 @@ def _jitted(function: Callable[..., Any], nested: bool, ynnpack: bool) -> Callab
 
 
 @functools.lru_cache(_MOST_REMEMBERED)
-def _flat(
-    function: Callable[..., Any], static: _Static, shapes: Hashable, place: Any, brief: bool
-) -> _Flat:
-    return _Flat(function, static, place, brief)
+def _flat(function: Callable[..., Any], static: _Static, shapes: Hashable, place: Any) -> _Flat:
+    return _Flat(function, static, place)
 
 
 def _kept(

@@ -45,11 +45,11 @@ def can_be_kept() -> bool:
 class Program:
     """A function of arrays, with an executable for each set of their shapes.
 
-    `identity` holds all that is static in the function, and `options` go to `compiler_options`.
+    `identity` holds all that is static in the function.
     """
 
-    def __init__(self, function: Callable[..., Any], identity: Any, *options: bool) -> None:
-        self._function, self._identity, self._options = function, identity, options
+    def __init__(self, function: Callable[..., Any], identity: Any, ynnpack: bool) -> None:
+        self._function, self._identity, self._ynnpack = function, identity, ynnpack
         self._executables: dict[Hashable, Compiled | None] = {}
         self._locks: dict[Hashable, threading.Lock] = {}
 
@@ -70,7 +70,7 @@ class Program:
         files = store.current()
         if files is None:
             return None
-        name = files.name_of(self._identity, self._options, structure, repr(types))
+        name = files.name_of(self._identity, self._ynnpack, structure, repr(types))
         if name is None:
             return None
         shapes = [jax.ShapeDtypeStruct(shape, kind, weak_type=weak) for shape, kind, weak in types]
@@ -79,7 +79,7 @@ class Program:
         begun = _ahead.pop(name, None)
         loaded = _load(files, name) if begun is None or begun.cancel() else begun.result()
         if loaded is None:
-            options = versions.compiler_options(*self._options)
+            options = versions.compiler_options(self._ynnpack)
             found = versions.compile_afresh(self._function, arguments, options)
             _save(files, name, found)
             return found

@@ -17,13 +17,8 @@ PROBE = "jaxda_probe"
 
 
 @functools.cache
-def compiler_options(ynnpack: bool, brief: bool = False) -> dict[str, Any]:
-    """The settings under which XLA runs our programs fastest on a CPU, less any that it lacks.
-
-    A `brief` program runs for so short a time that optimising it would not pay.
-    """
-    if brief and jax.default_backend() == "cpu":
-        return compiler_options(ynnpack) | {"xla_backend_optimization_level": 0}
+def compiler_options(ynnpack: bool) -> dict[str, Any]:
+    """The settings under which XLA runs our programs fastest on a CPU, less any that it lacks."""
     wanted = {
         # Every version. It applies where the processor has such vectors.
         "xla_cpu_prefer_vector_width": 512,
