@@ -13,7 +13,9 @@ from jaxda.laplace.banded import band_times
 from jaxda.laplace.problem import Recipe
 
 _CAUSES = (
-    "density. Look for a term that is missing, or that lacks its constants",
+    "density. Check that no term is missing, that gaps are masked with present=, that each Read "
+    "has its lag, that sums use x.total, and that each function returns (error, sd) or a whole log "
+    "density",
     "gradient. A term's function may mix its sites, which only x.total may do",
     "curvature. A term's function may mix its sites, which only x.total may do",
 )

@@ -52,8 +52,8 @@ class Sites:
         self.weights = timeline.steps if any(self.lags) else timeline.real
         self.given = {name: self._by_time(value).mT for name, value in term.given.items()}
         present = self._by_time(term.present) > 0
+        self.shape = self._shape([len(x) for x in picks], present.mT.shape)
         self.present = present.mT & (self.weights > 0)
-        self.shape = self._shape([len(x) for x in picks])
         sites = self.shape[1]
         self.picks = [namespace(x).broadcast_to(x, (sites, x.shape[1])) for x in picks]
         self.correlation, self.precision, self.constant = None, None, jnp.zeros(())
@@ -171,7 +171,7 @@ class Sites:
             return jax.lax.select(present, values, jnp.zeros(shape))
 
         values = self.given | dict(zip(self.term.reads, reads, strict=True))
-        found = self.term.function(Site(values, total))
+        found = self._call(Site(values, total))
         if not isinstance(found, tuple):
             return Entries(jnp.zeros(shape), masked(-found), None, None, parts)
         error, sd, guide = Errors(*found)
@@ -189,16 +189,36 @@ class Sites:
             return jnp.concatenate([array[:, 1:2], array[:, 1:]], axis=1)
         return array
 
-    def _shape(self, counts: list[int]) -> tuple[int, ...]:
-        shapes = [(count, 1) for count in counts] + [x.shape for x in self.given.values()]
+    def _shape(self, counts: list[int], present: tuple[int, ...]) -> tuple[int, ...]:
+        steps = len(self.weights)
+        shapes = [(1, count, steps) for count in counts] + [x.shape for x in self.given.values()]
         try:
-            return np.broadcast_shapes(self.present.shape, *shapes)
+            return np.broadcast_shapes(present, *shapes)
         except ValueError:
-            found = {name: np.shape(value) for name, value in self.term.given.items()}
+            values = self.term.given | {"present": self.term.present}
+            found = {name: np.shape(value) for name, value in values.items()}
             raise InputError(
-                f"A term's arrays must broadcast against (time, site), but its reads have {counts} "
-                f"sites, and its other values the shapes {found}."
+                f"A term's arrays must broadcast against (time, site), with {steps} times, but its "
+                f"reads have {counts} sites and its other values the shapes {found}. The times "
+                "are padded, so make any array by time from the arguments of `terms`."
             ) from None
+
+    def _call(self, values: Site) -> Any:
+        try:
+            found = self.term.function(values)
+        except (TypeError, ValueError) as error:
+            if isinstance(error, InputError) or "broadcast" not in str(error):
+                raise
+            raise InputError(
+                "A term's function may use only the arrays that the Term was given by name, since "
+                f"their axes are rearranged. It raised: {error}"
+            ) from error
+        if not isinstance(found, tuple | jax.Array):
+            raise InputError(
+                "A term's function must return the pair (error, sd) or an array of log densities, "
+                f"not {type(found).__name__}."
+            )
+        return found
 
 
 class _Bends:

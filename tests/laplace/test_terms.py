@@ -152,6 +152,9 @@ def test_under_jit_terms_that_differ_give_no_likelihood():
         ({"now": jaxda.Read(lag=2)}, "lag 2, but the model's lookback is 1"),
         ({"now": jaxda.Read(at=np.array([0, 3]))}, "position 3 of"),
         ({"now": jaxda.Read(), "weights": np.ones(5)}, r"3\] sites.*'weights': \(5,\)"),
+        ({"now": jaxda.Read(), "present": np.ones((4, 1))}, "with 8 times.*are padded"),
+        ({"function": lambda x: None, "now": jaxda.Read()}, "must return the pair.*not NoneType"),
+        ({"function": lambda x: x.now * np.ones(SITES), "now": jaxda.Read()}, "given by name"),
         ({"then": jaxda.Read()}, 'no value "now"'),
         ({"now": 1.0}, "needs at least one jaxda.Read"),
     ],
@@ -159,7 +162,8 @@ def test_under_jit_terms_that_differ_give_no_likelihood():
 def test_a_term_that_does_not_fit_the_state_is_named(values, message):
     class Faulty(Level):
         def terms(self, observed, present, inputs):
-            return [jaxda.Term(lambda x: (x.now, 1.0), **values)]
+            given = dict(values)
+            return [jaxda.Term(given.pop("function", lambda x: (x.now, 1.0)), **given)]
 
     with pytest.raises(jaxda.InputError, match=message):
         jaxda.assimilate(Faulty(), np.zeros((4, SITES)), jaxda.Laplace())

@@ -108,6 +108,8 @@ class StructuredModel(Model):
     def terms(self, observed: PyTree, present: PyTree, inputs: Inputs) -> Sequence[Term]:
         """Describe the density of every transition and observation, for all times at once.
 
+        The times are padded, so make any array by time from these arguments.
+
         Args:
             observed: the data, with time as their first axis and zero in the gaps.
             present: a mask of the same shape, which is false in the gaps.
