@@ -80,8 +80,9 @@ def compiling_meanwhile(program: Callable[..., Any], *examples: PyTree) -> Itera
         with jax.default_device(device):
             program(*examples)
 
-    def begin(event: str, start: float, fun_name: str = "", **_: Any) -> None:
-        if event.endswith("backend_compile_duration") and versions.PROBE not in fun_name:
+    def begin(event: str, value: float, **about: str | int) -> None:
+        is_probe = versions.PROBE in str(about.get("fun_name"))
+        if event.endswith("backend_compile_duration") and not is_probe:
             with contextlib.suppress(IndexError, RuntimeError):  # it has begun, or the block ended
                 pool.submit(call, waiting.pop())  # an error is left for the real call to raise
 
