@@ -49,4 +49,10 @@ def _differences(recipe: Recipe, path: Float[Array, "time state"]) -> Array:
         (product, band_times(joint.hessian(path), vector)),
     )
     tolerance = jnp.finfo(path.dtype).eps ** 0.4
-    return jnp.stack([abs(a - b).max() > tolerance * (1 + abs(a).max()) for a, b in pairs])
+
+    def differ(a: Array, b: Array) -> Array:
+        """Where neither is finite, the fit has failed for a reason that its status gives."""
+        apart = abs(a - b).max() > tolerance * (1 + abs(a).max())
+        return apart | (jnp.isfinite(a).all() != jnp.isfinite(b).all())
+
+    return jnp.stack([differ(*pair) for pair in pairs])
