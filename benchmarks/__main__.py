@@ -13,16 +13,9 @@ import jax
 
 from benchmarks.output import draw, line
 
-SUITES = [
-    "laplace",
-    "workflow",
-    "growth",
-    "kalman",
-    "variational",
-    "ensembles",
-    "food_web",
-    "commands",
-]
+SUITES = ["laplace", "workflow", "kalman", "variational", "ensembles", "food_web", "commands"]
+# Last, since a command's peak memory counts that of the process which starts it.
+SUITES += ["growth"]
 
 
 def main() -> None:
