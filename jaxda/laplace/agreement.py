@@ -52,7 +52,7 @@ def _differences(recipe: Recipe, path: Float[Array, "time state"]) -> Array:
 
     def differ(a: Array, b: Array) -> Array:
         """Where neither is finite, the fit has failed for a reason that its status gives."""
-        apart = abs(a - b).max() > tolerance * (1 + abs(a).max())
+        apart = jnp.abs(a - b).max() > tolerance * (1 + jnp.abs(a).max())
         return apart | (jnp.isfinite(a).all() != jnp.isfinite(b).all())
 
     return jnp.stack([differ(*pair) for pair in pairs])
