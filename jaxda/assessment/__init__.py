@@ -20,9 +20,10 @@ if TYPE_CHECKING:
     from jaxda.assessment.by_age.defaults import default_settings
     from jaxda.assessment.by_age.example import simulated_stock
     from jaxda.assessment.by_age.model import Assessment
+    from jaxda.assessment.by_age.other_fleets import CatchFleet, CatchSum, ComponentIndex, Tags
     from jaxda.assessment.by_age.residuals import process_residuals, residual_patterns, residuals
     from jaxda.assessment.by_age.results import at_age, fitted, summary
-    from jaxda.assessment.by_age.settings import FleetSettings, Settings
+    from jaxda.assessment.by_age.settings import BiologySettings, FleetSettings, Settings
     from jaxda.assessment.by_age.stock import Fleet, Stock
     from jaxda.assessment.food_web.fitting import posterior_as_prior, set_up_food_web
     from jaxda.assessment.food_web.results import food_web_tables
@@ -31,10 +32,15 @@ else:
 
 __all__ = [
     "Assessment",
+    "BiologySettings",
+    "CatchFleet",
+    "CatchSum",
+    "ComponentIndex",
     "Fleet",
     "FleetSettings",
     "Settings",
     "Stock",
+    "Tags",
     "Target",
     "assess",
     "assess_biomass",

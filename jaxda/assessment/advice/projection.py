@@ -11,7 +11,7 @@ import numpy as np
 from jaxda.assessment.by_age.inputs import TABLES, with_earlier_years
 from jaxda.assessment.by_age.model import Assessment, State
 from jaxda.assessment.by_age.results import model_of
-from jaxda.assessment.by_age.stock import CATCH_TABLES
+from jaxda.assessment.by_age.sources import CATCH_TABLES
 from jaxda.core.modelling.model import Inputs
 from jaxda.core.results.posterior import Posterior
 from jaxda.core.results.result import Result

@@ -15,7 +15,7 @@ from jaxda.assessment.by_age.inputs import TABLES
 from jaxda.assessment.by_age.model import Assessment
 from jaxda.assessment.by_age.population import Population
 from jaxda.assessment.by_age.results import model_of
-from jaxda.assessment.by_age.stock import CATCH_TABLES
+from jaxda.assessment.by_age.sources import CATCH_TABLES
 from jaxda.assessment.limits import estimate_table
 from jaxda.core.results.result import Result
 from jaxda.core.runtime.arrays import Array, whole_number

@@ -5,7 +5,8 @@ from typing import get_args
 
 from jaxda.assessment.by_age import settings as choices
 from jaxda.assessment.by_age.settings import FleetSettings, Groups, Settings, SettingsError
-from jaxda.assessment.by_age.stock import Source, Stock
+from jaxda.assessment.by_age.sources import Source
+from jaxda.assessment.by_age.stock import Stock
 from jaxda.assessment.tables import span
 from jaxda.core.runtime.errors import InputError
 

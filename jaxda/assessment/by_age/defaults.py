@@ -1,8 +1,10 @@
 """The settings that a stock gets when the user gives none. They are the same as SAM's."""
 
+from typing import Any
+
 import numpy as np
 
-from jaxda.assessment.by_age.settings import FleetSettings, Settings
+from jaxda.assessment.by_age.settings import FleetSettings, Groups, Settings
 from jaxda.assessment.by_age.stock import Stock
 
 
@@ -18,30 +20,44 @@ def default_settings(stock: Stock) -> Settings:
     Returns:
         The `Settings`, which `replace` and `with_fleet` can change.
     """
-    ages, caught = stock.ages.tolist(), stock.catch.columns[(stock.catch > 0).any()].tolist()
-    states = dict(zip(caught, _last_two_shared(len(caught), 0), strict=True))
-    fleets, catchabilities = [], 0
-    for number, source in enumerate(stock.sources):
+    ages, sources = stock.ages.tolist(), stock.sources
+    fleets: list[FleetSettings] = []
+    fishing: list[dict[str, Groups]] = []
+    catchabilities = states = 0
+    for number, (source, fleet) in enumerate(zip(sources, stock.all_fleets, strict=True)):
         count, none = len(source.ages), (None,) * len(source.ages)
-        catchability = none if source.kind == "catch" else _last_two_shared(count, catchabilities)
+        catchability: Groups = none
+        if source.kind == "component":
+            catchability = (catchabilities,) * count
+        elif source.kind not in ("catch", "sum", "tags"):
+            catchability = _last_two_shared(count, catchabilities)
         catchabilities += len(set(catchability) - {None})
+        if source.kind == "catch":
+            caught = fleet.values.columns[(fleet.values > 0).any()].tolist()
+            by_age = dict(zip(caught, _last_two_shared(len(caught), states), strict=True))
+            states += len(set(by_age.values()))
+            variance = tuple(len(fishing) if age in source.ages else None for age in ages)
+            fishing.append({"f_states": tuple(map(by_age.get, ages)), "f_variance": variance})
+        own: dict[str, Any] = fishing[-1] if source.kind == "catch" and number else {}
         fleets.append(
             FleetSettings(
                 source.name,
                 catchability=catchability,
                 power=none,
-                variance=(number,) * count,
+                variance=none if source.kind in ("sum", "tags") else (number,) * count,
                 variance_link=none,
-                plus_group=source.ages[-1] == ages[-1],
+                plus_group=source.is_by_age and source.ages[-1] == ages[-1],
                 follows="ssb" if source.kind == "biomass" else None,
+                **own,
             )
         )
     return Settings(
-        f_states=tuple(states.get(age) for age in ages),
-        f_variance=tuple(0 if age in stock.catch.columns else None for age in ages),
+        f_states=fishing[0]["f_states"],
+        f_variance=fishing[0]["f_variance"],
         n_variance=(0, *[1] * (len(ages) - 1)),
         fbar_ages=_fbar_ages(stock),
         fleets=tuple(fleets),
+        component_variance=tuple(range(sum(x.kind == "component" for x in sources) - 1)),
     )
 
 

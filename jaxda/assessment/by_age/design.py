@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxda.assessment.by_age.checks import TOTALS
 from jaxda.assessment.by_age.settings import FleetSettings, Follows, Settings
-from jaxda.assessment.by_age.stock import Source
+from jaxda.assessment.by_age.sources import Source
 from jaxda.assessment.tables import span
 from jaxda.core.runtime.arrays import Array
 from jaxda.core.runtime.axes import Bool, Float

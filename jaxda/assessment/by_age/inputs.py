@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from jaxda.assessment.by_age.design import Design
-from jaxda.assessment.by_age.stock import BIOLOGY, CATCH_TABLES, Stock
+from jaxda.assessment.by_age.sources import BIOLOGY, CATCH_TABLES
+from jaxda.assessment.by_age.stock import Stock
 from jaxda.assessment.tables import TableError
 from jaxda.core.modelling.model import Inputs
 from jaxda.core.modelling.observations import Observations

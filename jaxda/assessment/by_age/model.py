@@ -16,8 +16,8 @@ from jaxda.assessment.by_age.grid import Placing, form_of
 from jaxda.assessment.by_age.inputs import biology_of, with_earlier_years
 from jaxda.assessment.by_age.population import Population
 from jaxda.assessment.by_age.settings import Settings
+from jaxda.assessment.by_age.sources import CATCH, Source
 from jaxda.assessment.by_age.start import rough_path
-from jaxda.assessment.by_age.stock import CATCH, Source
 from jaxda.core.modelling.distributions import Distribution, Flat, Joint
 from jaxda.core.modelling.layout import Layout
 from jaxda.core.modelling.model import Axes, DataSource, Inputs

@@ -1,6 +1,7 @@
 """The choices that make a stock's data into a model."""
 
 import dataclasses
+from collections.abc import Mapping
 from typing import Any, Literal, TypeAlias, TypeVar
 
 import equinox as eqx
@@ -10,8 +11,25 @@ from jaxda.core.runtime.errors import InputError
 # One entry for each age. Ages with the same number share a parameter, and None means none.
 Groups: TypeAlias = tuple[int | None, ...]
 
-FProcess = Literal["independent", "common", "ar", "separable"]
-RecruitmentForm = Literal["random walk", "ricker", "beverton-holt", "constant"]
+FProcess = Literal["independent", "common", "ar", "separable", "parallel"]
+RecruitmentForm = Literal[
+    "random walk",
+    "ricker",
+    "beverton-holt",
+    "constant",
+    "hockey stick",
+    "autoregressive",
+    "bent hyperbola",
+    "power",
+    "rising power",
+    "shepherd",
+    "hassell",
+    "saila-lorda",
+    "sigmoid beverton-holt",
+]
+Likelihood = Literal["lognormal", "logistic normal"]
+Centre = Literal["median", "mean", "mode"]
+ModelledTable = Literal["stock_weight", "catch_weight", "maturity", "natural_mortality"]
 Correlation = Literal["independent", "ar", "unstructured"]
 Follows = Literal[
     "ssb", "catch", "fishable biomass", "total catch", "total landings", "biomass", "numbers"
@@ -30,6 +48,8 @@ def _frozen(value: object) -> object:
     """Lists and arrays as tuples of plain numbers, which can name a compiled program."""
     if hasattr(value, "tolist"):
         value = value.tolist()
+    if isinstance(value, Mapping):
+        value = list(value.items())
     return tuple(map(_frozen, value)) if isinstance(value, list | tuple | range) else value
 
 
@@ -58,6 +78,16 @@ class FleetSettings(eqx.Module):
             "numbers", "catch", "total catch" or "total landings". The last two have no
             catchability, and take their variance from the catch at age. Other fleets have the
             default, None.
+        weights_are_variances: Whether the fleet's `Stock.weights` are the variances of its log
+            values. By default, False, they divide the fitted variance.
+        extra_sd: Triples of a year, an age and a group. That observation's standard deviation is
+            multiplied by the group's fitted factor, unless it has a weight. The default is none.
+        heavy_tails: The share, from 0 to 1, of errors that come from Student's t with 3 degrees of
+            freedom. The default is 0.
+        likelihood: "lognormal" (the default), or "logistic normal" for the shares by age, with a
+            lognormal total.
+        f_states, f_variance, f_process: For a `CatchFleet`, as in `Settings`, with groups over the
+            stock's ages. The defaults are empty, empty and "ar".
     """
 
     name: str
@@ -69,6 +99,38 @@ class FleetSettings(eqx.Module):
     correlation: Correlation = "independent"
     distances: Groups = _setting(default=())
     follows: Follows | None = None
+    weights_are_variances: bool = False
+    extra_sd: tuple[tuple[int, int, int], ...] = _setting(default=())
+    heavy_tails: float = _setting(default=0.0)
+    likelihood: Likelihood = "lognormal"
+    f_states: Groups = _setting(default=())
+    f_variance: Groups = _setting(default=())
+    f_process: FProcess = "ar"
+
+
+class BiologySettings(eqx.Module):
+    """A table of the stock that is estimated, as a smooth field over years and cohorts.
+
+    The field is normal on the log scale, or for maturity on the logit scale. The table's values
+    are then observations of it.
+
+    Args:
+        table: "stock_weight", "catch_weight", "maturity" or "natural_mortality".
+        mean: The groups of the field's mean, with an entry for each of the stock's ages.
+        variance: The groups of the table's errors. Maturity has one precision, and takes the
+            default, which is empty.
+        smooth_plus_group: Whether the oldest age has a further smoothing between years. The
+            default is False.
+        fleet: For "catch_weight", whose it is. The default is "catch".
+        years_ahead: How far the field runs past the table's last year. The default is 10.
+    """
+
+    table: ModelledTable
+    mean: Groups = _setting()
+    variance: Groups = _setting(default=())
+    smooth_plus_group: bool = False
+    fleet: str = "catch"
+    years_ahead: int = _setting(default=10)
 
 
 class Settings(eqx.Module):
@@ -88,13 +150,31 @@ class Settings(eqx.Module):
         fleets: The `FleetSettings` of the catch, and then of the stock's fleets.
         f_process: How the steps of log F are correlated between states: "ar" (the default) for less
             with distance, "common" for all alike, or "independent". With "separable", the mean of
-            log F and the deviations from it are autoregressive.
+            log F and the deviations from it are autoregressive. "parallel" holds it at 0.99.
         recruitment: What recruits vary around: "random walk" (the default), "ricker",
-            "beverton-holt" or "constant".
+            "beverton-holt", "constant", "autoregressive", "hockey stick", "bent hyperbola",
+            "power", "rising power", "shepherd", "hassell", "saila-lorda" or "sigmoid
+            beverton-holt".
         recruitment_breaks: For "constant", the years after which the level changes. The default is
             none.
         scaled_catch: Pairs of a year and groups by age, whose catch is off by a fitted factor. The
             default is none.
+        f_heavy_tails: The share, from 0 to 1, of the steps of log F that come from Student's t with
+            3 degrees of freedom. The default is 0.
+        n_heavy_tails: The same for the noise on numbers, at each age. The default is empty.
+        centres: For the recruits and for the survivors, what the expected numbers are of their
+            lognormal distribution: "median" (the default), "mean" or "mode".
+        first_year_mean: Whether the first year is one step of the process away from a fitted mean.
+            By default, False, its prior is flat.
+        component_variance: The groups of the steps in the share of each `ComponentIndex` but the
+            first. The default is empty.
+        biology: A `BiologySettings` for each table that is modelled. The default is none.
+        held: The values at which parameters are held, by their names in the fit's `summary`. The
+            default is none.
+        tied: Lists of the names of entries of one parameter, which are estimated as one. The
+            default is none.
+        bounds: By name, a lowest and a highest value, either of which may be None. The default is
+            none.
 
     Example:
         >>> from jaxda.assessment import Stock, default_settings
@@ -117,6 +197,15 @@ class Settings(eqx.Module):
     recruitment: RecruitmentForm = "random walk"
     recruitment_breaks: tuple[int, ...] = _setting(default=())
     scaled_catch: tuple[tuple[int, Groups], ...] = _setting(default=())
+    f_heavy_tails: float = _setting(default=0.0)
+    n_heavy_tails: tuple[float, ...] = _setting(default=())
+    centres: tuple[Centre, Centre] = _setting(default=("median", "median"))
+    first_year_mean: bool = False
+    component_variance: Groups = _setting(default=())
+    biology: tuple[BiologySettings, ...] = _setting(default=())
+    held: tuple[tuple[str, float], ...] = _setting(default=())
+    tied: tuple[tuple[str, ...], ...] = _setting(default=())
+    bounds: tuple[tuple[str, tuple[float | None, float | None]], ...] = _setting(default=())
 
     def replace(self, **changes: Any) -> "Settings":
         """Change some of the settings.

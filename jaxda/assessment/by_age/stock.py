@@ -1,38 +1,30 @@
 """The data of one stock."""
 
 import dataclasses
-from collections.abc import Sequence
-from typing import Literal, NamedTuple, TypeAlias
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 import numpy.typing as npt
 import pandas as pd
 
+from jaxda.assessment.by_age.attachments import checked_correlations, checked_weights
+from jaxda.assessment.by_age.other_fleets import CatchFleet, CatchSum, ComponentIndex, Tags
+from jaxda.assessment.by_age.sources import (
+    BIOLOGY,
+    CATCH,
+    CATCH_TABLES,
+    FLEET_TABLES,
+    MODELLED_TABLES,
+    NO_AGE,
+    Source,
+)
 from jaxda.assessment.tables import TableError, by_year_and_age, refuse_where, span
 from jaxda.core.runtime.errors import InputError
 
-CATCH = "catch"
-NO_AGE = -1
-BIOLOGY = (
-    "natural_mortality",
-    "maturity",
-    "stock_weight",
-    "f_before_spawning",
-    "m_before_spawning",
-)
-CATCH_TABLES = ("catch_weight", "landing_weight", "discard_weight", "landed_fraction")
 _SHARES = ("maturity", "f_before_spawning", "m_before_spawning", "landed_fraction")
 # A table of years by ages. A number or a list by age, given in its place, becomes one.
 AgeTable: TypeAlias = pd.DataFrame
-
-
-class Source(NamedTuple):
-    """What the model must know of a fleet. A biomass index has the single age −1."""
-
-    name: str
-    kind: Literal["catch", "survey", "biomass", "effort"]
-    ages: tuple[int, ...]
-    time: float
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -86,6 +78,9 @@ class Fleet:
         )
 
 
+AnyFleet: TypeAlias = Fleet | CatchFleet | CatchSum | ComponentIndex | Tags
+
+
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
 class Stock:
     """The data of one stock, as pandas tables with a row for each year and a column for each age.
@@ -96,7 +91,8 @@ class Stock:
 
     Args:
         catch: The catch in numbers. Zero, negative and NaN values are missing.
-        fleets: The surveys, biomass indices and effort fleets, each a `Fleet`. The default is none.
+        fleets: The surveys, biomass indices and effort fleets, each a `Fleet`, and any
+            `CatchFleet`, `CatchSum`, `ComponentIndex` or `Tags`. The default is none.
         natural_mortality: The rate per year.
         maturity: The share of the fish that are mature.
         stock_weight: The mean weight of a fish in the stock.
@@ -107,6 +103,13 @@ class Stock:
         f_before_spawning: The share of the year's fishing mortality that comes before spawning. The
             default is 0.
         m_before_spawning: The same share of the natural mortality. The default is 0.
+        weights: By a fleet's name, or "catch", a table like its values. Each divides the variance
+            of its observation, or with `FleetSettings.weights_are_variances` replaces it. NaN
+            leaves the variance as it is. The default is none.
+        correlations: By a fleet's name, a dictionary from years to the correlation matrix of its
+            errors at age, which replaces the fitted one. The default is none.
+        modelled: The names of the tables that `Settings.biology` will model. They may have gaps.
+            The default is none.
         name: The stock's name in reports. The default is "the stock".
         notes: Remarks on the data, such as those from reading its files. The default is none.
 
@@ -128,7 +131,7 @@ class Stock:
     """
 
     catch: pd.DataFrame
-    fleets: Sequence[Fleet] = ()
+    fleets: Sequence[AnyFleet] = ()
     natural_mortality: AgeTable
     maturity: AgeTable
     stock_weight: AgeTable
@@ -138,6 +141,9 @@ class Stock:
     landed_fraction: AgeTable = 1.0
     f_before_spawning: AgeTable = 0.0
     m_before_spawning: AgeTable = 0.0
+    weights: Mapping[str, pd.DataFrame] = dataclasses.field(default_factory=dict)
+    correlations: Mapping[str, Mapping[int, Any]] = dataclasses.field(default_factory=dict)
+    modelled: Sequence[str] = ()
     name: str = "the stock"
     notes: Sequence[str] = ()
 
@@ -145,14 +151,17 @@ class Stock:
         object.__setattr__(self, "catch", by_year_and_age(self.catch, CATCH))
         object.__setattr__(self, "fleets", tuple(self.fleets))
         self._check_fleets()
-        for name in (*BIOLOGY, *CATCH_TABLES):
-            given = getattr(self, name)
-            if given is None and name in ("landing_weight", "discard_weight"):
-                given = self.catch_weight
-            object.__setattr__(self, name, self._table(name, given))
+        object.__setattr__(self, "modelled", tuple(self.modelled))
+        if unknown := set(self.modelled) - set(MODELLED_TABLES):
+            raise InputError(f'modelled names "{min(unknown)}"; it takes {list(MODELLED_TABLES)}.')
+        for name, table in self._tables(self, (*BIOLOGY, *CATCH_TABLES), self.catch).items():
+            object.__setattr__(self, name, table)
+        object.__setattr__(self, "fleets", tuple(map(self._with_tables, self.fleets)))
+        self._attach("weights", checked_weights)
+        self._attach("correlations", checked_correlations)
 
     @property
-    def all_fleets(self) -> tuple[Fleet, ...]:
+    def all_fleets(self) -> tuple[AnyFleet, ...]:
         """The catch first, then the others: the order of `Settings.fleets`."""
         return (Fleet(CATCH, self.catch), *self.fleets)
 
@@ -160,19 +169,31 @@ class Stock:
     def sources(self) -> tuple[Source, ...]:
         """The name, kind, ages and timing of the catch and of each fleet."""
         catch = Source(CATCH, "catch", tuple(self.catch.columns.tolist()), 0.0)
-        return (catch, *(fleet.source for fleet in self.fleets))
+        oldest = self._oldest_age
+        others = (x.source_up_to(oldest) if isinstance(x, Tags) else x.source for x in self.fleets)
+        return (catch, *others)
 
     @property
     def years(self) -> np.ndarray:
         """From the first to the last year that any fleet declares."""
-        declared = [self.catch.index, *(fleet.values.index for fleet in self.fleets)]
-        return np.arange(min(x[0] for x in declared), max(x[-1] for x in declared) + 1)
+        return _spanning([self.catch, *(fleet.values for fleet in self.fleets)])
+
+    @property
+    def catch_years(self) -> np.ndarray:
+        """From the first to the last year of any catch."""
+        caught = (x.values for x in self.fleets if isinstance(x, CatchFleet | CatchSum))
+        return _spanning([self.catch, *caught])
 
     @property
     def ages(self) -> np.ndarray:
         """Those of the catch, and any younger ones that a fleet has."""
-        youngest = min(source.ages[0] for source in self.sources if source.kind != "biomass")
-        return np.arange(youngest, self.catch.columns[-1] + 1)
+        youngest = min(source.ages[0] for source in self.sources if source.is_by_age)
+        return np.arange(youngest, self._oldest_age + 1)
+
+    @property
+    def _oldest_age(self) -> int:
+        caught = [self.catch, *(x.values for x in self.fleets if isinstance(x, CatchFleet))]
+        return int(max(table.columns[-1] for table in caught))
 
     def _check_fleets(self) -> None:
         ages, names = self.catch.columns, [CATCH]
@@ -182,21 +203,66 @@ class Stock:
         if not (self.catch > 0).any(axis=None):
             raise TableError(CATCH, "no catch is above zero.")
         for fleet in self.fleets:
-            if not isinstance(fleet, Fleet):
+            if not isinstance(fleet, AnyFleet):
                 raise InputError(f"fleets must hold Fleet objects, not {type(fleet).__name__}.")
             if fleet.name in names:
                 raise TableError(fleet.name, "another fleet has this name. Rename one.", "years")
             names.append(fleet.name)
-            if fleet.values.columns[-1] > ages[-1]:
-                cause = (
-                    f"its ages are {span(fleet.values.columns)}, but the catch has {span(ages)}."
-                )
-                raise TableError(fleet.name, cause, "ages", against="catch")
+        sources, ages = self.sources, range(ages[0], self._oldest_age + 1)
+        catches = {source.name: source.ages for source in sources if source.kind == "catch"}
+        for source in sources:
+            if source.is_by_age and source.ages[-1] > ages[-1]:
+                cause = f"its ages are {span(source.ages)}, but the catch has {span(ages)}."
+                raise TableError(source.name, cause, "ages", against="catch")
+            if source.kind == "sum" and not set() < set(source.parts) <= set(catches):
+                cause = f"it sums {list(source.parts)}, but the catch fleets are {list(catches)}."
+                raise TableError(source.name, cause)
+        components = [source for source in sources if source.kind == "component"]
+        if len(components) == 1:
+            cause = "a stock needs two or more component indices. Make one alone a biomass index."
+            raise TableError(components[0].name, cause)
+        for source in components:
+            if max(len(source.ages), len(components)) > len(self.ages):
+                cause = "there can be no more components, nor periods, than the stock has ages."
+                raise TableError(source.name, cause, "ages")
 
-    def _table(self, name: str, given: pd.DataFrame | npt.ArrayLike | None) -> pd.DataFrame:
+    def _attach(self, field: str, checked: Callable[..., Any]) -> None:
+        given, names = getattr(self, field), [source.name for source in self.sources]
+        if not isinstance(given, Mapping):
+            raise InputError(f"{field} must be a dictionary by the fleets' names, {names}.")
+        if unknown := set(given) - set(names):
+            raise InputError(f'{field} names "{min(unknown)}", but the fleets are {names}.')
+        found = {
+            source.name: checked(given[source.name], source, fleet.values)
+            for source, fleet in zip(self.sources, self.all_fleets, strict=True)
+            if source.name in given
+        }
+        object.__setattr__(self, field, found)
+
+    def _with_tables(self, fleet: AnyFleet) -> AnyFleet:
+        if not isinstance(fleet, CatchFleet):
+            return fleet
+        try:
+            return dataclasses.replace(fleet, **self._tables(fleet, FLEET_TABLES, fleet.values))
+        except TableError as error:
+            name = f"{error.table} of {fleet.name}"
+            raise TableError(name, error.cause, error.part, error.year, error.against) from None
+
+    def _tables(self, owner: Any, names: Sequence[str], catch: pd.DataFrame) -> dict[str, Any]:
+        found: dict[str, Any] = {}
+        for name in names:
+            given = getattr(owner, name)
+            if given is None and name in ("landing_weight", "discard_weight"):
+                given = found["catch_weight"]
+            found[name] = self._table(name, given, catch)
+        return found
+
+    def _table(
+        self, name: str, given: pd.DataFrame | npt.ArrayLike | None, catch: pd.DataFrame
+    ) -> pd.DataFrame:
         """The table over the years that need it: the model's, or for catch tables the catch's."""
         of_catch = name in CATCH_TABLES
-        years = self.catch.index.to_numpy() if of_catch else self.years
+        years = self.catch_years if of_catch else self.years
         ages = self.ages
         if not isinstance(given, pd.DataFrame):
             if given is None or np.shape(given) not in ((), ages.shape):
@@ -204,7 +270,7 @@ class Stock:
                 raise TableError(name, cause)
             given = pd.DataFrame(np.broadcast_to(given, (len(years), len(ages))), years, ages)
         table = by_year_and_age(given, name)
-        has_catch_ages = of_catch and list(table.columns) == list(self.catch.columns)
+        has_catch_ages = of_catch and list(table.columns) == list(catch.columns)
         if list(table.columns) != list(ages) and not has_catch_ages:
             cause = (
                 f"its ages are {span(table.columns)}, but the catch and fleets have {span(ages)}."
@@ -220,10 +286,16 @@ class Stock:
             raise TableError(
                 name, cause, "years", against="catch" if of_catch else "catch and fleets"
             )
+        # A model of the catch weights learns from years without a catch too.
+        years = self.years if name in self.modelled else years
         table = table.loc[years[0] : years[-1]]
         refuse_where(table < 0, table, name, "cannot be negative")
         if name in _SHARES:
             refuse_where(table > 1 + 1e-6, table, name, "is a share, at most 1")
-        if not of_catch:
+        if not of_catch and name not in self.modelled:
             refuse_where(table.isna(), table, name, "must be known")
         return table.reindex(columns=ages, fill_value=0.0)
+
+
+def _spanning(tables: Sequence[pd.DataFrame]) -> np.ndarray:
+    return np.arange(min(x.index[0] for x in tables), max(x.index[-1] for x in tables) + 1)

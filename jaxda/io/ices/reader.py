@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxda.assessment.by_age.stock import CATCH, Fleet, Stock
+from jaxda.assessment.by_age.sources import CATCH
+from jaxda.assessment.by_age.stock import Fleet, Stock
 from jaxda.assessment.tables import TableError, span
 from jaxda.core.runtime.errors import InputError
 from jaxda.io.cells.limits import MAX_FLEETS, MAX_YEARS, check_span

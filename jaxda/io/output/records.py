@@ -89,8 +89,10 @@ def decode(record: Any, fetch: Callable[[str], np.ndarray]) -> Any:
     fields = {name: decode(item, fetch) for name, item in saved.items()}
     kind = _find_class(record["class"])
     if named_tuple:
-        known = kind is not None and getattr(kind, "_fields", None) == tuple(fields)
-        return tuple.__new__(kind, fields.values()) if known else fields
+        whole = getattr(kind, "_field_defaults", {}) | fields  # a newer field takes its default
+        if kind is None or set(getattr(kind, "_fields", ())) != set(whole):
+            return fields
+        return tuple.__new__(kind, map(whole.get, kind._fields))
     module = _rebuild(kind, fields)
     return Absent(record["class"], fields) if module is None else module
 

@@ -5,9 +5,10 @@ import importlib
 # As text, so that saving one model does not import all the others.
 HOMES = {
     "Assessment": "jaxda.assessment.by_age.model:Assessment",
+    "BiologySettings": "jaxda.assessment.by_age.settings:BiologySettings",
     "FleetSettings": "jaxda.assessment.by_age.settings:FleetSettings",
     "Settings": "jaxda.assessment.by_age.settings:Settings",
-    "Source": "jaxda.assessment.by_age.stock:Source",
+    "Source": "jaxda.assessment.by_age.sources:Source",
     "Interval": "jaxda.core.modelling.interval:Interval",
     "Observations": "jaxda.core.modelling.observations:Observations",
     "Prior": "jaxda.core.modelling.space:Prior",

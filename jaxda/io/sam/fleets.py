@@ -5,7 +5,8 @@ from typing import Any, TypeVar
 
 from jaxda.assessment.by_age.design import has_effect
 from jaxda.assessment.by_age.settings import FleetSettings, Groups
-from jaxda.assessment.by_age.stock import Source, Stock
+from jaxda.assessment.by_age.sources import Source
+from jaxda.assessment.by_age.stock import Stock
 from jaxda.assessment.tables import span
 from jaxda.io.cells.wording import quoted
 from jaxda.io.sam.entries import Entry
