@@ -1,5 +1,7 @@
 """Residuals that are independent and standard normal if the model is right."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -20,7 +22,7 @@ from jaxda.laplace.method import Laplace
 
 
 def one_step_residuals(
-    result: Result, *, first_state: tuple[float, float] | None = None
+    result: Result, *, first_state: tuple[Any, Any] | None = None, where: Array | bool = True
 ) -> xr.Dataset:
     """Each observation standardised given all before it: earlier times, then earlier entries.
 
@@ -32,6 +34,8 @@ def one_step_residuals(
         first_state: Under a `jaxda.Flat` first state the first residuals would not exist, so a
             vague prior stands in. This is its mean and sd, in the state's units. The default, None,
             is the estimated first state with a hundred times its standard error.
+        where: A mask of the entries that get a residual, times by flattened entries. The others,
+            such as counts, still inform later ones. The default is all.
 
     Returns:
         A dataset with an array for each part of the observations, and NaN at gaps.
@@ -39,7 +43,7 @@ def one_step_residuals(
     if not isinstance(result, Result) or not result.status.ok:
         raise InputError(f"Residuals need a result that did not fail, not {result!r}.")
     method = result.method if isinstance(result.method, Laplace) else Laplace()
-    residuals = method.one_step_residuals(result, first_state)
+    residuals = method.one_step_residuals(result, first_state, where)
     return labelled_parts(result, result.observations.layout, residuals)
 
 

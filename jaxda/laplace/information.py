@@ -56,10 +56,10 @@ def _variates(
         joint = recipe.at(values).joint()
         assert isinstance(joint, StructuredDensity)
         pairs = zip(joint.terms, joint.entries(path), strict=True)
-        return [(x.z, x.log_sd, term.correlation) for term, x in pairs], joint
+        return [(x.standardised, x.log_sd, term.correlation) for term, x in pairs], joint
 
     found, joint = errors(values)
-    to_states = jax.vjp(lambda path: [x.z for x in joint.entries(path)], path)[1]
+    to_states = jax.vjp(lambda path: [x.standardised for x in joint.entries(path)], path)[1]
 
     def along(direction: Array) -> tuple[Array, Array]:
         changes, pairs = jax.jvp(lambda x: errors(x)[0], (values,), (direction,))[1], []

@@ -104,7 +104,9 @@ class Laplace(Method):
         """One evaluation keeps one core busy, so each core takes a refit."""
         return side_by_side(*jobs)
 
-    def one_step_residuals(self, result: Result, first_state: tuple[Any, Any] | None) -> Array:
+    def one_step_residuals(
+        self, result: Result, first_state: tuple[Any, Any] | None, where: Array | bool = True
+    ) -> Array:
         path, fields = flat_states(result), result.space.fields if isinstance(result, Fit) else ()
         problem = self._problem(result.model, result.observations, fields)
         recipe = problem.recipe
@@ -114,7 +116,9 @@ class Laplace(Method):
                 centre, sd = (np.broadcast_to(x, centre.shape) for x in first_state)
             anchor = problem.widened(np.stack([centre, sd**-2.0]))
             recipe = recipe.over(recipe.timeline._replace(anchor=anchor))
-        return one_step(recipe, problem.padded(path))[: len(path), problem.cells]
+        wanted = np.zeros(recipe.timeline.rows.observed.shape, bool)
+        wanted[: len(path), problem.cells] = where
+        return one_step(recipe, problem.padded(path), wanted)[: len(path), problem.cells]
 
     def influence(self, fit: Fit, slopes: Array) -> Array:
         problem, path = (

@@ -17,16 +17,19 @@ _SLACK = 1e-3
 _OBSERVATIONS_A_JOB = 60
 
 
-def one_step(recipe: Recipe, path: Float[Array, "time state"]) -> Array:
+def one_step(recipe: Recipe, path: Float[Array, "time state"], wanted: Array) -> Array:
     """Each observation standardised given those before it, (T, p). NaN where no mode was found.
 
     With Δ the rise in the negative log-likelihood from adding the observation, and g the
     derivative in it, the residual r has the sign of g and solves r² exp(r²) = g² exp(2Δ) / 2π.
-    `path` is the mode given all the data.
+    `path` is the mode given all the data. Entries that are not `wanted` only inform later ones.
     """
     timeline = recipe.timeline
     observed = timeline.rows.observed
-    cells = np.flatnonzero(~np.isnan(observed) & (timeline.real[:, None] > 0))
+    cells = np.append(-1, np.flatnonzero(~np.isnan(observed) & (timeline.real[:, None] > 0)))
+    chosen = np.append(False, wanted.flat[cells[1:]])
+    needed = chosen | np.roll(chosen, -1)
+    cells, chosen = cells[needed], chosen[needed]
     order = np.arange(observed.size).reshape(observed.shape)
     values = values_of(recipe.model, recipe.fields)
 
@@ -45,11 +48,12 @@ def one_step(recipe: Recipe, path: Float[Array, "time state"]) -> Array:
             start = marginal.warm(at) if np.isfinite(found[-1][0]) else start
         return np.array(found[::-1])
 
-    jobs = np.array_split(np.append(-1, cells), len(cells) // _OBSERVATIONS_A_JOB + 1)
-    with one_blas_thread():
-        nll, slope = np.concatenate(in_threads(backwards, jobs)).T
     residuals = np.full(observed.shape, np.nan)
-    residuals.flat[cells] = _standardised(np.diff(nll), slope[1:])
+    if len(cells):
+        jobs = np.array_split(cells, (len(cells) - 1) // _OBSERVATIONS_A_JOB + 1)
+        with one_blas_thread():
+            nll, slope = np.concatenate(in_threads(backwards, jobs)).T
+        residuals.flat[cells[chosen]] = _standardised(np.diff(nll), slope[1:])[chosen[1:]]
     return residuals
 
 

@@ -32,13 +32,21 @@ Lagged: TypeAlias = Mapping[int, Array]
 
 
 class Entries(NamedTuple):
-    """`cost` includes `log_sd` and `guide`, and `parts` are those of each total. None is zero."""
+    """`cost` includes `log_sd` and `guide`, and `parts` are those of each total. None is zero.
+
+    `like_z` is the standardised error of a term that is not normal, and whose `z` is zero.
+    """
 
     z: Entry
     cost: Entry | None
     log_sd: Entry | None
     guide: Entry | None
     parts: list[Entry]
+    like_z: Entry | None = None
+
+    @property
+    def standardised(self) -> Entry:
+        return self.z if self.like_z is None else self.like_z
 
 
 class Sites:
@@ -174,13 +182,15 @@ class Sites:
         found = self._call(Site(values, total))
         if not isinstance(found, tuple):
             return Entries(jnp.zeros(shape), masked(-found), None, None, parts)
-        error, sd, guide = Errors(*found)
-        log_sd = jnp.log(sd)
+        error, sd, guide, log_density = Errors(*found)
+        log_sd, z = jnp.log(sd), masked(error * (1 / sd))
+        if log_density is not None:
+            return Entries(jnp.zeros(shape), masked(-log_density), log_sd, None, parts, z)
         cost = masked(log_sd + LOG_ROOT_TWO_PI)
         if guide is not None:
             guide = guide * self.weights
             cost += guide
-        return Entries(masked(error * (1 / sd)), cost, log_sd, guide, parts)
+        return Entries(z, cost, log_sd, guide, parts)
 
     def _by_time(self, array: Any, axes: int = 3) -> Array:
         """With all its axes, of which the second is the time."""

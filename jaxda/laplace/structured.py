@@ -9,15 +9,17 @@ import numpy as np
 
 from jaxda.core.modelling.layout import Layout
 from jaxda.core.modelling.stand_in import Structure
-from jaxda.core.modelling.terms import LinearTerm, Read, StructuredModel, Term
+from jaxda.core.modelling.terms import AnyTerm, ChainTerm, Read, StructuredModel, Term, WholeTerm
 from jaxda.core.runtime.arrays import Array, is_traced, namespace
 from jaxda.core.runtime.axes import Float
 from jaxda.core.runtime.errors import InputError
 from jaxda.laplace.banded import Blocks
+from jaxda.laplace.chain import Chained
 from jaxda.laplace.joint import JointDensity
 from jaxda.laplace.linear import Linear
 from jaxda.laplace.sites import Entries, Lagged, Sites
 from jaxda.laplace.timeline import Timeline
+from jaxda.laplace.whole import Whole
 
 
 class StructuredDensity(JointDensity):
@@ -51,10 +53,10 @@ class StructuredDensity(JointDensity):
         return jnp.asarray(sum(guide.sum() for guide in guides if guide is not None), float)
 
     def misfit(self, path: Float[Array, "time state"]) -> Float[Array, " time"]:
-        """Of the normal terms."""
+        """Of the terms that have errors."""
         total = np.eye(1, len(path))[0] * self.initial.misfit(self.layout.unflatten(path[0]))
         for term, found in zip(self.terms, self.entries(path), strict=True):
-            total += jnp.sum(found.z * term.weighted(found.z), axis=(0, 1))
+            total += jnp.sum(found.standardised * term.weighted(found.standardised), axis=(0, 1))
         return total
 
     def _value(self, path: Float[Array, "time state"]) -> Array:
@@ -78,12 +80,17 @@ class StructuredDensity(JointDensity):
         lags = range(self.model.lookback + 1)
         return {k: jnp.concatenate([path[:1]] * k + [path[: len(path) - k]]) for k in lags}
 
-    def _written(self, model: StructuredModel | Structure) -> Sequence[Term | LinearTerm]:
+    def _written(self, model: StructuredModel | Structure) -> Sequence[AnyTerm]:
         present, unflatten = ~jnp.isnan(self.observed), self._observed_layout.unflatten
         values = unflatten(jnp.where(present, self.observed, 0.0), axis=1)
         return model.terms(values, unflatten(present, axis=1), self.timeline.rows.inputs())
 
-    def _placed(self, term: Term | LinearTerm) -> Sites | Linear:
+    def _placed(self, term: AnyTerm) -> Sites | Linear | Chained | Whole:
+        if isinstance(term, ChainTerm):
+            first = self.layout.named(np.arange(self.n))[term.part].min()
+            return Chained(term, int(first), self.timeline)
+        if isinstance(term, WholeTerm):
+            return Whole(term, self.layout, self.timeline)
         if isinstance(term, Term):
             return Sites(term, [self._picks(read) for read in term.reads.values()], self.timeline)
         matrices: dict[int, Any] = {}

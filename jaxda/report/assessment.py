@@ -136,10 +136,13 @@ def _stock(result: Result, tables: Mapping[str, pd.DataFrame], others: dict[str,
 
 def _reported_catch(result: Result) -> np.ndarray:
     design, data = results.model_of(result).design, result.observations
-    at_age = np.nan_to_num(np.exp(data.values)) @ design.ages_of(
-        lambda cell: cell.source.kind in ("catch", "effort")
-    )
-    total = (at_age * data.inputs["catch_weight"]).sum(axis=1)
+    values, total = np.nan_to_num(np.exp(data.values[:, design.of_fleets])), np.zeros(len(data))
+    # A sum of fleets has no weights of its own, and effort fleets take those of the first.
+    for catch in design.catches:
+        names = [catch.name, *([] if catch.suffix else design.effort_fleets)]
+        own = np.isin(design.fleet_names, names)
+        at_age = values[:, own] @ design.ages_of(lambda _: True)[own]
+        total += (at_age * data.inputs["catch_weight" + catch.suffix]).sum(axis=1)
     return np.where(total > 0, total, np.nan)
 
 

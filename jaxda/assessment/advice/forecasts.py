@@ -31,14 +31,15 @@ class Forecast:
         years: The years, from the last model year on.
         targets: The target of each year.
         paths: Arrays of years by paths for `ssb`, `fbar`, `recruitment`, `catch`, `tsb`, `landings`
-            and `discards`.
+            and `discards`. With several catch fleets each has its own, as in `catch[Trawl]` and
+            `fbar[Trawl]`.
     """
 
     years: Array
     targets: Sequence[Target]
     paths: dict[str, Array]
 
-    def summary(self, series: Sequence[str] = SERIES) -> pd.DataFrame:
+    def summary(self, series: Sequence[str] | None = None) -> pd.DataFrame:
         """Tabulate the medians of the paths, with limits that hold 95% of them.
 
         Args:
@@ -49,7 +50,8 @@ class Forecast:
             as in `ssb`, `ssb_low` and `ssb_high`.
         """
         columns = {"year": self.years}
-        for name in series:
+        usual = [*SERIES, *(name for name in self.paths if name.endswith("]"))]
+        for name in usual if series is None else series:
             quantiles = np.quantile(self.paths[name], [0.5, 0.025, 0.975], axis=1)
             columns |= dict(zip((name, f"{name}_low", f"{name}_high"), quantiles, strict=True))
         return pd.DataFrame(columns)
@@ -81,6 +83,7 @@ class Projected(NamedTuple):
         totals, year, multiplier = self
         for target in targets:
             last_f = median(totals[-1]["fbar"]) if totals else None
+            year = year.with_fleets(target.by_fleet or {})
             multiplier = multiplier_for(target, year, last_f)
             totals, year = [*totals, year.totals(multiplier)], year.next(multiplier)
         return Projected(totals, year, multiplier)
@@ -105,7 +108,7 @@ def forecast(
             noise at all.
         seed: The seed of the random draws. The default is 0.
         biology_years: Weights, maturity and natural mortality are the means of this many last
-            years. The default is 5.
+            years, unless they are modelled. The default is 5.
         recruit_years: Recruits are resampled from this many last years. The default is 10.
 
     Returns:
@@ -151,7 +154,8 @@ def catch_options(
         A table with a row for each `option`. It has the `year`, that year's median `fbar`, `catch`,
         `landings`, `discards` and `ssb`, the next year's `next_ssb`, and their relative
         `ssb_change`. `probability_below` is the risk that next year's spawning biomass is under
-        `limit`. An option that is out of reach has no numbers, and a `note` that says why.
+        `limit`. Several catch fleets each have their own columns, as in `catch[Trawl]`. An option
+        that is out of reach has no numbers, and a `note` that says why.
     """
     interim = checked_targets(interim)
     choices = _usual_options(advice, limit) | dict(options or {})
@@ -175,6 +179,7 @@ def catch_options(
     columns = ["fbar", "catch", "landings", "discards", "ssb", "next_ssb", "ssb_change"]
     if limit is not None:
         columns.append("probability_below")
+    columns += projection.fleet_series(model_of(fit))
     return pd.DataFrame(rows, columns=["option", "year", *columns, "note"])
 
 

@@ -1,15 +1,17 @@
 """Carrying paths of a stock into the years ahead, by the model's own dynamics."""
 
+import copy
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxda.assessment.by_age.inputs import TABLES, with_earlier_years
+from jaxda.assessment.by_age.inputs import tables_among, with_earlier_years
 from jaxda.assessment.by_age.model import Assessment, State
+from jaxda.assessment.by_age.options.catch_fleets import table_of
 from jaxda.assessment.by_age.results import model_of
 from jaxda.assessment.by_age.sources import CATCH_TABLES
 from jaxda.core.modelling.model import Inputs
@@ -19,6 +21,7 @@ from jaxda.core.results.uncertainty import posterior_for_draws
 from jaxda.core.runtime.arrays import Array, to_host
 from jaxda.core.runtime.axes import Float
 from jaxda.core.runtime.compiled import specialised
+from jaxda.core.runtime.errors import InputError
 from jaxda.core.runtime.last_axis import map_last_axis
 from jaxda.core.runtime.memory import require_memory
 from jaxda.core.runtime.random import Purpose, host_generator
@@ -40,22 +43,31 @@ class Year:
     """All paths in one year, before its fishing is set. States have the path last.
 
     Log F keeps to its own process, and a multiplier scales it. So a year without fishing does
-    not erase the selectivity.
+    not erase the selectivity. `factors` scale each catch fleet's F further, for this year alone.
     """
 
     def __init__(self, model: Assessment, future: Future, states: State, position: int = 0) -> None:
         self.model, self.future, self.states, self.position = model, future, states, position
+        self.factors = np.ones(len(model.design.catches))
+
+    def with_fleets(self, factors: Mapping[str, float]) -> "Year":
+        names = [catch.name for catch in self.model.design.catches]
+        if unknown := set(factors) - set(names):
+            raise InputError(f'A target names "{min(unknown)}", but the catch fleets are {names}.')
+        changed = copy.copy(self)
+        changed.factors = np.array([factors.get(name, 1.0) for name in names], float)
+        return changed
 
     @property
     def year(self) -> Array:
         return self.future.years[self.position]
 
     def totals(self, multiplier: Array | float) -> dict[str, Array]:
-        return to_host(self._totals(self.states, multiplier * np.ones(())))
+        return to_host(self._totals(self.states, multiplier * self.factors))
 
     def next(self, multiplier: Array | float) -> "Year":
         draws = self.future.noise[self.position], self.future.recruits[self.position]
-        states = self._step(self.states, multiplier * np.ones(()), *draws)
+        states = self._step(self.states, multiplier * self.factors, *draws)
         return Year(self.model, self.future, states, self.position + 1)
 
     @functools.cached_property
@@ -103,19 +115,27 @@ def central(
 def tables_ahead(fit: Result, years: int, biology_years: int) -> TablesAhead:
     """A year's own biology where the data have it, else the mean of the last `biology_years`."""
     inputs, tables = fit.observations.inputs, {}
-    for name in TABLES:
+    for name in tables_among(inputs):
         table = inputs[name]
         recent = recent_rows(fit, name, 1 if name == "effort" else biology_years)
         tables[name] = np.tile(table[recent].mean(axis=0), (years + 1, 1))
         if recent[-1] == len(table) - 1:
             tables[name][0] = table[-1]
+    # As in SAM, the field of a modelled table grows by the years of the forecast.
+    left = years - np.arange(years + 1)[:, None] + inputs.get("years_left", np.zeros((1, 1)))[-1]
+    usual = {
+        "years_left": left,
+        "is_first": np.zeros(years + 1),
+        "component_step": np.ones(years + 1),
+    }
+    tables |= {name: series for name, series in usual.items() if name in inputs}
     return fit.times[-1] + np.arange(years + 1), with_earlier_years(tables, youngest_age=0)
 
 
 def recent_rows(fit: Result, table: str, count: int) -> Array:
     """The rows that a table has among the last `count` model years, or else its last."""
     caught, rows = fit.observations.inputs["has_catch"] > 0, np.arange(len(fit.times))
-    rows = rows[caught] if table in CATCH_TABLES and caught.any() else rows
+    rows = rows[caught] if table_of(table) in CATCH_TABLES and caught.any() else rows
     return rows[rows >= min(len(fit.times) - count, rows[-1])]
 
 
@@ -123,15 +143,37 @@ def median(values: Array) -> Array:
     return np.median(values) if isinstance(values, np.ndarray) else jnp.median(values)
 
 
+def of_fleet(total: str, fleet: str) -> str:
+    return f"{total}[{fleet}]"
+
+
+def fleet_series(model: Assessment) -> list[str]:
+    """The names of the totals by fleet, which a stock with one catch fleet does without."""
+    names = [catch.name for catch in model.design.catches]
+    return [of_fleet(total, x) for total in ("catch", "fbar") for x in names if len(names) > 1]
+
+
+def _multipliers(model: Assessment, by_fleet: Array, when: str = "") -> dict[str, Array]:
+    pairs = zip(model.design.catches, by_fleet, strict=True)
+    return {f"{when}f_multiplier{catch.suffix}": factor for catch, factor in pairs}
+
+
 def _totals(
     model: Assessment, tables: dict[str, Array], states: State, multiplier: Array
 ) -> dict[str, Array]:
-    biology = tables | {"f_multiplier": multiplier}
+    biology, catches = tables | _multipliers(model, multiplier), model.design.catches
 
     def one(state: State) -> dict[str, Array]:
         year = model.population(state, biology)
-        landed, discarded = (year.catch_biomass * share for share in year.shares)
-        return model.totals(year) | {"landings": landed.sum(), "discards": discarded.sum()}
+        found, parts = model.totals(year), []
+        for catch in catches:
+            caught = year.fleet_biomass(catch.suffix)
+            parts.append(jnp.stack([caught @ share for share in year.shares(catch.suffix)]))
+            if len(catches) > 1:
+                found[of_fleet("catch", catch.name)] = caught.sum()
+                found[of_fleet("fbar", catch.name)] = model.fbar(year.by_fleet[catch.suffix])
+        landed, discarded = sum(parts[1:], parts[0])
+        return found | {"landings": landed, "discards": discarded}
 
     return map_last_axis(one, states)
 
@@ -145,7 +187,7 @@ def _step(
     noise: Float[Array, "state paths"],
     recruits: Float[Array, " paths"],
 ) -> State:
-    known = tables | {"last_f_multiplier": multiplier}
+    known = tables | _multipliers(model, multiplier, "last_")
 
     def one(state: State, noise: Array) -> State:
         history = jax.tree.map(lambda x: jnp.broadcast_to(x, (model.lookback, *x.shape)), state)

@@ -11,9 +11,11 @@ import numpy.typing as npt
 import pandas as pd
 
 from jaxda.assessment.advice.projection import recent_rows
-from jaxda.assessment.by_age.inputs import TABLES
+from jaxda.assessment.by_age.inputs import tables_among
 from jaxda.assessment.by_age.model import Assessment
+from jaxda.assessment.by_age.options.catch_fleets import table_of
 from jaxda.assessment.by_age.population import Population
+from jaxda.assessment.by_age.recruitment import CURVES
 from jaxda.assessment.by_age.results import model_of
 from jaxda.assessment.by_age.sources import CATCH_TABLES
 from jaxda.assessment.limits import estimate_table
@@ -32,8 +34,9 @@ _GRID = np.append(0, np.geomspace(1e-3, 5, 100))
 def reference_points(fit: Result, *, spr: float = 0.35, years: int = _YEARS) -> pd.DataFrame:
     """Estimate the reference points of an assessed stock, from its equilibrium under each F.
 
-    The points are Fmax, F0.1 and the F that leaves the share `spr` of the spawners. With Ricker or
-    Beverton–Holt recruitment, there are Fmsy, Bmsy and MSY too. Yield means landings.
+    The points are Fmax, F0.1 and the F that leaves the share `spr` of the spawners. With a
+    stock–recruit curve, there are Fmsy, Bmsy and MSY too. Yield means landings. Several
+    catch fleets keep their shares of F.
 
     Args:
         fit: The fit from `assess`.
@@ -54,15 +57,20 @@ def reference_points(fit: Result, *, spr: float = 0.35, years: int = _YEARS) -> 
         "F0.1": not_found,
         f"F{100 * spr:g}%": not_found,
     }
-    if model_of(fit).has_spawner_curve:
-        notes |= dict.fromkeys(
-            ("Fmsy", "Bmsy", "MSY"), f"{not_found} The curve gives no peak in yield."
-        )
+    model = model_of(fit)
     value, sd = fit.estimate(eqx.Partial(_points, _biology(fit, years), years, np.asarray(spr)))
-    errors = getattr(fit, "parameter_sd", {})
-    if any(np.isinf(errors.get(k, 0)) for k in ("recruits_per_spawner", "density_dependence")):
-        value = np.where(np.arange(len(value)) < 3, value, np.nan)
-        notes |= dict.fromkeys(list(notes)[3:], "The data do not determine the curve of recruits.")
+    if model.has_spawner_curve:
+        errors, why = getattr(fit, "parameter_sd", {}), ""
+        if not _has_equilibrium(model):
+            why = "This curve of recruits has no single equilibrium."
+        elif any(
+            np.isinf(errors.get(k, 0)).any() for k in CURVES[model.settings.recruitment].parameters
+        ):
+            why = "The data do not determine the curve of recruits."
+        if why:
+            value, sd = (np.append(x[:3], np.full(3, np.nan)) for x in (value, sd))
+        no_peak = f"{not_found} The curve gives no peak in yield."
+        notes |= dict.fromkeys(("Fmsy", "Bmsy", "MSY"), why or no_peak)
     table = estimate_table(value, sd)
     table.insert(0, "point", list(notes))
     return table.assign(note=np.where(np.isnan(value), list(notes.values()), ""))
@@ -85,8 +93,9 @@ def per_recruit(
     fbar = np.linspace(0, 2, 201) if fbar is None else np.atleast_1d(np.asarray(fbar, float))
     if not np.all(fbar >= 0):
         raise InputError(f"fbar must be from 0 up, but is {fbar}.")
-    curves = specialised(_curves, model_of(fit), _biology(fit, years))
-    landed, spawners = curves(fit.mean["fishing_mortality"][-years:], fbar)
+    model = model_of(fit)
+    curves = specialised(_curves, model)
+    landed, spawners = curves(*_recent(model, _biology(fit, years), fit.mean, years), fbar)
     return pd.DataFrame({"fbar": fbar, "yield": np.asarray(landed), "ssb": np.asarray(spawners)})
 
 
@@ -96,28 +105,42 @@ def _biology(fit: Result, years: int) -> dict[str, Array]:
 
     def mean(name: str) -> Array:
         rows = recent_rows(fit, name, years)
-        if name in CATCH_TABLES and len(rows) > 1:
+        if table_of(name) in CATCH_TABLES and len(rows) > 1:
             rows = rows[rows < len(fit.times) - 1]
         return fit.observations.inputs[name][rows].mean(axis=0)
 
-    return {name: mean(name) for name in TABLES}
+    return {name: mean(name) for name in tables_among(fit.observations.inputs)}
+
+
+def _recent(
+    model: Assessment, given: dict[str, Array], variables: dict[str, Array], years: int
+) -> tuple[dict[str, Array], Float[Array, "fleet age"]]:
+    """The biology with the estimates of any modelled tables, and each fleet's summed F."""
+    modelled = {x.table: variables[x.table][-years:].mean(axis=0) for x in model.design.fields}
+    fishing = variables.get("fleet_fishing", variables["fishing_mortality"][:, None])
+    return given | modelled, fishing[-years:].sum(axis=0)
+
+
+def _has_equilibrium(model: Assessment) -> bool:
+    return model.has_spawner_curve and CURVES[model.settings.recruitment].equilibrium is not None
 
 
 def _one_recruit(
     model: Assessment,
     biology: dict[str, Array],
-    recent_fishing: Float[Array, "year age"],
+    recent_fishing: Float[Array, "fleet age"],
     fbar: Array,
 ) -> tuple[Array, Array]:
     """Its yield and its spawning biomass."""
-    summed = recent_fishing.sum(axis=0)
-    fishing = fbar * summed / model.fbar(summed)
-    cohort = Population.per_recruit(fishing, biology, model.settings.fleets[0].plus_group)
-    return cohort.catch_biomass @ biology["landed_fraction"], cohort.spawning_biomass.sum()
+    fishing = fbar * recent_fishing / model.fbar(recent_fishing.sum(axis=0))
+    by_fleet = {catch.suffix: own for catch, own in zip(model.design.catches, fishing, strict=True)}
+    cohort = Population.per_recruit(by_fleet, biology, model.settings.fleets[0].plus_group)
+    landed = cohort.caught_times("catch_weight", "landed_fraction")
+    return landed.sum(), cohort.spawning_biomass.sum()
 
 
 def _curves(
-    model: Assessment, biology: dict[str, Array], fishing: Float[Array, "year age"], fbar: Array
+    model: Assessment, biology: dict[str, Array], fishing: Float[Array, "fleet age"], fbar: Array
 ) -> tuple[Array, Array]:
     return jax.vmap(functools.partial(_one_recruit, model, biology, fishing))(fbar)
 
@@ -129,13 +152,12 @@ def _points(
     model: Assessment,
     variables: dict[str, Array],
 ) -> Array:
-    recent = variables["fishing_mortality"][-years:]
-    one_recruit = functools.partial(_one_recruit, model, biology, recent)
+    one_recruit = functools.partial(_one_recruit, model, *_recent(model, biology, variables, years))
 
     def curves(fbar: Array) -> Array:
         """Yield and spawners per recruit, and then of the whole stock."""
         landed, spawners = one_recruit(fbar)
-        if not model.has_spawner_curve:
+        if not _has_equilibrium(model):
             return jnp.stack([landed, spawners])
         biomass = model.equilibrium_spawners(spawners)
         return jnp.stack([landed, spawners, landed * biomass / spawners, biomass])
@@ -147,10 +169,13 @@ def _points(
         values, slopes = jax.jvp(curves, (fbar,), (jnp.ones_like(fbar),))
         found = [-slopes[0], 0.1 * first_slopes[0] - slopes[0], spr * unfished[1] - values[1]]
         # Only a model with a stock–recruit curve has the third slope, which gives Fmsy.
-        return jnp.stack([*found, *-slopes[2:3]])
+        found += [*-slopes[2:3]]
+        if model.settings.recruitment == "hockey stick":  # whose yield ends at the breakpoint
+            found[3] = jnp.maximum(found[3] / unfished[3], 1 - values[3] / model.spawner_breakpoint)
+        return jnp.stack(found)
 
     points, exist = _first_crossings(conditions)
-    if model.has_spawner_curve:
+    if _has_equilibrium(model):
         # Bmsy and MSY are the last two curves at Fmsy, which is the fourth point.
         points = jnp.append(points, curves(points[3])[np.array([3, 2])])
         exist = jnp.append(exist, jnp.repeat(exist[3], 2))

@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import numbers
+from collections.abc import Mapping
 
 from jaxda.assessment.advice.projection import Year, median
 from jaxda.core.runtime.arrays import Array, is_traced, namespace
@@ -31,6 +32,9 @@ class Target:
         ssb: Next year's spawning biomass, with the same F up to that year's spawning.
         trigger: With `f`, the spawning biomass of the ICES advice rule, below which F falls in
             proportion.
+        by_fleet: By the name of a catch fleet, a factor on its F in this year, relative to the
+            others'. All fleets together then meet the target, but a `multiple` stays that of the
+            fleets with no factor.
 
     Example:
         >>> from jaxda.assessment import Target
@@ -43,19 +47,28 @@ class Target:
     catch: float | None = None
     ssb: float | None = None
     trigger: float | None = None
+    by_fleet: Mapping[str, float] | None = None
 
     def __post_init__(self) -> None:
         given = {name: value for name, value in vars(self).items() if value is not None}
+        factors = given.pop("by_fleet", {})
+        if not isinstance(factors, Mapping):
+            raise InputError(f"A target's by_fleet must be a dictionary, but is {factors!r}.")
         if set(given) != {"f", "trigger"} and (len(given) != 1 or "trigger" in given):
             raise InputError(
                 "A target needs one of f, multiple, catch and ssb, and only f takes a trigger. "
                 f"This one has {list(given) or 'none'}."
             )
-        for name, value in given.items():
+        for name, value in (given | {f"factor for {k}": x for k, x in factors.items()}).items():
             if not isinstance(value, numbers.Real) or not 0 <= float(value) < math.inf:
                 raise InputError(f"A target's {name} must be a number from 0 up, but is {value}.")
 
     def __str__(self) -> str:
+        factors = (f"{name} × {factor:g}" for name, factor in (self.by_fleet or {}).items())
+        return ", ".join([self._words, *factors])
+
+    @property
+    def _words(self) -> str:
         if self.trigger is not None:
             return f"F = {self.f:g}, less below a biomass of {self.trigger:,.10g}"
         if self.multiple is not None:
@@ -69,10 +82,13 @@ class Target:
 
 def multiplier_for(target: Target, year: Year, last_f: Array | None) -> Array | float:
     """The factor on the year's F with which the median path meets the target."""
-    own_f = _median_of("fbar", year, 1.0)
-    highest = _HIGHEST_F / own_f
     if target.multiple is not None:
+        own_f = _median_of("fbar", year.with_fleets({}), 1.0)
         return target.multiple * (1.0 if last_f is None else last_f / own_f)
+    own_f = _median_of("fbar", year, 1.0)
+    if not is_traced(own_f) and own_f == 0:
+        raise OutOfReach(f"With {target}, no fleet is left to fish in {year.year}.")
+    highest = _HIGHEST_F / own_f
     if target.f is not None:
         if target.f and target.trigger:
             return _for_advice_rule(target.f, target.trigger, year, own_f)

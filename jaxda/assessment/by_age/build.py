@@ -1,26 +1,32 @@
 """From a stock and its settings to a model, and to its fit."""
 
 import dataclasses
+from collections.abc import Mapping
 from typing import Any, cast
 
 import numpy as np
 
 from jaxda.assessment.by_age.checks import check_settings
+from jaxda.assessment.by_age.data import observations_of
 from jaxda.assessment.by_age.defaults import default_settings
 from jaxda.assessment.by_age.design import design_of
-from jaxda.assessment.by_age.inputs import observations_of
 from jaxda.assessment.by_age.model import Assessment, State
+from jaxda.assessment.by_age.options.restrictions import by_fitted_name
 from jaxda.assessment.by_age.results import model_of
 from jaxda.assessment.by_age.settings import Settings
 from jaxda.assessment.by_age.start import rough_path, starting_parameters
 from jaxda.assessment.by_age.stock import Stock
 from jaxda.core.modelling.observations import Observations
+from jaxda.core.modelling.parameters import with_values
+from jaxda.core.modelling.space import Space
 from jaxda.core.results.fit import Fit
 from jaxda.core.results.result import Result
 from jaxda.core.results.verbs import fit
 from jaxda.core.runtime.arrays import Array
 from jaxda.core.runtime.errors import InputError
 from jaxda.laplace.method import Laplace
+
+_FIELD_YEARS = 8
 
 
 def set_up(stock: Stock, settings: Settings | None = None) -> tuple[Assessment, Observations]:
@@ -43,7 +49,27 @@ def set_up(stock: Stock, settings: Settings | None = None) -> tuple[Assessment, 
     path = rough_path(design, data)
     first_state: State = {name: np.array(path[name][0]) for name in sorted(path)}
     parameters = starting_parameters(design, data, path)
-    return Assessment(ages, sources, settings, first_state, **parameters), data
+    ahead = max((field.years_ahead for field in settings.biology), default=None)
+    # So that one more year seldom compiles anything.
+    years = 0 if ahead is None else ((len(data) + ahead) // _FIELD_YEARS + 1) * _FIELD_YEARS
+    model = Assessment(ages, sources, settings, first_state, **parameters, field_years=years)
+    if settings.held or settings.bounds:
+        space = Space.of(model, (), (), {}, {})
+        model = with_values(model, space.fields, space.natural(space.first_point))
+    return model, data
+
+
+def entry_names(stock: Stock, settings: Settings) -> dict[str, dict[Any, str]]:
+    """By parameter and group, each entry's name as `held`, `tied` and `bounds` take it."""
+    free = settings.replace(held=(), tied=(), bounds=())
+    check_settings(free, stock)
+    sharing = design_of(tuple(stock.ages.tolist()), stock.sources, free).sharing
+    return {x: dict(zip(own.groups, own.names(x), strict=True)) for x, own in sharing.items()}
+
+
+def fitted_names(model: Assessment, values: Mapping[str, float]) -> dict[str, float]:
+    """From those names to the ones in a fit, where tied entries are one."""
+    return by_fitted_name(values.items(), model.design.tied_names, "start")
 
 
 def assess(stock: Stock, settings: Settings | None = None, **options: Any) -> Fit:

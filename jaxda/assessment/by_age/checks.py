@@ -4,13 +4,15 @@ from collections.abc import Container
 from typing import get_args
 
 from jaxda.assessment.by_age import settings as choices
+from jaxda.assessment.by_age.cells import TOTALS
+from jaxda.assessment.by_age.design import design_of
+from jaxda.assessment.by_age.options.catch_fleets import Catch, catches_of
+from jaxda.assessment.by_age.options.restrictions import by_fitted_name
 from jaxda.assessment.by_age.settings import FleetSettings, Groups, Settings, SettingsError
 from jaxda.assessment.by_age.sources import Source
 from jaxda.assessment.by_age.stock import Stock
 from jaxda.assessment.tables import span
 from jaxda.core.runtime.errors import InputError
-
-TOTALS = ("total catch", "total landings")
 
 
 def check_settings(settings: Settings, stock: Stock) -> None:
@@ -20,21 +22,42 @@ def check_settings(settings: Settings, stock: Stock) -> None:
     ages, names = stock.ages.tolist(), [source.name for source in stock.sources]
     if [fleet.name for fleet in settings.fleets] != names:
         raise SettingsError("fleets", f"the stock needs settings for {names}, in that order.")
-    _choice("f_process", settings.f_process, choices.FProcess)
     _choice("recruitment", settings.recruitment, choices.RecruitmentForm)
-    _groups("f_states", settings.f_states, ages, needed=[])
-    fished = [age for age, state in zip(ages, settings.f_states, strict=True) if state is not None]
-    if not set(fished) & set(stock.catch.columns):
-        raise SettingsError("f_states", "no age with a catch is fished.")
-    youngest = {ages[settings.f_states.index(state)] for state in set(settings.f_states) - {None}}
-    needed = [] if settings.f_process == "separable" else sorted(youngest)
-    _groups("f_variance", settings.f_variance, ages, needed)
+    catches = _checked_catches(settings, stock)
+    fished = {x.name: stock.ages[x.fished].tolist() for x in catches}
     _groups("n_variance", settings.n_variance, ages, ages)
-    _check_ranges(settings, stock, fished)
+    _check_ranges(settings, stock, [age for own in fished.values() for age in own])
     for fleet, source in zip(settings.fleets, stock.sources, strict=True):
-        _check_fleet(
-            fleet, source, [a for a in source.ages if source.kind != "catch" or a in fished]
+        used = [age for age in source.ages if age in fished.get(source.name, source.ages)]
+        _check_fleet(fleet, source, used)
+        _check_errors(fleet, source, stock, len(catches))
+    _check_process(settings, stock)
+    _check_biology(settings, stock, [catch.name for catch in catches])
+    if settings.held or settings.tied or settings.bounds:
+        _check_restrictions(settings, stock)
+
+
+def _checked_catches(settings: Settings, stock: Stock) -> list[Catch]:
+    ages, catches, seen = stock.ages.tolist(), catches_of(stock.sources, settings), {None}
+    observed = {source.name: source.ages for source in stock.sources}
+    for catch in catches:
+        fleet, states = catch.name if catch.suffix else None, catch.states
+        _choice("f_process", catch.process, choices.FProcess, fleet)
+        _groups("f_states", states, ages, [], fleet)
+        if not set(stock.ages[catch.fished]) & set(observed[catch.name]):
+            raise SettingsError("f_states", "no age with a catch is fished.", fleet)
+        if catch.process == "separable" and len(catches) > 1:
+            raise SettingsError("f_process", '"separable" is for a single catch fleet.', fleet)
+        youngest = sorted({ages[states.index(state)] for state in set(states) - seen})
+        _groups(
+            "f_variance",
+            catch.variance,
+            ages,
+            [] if catch.process == "separable" else youngest,
+            fleet,
         )
+        seen |= set(states)
+    return catches
 
 
 def _check_ranges(settings: Settings, stock: Stock, fished: list[int]) -> None:
@@ -62,6 +85,10 @@ def _check_fleet(fleet: FleetSettings, source: Source, used: list[int]) -> None:
         _choice("follows", fleet.follows, choices.Follows, name)
     elif fleet.follows is not None:
         raise SettingsError("follows", "this is only for a biomass index.", name)
+    if source.kind in ("sum", "tags"):
+        used = []
+    elif fleet.likelihood == "logistic normal":
+        used = used[:-1]
     # A survey with no catchability measures the stock itself.
     _groups("catchability", fleet.catchability, ages, ages if source.kind == "effort" else [], name)
     _groups("power", fleet.power, ages, [], name)
@@ -69,6 +96,94 @@ def _check_fleet(fleet: FleetSettings, source: Source, used: list[int]) -> None:
     _groups("variance_link", fleet.variance_link, ages, [], name)
     if fleet.correlation == "ar" and len(used) > 1:
         _groups("distances", fleet.distances, ages[:-1], range(used[0], used[-1]), name)
+
+
+def _check_errors(fleet: FleetSettings, source: Source, stock: Stock, catches: int) -> None:
+    name, at_age = fleet.name, source.kind in ("catch", "survey", "effort")
+    _choice("likelihood", fleet.likelihood, choices.Likelihood, name)
+    _share("heavy_tails", fleet.heavy_tails, name)
+    if fleet.correlation != "independent" and source.kind in ("sum", "component", "tags"):
+        raise SettingsError("correlation", "this kind of fleet has none of its own.", name)
+    if fleet.follows in TOTALS and catches > 1:
+        raise SettingsError("follows", f'"{fleet.follows}" is for a single catch fleet.', name)
+    triples = fleet.extra_sd
+    if not all(_are_whole(triple) and len(triple) == 3 and triple[2] >= 0 for triple in triples):
+        cause = f"give triples of a year, an age and a group, not {triples!r}."
+        raise SettingsError("extra_sd", cause, name)
+    if len({triple[:2] for triple in triples}) < len(triples):
+        raise SettingsError("extra_sd", "an observation is listed twice.", name)
+    if fleet.likelihood == "logistic normal":
+        if not at_age or len(source.ages) < 2:
+            raise SettingsError("likelihood", "a logistic normal needs two or more ages.", name)
+        extras = name in stock.weights, name in stock.correlations, triples
+        if any(extras) or set(fleet.variance_link) != {None}:
+            cause = "a logistic normal takes no weights, given correlations, extra_sd or link."
+            raise SettingsError("likelihood", cause, name)
+
+
+def _check_process(settings: Settings, stock: Stock) -> None:
+    shares, ages = settings.n_heavy_tails, stock.ages
+    _share("f_heavy_tails", settings.f_heavy_tails)
+    if not isinstance(shares, tuple) or len(shares) not in (0, len(ages)):
+        raise SettingsError("n_heavy_tails", f"give a share for each of the ages {span(ages)}.")
+    for share in shares:
+        _share("n_heavy_tails", share)
+    if not isinstance(settings.centres, tuple) or len(settings.centres) != 2:
+        raise SettingsError("centres", "give one for the recruits and one for the survivors.")
+    for centre in settings.centres:
+        _choice("centres", centre, choices.Centre)
+    if settings.first_year_mean and settings.f_process == "separable":
+        raise SettingsError("first_year_mean", 'the "separable" process of F has no such mean.')
+    count = max(sum(source.kind == "component" for source in stock.sources) - 1, 0)
+    groups = settings.component_variance
+    if not _are_whole(groups) or len(groups) != count or min(groups, default=0) < 0:
+        cause = f"give {count} groups, one for each component index but the first, not {groups!r}."
+        raise SettingsError("component_variance", cause)
+
+
+def _check_biology(settings: Settings, stock: Stock, catches: list[str]) -> None:
+    ages, seen = stock.ages.tolist(), set()
+    for field in settings.biology:
+        if not isinstance(field, choices.BiologySettings):
+            raise SettingsError("biology", f"give a list of BiologySettings, not {field!r}.")
+        _choice("biology", field.table, choices.ModelledTable)
+        if field.fleet not in (catches if field.table == "catch_weight" else catches[:1]):
+            raise SettingsError("biology", f'"{field.fleet}" has no {field.table} of its own.')
+        if (field.table, field.fleet) in seen:
+            raise SettingsError("biology", f"{field.table} is listed twice.")
+        if not _are_whole((field.years_ahead,)) or not 0 <= field.years_ahead <= 1000:
+            raise SettingsError("biology", f"years_ahead is {field.years_ahead}, not 0 to 1000.")
+        seen.add((field.table, field.fleet))
+        try:
+            _groups("mean", field.mean, ages, ages)
+            if field.table != "maturity":
+                _groups("variance", field.variance, ages, ages)
+        except SettingsError as error:
+            raise SettingsError(
+                "biology", f"in the {error.field} of {field.table}, {error.cause}"
+            ) from None
+
+
+def _check_restrictions(settings: Settings, stock: Stock) -> None:
+    for field in ("held", "bounds"):
+        if not all(isinstance(x, tuple) and len(x) == 2 for x in getattr(settings, field)):
+            raise SettingsError(field, "give a dictionary by the parameters' names.")
+    if not all(isinstance(tie, tuple) and len(tie) > 1 for tie in settings.tied):
+        raise SettingsError("tied", "give lists of two or more names.")
+    if not all(isinstance(ends, tuple) and len(ends) == 2 for _, ends in settings.bounds):
+        raise SettingsError("bounds", "give each name a lowest and a highest value.")
+    names = design_of(tuple(stock.ages.tolist()), stock.sources, settings).tied_names
+    by_fitted_name(settings.held, names, "held")
+    by_fitted_name(settings.bounds, names, "bounds")
+
+
+def _are_whole(values: object) -> bool:
+    return isinstance(values, tuple) and all(isinstance(value, int) for value in values)
+
+
+def _share(field: str, value: object, fleet: str | None = None) -> None:
+    if not isinstance(value, int | float) or not 0 <= value <= 1:
+        raise SettingsError(field, f"a share is from 0 to 1, not {value!r}.", fleet)
 
 
 def _choice(field: str, value: object, options: object, fleet: str | None = None) -> None:

@@ -1,115 +1,63 @@
 """The series that settings give a stock, and which of them share each parameter."""
 
 import functools
-import itertools
-from collections.abc import Callable, Iterable, Sequence
-from typing import NamedTuple
+from collections.abc import Callable
 
 import numpy as np
 
-from jaxda.assessment.by_age.checks import TOTALS
-from jaxda.assessment.by_age.settings import FleetSettings, Follows, Settings
+from jaxda.assessment.by_age import recruitment
+from jaxda.assessment.by_age.cells import TOTALS, Cell, has_effect
+from jaxda.assessment.by_age.options import (
+    biology,
+    catch_fleets,
+    components,
+    extra_sd,
+    first_year,
+    logistic_normal,
+    restrictions,
+    tags,
+)
+from jaxda.assessment.by_age.settings import Settings
+from jaxda.assessment.by_age.sharing import Sharing, describe
 from jaxda.assessment.by_age.sources import Source
-from jaxda.assessment.tables import span
-from jaxda.core.runtime.arrays import Array
 from jaxda.core.runtime.axes import Bool, Float
 
-
-class Cell(NamedTuple):
-    """One observed series: a fleet at one age."""
-
-    source: Source
-    settings: FleetSettings
-    age: int
-    oldest_age: int
-
-    def group(self, field: str) -> int | None:
-        return getattr(self.settings, field)[self.source.ages.index(self.age)]
-
-    @property
-    def is_plus_group(self) -> bool:
-        return self.settings.plus_group and self.age == self.source.ages[-1] >= 0
-
-    @property
-    def is_sum(self) -> bool:
-        """Whether it adds up several of the stock's ages."""
-        older = self.is_plus_group and self.age < self.oldest_age and self.source.kind != "catch"
-        return older or self.source.kind == "biomass"
-
-    @property
-    def label(self) -> str:
-        return describe([(self.source.name, self.age)])
-
-
-class Sharing(NamedTuple):
-    """Which of the parameters each place takes: a matrix of ones and zeros, and their names."""
-
-    matrix: np.ndarray
-    labels: list[str]
-
-    @classmethod
-    def of(cls, groups: Iterable[int | None], places: Sequence[tuple[str, int]]) -> "Sharing":
-        groups = list(groups)
-        used = sorted({group for group in groups if group is not None})
-        is_member = [[group == number for number in used] for group in groups]
-        matrix = np.array(is_member, float).reshape(len(groups), len(used))
-        return cls(matrix, [describe(itertools.compress(places, column)) for column in matrix.T])
-
-    @property
-    def entries(self) -> np.ndarray:
-        """The number of each place's parameter, or −1 for none."""
-        return (self.matrix @ np.arange(1, len(self.labels) + 1)).astype(int) - 1
-
-    def expand(self, values: Array | None, otherwise: float) -> Array:
-        rest = otherwise * (1 - self.matrix.sum(axis=1))
-        return rest if values is None else self.matrix @ values + rest
-
-
-def describe(places: Iterable[tuple[str, int]]) -> str:
-    """Pairs of a name and an age in words: "IBTS, ages 2–4"."""
-    parts = []
-    for name, members in itertools.groupby(places, key=lambda place: place[0]):
-        ages = [age for _, age in members]
-        listed = span(ages) if ages[-1] - ages[0] == len(ages) - 1 else " ".join(map(str, ages))
-        words = "" if ages[0] < 0 else f"{'ages' if len(ages) > 1 else 'age'} {listed}"
-        parts.append(", ".join(filter(None, (name, words))))
-    return "; ".join(parts)
+# Each gives the `sharing` of its own parameters, which is empty unless the stock uses it.
+_OPTIONS = (recruitment, biology, components, extra_sd, first_year, logistic_normal, tags)
 
 
 class Design:
-    """`sharing` has an entry for each parameter that is shared by groups."""
+    """`sharing` has an entry for each parameter, and `untied` the same before any ties.
+
+    A year's observations are the `cells` of the fleets, then the modelled tables, then the tags.
+    """
 
     def __init__(self, ages: tuple[int, ...], sources: tuple[Source, ...], settings: Settings):
-        self.ages, self.settings = np.array(ages), settings
-        by_age = [("", age) for age in ages]
-        self.f_states = Sharing.of(settings.f_states, by_age)
-        self.fished = self.f_states.matrix.sum(axis=1) > 0
+        self.ages, self.sources, self.settings = np.array(ages), sources, settings
+        self.catches = catch_fleets.catches_of(sources, settings)
+        self.f_states = catch_fleets.states_of(self.catches, ages)
+        self.fished = np.any([catch.fished for catch in self.catches], axis=0)
         self.cells = [
             Cell(source, fleet, age, ages[-1])
             for source, fleet in zip(sources, settings.fleets, strict=True)
             for age in source.ages
-            if source.kind != "catch" or self.fished[age - ages[0]]
+            if source.kind != "tags" and self._is_seen(source, age)
         ]
         self.fleet_names = np.array([cell.source.name for cell in self.cells])
+        self.row_names = [source.name for source in sources if source.kind != "tags"]
         self.effort_fleets = [source.name for source in sources if source.kind == "effort"]
         self.scaled_years = np.array([year for year, _ in settings.scaled_catch])
-        youngest = self.f_states.matrix.argmax(axis=0)
-        scaled = [(str(year), age) for year in self.scaled_years for age in ages]
-        self.sharing = {
-            "f_sd": Sharing.of(
-                (settings.f_variance[k] for k in youngest), [by_age[k] for k in youngest]
-            ),
-            "n_sd": Sharing.of(settings.n_variance, by_age),
-            "catch_scale": Sharing.of((g for _, row in settings.scaled_catch for g in row), scaled),
-            "catchability": self._of_cells("catchability"),
-            "power": self._of_cells("power"),
-            "observation_sd": self._of_cells("variance"),
-            "variance_link": self._of_cells("variance_link"),
-            "age_distance": self._of_cells("distances", self._has_distance),
-        }
-        totals = self.where(lambda cell: cell.settings.follows in TOTALS)
+        self.fields, self.tag_rows = biology.fields_of(self), tags.rows_of(sources)
+        ends = np.cumsum([len(self.cells), len(self.fields) * len(ages)]).tolist()
+        self.width = ends[1] + len(self.tag_rows) * len(ages)
+        self.of_fleets, self.of_fields, self.of_tags = map(slice, [0, *ends], [*ends, self.width])
+        self.untied = self._sharing()
+        for option in _OPTIONS:
+            self.untied |= option.sharing(self)
+        self.sharing, self.tied_names = restrictions.tied(self.untied, settings.tied)
         # The cells whose variance depends on the state.
-        self.varies = totals | (self.sharing["variance_link"].entries >= 0)
+        self.varies = self.where(lambda cell: cell.follows in TOTALS or cell.source.kind == "sum")
+        self.varies |= self.sharing["variance_link"].entries >= 0
 
     def where(self, test: Callable[[Cell], bool]) -> Bool[np.ndarray, " observed"]:
         return np.array([test(cell) for cell in self.cells], bool)
@@ -118,28 +66,59 @@ class Design:
         """A one at the age of each cell that passes."""
         return 1.0 * np.array([test(cell) & (self.ages == cell.age) for cell in self.cells])
 
-    def fleet_pairs(self, correlation: str) -> Bool[np.ndarray, "observed observed"]:
-        """Whether two cells belong to one fleet with this correlation."""
+    @functools.cached_property
+    def coupled_pairs(self) -> np.ndarray:
+        """The older and the younger cell of each pair with an "unstructured" correlation."""
+        coupled = self.where(
+            lambda cell: cell.settings.correlation == "unstructured" and self._has_error(cell)
+        )
         same_fleet = self.fleet_names[:, None] == self.fleet_names
-        return same_fleet & self.where(lambda cell: cell.settings.correlation == correlation)
+        return np.argwhere(np.tril(same_fleet & coupled & coupled[:, None], -1))
+
+    @property
+    def labels(self) -> list[str]:
+        """Of all of a year's observations."""
+        others = [*(field.name for field in self.fields), *(row.name for row in self.tag_rows)]
+        by_age = [describe([(name, age)]) for name in others for age in self.ages]
+        return [*(cell.label for cell in self.cells), *by_age]
+
+    def _sharing(self) -> dict[str, Sharing]:
+        settings = self.settings
+        scaled = [(str(year), age) for year in self.scaled_years for age in self.ages]
+        pairs = (describe(self.cells[k].place for k in pair[::-1]) for pair in self.coupled_pairs)
+        return catch_fleets.sharing(self) | {
+            "n_sd": Sharing.of(settings.n_variance, [("", age) for age in self.ages]),
+            "catch_scale": Sharing.of((g for _, row in settings.scaled_catch for g in row), scaled),
+            "catchability": self._of_cells("catchability"),
+            "power": self._of_cells("power"),
+            "observation_sd": self._of_cells("variance", self._has_error),
+            "variance_link": self._of_cells("variance_link"),
+            "age_distance": self._of_cells("distances", self._has_distance),
+            "age_coupling": Sharing.each(pairs),
+        }
+
+    def _is_seen(self, source: Source, age: int) -> bool:
+        """A catch at an age that is not fished is dropped."""
+        takers = [catch for catch in self.catches if catch.is_part_of(source)]
+        return not takers or any(catch.fished[age - self.ages[0]] for catch in takers)
+
+    def _oldest_with_error(self, cell: Cell) -> int:
+        """The last age of a logistic normal is only the base of the others' ratios."""
+        oldest = max(other.age for other in self.cells if other.source == cell.source)
+        return oldest - (cell.settings.likelihood == "logistic normal")
+
+    def _has_error(self, cell: Cell) -> bool:
+        used = has_effect("variance", cell.source, cell.settings.follows)
+        return used and cell.age <= self._oldest_with_error(cell)
 
     def _has_distance(self, cell: Cell) -> bool:
-        oldest = max(other.age for other in self.cells if other.source == cell.source)
-        return cell.settings.correlation == "ar" and cell.age < oldest
+        return cell.settings.correlation == "ar" and cell.age < self._oldest_with_error(cell)
 
     def _of_cells(self, field: str, applies: Callable[[Cell], bool] | None = None) -> Sharing:
         applies = applies or (lambda cell: has_effect(field, cell.source, cell.settings.follows))
         groups = (cell.group(field) if applies(cell) else None for cell in self.cells)
-        return Sharing.of(groups, [(cell.source.name, cell.age) for cell in self.cells])
+        return Sharing.of(groups, [cell.place for cell in self.cells])
 
 
-def has_effect(field: str, source: Source, follows: Follows | None) -> bool:
-    """Whether a fleet's groups of catchability, power, variance or variance link are used."""
-    if field == "power":
-        return source.kind == "survey" or follows in ("ssb", "fishable biomass")
-    if field == "variance_link":
-        return source.kind != "biomass"
-    return follows not in TOTALS and (field == "variance" or source.kind != "catch")
-
-
+__all__ = ["Design", "design_of", "has_effect"]
 design_of = functools.lru_cache(64)(Design)

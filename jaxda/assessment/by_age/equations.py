@@ -4,85 +4,81 @@
 it in a Laplace fit, so that one compiled program serves many settings.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import equinox as eqx
+import jax.numpy as jnp
 import numpy as np
 
-from jaxda.assessment.by_age import fleets, processes
+from jaxda.assessment.by_age import fleets, processes, recruitment
 from jaxda.assessment.by_age.grid import Form, Grid
 from jaxda.assessment.by_age.inputs import biology_of
+from jaxda.assessment.by_age.options import (
+    biology,
+    catch_sum,
+    components,
+    extra_sd,
+    given_correlations,
+    tags,
+    weights,
+)
 from jaxda.assessment.by_age.population import Population
 from jaxda.core.modelling.distributions import Flat
 from jaxda.core.modelling.model import Inputs
-from jaxda.core.modelling.stand_in import Structure
-from jaxda.core.modelling.terms import Errors, LinearTerm, Read, Site, Term
+from jaxda.core.modelling.terms import Read, Site
 from jaxda.core.runtime.arrays import Array, namespace
 
 SERIES = ("ssb", "fbar", "recruitment", "catch", "tsb")
 
 
-class Equations(Structure):
-    """A state has `log_numbers` by age and `log_f` by state of F. A method that takes a state
-    takes it for one year or for all, and the inputs likewise."""
+class Equations(eqx.Module):
+    """A state has `log_numbers` by age, `log_f` by state of F, and the parts of any options. A
+    method that takes a state takes it for one year or for all, and the inputs likewise."""
 
+    parameters: dict[str, Array]
     form: Form = eqx.field(static=True)
     grid: Grid
 
     @property
-    def lookback(self) -> int:
-        return self.form.lookback
+    def age_count(self) -> int:
+        return len(self.grid.ages["fished"])
 
     def initial(self) -> Flat:
         share = self.grid.f_share
-        shapes = {
-            "log_f": np.zeros(len(share)),
-            "log_numbers": np.zeros(len(self.grid.ages["fished"])),
-        }
+        shapes = {"log_f": np.zeros(len(share)), "log_numbers": np.zeros(self.age_count)}
+        if self.form.fields:
+            shapes[biology.PART] = np.zeros((len(self.form.fields), self.age_count))
+        if "component_sd" in self.parameters:
+            shapes[components.PART] = np.zeros((1, len(self.parameters["component_sd"])))
         # The separable model is flat in the mean and deviations of log F, not in log F itself.
         return Flat(shapes, self.grid.separable * namespace(share).log(share[0]))
-
-    def terms(self, observed: Array, present: Array, inputs: Inputs) -> list[Term | LinearTerm]:
-        observed, present, gap_error, latent = (
-            x.swapaxes(0, 1) for x in (observed, present, inputs.gap_error, inputs.latent)
-        )
-        seen = self._seen(inputs) | self._stock(lag=0) | {"gap_error": gap_error}
-        if "variance_link" in seen or set(self.form.follows) & set(fleets.TOTALS):
-            seen["latent"] = latent
-        correlation = self.fleet_correlation()
-        if correlation is not None:
-            correlation = fleets.loosened(correlation[:, None], gap_error)
-        ages = np.arange(len(self.grid.ages["fished"]))
-        return [
-            Term(
-                _fleet_errors, present=present, correlation=correlation, observed=observed, **seen
-            ),
-            Term(
-                lambda x: (x.older - processes.log_survivors(x), x.sd),
-                present=ages < ages[-1],
-                older=Read("log_numbers", at=(ages + 1) % len(ages)),
-                sd=self.parameters["n_sd"][(ages + 1) % len(ages)],
-                **self._year(biology_of(inputs, "last_")) | self._stock(lag=1),
-            ),
-            self._linear_steps(inputs),
-            *([self._spawning(inputs)] if self.form.has_spawner_curve else []),
-        ]
 
     def derived(self, state: Mapping[str, Array], inputs: Inputs) -> dict[str, Array]:
         year = self.population(state, biology_of(inputs))
         totals, xp = self.totals(year), namespace(self, state)
+        fitted = [self.expected(state, inputs)[0].ravel()]
+        found = {table: year.biology[table] for table in self.form.fields}
+        if self.form.fields:
+            fitted.append(state[biology.PART].ravel())
+        if "tag_survival" in self.parameters:
+            fitted.append(tags.log_expected(self.parameters, inputs, state["log_numbers"]))
+        if components.PART in state:
+            found["component_shares"] = components.shares(state[components.PART].ravel())
+        if len(self.form.catches) > 1:
+            found |= self.by_fleet(year)
         # Intervals come from the logs, where a few wild members of an ensemble count for little.
-        return totals | {
+        return found | {
+            **totals,
             "numbers": year.numbers,
             "fishing_mortality": year.fishing,
             "log_totals": xp.log(fleets.nonzero(xp.stack([totals[name] for name in SERIES]))),
             "log_fishing": xp.log(fleets.nonzero(year.fishing)),
-            "log_fitted": self.expected(state, inputs)[0][:, 0],
+            "log_fitted": xp.concatenate(fitted),
         }
 
-    def population(self, state: Mapping[str, Array], biology: Mapping[str, Array]) -> Population:
-        return Population.at(Site(self._year(biology) | self._by_age(state)))
+    def population(self, state: Mapping[str, Array], tables: Mapping[str, Array]) -> Population:
+        return Population.at(Site(self.year(tables) | self._by_age(state)))
 
     def totals(self, year: Population) -> dict[str, Array]:
         return {
@@ -93,111 +89,156 @@ class Equations(Structure):
             "tsb": year.numbers @ year.biology["stock_weight"],
         }
 
+    def by_fleet(self, year: Population) -> dict[str, Array]:
+        xp, suffixes = namespace(year.fishing), self.form.suffixes
+        fishing = xp.stack([year.by_fleet[suffix] for suffix in suffixes])
+        return {
+            "fleet_fishing": fishing,
+            "fleet_fbar": self.fbar(fishing),
+            "fleet_catch": xp.stack([year.fleet_biomass(suffix).sum() for suffix in suffixes]),
+        }
+
     def fbar(self, fishing: Array) -> Array:
         return (fishing * self.grid.ages["fbar_share"]).sum(axis=-1)
 
-    def expected(self, state: Mapping[str, Array], inputs: Inputs) -> tuple[Array, Array]:
+    def expected(
+        self, state: Mapping[str, Array], inputs: Inputs, rows: slice = slice(None)
+    ) -> tuple[Array, Array]:
         """The mean and the standard deviation of each log observation, (fleet, time, age)."""
-        mean, sd = fleets.expected(Site(self._seen(inputs) | self._by_age(state)))
+        values = self.seen(inputs) | self._by_age(state)
+        chosen = {k: x[rows] if np.ndim(x) == 3 and len(x) > 1 else x for k, x in values.items()}
+        mean, sd = fleets.expected(Site(chosen))
         return mean, namespace(sd).broadcast_to(sd, mean.shape)
 
-    def fleet_correlation(self) -> Array | None:
-        if not self.form.correlated:
-            return None
-        distance, coupling = self.parameters["age_distance"], self.parameters.get("age_coupling")
-        return fleets.correlation(self.grid.fleets["is_ar"], distance, coupling)
+    def fleet_correlation(self, inputs: Inputs | None) -> Array | None:
+        """(fleet, time, age, age). Without `inputs` it is the fitted one."""
+        fitted = None
+        if self.form.correlated:
+            distance, coupling = (
+                self.parameters["age_distance"],
+                self.parameters.get("age_coupling"),
+            )
+            fitted = fleets.correlation(self.grid.fleets["is_ar"], distance, coupling)[:, None]
+        if inputs is None or "correlation" not in inputs.known:
+            return fitted
+        return given_correlations.replacing(fitted, inputs.correlation)
+
+    def summed(self, row: int, state: Mapping[str, Array], inputs: Inputs) -> tuple[Array, ...]:
+        """The mean, standard deviations and correlation of a sum of catches, by age in one year."""
+        by_age, grid, sd = self._by_age(state), self.grid.fleets, self.parameters["observation_sd"]
+        correlation, eye = self.fleet_correlation(None), np.eye(self.age_count)
+        covariance = catch_sum.covariance(
+            [grid["takes" + k][row, 0] * jnp.exp(by_age["log_f" + k]) for k in self.form.suffixes],
+            [
+                sd[k, :, None] * sd[k] * (eye if correlation is None else correlation[k, 0])
+                for _, k in self.form.catches
+            ],
+        )
+        own = jnp.sqrt(jnp.sum(covariance * eye, axis=1))
+        mean = self.expected(state, inputs, slice(row, row + 1))[0][0, 0]
+        scaled = self._rescaled(own[None, None], inputs)[0]
+        return mean, scaled[min(row, len(scaled) - 1), 0], covariance / own[:, None] / own
 
     def log_survivors(self, last: Mapping[str, Array], inputs: Inputs) -> Array:
         """The expected log numbers a year after the state `last`, from the second age up."""
-        year = self._year(biology_of(inputs, "last_")) | self._by_age(last)
+        year = self.year(biology_of(inputs, "last_")) | self._by_age(last)
         return processes.log_survivors(Site(year))[:-1]
+
+    @property
+    def shift(self) -> Array:
+        """By age, the mean of the noise on log numbers."""
+        if "centre" not in self.grid.ages:
+            return np.zeros(self.age_count)
+        return self.grid.ages["centre"] * self.parameters["n_sd"] ** 2
 
     def f_step(self) -> tuple[Array, Array, Array]:
         return processes.f_step(self.grid, self.parameters)
 
-    def log_recruits_level(self, time: Array) -> Array:
-        """For "constant" recruitment."""
-        levels, breaks = self.parameters["recruitment_level"], self.grid.recruitment_breaks
-        xp = namespace(levels, breaks, time)
+    def recruits_step(self, time: Array) -> tuple[Array | float, Array | float]:
+        """Without a curve, the factor on last year's log recruits and what is added to that."""
+        parameters, xp = self.parameters, namespace(self, time)
+        if self.form.recruitment == "autoregressive":
+            persistence = parameters["recruitment_persistence"]
+            return persistence, (1 - persistence) * xp.log(parameters["recruitment_level"])
+        if self.form.recruitment != "constant":
+            return 1.0, 0.0
+        levels, breaks = parameters["recruitment_level"], self.grid.options["recruitment_breaks"]
         period = xp.sum(xp.asarray(time)[..., None] > breaks, axis=-1, keepdims=True)
-        return (1.0 * (period == np.arange(len(levels)))) @ xp.log(levels)
+        return 0.0, (1.0 * (period == np.arange(len(levels)))) @ xp.log(levels)
 
     def log_recruits_from(self, spawners: Array) -> Array:
-        return processes.log_recruits_from(self.form.recruitment, self.parameters, spawners)
+        return recruitment.log_recruits_from(self.form.recruitment, self.parameters, spawners)
 
-    def _linear_steps(self, inputs: Inputs) -> LinearTerm:
-        """Those of log F, and in a last row that of the recruits if they follow no curve."""
-        matrix, intercept, covariance = self.f_step()
-        count, ages = len(matrix), len(self.grid.ages["fished"])
-        of_f, last_row = np.eye(count + 1, count), np.eye(count + 1)[-1]
-        recruits = np.outer(last_row, np.eye(1, ages))
-        matrices = [(Read("log_f"), of_f), (Read("log_f", lag=1), -of_f @ matrix)]
-        matrices += [(Read("log_numbers"), recruits)]
-        mean = of_f @ intercept
-        if self.form.recruitment == "constant":
-            mean = mean + self.log_recruits_level(inputs.time)[:, None] * last_row
-        else:
-            matrices += [(Read("log_numbers", lag=1), -recruits)]
-        of_recruits = np.diag(last_row) * self.parameters["n_sd"][0] ** 2
-        covariance = of_f @ covariance @ of_f.T + of_recruits
-        present = of_f @ self.grid.f_share + last_row * (not self.form.has_spawner_curve) > 0
-        return LinearTerm(matrices, mean, covariance, present)
+    def reads(self, lag: int, tables: Sequence[str]) -> dict[str, Any]:
+        """The state by age, with the fields of those `tables` that are modelled."""
+        found = {"log_numbers": Read("log_numbers", lag)}
+        for suffix in self.form.suffixes:
+            found["log_f" + suffix] = Read("log_f", lag, self.grid.ages["f_state" + suffix])
+        return found | biology.reads(self.form.fields, tables, self.age_count, lag)
 
-    def _spawning(self, inputs: Inputs) -> Term:
-        def errors(x: Site) -> Errors:
-            spawners = x.total(Population.at(x).spawning_biomass)
-            expected = processes.log_recruits_from(self.form.recruitment, x, spawners)
-            return Errors(x.recruits - expected, x.sd)
-
-        youngest = np.arange(len(self.grid.ages["fished"])) == 0
-        return Term(
-            errors,
-            present=youngest & (inputs.time > inputs.time[0])[:, None],
-            recruits=Read("log_numbers"),
-            sd=self.parameters["n_sd"][0],
-            recruits_per_spawner=self.parameters["recruits_per_spawner"],
-            density_dependence=self.parameters["density_dependence"],
-            **self._year(biology_of(inputs, "parent_")) | self._stock(self.form.parents_lag),
-        )
-
-    def _stock(self, lag: int) -> dict[str, Any]:
-        f_state = self.grid.ages["f_state"]
-        return {"log_numbers": Read("log_numbers", lag), "log_f": Read("log_f", lag, f_state)}
-
-    def _by_age(self, state: Mapping[str, Array]) -> dict[str, Array]:
-        """What `_stock` reads."""
-        picks = 1.0 * (np.arange(state["log_f"].shape[-1])[:, None] == self.grid.ages["f_state"])
-        return {"log_numbers": state["log_numbers"], "log_f": state["log_f"] @ picks}
-
-    def _year(self, biology: Mapping[str, Array]) -> dict[str, Any]:
+    def year(self, tables: Mapping[str, Array]) -> dict[str, Any]:
         """All but the state that a `Population` needs."""
-        values = {name: self.grid.ages[name] for name in ("fished", "joins_oldest", "is_oldest")}
-        if self.grid.effort_ages is not None:
-            by_cell = self.grid.effort_ages * self.parameters["catchability"][..., None]
-            values["effort_fishing"] = biology["effort"] @ by_cell.sum(axis=(1, 2))
-        return values | {name: table for name, table in biology.items() if name != "effort"}
+        names = "joins_oldest", "is_oldest", *("fished" + suffix for suffix in self.form.suffixes)
+        values = {name: self.grid.ages[name] for name in names}
+        if "effort_ages" in self.grid.options:
+            by_cell = self.grid.options["effort_ages"] * self.parameters["catchability"][..., None]
+            values["effort_fishing"] = tables["effort"] @ by_cell.sum(axis=(1, 2))
+        return values | {name: table for name, table in tables.items() if name != "effort"}
 
-    def _seen(self, inputs: Inputs) -> dict[str, Any]:
+    def seen(self, inputs: Inputs) -> dict[str, Any]:
         """All but the state that `fleets.expected` needs."""
         grid, parameters = self.grid, self.parameters
-        xp = namespace(self, inputs.known, inputs.time)
-        offset = xp.log(parameters["catchability"])[:, None]
-        if grid.scaled_years is not None:
-            rows = 1.0 * (xp.reshape(inputs.time, (-1, 1)) == grid.scaled_years)
-            offset = offset - grid.fleets["is_catch"] * (rows @ xp.log(parameters["catch_scale"]))
-        if grid.effort_ages is not None:
-            logs = xp.log(fleets.nonzero(xp.atleast_2d(inputs.effort)))
-            offset = offset + (logs @ grid.effort_ages.max(axis=(2, 3))).T[..., None]
         names = {"power", "observation_sd", "variance_link"} & set(parameters)
         values = {name: parameters[name][:, None] for name in sorted(names)}
+        values["observation_sd"], is_rescaled = self._rescaled(values["observation_sd"], inputs)
         values |= {
-            "offset": offset,
+            "is_linked": grid.fleets["is_linked"] & ~is_rescaled,
+            "offset": self._offset(inputs),
             "catch_sd": parameters["observation_sd"][0] * grid.ages["caught"],
         }
-        return self._year(biology_of(inputs)) | grid.fleets | values
+        return self.year(biology_of(inputs)) | grid.fleets | values
 
+    def _offset(self, inputs: Inputs) -> Array:
+        """What is added to the log of the stock that a fleet sees."""
+        grid, options, parameters = self.grid.fleets, self.grid.options, self.parameters
+        xp = namespace(self, inputs.known, inputs.time)
+        offset = xp.log(parameters["catchability"])[:, None]
+        if "scaled_years" in options:
+            rows = 1.0 * (xp.reshape(inputs.time, (-1, 1)) == options["scaled_years"])
+            is_scaled = grid["is_catch"] - grid["is_summed"]
+            offset = offset - is_scaled * (rows @ xp.log(parameters["catch_scale"]))
+        if "effort_ages" in options:
+            logs = xp.log(fleets.nonzero(xp.atleast_2d(inputs.effort)))
+            offset = offset + (logs @ options["effort_ages"].max(axis=(2, 3))).T[..., None]
+        if "period_factor" in parameters:
+            # The power of a component index applies to its catchability too.
+            share = components.log_period_share(
+                parameters["period_factor"][:, None], grid["is_period"]
+            )
+            offset = (offset + share) * xp.where(grid["is_period"], parameters["power"][:, None], 1)
+        return offset
 
-def _fleet_errors(x: Site) -> Errors:
-    mean, sd = fleets.expected(x)
-    guide = x.latent * namespace(sd).log(sd) if "latent" in x else None
-    return Errors(x.observed - mean, fleets.widened(sd, x.gap_error), guide)
+    def _rescaled(self, sd: Array, inputs: Inputs) -> tuple[Array, Array]:
+        """With any extra factors and weights, and where there is one of those."""
+        found, changed, options = sd, np.False_, self.grid.options
+        if "extra_sd" in self.parameters:
+            places = options["extra_years"], options["extra_cells"]
+            factor, changed = extra_sd.factors(self.parameters["extra_sd"], *places, inputs.time)
+            found = sd * factor
+        if "weight" in inputs.known:
+            weight = inputs.weight.reshape(-1, *inputs.weight.shape[-2:]).swapaxes(0, 1)
+            found = weights.weighted(sd, weight, self.grid.fleets["has_variances"], found)
+            changed = changed | (weight > 0)
+        return found, changed
+
+    def _by_age(self, state: Mapping[str, Array]) -> dict[str, Array]:
+        """What `reads` reads."""
+        found = {"log_numbers": state["log_numbers"]} | biology.by_table(self.form.fields, state)
+        states = np.arange(state["log_f"].shape[-1])[:, None]
+        for suffix in self.form.suffixes:
+            picks = 1.0 * (states == self.grid.ages["f_state" + suffix])
+            found["log_f" + suffix] = state["log_f"] @ picks
+        if components.PART in state:
+            logits = state[components.PART][..., 0, :]
+            found[components.PART] = logits @ np.eye(logits.shape[-1], self.age_count)
+        return found

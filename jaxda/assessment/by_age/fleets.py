@@ -3,10 +3,13 @@
 Each equation works entry by entry on the grid of fleets and ages, for one year or for all.
 """
 
+from collections.abc import Collection
+
 import jax.numpy as jnp
 import numpy as np
 
-from jaxda.assessment.by_age.checks import TOTALS
+from jaxda.assessment.by_age.cells import TOTALS
+from jaxda.assessment.by_age.options import components
 from jaxda.assessment.by_age.population import Population
 from jaxda.core.modelling.normal import Normal
 from jaxda.core.modelling.terms import Site
@@ -17,15 +20,27 @@ from jaxda.core.runtime.axes import Float
 VAGUE_SD = 10.0
 
 
+def tables_for(follows: Collection[str]) -> list[str]:
+    """Those that the fleets depend on, of the tables that can be modelled."""
+    users = {
+        "stock_weight": {"ssb", "biomass"},
+        "maturity": {"ssb"},
+        "catch_weight": {"catch", "total catch", "fishable biomass"},
+    }
+    return ["natural_mortality", *(name for name, kinds in users.items() if kinds & set(follows))]
+
+
 def expected(x: Site) -> tuple[Array, Array]:
     """The expected log value and the standard deviation of its error."""
     xp, year = namespace(dict(x)), Population.at(x)
     own = year.log_numbers - x.time * year.mortality
-    own = own + x.fishes * xp.log(year.exposure) + x.is_catch * x.log_f
+    own = own + x.fishes * xp.log(year.exposure) + _log_own_f(x, year)
     sd = x.observation_sd
     if "is_sum" in x:
         total, sd = _summed(x, year, xp.exp(own))
         own = xp.where(x.is_sum, xp.log(total), own)
+    if components.PART in x:
+        own = own + components.log_share(x)
     mean = x.power * own + x.offset
     if "variance_link" in x:
         exponent = xp.log(x.observation_sd) + (x.variance_link - 1) * mean
@@ -73,7 +88,7 @@ class FleetErrors(Normal):
         latent: Array | None,
         gap_error: Array,
     ) -> None:
-        self._latent, self._sds, self._filled = latent, sd, gap_error > 0
+        self._latent, self.sd, self._filled = latent, sd, gap_error > 0
         if correlation is not None:
             correlation = loosened(correlation, gap_error)
         super().__init__(mean, widened(sd, gap_error), correlation=correlation)
@@ -81,12 +96,20 @@ class FleetErrors(Normal):
     def latent_gaps(self, present: Array) -> Array:
         if self._latent is None:
             return super().latent_gaps(present)
-        return -jnp.sum(self._latent * (~present | self._filled) * jnp.log(self._sds))
+        return -jnp.sum(self._latent * (~present | self._filled) * jnp.log(self.sd))
 
 
 def nonzero(value: Array) -> Array:
     """A zero belongs to a cell with no observation, where it must not turn derivatives NaN."""
     return namespace(value).where(value == 0, 1.0, value)
+
+
+def _log_own_f(x: Site, year: Population) -> Array:
+    """That of the fleets whose catch is seen, and zero for a survey."""
+    if "takes" not in x:
+        return x.is_catch * x.log_f
+    xp = namespace(dict(x))
+    return xp.log(nonzero(sum(x["takes" + k] * xp.exp(x["log_f" + k]) for k in year.by_fleet)))
 
 
 def _summed(x: Site, year: Population, own: Array) -> tuple[Array, Array]:
@@ -110,11 +133,11 @@ def _index_parts(follows: str, year: Population, x: Site) -> Array:
         case "numbers":
             return year.alive_at(x.time)
         case "biomass":
-            return year.alive_at(x.time) * x.stock_weight
+            return year.alive_at(x.time) * year.biology["stock_weight"]
         case "ssb":
             return year.spawning_biomass
         case "fishable biomass":
-            return year.fishing * year.alive_at(0.5) * x.catch_weight
+            return year.fishing_times("catch_weight") * year.alive_at(0.5)
         case "total landings":
             return year.landed_biomass
         case _:

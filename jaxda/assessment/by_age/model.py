@@ -1,22 +1,25 @@
 """The state-space assessment model (Nielsen 2011), with the options of SAM."""
 
 from collections.abc import Mapping
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxda.assessment.by_age import padding
-from jaxda.assessment.by_age.design import Design, describe, design_of
+from jaxda.assessment.by_age import data, padding, processes, recruitment
+from jaxda.assessment.by_age.axes import axes_of
+from jaxda.assessment.by_age.design import Design, design_of
 from jaxda.assessment.by_age.equations import SERIES, Equations
-from jaxda.assessment.by_age.fleets import FleetErrors
 from jaxda.assessment.by_age.grid import Placing, form_of
-from jaxda.assessment.by_age.inputs import biology_of, with_earlier_years
+from jaxda.assessment.by_age.inputs import biology_of
+from jaxda.assessment.by_age.observing import Observing, has_heavy_tails, is_plain
+from jaxda.assessment.by_age.options import biology, components, heavy_tails, logistic_normal
+from jaxda.assessment.by_age.options.restrictions import by_fitted_name
 from jaxda.assessment.by_age.population import Population
 from jaxda.assessment.by_age.settings import Settings
-from jaxda.assessment.by_age.sources import CATCH, Source
+from jaxda.assessment.by_age.sources import Source
 from jaxda.assessment.by_age.start import rough_path
 from jaxda.core.modelling.distributions import Distribution, Flat, Joint
 from jaxda.core.modelling.layout import Layout
@@ -24,18 +27,21 @@ from jaxda.core.modelling.model import Axes, DataSource, Inputs
 from jaxda.core.modelling.normal import Normal
 from jaxda.core.modelling.observations import Observations
 from jaxda.core.modelling.parameters import bounded, positive, unconstrained
-from jaxda.core.modelling.stand_in import HasStandIn, StandIn
+from jaxda.core.modelling.space import Restricted
+from jaxda.core.modelling.stand_in import HasStandIn, Shared, StandIn
 from jaxda.core.runtime.arrays import Array, namespace
+from jaxda.core.runtime.compiled import specialised
 from jaxda.core.runtime.errors import InputError
 
 State: TypeAlias = dict[str, Array]
 
 
-class Assessment(HasStandIn):
+class Assessment(HasStandIn, Restricted):
     """The state-space assessment model by age (Nielsen 2011), with the options of SAM.
 
     `set_up` builds it from a stock, and `assess` also fits it. The state is `log_recruits`,
-    `log_survivors` at the older ages, and `log_f`. Each argument after `first_state` defaults to
+    `log_survivors` at the older ages, and `log_f`, with `biology` for modelled tables and
+    `component_logits` for component indices. Each parameter defaults to
     None, and stays so if the settings do not call for it. A parameter that the settings share out
     in groups has one value for each group.
 
@@ -43,19 +49,21 @@ class Assessment(HasStandIn):
         ages: The stock's ages.
         sources: The name, kind, ages and timing of each fleet, as in `Stock.sources`.
         settings: The form of the model.
-        first_state: A dictionary of the three parts of the state in the first year.
+        first_state: A dictionary of the parts of the state in the first year.
         first_sd: The standard deviation of a normal prior around `first_state`, held fixed in a
             fit. With None the prior is flat.
         catchability: The factor from the stock to an index, or from effort to fishing mortality.
         power: The power of the stock that an index follows.
         f_sd: The standard deviation of the yearly steps of log F.
-        f_correlation: The correlation of those steps between neighbouring states of F.
+        f_correlation: The correlation of those steps between neighbouring states of F, for each
+            catch fleet if there are several.
         f_persistence: For the "separable" process, the autoregressive coefficients of the
             deviations of log F and of its mean.
         f_intercept: For that process, the intercepts of all deviations but the last, and of the
             mean.
         n_sd: The standard deviation of the noise on log recruits and log survivors.
         recruitment_level: For "constant" recruitment, the median number of recruits in each period.
+            For "autoregressive" it is their long-run median, and for "hockey stick" the plateau.
         recruits_per_spawner: The slope of the stock–recruit curve at zero, in recruits per unit of
             spawning biomass.
         density_dependence: That curve's density dependence, per unit of spawning biomass.
@@ -68,6 +76,24 @@ class Assessment(HasStandIn):
         age_coupling: For "unstructured" errors, the entries below the diagonal of the correlation's
             Cholesky factor, before its rows are scaled to length 1.
         catch_scale: The model's catch over the reported one, in the years of `scaled_catch`.
+        recruitment_persistence: The autoregressive coefficient of log recruits.
+        spawner_breakpoint: The spawning biomass at which the stock–recruit curve bends.
+        spawner_power: The power of the spawning biomass, for "power" recruitment.
+        curve_shape: The further parameter of the other stock–recruit curves.
+        extra_sd: The factor on the standard deviation of the observations in a fleet's `extra_sd`.
+        total_sd: For a logistic normal, the standard deviation of the log total.
+        tag_survival: The share of the released tags of each type that can be recaptured.
+        tag_precision: The mean of the recaptures over their variance.
+        component_sd: The standard deviation of the yearly steps of the components' logits.
+        component_correlation: The correlation of those steps.
+        period_factor: What each later period of a component index sees, relative to its first.
+        biology_mean: The mean of each modelled table, on the log or logit scale.
+        biology_sd: The standard deviation that its field would have with no smoothing.
+        biology_smoothing: How strongly that field joins neighbouring years and cohorts.
+        biology_error_sd: The standard deviation of the table's log values around the field.
+        maturity_precision: The precision of the beta distribution of an observed maturity.
+        first_log_numbers, first_log_f: With `first_year_mean`, the means of the first year.
+        field_years: The most years that the field of a modelled table spans. The default is 0.
     """
 
     ages: tuple[int, ...] = eqx.field(static=True)
@@ -90,66 +116,109 @@ class Assessment(HasStandIn):
     age_distance: Array | None = positive(None)
     age_coupling: Array | None = unconstrained(None)
     catch_scale: Array | None = positive(None)
+    recruitment_persistence: Array | None = bounded(None, low=-1, high=1)
+    spawner_breakpoint: Array | None = positive(None)
+    spawner_power: Array | None = bounded(None, low=0, high=1)
+    curve_shape: Array | None = positive(None)
+    extra_sd: Array | None = positive(None)
+    total_sd: Array | None = positive(None)
+    tag_survival: Array | None = bounded(None, low=0, high=1)
+    tag_precision: Array | None = bounded(None, low=0, high=1)
+    component_sd: Array | None = positive(None)
+    component_correlation: Array | None = bounded(None, low=-1, high=1)
+    period_factor: Array | None = positive(None)
+    biology_mean: Array | None = unconstrained(None)
+    biology_sd: Array | None = positive(None)
+    biology_smoothing: Array | None = positive(None)
+    biology_error_sd: Array | None = positive(None)
+    maturity_precision: Array | None = bounded(None, low=0, high=biology.MOST_PRECISION)
+    first_log_numbers: Array | None = unconstrained(None)
+    first_log_f: Array | None = unconstrained(None)
+    field_years: int = eqx.field(static=True, default=0)
 
     def initial(self) -> Distribution:
         if self.first_sd is not None:
             return Normal(self.first_state, self.first_sd)
-        height = self._equations.initial().log_density(None)
-        return Flat(self.first_state, log_height=height)
+        equations = self.equations
+        if not self.settings.first_year_mean:
+            return Flat(self.first_state, log_height=equations.initial().log_density(None))
+        numbers, log_f = (equations.parameters[x] for x in ("first_log_numbers", "first_log_f"))
+        parts: dict[str, Distribution] = {name: Flat(x) for name, x in self.first_state.items()}
+        parts["log_recruits"] = self._number_errors(numbers[0], 0)
+        parts["log_survivors"] = self._number_errors(numbers[1:], slice(1, None))
+        return Joint(**parts | {"log_f": self._f_errors(log_f)})
 
     def transition(self, state: State, inputs: Inputs) -> Joint:
-        equations = self._equations
-        sd, (matrix, intercept, covariance) = equations.parameters["n_sd"], equations.f_step()
+        equations, options = self.equations, {}
+        (matrix, intercept, _), shift = equations.f_step(), equations.shift
+        if biology.PART in state:
+            step = biology.steps(equations.parameters, inputs, self.field_years)
+            options[biology.PART] = biology.following(step, state[biology.PART])
+        if components.PART in state:
+            sd, correlation = components.step(equations.parameters, inputs.component_step)
+            options[components.PART] = Normal(state[components.PART], sd, correlation=correlation)
+        survivors = equations.log_survivors(_joined(state), inputs) + shift[1:]
         return Joint(
-            log_survivors=Normal(equations.log_survivors(_joined(state), inputs), sd[1:]),
-            log_f=self._f_errors(matrix @ state["log_f"] + intercept, covariance),
-            log_recruits=lambda known: Normal(self._log_recruits(state, known, inputs), sd[0]),
+            log_survivors=self._number_errors(survivors, slice(1, None)),
+            log_f=self._f_errors(matrix @ state["log_f"] + intercept),
+            **options,
+            log_recruits=lambda known: self._number_errors(
+                self._log_recruits(state, known, inputs) + shift[0], 0
+            ),
         )
 
-    def observe(self, state: State, inputs: Inputs) -> Normal:
-        equations, fleet, age = self._equations, self._placing.fleet, self._placing.age
-        mean, sd = (x[fleet, 0, age] for x in equations.expected(_joined(state), inputs))
-        correlation = equations.fleet_correlation()
-        if correlation is not None:
-            same_fleet = fleet[:, None] == fleet
-            correlation = same_fleet * correlation[fleet[:, None], age[:, None], age]
-        latent = inputs.declared * self.design.varies if self.design.varies.any() else None
-        return FleetErrors(mean, sd, correlation, latent, inputs.get("gap_error", 0.0 * fleet))
+    def observe(self, state: State, inputs: Inputs) -> Distribution:
+        """The density of the first year's biology is here, since it depends on the data's length."""
+        equations, first_year = self.equations, 0.0
+        if biology.PART in state and self.first_sd is None:
+            step, fields = (
+                biology.steps(equations.parameters, inputs, self.field_years),
+                state[biology.PART],
+            )
+            first_year = inputs.is_first * biology.following(step, fields).log_density(fields)
+        return Observing(equations, self._placing, _joined(state), inputs).distribution(first_year)
 
     def derived(self, state: State, inputs: Inputs) -> dict[str, Array]:
-        found, placing = self._equations.derived(_joined(state), inputs), self._placing
-        return found | {"log_fitted": found["log_fitted"][placing.fleet, placing.age]}
+        found = self.equations.derived(_joined(state), inputs)
+        return found | {"log_fitted": found["log_fitted"][self._placing.cells]}
 
     def stand_in(self, observations: Observations, times: int) -> StandIn | None:
         # A subclass may have changed the equations.
-        if type(self) is not Assessment or self.first_sd is not None:
+        if type(self) is not Assessment or self.first_sd is not None or not self._has_terms:
             return None
         # The three methods say what is wrong with other data than `set_up` makes.
-        laid_out = np.shape(observations.values) == (len(observations), len(self.design.cells))
+        laid_out = np.shape(observations.values) == (len(observations), self.design.width)
         if not laid_out or "declared" not in observations.inputs:
             return None
         return padding.stand_in(self, observations, times)
 
+    def restrictions(self) -> tuple[Mapping[str, Any], Mapping[str, tuple[Any, Any]]]:
+        settings, names = self.settings, self.design.tied_names
+        held = by_fitted_name(settings.held, names, "held")
+        return held, by_fitted_name(settings.bounds, names, "bounds")
+
     def error_sd(self, states: State, inputs: Inputs) -> Array:
         """The standard deviation of each cell's log in each year, from all years' states."""
-        sd = self._equations.expected(_joined(states), inputs)[1]
-        return sd[self._placing.fleet, :, self._placing.age].T
+        if not self.design.where(is_plain).all():
+            return np.asarray(specialised(_error_sd, self)(states, inputs.time, inputs.known))
+        sd = self.equations.expected(_joined(states), inputs)[1]
+        return np.asarray(sd)[self._placing.fleet, :, self._placing.age].T
 
     def totals(self, year: Population) -> dict[str, Array]:
         """The year's spawning biomass, mean F, recruits, catch in weight and total biomass."""
-        return self._equations.totals(year)
+        return self.equations.totals(year)
 
     def population(self, state: State, biology: Mapping[str, Array]) -> Population:
         """The numbers and mortality at age that a state gives under one year's biology."""
-        return self._equations.population(_joined(state), biology)
+        return self.equations.population(_joined(state), biology)
 
     def fbar(self, fishing: Array) -> Array:
         """The mean of the fishing mortality over the settings' `fbar_ages`."""
-        return self._equations.fbar(fishing)
+        return self.equations.fbar(fishing)
 
     def expand(self, parameter: str) -> Array:
         """A grouped parameter's value for each age or series, and 1 where it has no group."""
-        return self.design.sharing[parameter].expand(getattr(self, parameter), otherwise=1.0)
+        return Shared(parameter, self.design.sharing[parameter].entries, 1.0).of(self)
 
     @property
     def design(self) -> Design:
@@ -172,59 +241,23 @@ class Assessment(HasStandIn):
         return "year"
 
     def axes(self) -> Axes:
-        design, by_age = self.design, {"age": list(self.ages)}
-        cells = {"series": [cell.label for cell in design.cells]}
-        groups = {name: sharing.labels for name, sharing in design.sharing.items()}
-        pairs = np.argwhere(np.tril(design.fleet_pairs("unstructured"), -1))
-        groups["age_coupling"] = [
-            describe((design.cells[k].source.name, design.cells[k].age) for k in pair[::-1])
-            for pair in pairs
-        ]
-        if self.settings.f_process == "separable":
-            groups["f_sd"] = groups["f_persistence"] = ["deviations", "mean"]
-            groups["f_intercept"] = [*design.f_states.labels[:-1], "mean"]
-        return {name: {f"{name}_group": labels} for name, labels in groups.items()} | {
-            "numbers": by_age,
-            "fishing_mortality": by_age,
-            "log_fishing": by_age,
-            "log_totals": {"total": list(SERIES)},
-            "log_survivors": {"survivor_age": list(self.ages[1:])},
-            "log_f": {"f_state": design.f_states.labels},
-            "observed": cells,
-            "log_fitted": cells,
-        }
+        return axes_of(self.design)
 
     def undefined(self, observations: Observations) -> dict[str, Array]:
         no_catch = observations.inputs["has_catch"] == 0
-        return {"catch": no_catch, "log_totals": no_catch & (np.array(SERIES) == "catch")[:, None]}
+        found = {"catch": no_catch, "log_totals": no_catch & (np.array(SERIES) == "catch")[:, None]}
+        return found | ({"fleet_catch": no_catch} if len(self.design.catches) > 1 else {})
 
     def guess(self, observations: Observations) -> State:
         return rough_path(self.design, observations)
 
     def data_sources(self, observations: Observations) -> list[DataSource]:
         """The fleets. Those that take fish cannot be left out."""
-        declared, names = observations.inputs["declared"] > 0, self.design.fleet_names
-        return [
-            DataSource(
-                source.name,
-                declared & (names == source.name),
-                optional=source.kind in ("survey", "biomass"),
-            )
-            for source in self.sources
-        ]
+        return data.sources_of(self.design, observations)
 
     def restrict(self, observations: Observations, kept: Array) -> Observations:
         """The years shrink to those that a fleet still declares. A prior holds the first one."""
-        data = super().restrict(observations, kept)
-        rows = np.flatnonzero(kept.any(axis=1))
-        caught = kept[: len(data), self.design.fleet_names == CATCH].any(axis=1)
-        inputs = data.inputs | {
-            "declared": kept[: len(data)],
-            "has_catch": data.inputs["has_catch"] * caught,
-        }
-        years = slice(rows[0] if self.first_sd is None else 0, None)
-        inputs = with_earlier_years({k: x[years] for k, x in inputs.items()}, self.ages[0])
-        return Observations(data.values[years], data.times[years], inputs=inputs)
+        return data.restricted(self.design, observations, kept, self.first_sd is not None)
 
     def check(self, observations: Observations) -> None:
         if np.any(np.diff(observations.times) != 1):
@@ -233,25 +266,43 @@ class Assessment(HasStandIn):
     @property
     def _placing(self) -> Placing:
         """On a grid with no spare room."""
-        return padding.placing_of(self.design, len(self.sources), len(self.design.f_states.labels))
+        design = self.design
+        return padding.placing_of(design, len(design.row_names), len(design.f_states.labels))
 
     @property
-    def _equations(self) -> Equations:
+    def equations(self) -> Equations:
         return padding.equations_of(self, self._placing)
 
-    def _f_errors(self, mean: Array, covariance: Array) -> Normal:
+    @property
+    def _has_terms(self) -> bool:
+        """The rarest options are in the three methods alone."""
+        settings, design = self.settings, self.design
+        in_process = (
+            settings.first_year_mean or settings.f_heavy_tails or any(settings.n_heavy_tails)
+        )
+        return not (
+            in_process or logistic_normal.names_of(design) or design.where(has_heavy_tails).any()
+        )
+
+    def _f_errors(self, mean: Array) -> Distribution:
         """With a standard deviation apart, which may be zero in a simulation."""
+        equations, catches = self.equations, self.design.catches
         if self.settings.f_process == "separable":
-            return Normal(mean, cholesky=jnp.linalg.cholesky(covariance))
-        gaps = self._placing.grid.f_gaps
-        correlation = None if self.f_correlation is None else self.f_correlation**gaps
-        return Normal(mean, self.expand("f_sd"), correlation=correlation)
+            return Normal(mean, cholesky=jnp.linalg.cholesky(equations.f_step()[2]))
+        correlation = None
+        if self.f_correlation is not None or any(x.process == "parallel" for x in catches):
+            correlation = processes.f_correlation(equations.grid, equations.parameters)
+        sd = equations.parameters["f_sd"]
+        return heavy_tails.errors(mean, sd, correlation, self.settings.f_heavy_tails)
+
+    def _number_errors(self, mean: Array, ages: int | slice) -> Distribution:
+        shares = np.broadcast_to(self.settings.n_heavy_tails or 0.0, len(self.ages))
+        return heavy_tails.errors(mean, self.expand("n_sd")[ages], None, shares[ages])
 
     def _log_recruits(self, last: State, known: State, inputs: Inputs) -> Array:
-        if self.settings.recruitment == "random walk":
-            return last["log_recruits"]
-        if self.settings.recruitment == "constant":
-            return self._equations.log_recruits_level(inputs.time)
+        if not self.has_spawner_curve:
+            persistence, level = self.equations.recruits_step(inputs.time)
+            return persistence * last["log_recruits"] + level
         # At age 0 the parents are this year's. Until the recruits are drawn, last year's stand in.
         lag = self.ages[0]
         parents = jax.tree.map(lambda x: x[lag - 1], inputs.history) if lag else last | known
@@ -260,18 +311,26 @@ class Assessment(HasStandIn):
 
     def log_recruits_from(self, spawners: Array) -> Array:
         """The stock–recruit curve: the expected log recruits from a spawning biomass."""
-        return self._equations.log_recruits_from(spawners)
+        return self.equations.log_recruits_from(spawners)
 
     def equilibrium_spawners(self, per_recruit: Array) -> Array:
         """The spawning biomass that replaces itself. It is negative if none can."""
-        assert self.recruits_per_spawner is not None and self.density_dependence is not None
-        gain = self.recruits_per_spawner * per_recruit
-        crowding = jnp.log(gain) if self.settings.recruitment == "ricker" else gain - 1
-        return crowding / self.density_dependence
+        form, equations = self.settings.recruitment, self.equations
+        factor = jnp.exp(equations.shift[0])
+        return recruitment.equilibrium_spawners(form, equations.parameters, factor * per_recruit)
+
+
+def _error_sd(model: Assessment, states: State, times: Array, known: Mapping[str, Array]) -> Array:
+    def one_year(state: State, time: Array, known: Mapping[str, Array]) -> Array:
+        inputs = Inputs(time, np.ones(()), known)
+        return Observing(model.equations, model._placing, _joined(state), inputs).error_sd()
+
+    return jax.vmap(one_year)(states, times, known)
 
 
 def _joined(state: State) -> dict[str, Array]:
     """The state as the equations take it."""
     xp = namespace(state)
     parts = xp.asarray(state["log_recruits"])[..., None], state["log_survivors"]
-    return {"log_numbers": xp.concatenate(parts, axis=-1), "log_f": state["log_f"]}
+    others = {name: x for name, x in state.items() if name not in ("log_recruits", "log_survivors")}
+    return others | {"log_numbers": xp.concatenate(parts, axis=-1)}

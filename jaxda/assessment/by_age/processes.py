@@ -28,13 +28,9 @@ def f_step(grid: Grid, parameters: Mapping[str, Array]) -> tuple[Array, Array, A
     (of_deviations, of_mean), sd = parameters["f_persistence"], parameters["f_sd"]
     matrix = of_deviations * np.eye(len(sd)) + (of_mean - of_deviations) * grid.f_share
     root = grid.f_whole * sd
-    covariance = root @ (parameters["f_correlation"] ** grid.f_gaps) @ root.T
+    covariance = root @ f_correlation(grid, parameters) @ root.T
     return matrix, grid.f_whole @ parameters["f_intercept"], covariance
 
 
-def log_recruits_from(form: str, curve: Mapping[str, Array], spawners: Array) -> Array:
-    """The stock–recruit curve: the expected log recruits from a spawning biomass."""
-    crowding = curve["density_dependence"] * spawners
-    xp = namespace(crowding, curve["recruits_per_spawner"])
-    loss = crowding if form == "ricker" else xp.log1p(crowding)
-    return xp.log(curve["recruits_per_spawner"] * spawners) - loss
+def f_correlation(grid: Grid, parameters: Mapping[str, Array]) -> Array:
+    return grid.f_pairs * (parameters["f_correlation"][:, None] + grid.f_parallel) ** grid.f_gaps

@@ -7,6 +7,8 @@ import pandas as pd
 
 import jaxda.diagnostics as diagnostics
 from jaxda.assessment.by_age.fleets import VAGUE_SD
+from jaxda.assessment.by_age.observing import is_plain
+from jaxda.assessment.by_age.options import biology, logistic_normal
 from jaxda.assessment.by_age.results import by_observation, error_sd, model_of
 from jaxda.core.modelling.observations import Observations
 from jaxda.core.results.result import Result
@@ -25,17 +27,28 @@ def residuals(fit: Result) -> pd.DataFrame:
 
     Returns:
         A table with a row for each observation: its `year`, `fleet`, `age` and `residual`. A
-        biomass index has age −1.
+        biomass index has age −1. Tags, modelled tables and logistic normal fleets have none.
     """
-    model_of(fit)
-    data = fit.observations
-    gaps = np.isnan(data.values) & (data.inputs["declared"] > 0)
-    inputs = data.inputs | {"gap_error": np.where(gaps, error_sd(fit), 0.0)}
-    filled = Observations(np.where(gaps, 0.0, data.values), data.times, inputs=inputs)
+    model, data = model_of(fit), fit.observations
+    design, gap_error = model.design, np.zeros(data.values.shape)
+    gaps = (np.isnan(data.values) & (data.inputs["declared"] > 0))[:, design.of_fleets]
+    gap_error[:, design.of_fleets] = np.where(gaps & design.where(is_plain), error_sd(fit), 0.0)
+    inputs = data.inputs | {"gap_error": gap_error}
+    filled = Observations(np.where(gap_error > 0, 0.0, data.values), data.times, inputs=inputs)
+    wanted = np.zeros(design.width, bool)
+    wanted[design.of_fleets] = design.where(lambda cell: cell.settings.likelihood == "lognormal")
+    # Modelled tables have a prior of their own.
+    vague = {
+        k: np.full(np.shape(x), np.inf if k == biology.PART else VAGUE_SD)
+        for k, x in model.first_state.items()
+    }
     found = diagnostics.one_step_residuals(
-        dataclasses.replace(fit, observations=filled), first_state=(0.0, VAGUE_SD)
+        dataclasses.replace(fit, observations=filled),
+        first_state=(0.0, model.state_layout.flatten(vague)),
+        where=wanted & (gap_error == 0),
     )
-    return by_observation(fit, {"residual": found["observed"].to_numpy()})
+    table = by_observation(fit, {"residual": found["observed"].to_numpy()})
+    return table[~table["fleet"].isin(logistic_normal.names_of(design))].reset_index(drop=True)
 
 
 def process_residuals(fit: Result, *, seed: int = 0) -> pd.DataFrame:
@@ -47,13 +60,19 @@ def process_residuals(fit: Result, *, seed: int = 0) -> pd.DataFrame:
 
     Returns:
         A table with `year`, `process`, `age` and `residual`, from the second year on. The process
-        is "numbers" or "fishing_mortality". Ages that share a state of F are listed under the
+        is "numbers" or "fishing_mortality", with more for further fleets and modelled
+        tables. Ages that share a state of F are listed under the
         youngest.
     """
     design, found = model_of(fit).design, diagnostics.process_residuals(fit, seed=seed)
     numbers = np.column_stack([found["log_recruits"], found["log_survivors"]])
-    f_ages = design.ages[design.f_states.matrix.argmax(axis=0)]
-    parts = {"numbers": (numbers, design.ages), "fishing_mortality": (found["log_f"], f_ages)}
+    parts = {"numbers": (numbers, design.ages)}
+    fleets, ages = np.divmod(design.f_states.matrix.argmax(axis=0), len(design.ages))
+    for k, catch in enumerate(design.catches):
+        name = "fishing_mortality" + (f" of {catch.name}" if k else "")
+        parts[name] = found["log_f"].to_numpy()[:, fleets == k], design.ages[ages[fleets == k]]
+    for k, field in enumerate(design.fields):
+        parts[field.name] = found[biology.PART].to_numpy()[:, k], design.ages
     tables = {
         name: pd.DataFrame(np.asarray(values), fit.times, ages).iloc[1:].stack()
         for name, (values, ages) in parts.items()

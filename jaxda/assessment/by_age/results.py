@@ -64,9 +64,10 @@ def fitted(result: Result) -> pd.DataFrame:
         `residual`, which is log(observed / fitted) / log_sd. These residuals are not independent,
         since the fit has seen the observations. Those of `residuals` are.
     """
-    sd, data, logs = error_sd(result), result.observations, result.mean["log_fitted"]
-    columns = {"observed": from_log(data.values), "fitted": np.exp(logs), "log_sd": sd}
-    return by_observation(result, columns | {"residual": (data.values - logs) / sd})
+    sd, cells = error_sd(result), model_of(result).design.of_fleets
+    values, logs = result.observations.values[:, cells], result.mean["log_fitted"][:, cells]
+    columns = {"observed": from_log(values), "fitted": np.exp(logs), "log_sd": sd}
+    return by_observation(result, columns | {"residual": (values - logs) / sd})
 
 
 def error_sd(result: Result) -> Array:
@@ -77,9 +78,9 @@ def error_sd(result: Result) -> Array:
 
 
 def by_observation(result: Result, columns: dict[str, Array]) -> pd.DataFrame:
-    """Arrays shaped like the data, with a row for each value that was observed."""
+    """Arrays shaped like the data, with a row for each value that a fleet observed."""
     cells = model_of(result).design.cells
-    rows, series = np.nonzero(~np.isnan(result.observations.values))
+    rows, series = np.nonzero(~np.isnan(result.observations.values[:, : len(cells)]))
     places = {
         "year": result.times[rows],
         "fleet": [cells[k].source.name for k in series],

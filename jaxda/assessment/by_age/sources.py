@@ -16,7 +16,7 @@ CATCH_TABLES = ("catch_weight", "landing_weight", "discard_weight", "landed_frac
 FLEET_TABLES = (*CATCH_TABLES, "f_before_spawning")
 MODELLED_TABLES = ("stock_weight", "catch_weight", "maturity", "natural_mortality")
 
-Kind = Literal["catch", "survey", "biomass", "effort", "sum", "component", "tags", "biology"]
+Kind = Literal["catch", "survey", "biomass", "effort", "sum", "component", "tags"]
 
 
 class Source(NamedTuple):

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax.scipy import special, stats
 
 from jaxda.core.modelling.distributions import Distribution, as_arrays
+from jaxda.core.modelling.gamma import log_gamma
 from jaxda.core.modelling.normal import checked_sd
 from jaxda.core.runtime.arrays import Array, PyTree
 from jaxda.core.runtime.errors import InputError
@@ -71,18 +72,51 @@ class Poisson(Density):
         rate = self._typical
         level = special.ndtr(noise.reshape(rate.shape))
 
-        def halve(_: int, ends: tuple[Array, Array]) -> tuple[Array, Array]:
-            low, high = ends
-            middle = jnp.ceil((low + high) / 2)
-            enough = special.gammaincc(middle + 1, rate) >= level
-            return jnp.where(enough, low, middle), jnp.where(enough, middle, high)
-
         reach = 10 * jnp.sqrt(rate) + 20
         ends = jnp.maximum(jnp.floor(rate - reach), -1), jnp.ceil(rate + reach)
-        return jax.lax.fori_loop(0, 32, halve, ends)[1]
+        return bisected(lambda k: special.gammaincc(k + 1, rate) >= level, *ends, jnp.ceil)
 
     def as_written(self, noise: Array) -> PyTree:
         return super().as_written(noise).astype(int)
+
+
+class NegativeBinomial(Density):
+    """Independent counts with the variance mean + mean² / size."""
+
+    def __init__(self, mean: Array, size: Array) -> None:
+        self._size, self._share = size, size / (size + mean)
+        super().__init__(lambda count: negative_binomial_log_mass(count, size, self._share), mean)
+
+    def from_noise(self, noise: Array) -> PyTree:
+        """The quantile that matches each draw, by bisection."""
+        mean, share = self._typical, self._share
+        level = special.ndtr(noise.reshape(mean.shape))
+        ends = jnp.full(mean.shape, -1.0), jnp.ceil(mean + 10 * jnp.sqrt(mean / share) + 40 / share)
+        return bisected(
+            lambda k: special.betainc(self._size, k + 1, share) >= level, *ends, jnp.ceil
+        )
+
+
+def negative_binomial_log_mass(count: Array, size: Array, share: Array) -> Array:
+    """`share` is the mean over the variance."""
+    ways = log_gamma(count + size) - log_gamma(size) - log_gamma(count + 1)
+    return ways + size * jnp.log(share) + count * jnp.log1p(-share)
+
+
+def bisected(
+    is_enough: Callable[[Array], Array],
+    low: Array,
+    high: Array,
+    rounded: Callable[[Array], Array] = lambda middle: middle,
+) -> Array:
+    """Entry by entry, the least value above `low` that is enough."""
+
+    def halve(_: int, ends: tuple[Array, Array]) -> tuple[Array, Array]:
+        middle = rounded((ends[0] + ends[1]) / 2)
+        enough = is_enough(middle)
+        return jnp.where(enough, ends[0], middle), jnp.where(enough, middle, ends[1])
+
+    return jax.lax.fori_loop(0, 32, halve, (low, high))[1]
 
 
 class StudentT(Density):

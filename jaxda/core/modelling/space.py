@@ -1,5 +1,6 @@
 """The parameters of one fit, as the free and unconstrained vector that optimisers see."""
 
+import abc
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
@@ -26,6 +27,14 @@ class Prior(NamedTuple):
 
     centre: Any
     sd: Any
+
+
+class Restricted(Model):
+    """A model whose own settings hold or bound some of its parameters, in every fit."""
+
+    @abc.abstractmethod
+    def restrictions(self) -> tuple[Mapping[str, Any], Mapping[str, tuple[Any, Any]]]:
+        """The `fixed` and `bounds` of `fit`, which apply before a caller's own."""
 
 
 class Space(eqx.Module):
@@ -71,7 +80,11 @@ class Space(eqx.Module):
         space = cls(
             fields, labels, start, np.ones(size, bool), limits, Interval(low, high, unit), *none
         )
-        for name, (lowest, highest) in bounds.items():
+        held, own_bounds = model.restrictions() if isinstance(model, Restricted) else ({}, {})
+        for name, value in held.items():
+            if name.partition("[")[0] not in free:
+                space = space.holding(name, value)
+        for name, (lowest, highest) in (*own_bounds.items(), *bounds.items()):
             space = space._bounded(name, lowest, highest)
         for name, prior in priors.items():
             space = space._with_prior(name, prior)

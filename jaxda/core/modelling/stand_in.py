@@ -13,12 +13,12 @@ import numpy as np
 from jaxda.core.modelling.distributions import Flat
 from jaxda.core.modelling.model import Inputs, Model
 from jaxda.core.modelling.observations import Observations
-from jaxda.core.modelling.terms import LinearTerm, Term
+from jaxda.core.modelling.terms import AnyTerm
 from jaxda.core.runtime.arrays import Array, namespace
 
 
 class Structure(eqx.Module):
-    """As much of a `StructuredModel` as `Laplace` needs. Its terms are all normal."""
+    """As much of a `StructuredModel` as `Laplace` needs. Its terms all have `Errors`."""
 
     parameters: dict[str, Array]
 
@@ -30,7 +30,7 @@ class Structure(eqx.Module):
     def initial(self) -> Flat: ...
 
     @abc.abstractmethod
-    def terms(self, observed: Any, present: Any, inputs: Inputs) -> list[Term | LinearTerm]: ...
+    def terms(self, observed: Any, present: Any, inputs: Inputs) -> list[AnyTerm]: ...
 
     @abc.abstractmethod
     def derived(self, state: Any, inputs: Inputs) -> dict[str, Array]: ...

@@ -89,12 +89,48 @@ class LinearTerm(NamedTuple):
     present: Array
 
 
+class ChainTerm(NamedTuple):
+    """A `part` of the state, (block, site), whose blocks are normal chains that change in time.
+
+    x[t] − mean − gain[t] @ (x[t−1] − mean) has the `covariance`. Both matrices have the axes
+    (time, block, site, site). With `from_start` the first time counts too, and its gain is zero.
+    """
+
+    part: str
+    mean: Array
+    gain: Array
+    covariance: Array
+    from_start: bool
+
+
+class WholeTerm(NamedTuple):
+    """Observations that depend on the state in any way, at the `most` times that are `counted`.
+
+    `function(constants, state, by_time)` takes one time, and gives the log density and its
+    `latent_gaps`.
+    """
+
+    function: Callable[..., tuple[Array, Array]]
+    constants: PyTree
+    by_time: PyTree
+    counted: Array
+    most: int
+
+
+AnyTerm: TypeAlias = Term | LinearTerm | ChainTerm | WholeTerm
+
+
 class Errors(NamedTuple):
-    """What a term's function returns. `guide` is as `Distribution.latent_gaps` describes."""
+    """What a term's function returns. `guide` is as `Distribution.latent_gaps` describes.
+
+    A `log_density` takes the place of the normal one, whose likeness then only guides the search
+    and measures the misfit.
+    """
 
     error: Array
     sd: Array
     guide: Array | None = None
+    log_density: Array | None = None
 
 
 class StructuredModel(Model):

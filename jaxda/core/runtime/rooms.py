@@ -9,25 +9,27 @@ from jaxda.core.runtime import store
 
 Sizes = tuple[int, ...]
 
-_rooms: dict[Hashable, set[Sizes]] = defaultdict(set)
+_rooms: dict[Hashable, list[Sizes]] = defaultdict(list)
 _lock = threading.Lock()
 
 
 def room(kind: Hashable, needed: Sizes, new: Sizes, most: Sizes) -> Sizes:
-    """The least sizes from `needed` to `most` that this `kind` of problem has used, else `new`.
+    """The first sizes from `needed` to `most` that this `kind` of problem has used, else `new`.
 
-    With the cache on, earlier processes count too.
+    So a problem keeps its room, whatever comes later. With the cache on, the rooms of earlier
+    processes count too, from the least up.
     """
     files, name = store.current(), hashlib.sha256(repr(kind).encode()).hexdigest()
     with _lock:
         kept = set() if files is None else files.read(name) or set()
         fitting = [
             sizes
-            for sizes in _rooms[kind] | kept
+            for sizes in [*_rooms[kind], *sorted(kept)]
             if all(low <= size <= high for low, size, high in zip(needed, sizes, most, strict=True))
         ]
-        chosen = min(fitting, default=new)
-        _rooms[kind].add(chosen)
+        chosen = fitting[0] if fitting else new
+        if chosen not in _rooms[kind]:
+            _rooms[kind].append(chosen)
         if files is not None and chosen not in kept:
             files.write(name, kept | {chosen})
     return chosen

@@ -137,7 +137,7 @@ def test_an_edit_compiles_nothing(real, compiles, edit):
 
 def test_one_more_year_and_one_fleet_less_compile_nothing(real, compiles, monkeypatch):
     cod = real("cod-north-sea")
-    monkeypatch.setattr(rooms, "_rooms", type(rooms._rooms)(set))
+    monkeypatch.setattr(rooms, "_rooms", type(rooms._rooms)(list))
     assessment.assess(without_last_year(cod.stock), cod.settings)
     compiles.clear()
     assessment.assess(cod.stock, cod.settings)
