@@ -14,7 +14,8 @@ ROOMS = [
     *("core.runtime", "core.modelling", "core.results", "optimize"),
     *("ensemble", "kalman", "variational", "laplace", "diagnostics", "models"),
     *("assessment.by_age", "assessment.advice", "assessment.biomass", "assessment.food_web"),
-    *("io.cells", "io.tables", "io.ices", "io.sam", "io.output", "report", "papers", "cli"),
+    *("io.cells", "io.tables", "io.ices", "io.rdata", "io.sam", "io.output"),
+    *("report", "papers", "cli"),
 ]
 MODULES = {
     ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): path

@@ -50,7 +50,7 @@ def read_text(path: StrPath) -> Text:
     return decode(Path(path), read_bytes(path))
 
 
-def read_bytes(path: StrPath) -> bytes:
+def read_bytes(path: StrPath, limit: int = MAX_BYTES) -> bytes:
     """The content of an ordinary file that is neither empty nor over the size limit."""
     path = Path(path)
     try:
@@ -59,10 +59,10 @@ def read_bytes(path: StrPath) -> bytes:
             problem = "this is a folder. Name a file in it."
         elif not stat.S_ISREG(status.st_mode):
             problem = "this is a pipe or a device. Save the data to a file and name that."
-        elif status.st_size > MAX_BYTES:
+        elif status.st_size > limit:
             problem = (
                 f"the file has {status.st_size:,} bytes, but the limit is "
-                f"{MAX_BYTES // 10**6} MB. Copy the data alone to a new file."
+                f"{limit // 10**6} MB. Copy the data alone to a new file."
             )
         elif content := path.read_bytes():
             return content

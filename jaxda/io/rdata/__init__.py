@@ -1,0 +1,1 @@
+"""The files that R saves with `save` and `saveRDS`, read as data and never run."""
