@@ -34,6 +34,7 @@ from jaxda.io.ices.reader import read_stock
 from jaxda.io.ices.writer import write_stock
 from jaxda.io.output.saved import load, save
 from jaxda.io.sam.reader import read_settings
+from jaxda.io.sam.saved_fit import SamFit, read_sam_fit
 from jaxda.io.sam.writer import write_settings
 from jaxda.io.tables.age_table import read_age_table
 from jaxda.kalman.method import Kalman
@@ -74,6 +75,7 @@ __all__ = [
     "Prior",
     "Read",
     "Result",
+    "SamFit",
     "Simulation",
     "Status",
     "StructuredModel",
@@ -95,6 +97,7 @@ __all__ = [
     "models",
     "positive",
     "read_age_table",
+    "read_sam_fit",
     "read_settings",
     "read_stock",
     "save",

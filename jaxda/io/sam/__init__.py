@@ -1,1 +1,1 @@
-"""SAM's configuration file."""
+"""SAM's configuration file, and its saved fit."""

@@ -1,17 +1,46 @@
-"""SAM's configuration keys and codes: those we use, those we refuse, and those with no effect."""
+"""SAM's configuration keys and codes, and the settings that they stand for."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple, TypeVar
 
-from jaxda.assessment.by_age.settings import Correlation, Follows, FProcess, RecruitmentForm
+from jaxda.assessment.by_age.settings import (
+    Centre,
+    Correlation,
+    Follows,
+    FProcess,
+    Groups,
+    Likelihood,
+    ModelledTable,
+    RecruitmentForm,
+)
 from jaxda.io.cells.wording import quoted
 from jaxda.io.sam.entries import Entry
+from jaxda.io.sam.unsupported import IGNORED, UNSUPPORTED
 
-F_PROCESSES: dict[int, FProcess] = {0: "independent", 1: "common", 2: "ar", 3: "separable"}
+_Code = TypeVar("_Code")
+_Choice = TypeVar("_Choice")
+
+F_PROCESSES: dict[int, FProcess] = {
+    0: "independent",
+    1: "common",
+    2: "ar",
+    3: "separable",
+    4: "parallel",
+}
 RECRUITMENTS: dict[int, RecruitmentForm] = {
     0: "random walk",
     1: "ricker",
     2: "beverton-holt",
     3: "constant",
+    61: "hockey stick",
+    62: "autoregressive",
+    63: "bent hyperbola",
+    64: "power",
+    65: "rising power",
+    66: "shepherd",
+    67: "hassell",
+    68: "saila-lorda",
+    69: "sigmoid beverton-holt",
 }
 FOLLOWS: dict[int, Follows] = {
     0: "ssb",
@@ -23,7 +52,23 @@ FOLLOWS: dict[int, Follows] = {
     6: "numbers",
 }
 CORRELATIONS: dict[str, Correlation] = {"ID": "independent", "AR": "ar", "US": "unstructured"}
+LIKELIHOODS: dict[str, Likelihood] = {"LN": "lognormal", "ALN": "logistic normal"}
+CENTRES: dict[int, Centre] = {0: "median", 1: "mean", 2: "mode"}
+BIOLOGY_MODELS = {0: "known", 1: "modelled", 2: "modelled with a smoother plus group"}
 
+
+class BiologyKeys(NamedTuple):
+    model: str
+    mean: str
+    variance: str
+
+
+BIOLOGY_KEYS: dict[ModelledTable, BiologyKeys] = {
+    "stock_weight": BiologyKeys("stockWeightModel", "keyStockWeightMean", "keyStockWeightObsVar"),
+    "catch_weight": BiologyKeys("catchWeightModel", "keyCatchWeightMean", "keyCatchWeightObsVar"),
+    "maturity": BiologyKeys("matureModel", "keyMatureMean", "keyMatureObsVar"),
+    "natural_mortality": BiologyKeys("mortalityModel", "keyMortalityMean", "keyMortalityObsVar"),
+}
 # The matrices with a row for each fleet and a column for each age, by field of FleetSettings.
 GROUP_KEYS = {
     "catchability": "keyLogFpar",
@@ -31,68 +76,61 @@ GROUP_KEYS = {
     "variance": "keyVarObs",
     "variance_link": "predVarObsLink",
 }
+FLEET_MATRICES = ("keyLogFsta", "keyVarF", *GROUP_KEYS.values(), "keyCorObs")
+# SAM has these in R code, not in its configuration.
+CONSTRAINT_KEYS = ("held", "tied", "bounds")
+OWN_KEYS = (*CONSTRAINT_KEYS, "yearsAhead")
 KEY_OF_FIELD = GROUP_KEYS | {
     "plus_group": "maxAgePlusGroup",
     "correlation": "obsCorStruct",
     "distances": "keyCorObs",
     "follows": "keyBiomassTreat",
+    "weights_are_variances": "fixVarToWeight",
+    "extra_sd": "keyXtraSd",
+    "heavy_tails": "fracMixObs",
+    "likelihood": "obsLikelihoodFlag",
     "f_states": "keyLogFsta",
     "f_variance": "keyVarF",
     "f_process": "corFlag",
+    "f_heavy_tails": "fracMixF",
     "n_variance": "keyVarLogN",
+    "n_heavy_tails": "fracMixN",
+    "centres": "logNMeanAssumption",
+    "first_year_mean": "initState",
+    "component_variance": "keyVarLogP",
     "recruitment": "stockRecruitmentModelCode",
     "recruitment_breaks": "constRecBreaks",
     "scaled_catch": "keyScaledYears",
     "fbar_ages": "fbarRange",
+    **{key: key for key in CONSTRAINT_KEYS},
 }
-OFF_AT_ZERO = {
-    "fracMixF": "heavy tails in the steps of F",
-    "fracMixN": "heavy tails in the noise on numbers",
-    "fracMixObs": "heavy tails in the observations",
-    "stockWeightModel": "modelled stock weights",
-    "catchWeightModel": "modelled catch weights",
-    "matureModel": "modelled maturity",
-    "mortalityModel": "modelled natural mortality",
-    "logNMeanAssumption": "a process for the mean or mode of numbers",
-    "initState": "a prior on the first year",
-}
-_OFF_WHEN_EMPTY = {
-    "keyXtraSd": "extra variance for single observations",
-    "keyVarLogP": "indices of stock components",
-}
-# These matter only under an option that is refused.
-_DORMANT = (
-    "fixVarToWeight",
-    "keyStockWeightMean",
-    "keyStockWeightObsVar",
-    "keyCatchWeightMean",
-    "keyCatchWeightObsVar",
-    "keyMatureMean",
-    "keyMortalityMean",
-    "keyMortalityObsVar",
-)
-_RETIRED = ("hockeyStickCurve", "simFlag", "resFlag")
-KEYS = (
-    *("minAge", "maxAge", "noScaledYears", "keyParScaledYA", "obsLikelihoodFlag"),
-    *KEY_OF_FIELD.values(),
-    *OFF_AT_ZERO,
-    *_OFF_WHEN_EMPTY,
-    *_DORMANT,
-    *_RETIRED,
+SAM_KEYS = (
+    *("minAge", "maxAge", "noScaledYears", "keyParScaledYA", "hockeyStickCurve"),
+    *(key for key in KEY_OF_FIELD.values() if key not in OWN_KEYS),
+    *(key for keys in BIOLOGY_KEYS.values() for key in keys),
+    *UNSUPPORTED,
+    *IGNORED,
 )
 
 
-def refuse_unsupported(entries: Mapping[str, Entry]) -> None:
-    """Raise for the first option that is switched on and that the model lacks."""
-    for key, entry in entries.items():
-        if key in OFF_AT_ZERO and any(value != 0 for value in entry.numbers()):
-            raise entry.error(f"jaxda does not support {OFF_AT_ZERO[key]}. Set every value to 0.")
-        if key in _OFF_WHEN_EMPTY and any(value >= 0 for value in entry.numbers()):
-            raise entry.error(f"jaxda does not support {_OFF_WHEN_EMPTY[key]}. Remove the values.")
-        if key in _DORMANT + _RETIRED:
-            entry.numbers()  # A key that has lost its $ must not hide among these values.
-        if key == "obsLikelihoodFlag":
-            for word in entry.words():
-                if word.upper() != "LN":
-                    cause = f'jaxda does not support {quoted(word)}, only "LN" (log-normal).'
-                    raise entry.error(cause)
+def groups(values: Iterable[int | None]) -> Groups:
+    return tuple(None if value is None or value < 0 else value for value in values)
+
+
+def choice(entry: Entry, code: _Code, options: Mapping[_Code, _Choice]) -> _Choice:
+    if code not in options:
+        known = ", ".join(f"{key} ({meaning})" for key, meaning in options.items())
+        found = quoted(code) if isinstance(code, str) else code
+        raise entry.error(f"jaxda does not support {found}. Use one of {known}.")
+    return options[code]
+
+
+def switch(entry: Entry, code: int) -> bool:
+    return choice(entry, code, {0: "no", 1: "yes"}) == "yes"
+
+
+def shares(entry: Entry) -> list[float]:
+    values = entry.numbers()
+    if wrong := [value for value in values if not 0 <= value <= 1]:
+        raise entry.error(f"a share is from 0 to 1, not {wrong[0]:g}.".replace("nan", "NA"))
+    return values

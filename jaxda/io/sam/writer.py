@@ -6,52 +6,29 @@ from typing import TypeVar
 
 from jaxda.assessment.by_age.checks import check_settings
 from jaxda.assessment.by_age.design import has_effect
-from jaxda.assessment.by_age.settings import Groups, Settings
+from jaxda.assessment.by_age.settings import BiologySettings, FleetSettings, Groups, Settings
 from jaxda.assessment.by_age.stock import Stock
 from jaxda.assessment.tables import span
 from jaxda.core.runtime.errors import InputError
 from jaxda.io.cells.text import StrPath
 from jaxda.io.cells.wording import quoted
 from jaxda.io.sam import keys
-from jaxda.io.sam.fleets import own_columns
+from jaxda.io.sam.biology import owners
+from jaxda.io.sam.constraints import constraint_lines
+from jaxda.io.sam.explanations import EXPLANATIONS
+from jaxda.io.sam.fleets import AT_AGE
+from jaxda.io.sam.layout import catch_fleets, own_columns
 
 _Rows = Sequence[Sequence[object]]
 _Code = TypeVar("_Code")
-
-
-def _codes(options: Mapping[_Code, str]) -> str:
-    return ", ".join(f"{code} {meaning}" for code, meaning in options.items())
-
-
-_EXPLANATIONS = {
-    "minAge": "The youngest age in the data.",
-    "maxAge": "The oldest age in the data.",
-    "maxAgePlusGroup": "For each fleet, 1 if its last age holds all older fish too.",
-    "keyLogFsta": "The state of F that each age has, in the first row. -1 is not fished.",
-    "corFlag": f"How the yearly steps of F go together: {_codes(keys.F_PROCESSES)}.",
-    "keyLogFpar": "Catchability.",
-    "keyQpow": "The power of abundance that a survey follows. -1 holds it at 1.",
-    "keyVarF": "The variance of the steps of log F, in the first row.",
-    "keyVarLogN": "The process variance of recruits, and then of the survivors at each age.",
-    "keyVarObs": "The variance of the log observations.",
-    "obsCorStruct": f"For each fleet, how errors go together by age: {_codes(keys.CORRELATIONS)}.",
-    "keyCorObs": "For AR, the distance from each age to the next.",
-    "stockRecruitmentModelCode": f"Expected recruits: {_codes(keys.RECRUITMENTS)}.",
-    "constRecBreaks": "For constant recruitment, the years after which the level changes.",
-    "noScaledYears": "How many years have a catch that is off by a fitted factor.",
-    "keyScaledYears": "Those years.",
-    "keyParScaledYA": "The factors, with a row for each of those years.",
-    "fbarRange": "The first and the last age of the mean F.",
-    "keyBiomassTreat": f"What each biomass index follows, else -1:\n# {_codes(keys.FOLLOWS)}.",
-    "predVarObsLink": "Lets an observation's variance change with its prediction.",
-}
 
 
 def write_settings(settings: Settings, stock: Stock, path: StrPath) -> None:
     """Write an assessment's settings as a configuration file in SAM's format.
 
     A comment explains each key. Groups of shared parameters are numbered anew from 0, over the
-    entries that the model uses. Both `read_settings` and SAM read the file.
+    entries that the model uses. Both `read_settings` and SAM read the file, but SAM passes over
+    held, tied and bounded parameters, for which it has no keys.
 
     Args:
         settings: the `Settings` to write.
@@ -59,7 +36,10 @@ def write_settings(settings: Settings, stock: Stock, path: StrPath) -> None:
         path: the file to write, such as `model.cfg`. A file already there is replaced.
     """
     check_settings(settings, stock)
-    values = _stock_values(settings, stock) | _fleet_values(settings, stock)
+    values: dict[str, _Rows] = {}
+    for part in (_fishing_values, _stock_values, _fleet_values, _biology_values):
+        values |= part(settings, stock)
+    bodies = {key: _aligned(rows) for key, rows in values.items()} | constraint_lines(settings)
     lines = [
         "# Settings of a jaxda stock assessment, in the format of SAM.",
         f"# A matrix has a column for each of the ages {span(stock.ages).replace('–', '-')}, "
@@ -67,8 +47,9 @@ def write_settings(settings: Settings, stock: Stock, path: StrPath) -> None:
         *(f"#   {k}. {quoted(one.name)}" for k, one in enumerate(stock.sources, 1)),
         "# Equal numbers share a parameter, and -1 is none. A biomass index has the first column.",
     ]
-    for key, explanation in _EXPLANATIONS.items():
-        lines += ["", f"${key}", f"# {explanation}", *_aligned(values[key])]
+    for key, explanation in EXPLANATIONS.items():
+        if key in bodies:
+            lines += ["", f"${key}", *explanation, *bodies[key]]
     try:
         Path(path).write_text("\n".join(lines) + "\n", encoding="utf-8", newline="\n")
     except OSError as error:
@@ -77,7 +58,11 @@ def write_settings(settings: Settings, stock: Stock, path: StrPath) -> None:
 
 
 def _aligned(rows: _Rows) -> list[str]:
-    cells = [["-1" if value is None else str(value) for value in row] for row in rows if len(row)]
+    cells = [
+        ["-1" if value is None else str(value).removesuffix(".0") for value in row]
+        for row in rows
+        if len(row)
+    ]
     width = max((len(cell) for row in cells for cell in row), default=0)
     return [" ".join(cell.rjust(width) for cell in row) for row in cells]
 
@@ -101,45 +86,87 @@ def _only(groups: Groups, used: Iterable[bool], borrow: bool = False) -> Groups:
     return tuple(group if group in kept else spare for group in groups)
 
 
-def _stock_values(settings: Settings, stock: Stock) -> dict[str, _Rows]:
-    states, ages = settings.f_states, stock.ages.tolist()
-    other_fleets = [(None,) * len(ages)] * len(stock.fleets)
-    youngest = [state is not None and states.index(state) == k for k, state in enumerate(states)]
-    f_variance = _only(settings.f_variance, youngest)
-    if settings.f_process == "separable":
-        f_variance = (None,) * len(ages)
-    caught = [
-        s is not None and age in stock.catch.columns for s, age in zip(states, ages, strict=True)
-    ]
-    scaled = [(year, row) for year, row in settings.scaled_catch if year in stock.catch.index]
-    constant = settings.recruitment == "constant"
+def _fishing(settings: Settings, fleet: int) -> Settings | FleetSettings:
+    """Where a catch fleet's `f_states`, `f_variance` and `f_process` are."""
+    return settings.fleets[fleet] if fleet else settings
+
+
+def _fishing_values(settings: Settings, stock: Stock) -> dict[str, _Rows]:
+    ages, sources = stock.ages.tolist(), stock.sources
+    states: list[Groups] = [(None,) * len(ages)] * len(sources)
+    variances, processes, caught = list(states), [], set()
+    for k in catch_fleets(stock):
+        fishing = _fishing(settings, k)
+        states[k] = own = fishing.f_states
+        if fishing.f_process != "separable":
+            youngest = [state is not None and own.index(state) == j for j, state in enumerate(own)]
+            variances[k] = _only(fishing.f_variance, youngest)
+        processes.append(_code(keys.F_PROCESSES, fishing.f_process))
+        caught |= {age for age in sources[k].ages if own[age - ages[0]] is not None}
+    years = {year for k in catch_fleets(stock) for year in stock.all_fleets[k].values.index}
+    scaled = [(year, row) for year, row in settings.scaled_catch if year in years]
+    is_caught = [age in caught for age in ages]
     return {
+        "keyLogFsta": _renumbered(states),
+        "corFlag": [processes],
+        "keyVarF": _renumbered(variances),
+        "fracMixF": [[settings.f_heavy_tails]],
+        "noScaledYears": [[len(scaled)]],
+        "keyScaledYears": [[year for year, _ in scaled]],
+        "keyParScaledYA": _renumbered(_only(row, is_caught) for _, row in scaled),
+    }
+
+
+def _stock_values(settings: Settings, stock: Stock) -> dict[str, _Rows]:
+    ages, constant = stock.ages.tolist(), settings.recruitment == "constant"
+    values: dict[str, _Rows] = {
         "minAge": [ages[:1]],
         "maxAge": [ages[-1:]],
-        "keyLogFsta": _renumbered([states, *other_fleets]),
-        "corFlag": [[_code(keys.F_PROCESSES, settings.f_process)]],
-        "keyVarF": _renumbered([f_variance, *other_fleets]),
         "keyVarLogN": _renumbered([settings.n_variance]),
         "stockRecruitmentModelCode": [[_code(keys.RECRUITMENTS, settings.recruitment)]],
         "constRecBreaks": [settings.recruitment_breaks] if constant else [],
-        "noScaledYears": [[len(scaled)]],
-        "keyScaledYears": [[year for year, _ in scaled]],
-        "keyParScaledYA": _renumbered(_only(row, caught) for _, row in scaled),
         "fbarRange": [settings.fbar_ages],
+        "fracMixN": [settings.n_heavy_tails or [0] * len(ages)],
+        "logNMeanAssumption": [[_code(keys.CENTRES, centre) for centre in settings.centres]],
+        "initState": [[int(settings.first_year_mean)]],
     }
+    if any(source.kind == "component" for source in stock.sources):
+        values["keyVarLogP"] = _renumbered([settings.component_variance])
+    return values
+
+
+def _biology_values(settings: Settings, stock: Stock) -> dict[str, _Rows]:
+    values: dict[str, _Rows] = {}
+    none, ahead = (None,) * len(stock.ages), []
+    for table, own in keys.BIOLOGY_KEYS.items():
+        by_fleet = {one.fleet: one for one in settings.biology if one.table == table}
+        models = [by_fleet.get(fleet) for fleet in owners(table, stock)]
+        codes = [1 + int(one.smooth_plus_group) if one else 0 for one in models]
+        # SAM has one code for all the catch fleets.
+        values[own.model] = [codes if len(set(codes)) > 1 else codes[:1]]
+        if by_fleet:
+            values[own.mean] = _renumbered(one.mean if one else none for one in models)
+        if by_fleet and table != "maturity":
+            values[own.variance] = _renumbered(one.variance if one else none for one in models)
+        ahead += [one.years_ahead for one in models if one]
+    if set(ahead) - {BiologySettings("maturity", ()).years_ahead}:
+        values["yearsAhead"] = [ahead]
+    return values
 
 
 def _fleet_values(settings: Settings, stock: Stock) -> dict[str, _Rows]:
     fleets = settings.fleets
+    correlations = [_correlation(settings, stock, k) for k in range(len(fleets))]
+    extra = [(k, *triple) for k, fleet in enumerate(fleets, 1) for triple in fleet.extra_sd]
+    factors = _renumbered(row[3:] for row in extra)
     vectors: dict[str, _Rows] = {
         "maxAgePlusGroup": [[int(fleet.plus_group) for fleet in fleets]],
-        "obsCorStruct": [
-            [
-                f'"{_code(keys.CORRELATIONS, _correlation(settings, stock, k))}"'
-                for k in range(len(fleets))
-            ]
-        ],
+        "obsCorStruct": [[f'"{_code(keys.CORRELATIONS, one)}"' for one in correlations]],
         "keyBiomassTreat": [[_code(keys.FOLLOWS, fleet.follows) for fleet in fleets]],
+        "obsLikelihoodFlag": [[f'"{_code(keys.LIKELIHOODS, one.likelihood)}"' for one in fleets]],
+        "fixVarToWeight": [[int(fleet.weights_are_variances) for fleet in fleets]],
+        "fracMixObs": [[fleet.heavy_tails for fleet in fleets]],
+        "keyXtraSd": [(*row[:3], *factor) for row, factor in zip(extra, factors, strict=True)],
     }
     return vectors | {
         key: _renumbered(_fleet_row(settings, stock, k, field) for k in range(len(fleets)))
@@ -149,13 +176,15 @@ def _fleet_values(settings: Settings, stock: Stock) -> dict[str, _Rows]:
 
 def _observed(settings: Settings, stock: Stock, fleet: int) -> list[bool]:
     """For each of a fleet's ages, whether the model sees it. Unfished catches are dropped."""
-    source, youngest = stock.sources[fleet], int(stock.ages[0])
-    states = settings.f_states[own_columns(source, youngest)]
-    return [source.kind != "catch" or state is not None for state in states]
+    source = stock.sources[fleet]
+    if source.kind != "catch":
+        return [True] * len(source.ages)
+    states = _fishing(settings, fleet).f_states[own_columns(source, int(stock.ages[0]))]
+    return [state is not None for state in states]
 
 
 def _correlation(settings: Settings, stock: Stock, fleet: int) -> str:
-    several = sum(_observed(settings, stock, fleet)) > 1
+    several = stock.sources[fleet].kind in AT_AGE and sum(_observed(settings, stock, fleet)) > 1
     return settings.fleets[fleet].correlation if several else "independent"
 
 
@@ -172,5 +201,9 @@ def _fleet_row(settings: Settings, stock: Stock, k: int, field: str) -> list[int
         # SAM builds the covariance over all of a fleet's ages, the unfished ones included.
         borrow = gaps or field == "variance"
         own = _only(getattr(fleet, field), used, borrow)
-        row[own_columns(source, int(stock.ages[0]), gaps)] = own
+        if source.kind == "component" and len(set(own)) > 1:
+            cause = f"a configuration file has one group for all the periods, not {own}."
+            raise InputError(f"{field} of {quoted(source.name)}: {cause}")
+        columns = own_columns(source, int(stock.ages[0]), gaps)
+        row[columns] = own[: columns.stop - columns.start]
     return row

@@ -1,0 +1,1 @@
+"""The parts of a fit that SAM saved in R."""
