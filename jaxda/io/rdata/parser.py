@@ -122,7 +122,14 @@ class Parser:
 
     def _strings(self, count: int) -> list[str | None]:
         self._budget.spend(count, _STRING_BYTES * count)
-        return [self._string() for _ in range(count)]
+        strings: list[str | None] = []
+        while len(strings) < count:
+            left = self._stream.left()
+            string = self._string()
+            # Most of a fit's strings are the names of parameters, which come in long runs.
+            size, most = left - self._stream.left(), count - len(strings) - 1
+            strings += [string] * (1 + self._stream.skip_repeats(size, most))
+        return strings
 
     def _string(self) -> str | None:
         flags, length = self._stream.integer(), self._stream.integer()
@@ -242,7 +249,7 @@ class Parser:
         while pending:
             budget.objects -= 1
             if budget.objects < 0:
-                budget.spend(0, 0)
+                budget.spend(0, 0)  # Which refuses. A call for every object would be slow.
             part = pending.pop()
             if first is None:
                 flags = integer()
@@ -252,14 +259,14 @@ class Parser:
                 pending += self._byte_code_parts(part, flags)
                 continue
             code = flags & 0xFF
+            if code in codes.BARE:
+                continue
             if code == codes.REFERENCE:
                 self._referred(flags)
-            elif code in codes.BARE:
-                pass
             elif code in codes.CELLS:
-                pending += (
-                    (_OBJECT, _OBJECT, _OBJECT) if flags & codes.HAS_TAG else (_OBJECT, _OBJECT)
-                )
+                pending += (_OBJECT, _OBJECT)
+                if flags & codes.HAS_TAG:
+                    pending.append(_OBJECT)
                 if flags & codes.HAS_ATTRIBUTES:
                     pending.append(_OBJECT)
             elif code in codes.REFERABLE:

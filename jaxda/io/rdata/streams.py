@@ -16,18 +16,34 @@ _ESCAPED = dict(zip(b"abtnvfr", b"\a\b\t\n\v\f\r", strict=True))
 _LONGEST_NUMBER = 64
 
 
-class BinaryStream:
-    """XDR, which is big-endian, or the native form of the machine that saved it."""
-
-    def __init__(self, data: bytes, position: int, byte_order: str) -> None:
+class _Cursor:
+    def __init__(self, data: bytes, position: int) -> None:
         self._data = data
         self._position = position
-        self._unpack = struct.Struct(f"{byte_order}i").unpack_from
-        self._integer_type = np.dtype(f"{byte_order}i4")
-        self._double_type = np.dtype(f"{byte_order}f8")
 
     def left(self) -> int:
         return len(self._data) - self._position
+
+    def skip_repeats(self, size: int, most: int) -> int:
+        """Pass over up to `most` copies of the last `size` bytes, and count them."""
+        data, position = self._data, self._position
+        last = memoryview(data)[position - size : position]
+        count = 0
+        while count < most and data.startswith(last, position):
+            position += size
+            count += 1
+        self._position = position
+        return count
+
+
+class BinaryStream(_Cursor):
+    """XDR, which is big-endian, or the native form of the machine that saved it."""
+
+    def __init__(self, data: bytes, position: int, byte_order: str) -> None:
+        super().__init__(data, position)
+        self._unpack = struct.Struct(f"{byte_order}i").unpack_from
+        self._integer_type = np.dtype(f"{byte_order}i4")
+        self._double_type = np.dtype(f"{byte_order}f8")
 
     def at_end(self) -> bool:
         return self.left() == 0
@@ -71,16 +87,12 @@ class BinaryStream:
         return start
 
 
-class AsciiStream:
+class AsciiStream(_Cursor):
     """One word a line. Words are slow to read, so each one in a vector counts as an object."""
 
     def __init__(self, data: bytes, position: int, budget: Budget) -> None:
-        self._data = data
-        self._position = position
+        super().__init__(data, position)
         self._budget = budget
-
-    def left(self) -> int:
-        return len(self._data) - self._position
 
     def at_end(self) -> bool:
         return re.compile(rb"\S").search(self._data, self._position) is None

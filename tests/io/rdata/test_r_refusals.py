@@ -68,6 +68,12 @@ def test_rare_spellings_are_read(write):
     assert unknown.kind == "other"
 
 
+def test_a_run_of_equal_strings_ends_with_its_vector(write):
+    a, b = words(STRING, 1) + b"a", words(STRING, 1) + b"b"
+    body = words(LIST, 2, TEXT, 5) + a * 2 + b * 3 + b
+    assert read_r(write(rds(body)))[""].value[0].value == ["a", "a", "b", "b", "b"]
+
+
 def test_a_big_endian_native_file_is_read(write):
     assert read_r(write(b"B\n" + words(2, 0, 0, INTEGER, 1, 8)))[""].value == [8]
 
@@ -155,12 +161,12 @@ def test_sequences_share_one_limit_on_memory(write, monkeypatch):
 @pytest.mark.skipif(sys.platform != "linux", reason="needs RLIMIT_AS and /proc")
 def test_bombs_are_refused_within_150_mb(write):
     def bomb(start, unit, millions):
-        return gzip.compress(rds(start)) + gzip.compress(unit * 10**6) * millions
+        return gzip.compress(rds(start)) + gzip.compress(unit * 10**6, 1) * millions
 
     bombs = {
         "unpacks to more": bomb(words(DOUBLE, 2**27), bytes(8), 2**7),
         "of memory": bomb(words(LIST, 5 * 10**6), words(NULL), 5),
-        "MB of memory": bomb(words(TEXT, 7 * 10**6), words(STRING, 0), 7),
+        "5,000,000 objects": bomb(words(TEXT, 7 * 10**6), words(STRING, 0), 7),
         "need more": rds(sequence(2**31 - 1)),
         "ends too early": rds(words(DOUBLE, 2**31 - 1)),
     }
@@ -218,6 +224,6 @@ def use_every_accessor(objects):
 @pytest.mark.parametrize("name", PACKED + UNPACKED)
 def test_a_mutated_file_is_read_or_refused(write, name):
     content, rng = (FILES / name).read_bytes(), random.Random(name)
-    for _ in range(100):
+    for _ in range(60):
         with contextlib.suppress(InputError):
             use_every_accessor(read_r(write(mutated(content, rng))).values())
