@@ -3,8 +3,8 @@
 MAX_UNPACKED_BYTES = 500_000_000
 # What the values take in Python, where each integer has eight bytes and each sequence is spelt out.
 MAX_MEMORY_BYTES = 500_000_000
-# This bounds the time. Code counts too, though it is passed over.
-MAX_OBJECTS = 5_000_000
+# This bounds the time. Code counts too, though it is passed over. A saved fit has about 50,000.
+MAX_OBJECTS = 2_000_000
 MAX_DEPTH = 10_000
 # Parallel compressors write one stream for each block.
 MAX_STREAMS = 10_000

@@ -165,8 +165,8 @@ def test_bombs_are_refused_within_150_mb(write):
 
     bombs = {
         "unpacks to more": bomb(words(DOUBLE, 2**27), bytes(8), 2**7),
-        "of memory": bomb(words(LIST, 5 * 10**6), words(NULL), 5),
-        "5,000,000 objects": bomb(words(TEXT, 7 * 10**6), words(STRING, 0), 7),
+        "of memory": bomb(words(LIST, 2 * 10**6), words(NULL), 2),
+        "2,000,000 objects": bomb(words(TEXT, 3 * 10**6), words(STRING, 0), 3),
         "need more": rds(sequence(2**31 - 1)),
         "ends too early": rds(words(DOUBLE, 2**31 - 1)),
     }
