@@ -32,9 +32,9 @@ def check_settings(settings: Settings, stock: Stock) -> None:
     _groups("n_variance", settings.n_variance, ages, ages)
     _check_ranges(settings, stock, fished)
     for fleet, source in zip(settings.fleets, stock.sources, strict=True):
-        _check_fleet(
-            fleet, source, [a for a in source.ages if source.kind != "catch" or a in fished]
-        )
+        used = [a for a in source.ages if source.name != "catch" or a in fished]
+        if source.kind not in ("sum", "tags"):
+            _check_fleet(fleet, source, used)
 
 
 def _check_ranges(settings: Settings, stock: Stock, fished: list[int]) -> None:

@@ -135,10 +135,12 @@ class Design:
 
 def has_effect(field: str, source: Source, follows: Follows | None) -> bool:
     """Whether a fleet's groups of catchability, power, variance or variance link are used."""
+    if source.kind in ("sum", "tags"):
+        return False
     if field == "power":
-        return source.kind == "survey" or follows in ("ssb", "fishable biomass")
+        return source.kind in ("survey", "component") or follows in ("ssb", "fishable biomass")
     if field == "variance_link":
-        return source.kind != "biomass"
+        return source.is_by_age
     return follows not in TOTALS and (field == "variance" or source.kind != "catch")
 
 
