@@ -43,7 +43,7 @@ def _by_name(entry: Entry, count: int, meaning: str) -> dict[str, list[float | N
 
 
 def with_held_bend(settings: Settings, entry: Entry, notes: list[str]) -> Settings:
-    """With code 63, a number for `hockeyStickCurve` holds the curve's bend. This adds to `notes`."""
+    """With code 63, a number for `hockeyStickCurve` holds the bend. This adds to `notes`."""
     values = entry.numbers()
     # A saved fit says itself whether the bend was held, and at what.
     if entry.is_saved or settings.recruitment != "bent hyperbola" or all(map(math.isnan, values)):

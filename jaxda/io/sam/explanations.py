@@ -31,7 +31,7 @@ _TEXTS = {
     "maxAge": "The oldest age in the data.",
     "maxAgePlusGroup": "For each fleet, 1 if its last age holds all older fish too.",
     "keyLogFsta": "The state of F that each age has, in the row of each catch. -1 is not fished.",
-    "corFlag": f"For each catch, how the yearly steps of F go together: {_codes(keys.F_PROCESSES)}.",
+    "corFlag": f"For each catch, how the steps of F go together: {_codes(keys.F_PROCESSES)}.",
     "keyLogFpar": "Catchability.",
     "keyQpow": "The power of abundance that a survey follows. -1 holds it at 1.",
     "keyVarF": "The variance of the steps of log F, in the row of each catch.",

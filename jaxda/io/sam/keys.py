@@ -106,6 +106,7 @@ KEY_OF_FIELD = GROUP_KEYS | {
 }
 SAM_KEYS = (
     *("minAge", "maxAge", "noScaledYears", "keyParScaledYA", "hockeyStickCurve"),
+    "logNMeanCorrection",
     *(key for key in KEY_OF_FIELD.values() if key not in OWN_KEYS),
     *(key for keys in BIOLOGY_KEYS.values() for key in keys),
     *UNSUPPORTED,

@@ -39,7 +39,8 @@ def check_fleet_count(entries: Mapping[str, Entry], stock: Stock) -> None:
             fleets = ", ".join(f"{k} {quoted(name)}" for k, name in enumerate(names, 1))
             cause = (
                 f"this has {counted(len(entry.rows), 'row')}, but the data have "
-                f"{counted(len(names), 'fleet')}, which need {counted(len(names), 'row')}: {fleets}."
+                f"{counted(len(names), 'fleet')}, which need {counted(len(names), 'row')}: "
+                f"{fleets}."
             )
             if len(entry.rows) < len(names) and not entry.is_saved:
                 cause += " If the assessment uses only some of them, choose those with --fleets."

@@ -60,7 +60,9 @@ def read_processes(entries: Mapping[str, Entry], stock: Stock, notes: list[str])
         changes["f_heavy_tails"] = shares[0]
     if (entry := entries.get("fracMixN")) and any(shares := keys.shares(entry)):
         changes["n_heavy_tails"] = one_or_each(entry, shares, len(stock.ages), each_age(stock))
-    if (entry := entries.get("logNMeanAssumption")) and any(entry.integers()):
+    # The second is the key's name until September 2022.
+    entry = entries.get("logNMeanAssumption") or entries.get("logNMeanCorrection")
+    if entry and any(entry.integers()):
         codes = entry.integers(2, "one for the recruits and one for the survivors")
         changes["centres"] = [choice(entry, code, keys.CENTRES) for code in codes]
     if entry := entries.get("initState"):

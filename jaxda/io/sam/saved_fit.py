@@ -16,6 +16,7 @@ from jaxda.io.sam.saved.conf import read_conf
 from jaxda.io.sam.saved.observations import fleet_types, model_years, read_observations
 from jaxda.io.sam.saved.parts import Part
 from jaxda.io.sam.saved.stock import read_data
+from jaxda.io.sam.saved.versions import version_of
 from jaxda.io.sam.unsupported import refuse_unsupported
 
 
@@ -88,7 +89,7 @@ def sam_fit_of(fit: Part, name: str) -> SamFit:
         settings=settings,
         notes=[f"{fit.path.name}: {note}" for note in notes],
         name=name,
-        version=None,
+        version=version_of(fit),
         nll=saved_nll(fit),
         converged=not doubt,
         doubt=doubt,

@@ -45,7 +45,6 @@ UNSUPPORTED = {
     "recruitmentAutocorrelation": Option("autocorrelated noise on recruits", (0,)),
     "recVarScaleDegree": Option("a variance of recruits that changes with the stock", (0,)),
     "fecundityScaling": Option("fecundity that is not proportional to weight", (1,)),
-    "logNMeanCorrection": Option("this early form of logNMeanAssumption", (0,)),
     "survivalAYcor": Option("correlated noise on survivors", (0,)),
     "meanVarObsLink": Option("this early form of predVarObsLink"),
     "meanVarFprocLink": Option("a variance of F that changes with its level"),

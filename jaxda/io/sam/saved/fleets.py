@@ -87,8 +87,8 @@ def component_periods(data: Part, components: list[Observed], youngest: int) -> 
     for fleet, count in zip(components, counts, strict=True):
         if not fleet.rows.age.between(youngest, youngest + count - 1).all():
             raise data.need("aux").error(
-                f"SAM counts a component's periods from conf$minAge, {youngest}, which puts some of "
-                f"fleet {fleet.number} outside its {count}."
+                f"SAM counts a component's periods from conf$minAge, {youngest}, which puts "
+                f"some of fleet {fleet.number} outside its {count}."
             )
     return counts
 

@@ -16,5 +16,5 @@ def limits(fit: Part, parameter: str, count: int) -> tuple[np.ndarray, np.ndarra
     return found[0], found[1]
 
 
-def is_at(values: np.ndarray, bounds: np.ndarray) -> np.ndarray:
+def is_at(values: np.ndarray | float, bounds: np.ndarray | float) -> np.ndarray:
     return np.isfinite(bounds) & np.isclose(values, bounds, rtol=1e-6, atol=1e-6)

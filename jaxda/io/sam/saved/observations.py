@@ -1,4 +1,4 @@
-"""The long table of a saved fit's observations, checked against the indices that SAM reads it by."""
+"""A saved fit's long table of observations, checked against the indices that SAM reads it by."""
 
 from dataclasses import dataclass
 

@@ -45,10 +45,6 @@ class Part:
         return self.content.kind in NUMERIC_KINDS
 
     @property
-    def is_list(self) -> bool:
-        return self.content.kind in ("list", "environment")
-
-    @property
     def names(self) -> list[str]:
         with self._checked():
             return self.content.names
@@ -74,7 +70,7 @@ class Part:
 
     def attribute(self, name: str) -> "Part | None":
         found = self.content.attributes.get(name)
-        return found and Part(self.path, f'attr({self.label or "fit"}, "{name}")', found)
+        return Part(self.path, f'attr({self.label or "fit"}, "{name}")', found) if found else None
 
     def elements(self) -> list["Part"]:
         if self.content.kind != "list":

@@ -39,12 +39,16 @@ class Tables:
 
     def of_fleet(self, fleet: int) -> dict[str, pd.DataFrame]:
         """The first catch fleet's are those of the stock."""
-        return {
-            name: self._table(name, fleet) for name in (FLEET_TABLES if fleet else PART_OF_TABLE)
-        }
+        found = {}
+        for name in FLEET_TABLES if fleet else PART_OF_TABLE:
+            part = self.data.need(PART_OF_TABLE[name])
+            if part.size or name not in _HIGHEST:
+                found[name] = self._table(part, name, fleet)
+            else:
+                self.notes.append(f"{part.label} is empty, so {name} has its default.")
+        return found
 
-    def _table(self, name: str, fleet: int) -> pd.DataFrame:
-        part = self.data.need(PART_OF_TABLE[name])
+    def _table(self, part: Part, name: str, fleet: int) -> pd.DataFrame:
         values = part.array()
         layers = self.catch_fleets if name in FLEET_TABLES else 1
         # Before SAM had several catch fleets, every table was a matrix.
@@ -72,10 +76,10 @@ class Tables:
         if first != wanted[0]:
             given = f"{part.label} has {noun} from {first}, but the model from {wanted[0]}."
             # A catch may start later than the stock, and SAM then reports catches out of step.
-            if name in CATCH_TABLES and name not in self.modelled:
-                if first in wanted and first + size - 1 in wanted:
-                    self.notes.append(f"{given} jaxda goes by the labels, and SAM by position.")
-                    return range(first, first + size)
+            fits = first in wanted and first + size - 1 in wanted
+            if fits and name in CATCH_TABLES and name not in self.modelled:
+                self.notes.append(f"{given} jaxda goes by the labels, and SAM by position.")
+                return range(first, first + size)
             self.notes.append(f"{given} It is read by position, as in SAM.")
         if size > len(wanted):
             if name in self.modelled:
