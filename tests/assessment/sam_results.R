@@ -28,20 +28,19 @@ variant <- function(name, changes, start = list(), ...) try({
   record(name, ends(fitted(cod$data, modifyList(cod$conf, changes), start, ...)))
 })
 curves <- list(
-  `61` = c(13.5, 13), `62` = c(13, 1), `63` = c(11.5, 1, 10), `64` = c(2, 1), `65` = c(1.5, -3),
-  `66` = c(2, 12, 0), `67` = c(2, -13, 0), `68` = c(2, -13, 0), `69` = c(2, -13, 0)
+  `61` = c(13.5, log(1e5)), `62` = c(13, 1), `63` = c(11.5, 1, 10), `64` = c(2, 1), `65` = c(1.5, -3),
+  `66` = c(2, 12, 0), `67` = c(2, -13, log(2)), `68` = c(2, -13, 0), `69` = c(2, -13, 0)
 )
 # These data cannot place a curve's bend, so it is held at its start.
 free <- list(`61` = c(1, NA), `63` = c(NA, 1, NA), `65` = c(1, NA), `66` = c(1, NA, 2),
              `67` = c(1, NA, NA), `68` = c(1, NA, 2), `69` = c(1, NA, 2))
-curves$`61` <- c(13.5, log(100000))
-curves$`67`[3] <- log(2)
 for (code in names(curves)) variant(
   paste("recruitment", code), list(stockRecruitmentModelCode = as.integer(code)),
   list(rec_pars = curves[[code]]),
   map = if (code %in% names(free)) list(rec_pars = factor(free[[code]]))
 )
-variant("mean and mode", list(logNMeanAssumption = c(1, 2), stockRecruitmentModelCode = 3))
+variant("mean and mode", list(logNMeanAssumption = c(1, 2), stockRecruitmentModelCode = 3),
+        list(rec_pars = 13))
 variant("first year mean", list(initState = 1),
         list(initN = cod$pl$logN[, 1], initF = cod$pl$logF[, 1]))
 variant("parallel F", list(corFlag = 4))
@@ -74,7 +73,7 @@ for (name in c("saithe-north-sea-2025", "mackerel-2019", "herring-western-baltic
                                                   map = map, silent = TRUE))))
   set.seed(0)
   ahead <- forecast(fit, fscale = c(1, NA, NA), fval = c(NA, 0.25, 0.25), nosim = 10000)
-  series <- function(name, summary) sapply(ahead, function(year) summary(year[[name]]))
+  series <- function(name, summary) sapply(1:3, function(k) summary(ahead[[k]][[name]]))
   spread <- function(x) sd(log(x))
   record(paste(name, "forecast"), listed(
     ssb = series("ssb", median), catch = series("catch", median),

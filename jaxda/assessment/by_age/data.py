@@ -11,7 +11,7 @@ from jaxda.assessment.by_age.observing import has_heavy_tails
 from jaxda.assessment.by_age.options import biology, components, given_correlations, tags, weights
 from jaxda.assessment.by_age.options.catch_fleets import table_of
 from jaxda.assessment.by_age.sources import BIOLOGY, CATCH_TABLES, FLEET_TABLES
-from jaxda.assessment.by_age.stock import Stock
+from jaxda.assessment.by_age.stock import Fleet, Stock
 from jaxda.assessment.tables import TableError, refuse_where
 from jaxda.core.modelling.model import DataSource
 from jaxda.core.modelling.observations import Observations
@@ -137,7 +137,7 @@ def _check_gaps(design: Design, years: Array, gaps: Array, inputs: Mapping[str, 
 
 def _effort(stock: Stock) -> Array:
     """Zero outside a fleet's years. In years after the last catch, the last effort goes on."""
-    efforts = {fleet.name: fleet.effort for fleet in stock.fleets if fleet.effort is not None}
+    efforts = {x.name: x.effort for x in stock.fleets if isinstance(x, Fleet) and x.effort is not None}
     if not efforts:
         return np.zeros((len(stock.years), 0))
     table = pd.DataFrame(efforts, index=stock.years, dtype=float)
