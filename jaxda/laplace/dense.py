@@ -37,7 +37,7 @@ class DenseDensity(JointDensity):
             return -self.system.observe(state, row).latent_gaps(self._present(row.observed))
 
         line = self.timeline
-        return jnp.sum(each_time(gaps, line.real, path[line.times], line.rows))
+        return jnp.sum(_each_time(gaps, line.real, path[line.times], line.rows))
 
     def misfit(self, path: Float[Array, "time state"]) -> Array:
         line = self.timeline
@@ -74,8 +74,8 @@ class DenseDensity(JointDensity):
         line = self.timeline
         windows = path[line.windows].reshape(len(path), -1)
         return (
-            each_time(transform(self._step), line.steps, windows, line.transition_rows),
-            each_time(transform(self.seen), line.real, path[line.times], line.rows, self.observed),
+            _each_time(transform(self._step), line.steps, windows, line.transition_rows),
+            _each_time(transform(self.seen), line.real, path[line.times], line.rows, self.observed),
         )
 
     def _step(self, window: Array, row: Row) -> Array:
@@ -86,7 +86,7 @@ class DenseDensity(JointDensity):
         return self.system.layouts.observed.unflatten(~jnp.isnan(observed))
 
 
-def each_time(function: Callable[..., PyTree], weights: Array, *series: PyTree) -> PyTree:
+def _each_time(function: Callable[..., PyTree], weights: Array, *series: PyTree) -> PyTree:
     """Time goes last for the work, since it is the one axis long enough to vectorise."""
     outputs = map_last_axis(function, *jax.tree.map(lambda x: jnp.moveaxis(x, 0, -1), series))
     outputs = jax.tree.map(lambda x: x * weights, outputs)

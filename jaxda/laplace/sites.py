@@ -11,7 +11,7 @@ matrix products, which XLA need not compile.
 import copy
 import itertools
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -74,7 +74,7 @@ class Sites:
             self.constant = repeats * jnp.sum(log_determinant.T * self.weights) / 2
         self._bases = self._bases_by_lags()
 
-    def still(self) -> "Sites":
+    def still(self) -> Self:
         """The same, with no derivatives in the parameters."""
         other = copy.copy(self)
         arrays = jax.lax.stop_gradient((self.given, self.precision, self.constant))
@@ -88,10 +88,14 @@ class Sites:
         """W z."""
         return z if self.precision is None else times(self.precision, z)
 
+    def coupling(self, z: Entry) -> tuple[Entry, Array | None]:
+        """The term's slopes in z, and its curvature in z unless the sites are independent."""
+        return self.weighted(z), self.precision
+
     def blocks(self, states: Lagged) -> Blocks:
         reads = self._reads(states)
         found, own = self._at(reads), len(reads)
-        point, pull = [*reads, *map(_total, found.parts)], self.weighted(found.z)
+        point, (pull, precision) = [*reads, *map(_total, found.parts)], self.coupling(found.z)
 
         def slope(k: int) -> Any:
             def moved(x: Array) -> Entries:
@@ -100,7 +104,7 @@ class Sites:
 
             return jax.jvp(moved, (point[k],), (np.ones(point[k].shape),))[1]
 
-        needed = found.parts or self.precision is not None
+        needed = found.parts or precision is not None
         slopes = [slope(k) for k in range(len(point))] if needed else []
         # Each total's gradient in the states, and what the term gains for each unit of it.
         totals = [self._by_lag([x.parts[m] for x in slopes[:own]]) for m in range(len(found.parts))]
@@ -109,7 +113,7 @@ class Sites:
         def sitewise(*values: Array) -> Array:
             """Its second derivatives are all of the term's but the correlated errors' Jᵀ W J."""
             at = self._at(values[:own], values[own:])
-            total = at.cost + at.z * (at.z / 2 if self.precision is None else pull)
+            total = at.cost + at.z * (at.z / 2 if precision is None else pull)
             return sum((gain * x for gain, x in zip(gains, at.parts, strict=True)), total)
 
         bends = _Bends(sitewise, point)
@@ -125,9 +129,10 @@ class Sites:
             for i, j in blocks:
                 blocks[i, j] += _products(gradient[i], partner[j])
                 blocks[i, j] += _products(partner[i], gradient[j])
-        if self.precision is not None:
-            jacobian = self._jacobian([x.z for x in slopes], totals)
-            precision = jnp.broadcast_to(self.precision, (*pull.shape[::-2], *pull.shape[1:2] * 2))
+        if precision is not None:
+            size, jacobian = precision.shape[-1], self._jacobian([x.z for x in slopes], totals)
+            jacobian = {k: x.reshape(len(x), -1, size, x.shape[-1]) for k, x in jacobian.items()}
+            precision = jnp.broadcast_to(precision, (*jacobian[self.lags[0]].shape[:3], size))
             for i, j in blocks:
                 if i == j:
                     blocks[i, j] += _sandwich(jacobian[i], precision)

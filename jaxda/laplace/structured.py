@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxda.core.modelling.layout import Layout
 from jaxda.core.modelling.stand_in import Structure
-from jaxda.core.modelling.terms import AnyTerm, ChainTerm, Read, StructuredModel, Term, WholeTerm
+from jaxda.core.modelling.terms import AnyTerm, ChainTerm, LoadedTerm, Read, StructuredModel, Term
 from jaxda.core.runtime.arrays import Array, is_traced, namespace
 from jaxda.core.runtime.axes import Float
 from jaxda.core.runtime.errors import InputError
@@ -17,9 +17,9 @@ from jaxda.laplace.banded import Blocks
 from jaxda.laplace.chain import Chained
 from jaxda.laplace.joint import JointDensity
 from jaxda.laplace.linear import Linear
+from jaxda.laplace.loaded import Loaded
 from jaxda.laplace.sites import Entries, Lagged, Sites
 from jaxda.laplace.timeline import Timeline
-from jaxda.laplace.whole import Whole
 
 
 class StructuredDensity(JointDensity):
@@ -85,12 +85,12 @@ class StructuredDensity(JointDensity):
         values = unflatten(jnp.where(present, self.observed, 0.0), axis=1)
         return model.terms(values, unflatten(present, axis=1), self.timeline.rows.inputs())
 
-    def _placed(self, term: AnyTerm) -> Sites | Linear | Chained | Whole:
+    def _placed(self, term: AnyTerm) -> Sites | Linear | Chained:
         if isinstance(term, ChainTerm):
             first = self.layout.named(np.arange(self.n))[term.part].min()
             return Chained(term, int(first), self.timeline)
-        if isinstance(term, WholeTerm):
-            return Whole(term, self.layout, self.timeline)
+        if isinstance(term, LoadedTerm):
+            return Loaded(term, list(map(self._picks, term.parts.reads.values())), self.timeline)
         if isinstance(term, Term):
             return Sites(term, [self._picks(read) for read in term.reads.values()], self.timeline)
         matrices: dict[int, Any] = {}

@@ -137,7 +137,9 @@ def _check_gaps(design: Design, years: Array, gaps: Array, inputs: Mapping[str, 
 
 def _effort(stock: Stock) -> Array:
     """Zero outside a fleet's years. In years after the last catch, the last effort goes on."""
-    efforts = {x.name: x.effort for x in stock.fleets if isinstance(x, Fleet) and x.effort is not None}
+    efforts = {
+        x.name: x.effort for x in stock.fleets if isinstance(x, Fleet) and x.effort is not None
+    }
     if not efforts:
         return np.zeros((len(stock.years), 0))
     table = pd.DataFrame(efforts, index=stock.years, dtype=float)

@@ -101,13 +101,9 @@ class Equations(eqx.Module):
     def fbar(self, fishing: Array) -> Array:
         return (fishing * self.grid.ages["fbar_share"]).sum(axis=-1)
 
-    def expected(
-        self, state: Mapping[str, Array], inputs: Inputs, rows: slice = slice(None)
-    ) -> tuple[Array, Array]:
+    def expected(self, state: Mapping[str, Array], inputs: Inputs) -> tuple[Array, Array]:
         """The mean and the standard deviation of each log observation, (fleet, time, age)."""
-        values = self.seen(inputs) | self._by_age(state)
-        chosen = {k: x[rows] if np.ndim(x) == 3 and len(x) > 1 else x for k, x in values.items()}
-        mean, sd = fleets.expected(Site(chosen))
+        mean, sd = fleets.expected(Site(self.seen(inputs) | self._by_age(state)))
         return mean, namespace(sd).broadcast_to(sd, mean.shape)
 
     def fleet_correlation(self, inputs: Inputs | None) -> Array | None:
@@ -123,21 +119,34 @@ class Equations(eqx.Module):
             return fitted
         return given_correlations.replacing(fitted, inputs.correlation)
 
-    def summed(self, row: int, state: Mapping[str, Array], inputs: Inputs) -> tuple[Array, ...]:
-        """The mean, standard deviations and correlation of a sum of catches, by age in one year."""
-        by_age, grid, sd = self._by_age(state), self.grid.fleets, self.parameters["observation_sd"]
-        correlation, eye = self.fleet_correlation(None), np.eye(self.age_count)
-        covariance = catch_sum.covariance(
-            [grid["takes" + k][row, 0] * jnp.exp(by_age["log_f" + k]) for k in self.form.suffixes],
-            [
-                sd[k, :, None] * sd[k] * (eye if correlation is None else correlation[k, 0])
-                for _, k in self.form.catches
-            ],
+    def catch_covariances(self) -> Array:
+        """The fitted ones of the catch fleets' errors, (fleet, age, age)."""
+        rows, correlation = (
+            np.array([row for _, row in self.form.catches]),
+            self.fleet_correlation(None),
         )
-        own = jnp.sqrt(jnp.sum(covariance * eye, axis=1))
-        mean = self.expected(state, inputs, slice(row, row + 1))[0][0, 0]
-        scaled = self._rescaled(own[None, None], inputs)[0]
-        return mean, scaled[min(row, len(scaled) - 1), 0], covariance / own[:, None] / own
+        sd = self.parameters["observation_sd"][rows]
+        among = np.eye(self.age_count) if correlation is None else correlation[rows, 0]
+        return sd[..., None] * sd[:, None] * among
+
+    def summing(self, row: int, inputs: Inputs) -> dict[str, Any]:
+        """All but the state that a sum of catches needs. It has no variance of its own, so its
+        `observation_sd` is the factor on that which it gets."""
+        seen, sd = self.seen(inputs), self.parameters["observation_sd"]
+        if "weight" in inputs.known:
+            seen["is_given"] = self.grid.fleets["has_variances"] * self._weight(inputs) > 0
+        own = {k: x[row] if np.ndim(x) == 3 and len(x) > 1 else x for k, x in seen.items()}
+        unused = "is_sum", "variance_link"
+        own = {k: x for k, x in own.items() if k not in unused}
+        return own | {"sd" + suffix: sd[k] for suffix, k in self.form.catches}
+
+    def summed_covariance(self, row: int, state: Mapping[str, Array], inputs: Inputs) -> Array:
+        """Between the ages, in one year."""
+        found = catch_sum.loadings(
+            Site(self.summing(row, inputs) | self._by_age(state)), self.form.suffixes
+        )
+        loadings = jnp.stack(found).reshape(len(found), -1)
+        return jnp.sum(loadings[..., None] * loadings[:, None] * self.catch_covariances(), axis=0)
 
     def log_survivors(self, last: Mapping[str, Array], inputs: Inputs) -> Array:
         """The expected log numbers a year after the state `last`, from the second age up."""
@@ -226,10 +235,13 @@ class Equations(eqx.Module):
             factor, changed = extra_sd.factors(self.parameters["extra_sd"], *places, inputs.time)
             found = sd * factor
         if "weight" in inputs.known:
-            weight = inputs.weight.reshape(-1, *inputs.weight.shape[-2:]).swapaxes(0, 1)
+            weight = self._weight(inputs)
             found = weights.weighted(sd, weight, self.grid.fleets["has_variances"], found)
             changed = changed | (weight > 0)
         return found, changed
+
+    def _weight(self, inputs: Inputs) -> Array:
+        return inputs.weight.reshape(-1, *inputs.weight.shape[-2:]).swapaxes(0, 1)
 
     def _by_age(self, state: Mapping[str, Array]) -> dict[str, Array]:
         """What `reads` reads."""

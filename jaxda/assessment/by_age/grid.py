@@ -22,7 +22,7 @@ _CENTRES = {"median": 0.0, "mean": -0.5, "mode": 1.0}
 class Form(NamedTuple):
     """The settings that change the equations, and so the compiled program.
 
-    `catches` has the suffix and the row of each catch fleet, `summed` the row and the most years of
+    `catches` has the suffix and the row of each catch fleet, `summed` the row of
     each sum of them, and `fields` the modelled tables. The last two depend on the data.
     """
 
@@ -32,7 +32,7 @@ class Form(NamedTuple):
     sums: bool
     correlated: bool
     catches: tuple[tuple[str, int], ...]
-    summed: tuple[tuple[int, int], ...]
+    summed: tuple[int, ...]
     fields: tuple[str, ...]
     field_years: int = 0
     summed_gaps: bool = True
@@ -257,6 +257,6 @@ def form_of(design: Design) -> Form:
         any(cell.is_sum for cell in design.cells),
         any(fleet.correlation != "independent" for fleet in design.settings.fleets),
         tuple((catch.suffix, rows.index(catch.name)) for catch in design.catches),
-        tuple((rows.index(source.name), source.room) for source in sums),
+        tuple(rows.index(source.name) for source in sums),
         tuple(field.table for field in design.fields),
     )

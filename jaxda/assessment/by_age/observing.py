@@ -87,9 +87,9 @@ class Observing:
 
     def _summed(self, at: np.ndarray) -> SumErrors:
         row, age = int(self.placing.fleet[at[0]]), self.placing.age[at]
-        mean, sd, correlation = self.equations.summed(row, self.state, self.inputs)
+        covariance = self.equations.summed_covariance(row, self.state, self.inputs)
         declared = self.inputs.declared[at] > 0
-        return SumErrors(mean[age], sd[age], correlation[np.ix_(age, age)], declared)
+        return SumErrors(self.mean[row, age], covariance[np.ix_(age, age)], declared)
 
     def _unusual(self, at: np.ndarray) -> Distribution:
         settings, (mean, sd, correlation) = self.design.cells[at[0]].settings, self._on(at)

@@ -69,7 +69,7 @@ class CatchSum:
     @property
     def source(self) -> Source:
         ages = tuple(self.values.columns.tolist())
-        return Source(self.name, "sum", ages, 0.0, tuple(self.fleets), len(self.values))
+        return Source(self.name, "sum", ages, 0.0, tuple(self.fleets))
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

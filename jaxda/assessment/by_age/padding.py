@@ -44,7 +44,7 @@ def stand_in(model: "Assessment", data: Observations, years: int) -> StandIn:
     )
     placing = placing_of(design, fleets, f_states)
     equations, padded = equations_of(model, placing), _padded(data, placing)
-    gaps = any(padded.inputs["latent"][:, row].any() for row, _ in equations.form.summed)
+    gaps = any(padded.inputs["latent"][:, row].any() for row in equations.form.summed)
     first = model.state_layout.size - used - ages  # the options' parts come before log F
     return StandIn(
         Terms(equations.parameters, equations.form._replace(summed_gaps=gaps), equations.grid),

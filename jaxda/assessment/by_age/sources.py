@@ -23,8 +23,8 @@ class Source(NamedTuple):
     """What the model must know of a fleet.
 
     A biomass index has the single age −1, and a component index has its periods as ages. `parts`
-    are the fleets of a sum, or the types of tags. `room` is the number of a sum's years, or the
-    most records that tags have for one year and age.
+    are the fleets of a sum, or the types of tags. `room` is the most
+    records that tags have for one year and age.
     """
 
     name: str

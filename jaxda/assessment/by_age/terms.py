@@ -1,6 +1,5 @@
 """The assessment's density as a sum of terms, which stands in for it in a Laplace fit."""
 
-import functools
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,8 +11,7 @@ from jaxda.assessment.by_age.cells import TOTALS
 from jaxda.assessment.by_age.equations import Equations
 from jaxda.assessment.by_age.grid import Form, Grid
 from jaxda.assessment.by_age.inputs import biology_of
-from jaxda.assessment.by_age.options import biology, components, tags
-from jaxda.assessment.by_age.options.catch_sum import SumErrors
+from jaxda.assessment.by_age.options import biology, catch_sum, components, tags
 from jaxda.assessment.by_age.population import Population
 from jaxda.core.modelling.distributions import Flat
 from jaxda.core.modelling.model import Inputs
@@ -23,10 +21,10 @@ from jaxda.core.modelling.terms import (
     ChainTerm,
     Errors,
     LinearTerm,
+    LoadedTerm,
     Read,
     Site,
     Term,
-    WholeTerm,
 )
 from jaxda.core.runtime.arrays import Array, namespace
 
@@ -63,7 +61,7 @@ class Terms(Structure):
             self._fleets(*on_grid, inputs),
             self._survival(inputs),
             self._linear_steps(inputs),
-            *(self._summed(row, most, *on_grid, inputs) for row, most in form.summed),
+            *(self._summed(row, *on_grid, inputs) for row in form.summed),
         ]
         if form.has_spawner_curve:
             found.append(self._spawning(inputs))
@@ -95,20 +93,20 @@ class Terms(Structure):
         seen |= {"observed": observed, "gap_error": gap_error}
         return Term(_fleet_errors, present=present, correlation=correlation, **seen)
 
-    def _summed(
-        self, row: int, most: int, observed: Array, present: Array, inputs: Inputs
-    ) -> WholeTerm:
-        declared, missing = inputs.declared[:, row] > 0, inputs.latent[:, row] > 0
-        by_time = (
-            inputs.time,
-            dict(inputs.known),
-            observed[:, row],
-            present[:, row],
-            declared,
-            missing,
-        )
-        function = functools.partial(_summed_density, row)
-        return WholeTerm(function, self.equations, by_time, declared.any(axis=1), most)
+    def _summed(self, row: int, observed: Array, present: Array, inputs: Inputs) -> LoadedTerm:
+        equations, gaps = self.equations, tuple[Array, ...]()
+        if self.form.summed_gaps:
+            gaps = inputs.declared[:, row], inputs.declared[:, row] - inputs.latent[:, row]
+        values = equations.summing(row, inputs) | equations.reads(0, ["natural_mortality"])
+        blocks = np.eye(len(self.form.catches) + 1)[..., None, None]
+
+        def parts(x: Site) -> Errors:
+            found = x.observed - fleets.expected(x)[0], *catch_sum.loadings(x, self.form.suffixes)
+            return Errors(sum(x[f"in block {k}"] * part for k, part in enumerate(found)), 1.0)
+
+        values |= {f"in block {k}": marks for k, marks in enumerate(blocks)}
+        term = Term(parts, observed=observed[:, row], **values)
+        return LoadedTerm(term, equations.catch_covariances(), present[:, row], gaps)
 
     def _survival(self, inputs: Inputs) -> Term:
         equations = self.equations
@@ -175,12 +173,3 @@ def _fleet_errors(x: Site) -> Errors:
     mean, sd = fleets.expected(x)
     guide = x.latent * namespace(sd).log(sd) if "latent" in x else None
     return Errors(x.observed - mean, fleets.widened(sd, x.gap_error), guide)
-
-
-def _summed_density(
-    row: int, equations: Equations, state: Mapping[str, Array], year: tuple[Any, ...]
-) -> tuple[Array, Array]:
-    time, known, observed, present, declared, missing = year
-    mean, sd, correlation = equations.summed(row, state, Inputs(time, np.ones(()), known))
-    errors = SumErrors(mean, sd, correlation, declared if equations.form.summed_gaps else None)
-    return errors.log_density(observed, present), errors.latent_gaps(declared & ~missing)

@@ -103,21 +103,22 @@ class ChainTerm(NamedTuple):
     from_start: bool
 
 
-class WholeTerm(NamedTuple):
-    """Observations that depend on the state in any way, at the `most` times that are `counted`.
+class LoadedTerm(NamedTuple):
+    """Errors that are a sum over sources: each is normal with one of the `covariances` between the
+    sites, and is multiplied at each site by a loading that depends on the state.
 
-    `function(constants, state, by_time)` takes one time, and gives the log density and its
-    `latent_gaps`.
+    `parts` gives the errors in its first block and each source's loadings in the others, all with
+    the standard deviation 1. `present` is a mask of (time, site). So are the two `latent_gaps`, if
+    there are any: of the entries with those gaps, and without.
     """
 
-    function: Callable[..., tuple[Array, Array]]
-    constants: PyTree
-    by_time: PyTree
-    counted: Array
-    most: int
+    parts: Term
+    covariances: Array
+    present: Array
+    latent_gaps: tuple[Array, ...]
 
 
-AnyTerm: TypeAlias = Term | LinearTerm | ChainTerm | WholeTerm
+AnyTerm: TypeAlias = Term | LinearTerm | ChainTerm | LoadedTerm
 
 
 class Errors(NamedTuple):

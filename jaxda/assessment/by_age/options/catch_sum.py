@@ -10,30 +10,27 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxda.core.modelling.normal import Normal
+from jaxda.core.modelling.terms import Site
 from jaxda.core.runtime.arrays import Array
-from jaxda.core.runtime.axes import Float
 
 
-def covariance(
-    fishing: Sequence[Float[Array, " age"]], covariances: Sequence[Float[Array, "age age"]]
-) -> Float[Array, "age age"]:
-    """From the F and the covariance of each fleet in the sum. An unfished age gets a one."""
+def loadings(x: Site, suffixes: Sequence[str]) -> list[Array]:
+    """Each catch fleet's share, times any factor from a weight."""
+    fishing = [x["takes" + suffix] * jnp.exp(x["log_f" + suffix]) for suffix in suffixes]
     total = sum(fishing)
-    unfished = total == 0
-    shares = [own / (total + unfished) for own in fishing]
-    parts = (share[:, None] * share * own for share, own in zip(shares, covariances, strict=True))
-    return sum(parts, np.eye(len(fishing[0])) * unfished)
+    if "is_given" in x:
+        squares = sum((own * x["sd" + k]) ** 2 for own, k in zip(fishing, suffixes, strict=True))
+        total = jnp.where(x.is_given, jnp.sqrt(squares + (squares == 0)), total)
+    return [own * (x.observation_sd / (total + (total == 0))) for own in fishing]
 
 
 class SumErrors(Normal):
     """SAM keeps missing cells as latent variables, as for `FleetErrors`. They are among the
-    `declared` ones, which may be None if none is missing."""
+    `declared` ones."""
 
-    def __init__(self, mean: Array, sd: Array, correlation: Array, declared: Array | None) -> None:
-        self._declared, self.sd = declared, sd
-        super().__init__(mean, sd, correlation=correlation)
+    def __init__(self, mean: Array, covariance: Array, declared: Array) -> None:
+        self._declared, self.sd = declared, jnp.sqrt(jnp.sum(covariance * np.eye(len(mean)), 1))
+        super().__init__(mean, self.sd, correlation=covariance / self.sd[:, None] / self.sd)
 
     def latent_gaps(self, present: Array) -> Array:
-        if self._declared is None:
-            return jnp.zeros(())
         return self.log_density(self.mean, self._declared) - self.log_density(self.mean, present)
