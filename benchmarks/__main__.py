@@ -13,7 +13,8 @@ import jax
 
 from benchmarks.output import draw, line
 
-SUITES = ["laplace", "workflow", "kalman", "variational", "ensembles", "food_web", "commands"]
+SUITES = ["laplace", "real_assessments", "workflow"]
+SUITES += ["kalman", "variational", "ensembles", "food_web", "commands"]
 # Last, since a command's peak memory counts that of the process which starts it.
 SUITES += ["growth"]
 

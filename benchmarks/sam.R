@@ -1,17 +1,37 @@
 # Runs an installed SAM on one stock, as a user's script would: Rscript sam.R FOLDER JOB CONFIG.
 # JOB is fit, diagnostics or forecast. Prints the negative log-likelihood and the job's seconds.
+# With the job saved, CONFIG is a saved fit, which is fitted again from SAM's own starting values.
 suppressMessages(library(stockassessment))
 setwd(commandArgs(TRUE)[1])
 job <- commandArgs(TRUE)[2]
 read <- function(name) read.ices(paste0(name, ".dat"))
-stock <- setup.sam.data(
-  residual.fleets = read("cn"), surveys = read("survey"), natural.mortality = read("nm"),
-  prop.mature = read("mo"), prop.f = read("pf"), prop.m = read("pm"), land.frac = read("lf"),
-  stock.mean.weight = read("sw"), catch.mean.weight = read("cw"),
-  land.mean.weight = read("lw"), dis.mean.weight = read("dw")
-)
-settings <- loadConf(stock, commandArgs(TRUE)[3])
-clock <- system.time(fit <- sam.fit(stock, settings, defpar(stock, settings), silent = TRUE))
+if (job == "saved") {
+  file <- commandArgs(TRUE)[3]
+  saved <- if (grepl("rds$", file)) readRDS(file) else get(load(file)[1])
+  stock <- saved$data
+  settings <- saved$conf
+  if (length(dim(stock$propF)) == 2) { # from SAM 0.9, whose data the current one must lay out anew
+    upgraded <- refit(saved, run = FALSE)
+    stock <- upgraded$data
+    settings <- upgraded$conf
+  }
+  map <- saved$obj$env$map
+  map <- map[setdiff(names(map), c("logFScaleMSY", "implicitFunctionDelta", "splinePenalty"))]
+  start <- defpar(stock, settings)
+  start[names(map)] <- Map(function(key, own, held) ifelse(is.na(key), held, own),
+                           map, start[names(map)], saved$pl[names(map)])
+} else {
+  stock <- setup.sam.data(
+    residual.fleets = read("cn"), surveys = read("survey"), natural.mortality = read("nm"),
+    prop.mature = read("mo"), prop.f = read("pf"), prop.m = read("pm"), land.frac = read("lf"),
+    stock.mean.weight = read("sw"), catch.mean.weight = read("cw"),
+    land.mean.weight = read("lw"), dis.mean.weight = read("dw")
+  )
+  settings <- loadConf(stock, commandArgs(TRUE)[3])
+  map <- NULL
+  start <- defpar(stock, settings)
+}
+clock <- system.time(fit <- sam.fit(stock, settings, start, map = map, silent = TRUE))
 set.seed(0)
 cores <- parallel::detectCores()
 if (job == "diagnostics") clock <- system.time({

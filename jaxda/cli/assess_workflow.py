@@ -17,6 +17,7 @@ from jaxda.core.results.fit import Fit
 from jaxda.core.runtime.errors import InputError
 from jaxda.diagnostics.refits import check_peels
 from jaxda.report import advice, refits, residuals
+from jaxda.report.options import left_out
 from jaxda.report.page import Part
 
 Timing = Callable[[str], AbstractContextManager]
@@ -115,6 +116,7 @@ class Workflow:
                 targets = None if self.rule is None else [*self.interim, self.rule]
                 table = assessment.influence(fit, targets)
             yield residuals.influence(table)
+        yield left_out(fit, asked.residuals, asked.influence, asked.leave_out)
 
 
 def _targets(text: str | None, option: str, rule: Target | None) -> list[Target] | None:

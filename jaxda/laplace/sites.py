@@ -10,7 +10,7 @@ matrix products, which XLA need not compile.
 
 import copy
 import itertools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, Self, TypeAlias
 
 import jax
@@ -23,6 +23,7 @@ from jaxda.core.runtime.arrays import Array, namespace
 from jaxda.core.runtime.axes import Float
 from jaxda.core.runtime.errors import InputError
 from jaxda.laplace.banded import Blocks
+from jaxda.laplace.bends import Basis, Bends
 from jaxda.laplace.precision import among_present, inverted
 from jaxda.laplace.timeline import Timeline
 
@@ -72,7 +73,12 @@ class Sites:
             self.precision, log_determinant = inverted(self.correlation)
             repeats = self.shape[0] // log_determinant.shape[1]
             self.constant = repeats * jnp.sum(log_determinant.T * self.weights) / 2
-        self._bases = self._bases_by_lags()
+        self._bases = {
+            lags: Basis(
+                self.picks, *([k for k, x in enumerate(self.lags) if x == lag] for lag in lags)
+            )
+            for lags in itertools.combinations_with_replacement(sorted(set(self.lags)), 2)
+        }
 
     def still(self) -> Self:
         """The same, with no derivatives in the parameters."""
@@ -116,10 +122,9 @@ class Sites:
             total = at.cost + at.z * (at.z / 2 if precision is None else pull)
             return sum((gain * x for gain, x in zip(gains, at.parts, strict=True)), total)
 
-        bends = _Bends(sitewise, point)
+        bends = Bends(sitewise, point)
         blocks: Blocks = {
-            lags: jnp.tensordot(bends.summed(pairs), basis, ((0, 1), (0, 1)))
-            for lags, (pairs, basis) in self._bases.items()
+            lags: basis.placed(bends.summed(basis.pairs)) for lags, basis in self._bases.items()
         }
         for m, gradient in enumerate(totals):
             partner = self._by_lag([bends.of(k, own + m) for k in range(own)])
@@ -156,16 +161,6 @@ class Sites:
         for lag, slope, picks in zip(self.lags, by_read, self.picks, strict=True):
             found[lag] += jnp.tensordot(slope, picks, (1, 0))
         return {lag: x.swapaxes(0, 1) for lag, x in found.items()}
-
-    def _bases_by_lags(self) -> dict[tuple[int, int], tuple[list[tuple[int, int]], Array]]:
-        """The pairs of reads at two lags, and where each site's second derivative in them goes."""
-        found: dict[tuple[int, int], Any] = {}
-        reads = range(len(self.picks))
-        for i, j in itertools.combinations_with_replacement(sorted(set(self.lags)), 2):
-            pairs = [(k, m) for k in reads for m in reads if (self.lags[k], self.lags[m]) == (i, j)]
-            left, right = (jnp.stack([self.picks[k] for k in x]) for x in zip(*pairs, strict=True))
-            found[i, j] = pairs, left[..., None] * right[:, :, None]
-        return found
 
     def _reads(self, states: Lagged) -> list[Array]:
         return [(x @ states[lag].T)[None] for lag, x in zip(self.lags, self.picks, strict=True)]
@@ -234,35 +229,6 @@ class Sites:
                 f"not {type(found).__name__}."
             )
         return found
-
-
-class _Bends:
-    """A sitewise function's second derivatives, with all pairs of its arguments in one pass.
-
-    Products pick from them, since XLA is slow at the reverse of a slice.
-    """
-
-    def __init__(self, function: Callable[..., Array], point: list[Array]) -> None:
-        self._pairs = list(itertools.combinations_with_replacement(range(len(point)), 2))
-        values = tuple(jnp.broadcast_to(x, (len(self._pairs), *x.shape)) for x in point)
-
-        def along(side: Sequence[int]) -> tuple[Array, ...]:
-            marks = np.eye(len(point))[:, side, None, None, None]
-            return tuple(map(jnp.broadcast_to, marks, map(jnp.shape, values)))
-
-        first, second = map(along, zip(*self._pairs, strict=True))
-        self._all = jax.jvp(lambda *x: jax.jvp(function, x, first)[1], values, second)[1]
-
-    def of(self, first: int, second: int) -> Entry:
-        return jnp.tensordot(self._marks([(first, second)])[0], self._all, 1)
-
-    def summed(self, pairs: list[tuple[int, int]]) -> Float[Array, "pair site time"]:
-        """Over the blocks."""
-        marks = np.repeat(self._marks(pairs)[..., None], self._all.shape[1], axis=2)
-        return jnp.tensordot(marks, self._all, 2)
-
-    def _marks(self, pairs: list[tuple[int, int]]) -> np.ndarray:
-        return np.eye(len(self._pairs))[[self._pairs.index((min(x), max(x))) for x in pairs]]
 
 
 def times(matrices: Float[Array, "time block site site"], z: Entry) -> Entry:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from jaxda.assessment.advice.forecasts import Forecast
+from jaxda.assessment.advice.projection import fleet_series
 from jaxda.assessment.by_age import results
 from jaxda.core.results.colours import COLOURS
 from jaxda.core.results.result import Result
@@ -35,9 +36,10 @@ def forecast(fit: Result, ahead: Forecast, limit: float | None) -> Part:
     medians = details.merge(summary[["year", "ssb", "fbar", "catch"]])
     first = ["year", "target", "fbar", "catch", "landings", "discards", "ssb"]
     shown = medians[first if limit is None else [*first, "probability_below"]]
+    unless = " unless it is modelled" if results.model_of(fit).design.fields else ""
     text = (
         f"Medians and 95% ranges of {ahead.paths['ssb'].shape[1]:,} paths. Biology is the mean of "
-        f"the last five years, and recruits are drawn from the last ten. {_MEDIANS}"
+        f"the last five years{unless}, and recruits are drawn from the last ten. {_MEDIANS}"
     )
     last = shown.iloc[-1]
     detail = f"F = {number(last['fbar'])}, catch {number(last['catch'])}"
@@ -45,6 +47,8 @@ def forecast(fit: Result, ahead: Forecast, limit: float | None) -> Part:
         detail += f"; {last['probability_below']:.1%} risk of being below the limit"
     headline = Headline(f"Forecast spawning biomass, {last['year']}", number(last["ssb"]), detail)
     listed = [Table("Medians", _in_percent(shown)), Table("With limits", summary, folded=True)]
+    if by_fleet := fleet_series(results.model_of(fit)):
+        listed.insert(1, Table("Medians by fleet", summary[["year", *by_fleet]]))
     tables = {"forecast": summary, "forecast_details": details}
     return Part(tables, [Section("Forecast", text, figures, listed)], headlines=[headline])
 
@@ -84,7 +88,7 @@ def reference_points(points: pd.DataFrame, curves: pd.DataFrame) -> Part:
         figures.append(Chart(title, Lines(series, "weight", "mean F")))
     text = (
         "In equilibrium, with the selectivity and biology of the last 15 years. The limits cover "
-        "the uncertainty of the fit, but not that of the biology."
+        "the uncertainty of the fit, but not that of a table taken as given."
     )
     shown = points if points["note"].any() else points.drop(columns="note")
     section = Section("Reference points", text, figures, [Table("Points", shown)])

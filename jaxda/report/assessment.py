@@ -10,6 +10,7 @@ from jaxda.core.modelling.simulate import Simulation
 from jaxda.core.results.colours import COLOURS, ordered_colours
 from jaxda.core.results.fit import Fit
 from jaxda.core.results.result import Result
+from jaxda.report import options
 from jaxda.report.charts import Lines, Series, by_age
 from jaxda.report.fits import parameter_section, verdict
 from jaxda.report.fleets import fleet_section
@@ -31,6 +32,7 @@ def tables(result: Result) -> dict[str, pd.DataFrame]:
         wide[name] = pd.DataFrame(values, columns=list(ages))
         wide[name].insert(0, "year", result.times)
     frames = {"summary": results.summary(result), **wide, "at_age": at_age}
+    frames |= {name: table for part in options.parts(result) for name, table in part.tables.items()}
     return frames | {"fitted": results.fitted(result)}
 
 
@@ -68,6 +70,7 @@ def page(
         _stock(result, tables, others),
         *(section for part in parts for section in part.sections),
         _by_age(result, tables),
+        *(section for part in options.parts(result) for section in part.sections),
         fleet_section(tables["fitted"]),
     ]
     headlines = _headlines(result, tables["summary"])

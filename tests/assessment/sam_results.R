@@ -29,10 +29,10 @@ variant <- function(name, changes, start = list(), ...) try({
 })
 curves <- list(
   `61` = c(13.5, log(1e5)), `62` = c(13, 1), `63` = c(11.5, 1, 10), `64` = c(2, 1), `65` = c(1.5, -3),
-  `66` = c(2, 12, 0), `67` = c(2, -13, log(2)), `68` = c(2, -13, 0), `69` = c(2, -13, 0)
+  `66` = c(2, 12, log(2)), `67` = c(2, -13, log(2)), `68` = c(2, -13, 0), `69` = c(2, -13, 0)
 )
 # These data cannot place a curve's bend, so it is held at its start.
-free <- list(`61` = c(1, NA), `63` = c(NA, 1, NA), `65` = c(1, NA), `66` = c(1, NA, 2),
+free <- list(`61` = c(1, NA), `63` = c(NA, 1, NA), `65` = c(1, NA), `66` = c(1, NA, NA),
              `67` = c(1, NA, NA), `68` = c(1, NA, 2), `69` = c(1, NA, 2))
 for (code in names(curves)) variant(
   paste("recruitment", code), list(stockRecruitmentModelCode = as.integer(code)),
@@ -40,7 +40,7 @@ for (code in names(curves)) variant(
   map = if (code %in% names(free)) list(rec_pars = factor(free[[code]]))
 )
 variant("mean and mode", list(logNMeanAssumption = c(1, 2), stockRecruitmentModelCode = 3),
-        list(rec_pars = 13))
+        c(cod$pl[c("logFpar", "logN", "logF")], rec_pars = 13))
 variant("first year mean", list(initState = 1),
         list(initN = cod$pl$logN[, 1], initF = cod$pl$logF[, 1]))
 variant("parallel F", list(corFlag = 4))
@@ -72,7 +72,8 @@ for (name in c("saithe-north-sea-2025", "mackerel-2019", "herring-western-baltic
   try(record(paste(name, "peel"), ends(runwithout(fit, year = year, fleet = seq_along(year),
                                                   map = map, silent = TRUE))))
   set.seed(0)
-  ahead <- forecast(fit, fscale = c(1, NA, NA), fval = c(NA, 0.25, 0.25), nosim = 10000)
+  ahead <- forecast(fit, fscale = c(1, NA, NA), fval = c(NA, 0.25, 0.25), nosim = 10000,
+                    savesim = TRUE)
   series <- function(name, summary) sapply(1:3, function(k) summary(ahead[[k]][[name]]))
   spread <- function(x) sd(log(x))
   record(paste(name, "forecast"), listed(
