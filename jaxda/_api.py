@@ -31,6 +31,7 @@ from jaxda.ensemble.localisation import Localisation
 from jaxda.ensemble.methods import ES, ESMDA, ETKF, LETKF, DEnKF, EnKF, EnKS, FreeRun
 from jaxda.io.datasets import dataset_path
 from jaxda.io.ices.reader import read_stock
+from jaxda.io.ices.weights import attach_weights
 from jaxda.io.ices.writer import write_stock
 from jaxda.io.output.saved import load, save
 from jaxda.io.sam.reader import read_settings
@@ -83,6 +84,7 @@ __all__ = [
     "Variational",
     "assessment",
     "assimilate",
+    "attach_weights",
     "batch",
     "bounded",
     "check_gradient",

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from jaxda.core.runtime.errors import InputError
@@ -11,6 +11,7 @@ from jaxda.io.cells.reading import read_cells
 from jaxda.io.cells.text import StrPath
 from jaxda.io.cells.wording import listed, quoted
 from jaxda.io.ices.survey import is_survey
+from jaxda.io.ices.tags import is_tags
 from jaxda.io.tables.lowestoft import is_lowestoft
 
 MEANINGS = {
@@ -27,7 +28,9 @@ MEANINGS = {
     "pm": "share of M before spawning",
     "survey": "surveys",
     "effort": "fleets with effort",
+    "tag": "tags",
 }
+FLEET_FILES = ("survey", "effort", "tag")
 _OLDER = {
     "cn": "canum",
     "cw": "weca",
@@ -42,46 +45,47 @@ _OLDER = {
 }
 _KEYS = {key: key for key in MEANINGS} | {old: key for key, old in _OLDER.items()}
 _KEYS["surveys"] = "survey"
+_KEYS |= dict.fromkeys(("tags", "tagging", "tagdata", "recap", "recapture", "recaptures"), "tag")
 _REQUIRED = ("cn", "cw", "sw", "mo", "nm", "survey")
 # Older tables that the model has no use for. Knowing them keeps a prefix from claiming them.
 _UNUSED = ("caton", "laton", "disnum", "diston")
 _PLAIN_SUFFIXES = (".dat", ".txt", "")
 _SUFFIXES = (*_PLAIN_SUFFIXES, ".csv", ".tsv", ".prn", ".xlsx", ".ods")
 _BACKUP_WORDS = {"old", "bak", "backup", "copy", "orig"}
-_UNSUPPORTED = {
-    r"(^|_)cn_sum(_[0-9]+)?$": "catches summed over several fleets",
-    r"(^|_)cn_(?!00001)0[0-9]{4}$": "several catch fleets",
-    r"(^|_)(tags?|tagging|recap|recaptures?)(_?data)?(_?[0-9]+)?$": "tag data",
-}
 
 
-def find_files(folder: StrPath, files: Mapping[str, StrPath] | None = None) -> dict[str, Path]:
-    """The files that `read_stock` reads, by table key. `files` overrides the search."""
+def find_files(
+    folder: StrPath,
+    named: Mapping[str, Path] | None = None,
+    taken: Iterable[Path] = (),
+    with_fleets: bool = True,
+) -> dict[str, Path]:
+    """A folder's files by key. `named` overrides the search, which passes over those `taken`."""
     folder = Path(folder)
     present = _listing(folder)
-    found = _given(folder, files or {})
-    taken = {_real(path) for path in found.values()}
-    free = [path for path in present if _real(path) not in taken and _may_hold_data(path)]
-    _refuse_unsupported(free)
+    found = dict(named or {})
+    used = {_real(path) for path in (*found.values(), *taken)}
+    free = [path for path in present if _real(path) not in used and _may_hold_data(path)]
     prefix = _joined_prefix(present)
     keys = {path: _key(path, prefix) for path in free}
     for key in MEANINGS:
         # The landed fraction and the landed numbers are two forms of one table.
         forms = ("lf", "lanum") if key in ("lf", "lanum") else (key,)
-        if any(form in found for form in forms):
+        if any(form in found for form in forms) or (key in FLEET_FILES and not with_fleets):
             continue
-        named = [path for path in free if keys[path] in forms]
-        candidates = [path for path in named if _is_candidate(path, key, prefix)]
+        keyed = [path for path in free if keys[path] in forms]
+        candidates = [path for path in keyed if _is_candidate(path, key, prefix)]
         if key == "survey" and not candidates:
             others = (path for path in free if keys[path] != "effort")
             candidates = [path for path in others if _has_layout(path, key)]
         # A damaged table must be reported, and not give way to a default.
-        candidates = candidates or _exactly_named(folder, named)
+        candidates = candidates or _exactly_named(folder, keyed)
         if candidates:
             path = _only(folder, forms, candidates)
             found[key if len(forms) == 1 else keys[path]] = path
+    has_fleets = not with_fleets or not found.keys().isdisjoint(FLEET_FILES)
     for key in _REQUIRED:
-        if key not in found and not (key == "survey" and "effort" in found):
+        if key not in found and not (key == "survey" and has_fleets):
             cause = (
                 f"found no file of {MEANINGS[key]}, such as {key}.dat or "
                 f"{_OLDER[key].upper()}.txt. Add it, or name it with --file {key}=PATH."
@@ -90,12 +94,36 @@ def find_files(folder: StrPath, files: Mapping[str, StrPath] | None = None) -> d
     return {key: found[key] for key in MEANINGS if key in found}
 
 
-def ignored_files(folder: Path, found: Mapping[str, Path]) -> list[str]:
+def ignored_files(folder: Path, files: Iterable[Path]) -> list[str]:
     """The names of the files that might hold data but are not read."""
-    read = {_real(path) for path in found.values()}
-    left = [p.name for p in _listing(folder) if _real(p) not in read and _may_hold_data(p)]
+    read = {_real(path) for path in files}
+    left = [path.name for path in data_files(folder) if _real(path) not in read]
     own = _own_names(folder) if left else set()
     return [name for name in left if name not in own]
+
+
+def passed_over(folder: Path, found: Mapping[str, Path], unread: Sequence[str]) -> list[str]:
+    """A note for each table that was taken by its exact name, though another could have been."""
+    notes = []
+    for key, path in found.items():
+        others = [folder / name for name in unread if _key(folder / name, "") == key]
+        others = [x for x in others if _is_candidate(x, key, "") and not _is_backup(x)]
+        if others and _plainest([path, *others]) == [path]:
+            notes.append(
+                f"{path.name}: Took this as the {MEANINGS[key]} for its exact name, and not "
+                f"{listed(x.name for x in others)}. To change that, give --file {key}=PATH."
+            )
+    return notes
+
+
+def data_files(folder: Path) -> list[Path]:
+    return [path for path in _listing(folder) if _may_hold_data(path)]
+
+
+def has_catch(folder: Path) -> bool:
+    paths = data_files(folder)
+    prefix = _joined_prefix(paths)
+    return any(_key(path, prefix) == "cn" for path in paths)
 
 
 def _real(path: Path) -> str:
@@ -115,7 +143,9 @@ def _listing(folder: Path) -> list[Path]:
     raise InputError.at(folder, None, cause)
 
 
-def _given(folder: Path, files: Mapping[str, StrPath]) -> dict[str, Path]:
+def named_files(folder: Path, files: Mapping[str, StrPath]) -> dict[str, Path]:
+    """The files that a user names, by their usual keys."""
+    _listing(folder)
     found: dict[str, Path] = {}
     for name, given in files.items():
         key = _KEYS.get(str(name).strip().lower())
@@ -178,6 +208,8 @@ def _has_layout(path: Path, key: str) -> bool:
         cells = read_cells(path)
     except InputError:
         return False
+    if key == "tag":
+        return is_tags(cells)
     return is_survey(cells) if key in ("survey", "effort") else is_lowestoft(cells)
 
 
@@ -192,8 +224,21 @@ def _is_backup(path: Path) -> bool:
     return not _BACKUP_WORDS.isdisjoint(_words(path))
 
 
+def _plainest(paths: list[Path]) -> list[Path]:
+    """The names that are only a key, or else the one that the others lengthen, or else all."""
+    exact = [path for path in paths if path.stem.lower() in _KEYS]
+    words = {path: _words(path) for path in paths}
+    stems = [
+        path
+        for path, own in words.items()
+        if own and own[-1] in _KEYS and all(other[: len(own)] == own for other in words.values())
+    ]
+    return exact or stems or paths
+
+
 def _only(folder: Path, forms: tuple[str, ...], candidates: list[Path]) -> Path:
     current = [path for path in candidates if not _is_backup(path)] or candidates
+    current = _plainest(current)
     if len(current) > 1:
         options = " or ".join(f"--file {form}=PATH" for form in forms)
         cause = (
@@ -202,14 +247,3 @@ def _only(folder: Path, forms: tuple[str, ...], candidates: list[Path]) -> Path:
         )
         raise InputError.at(folder, None, cause)
     return current[0]
-
-
-def _refuse_unsupported(paths: list[Path]) -> None:
-    for path in paths:
-        for pattern, option in _UNSUPPORTED.items():
-            if re.search(pattern, re.sub("[-. ]", "_", path.stem.lower())):
-                cause = (
-                    f"this file's name stands for {option}, which jaxda does not support. "
-                    "To assess the stock without it, move it out of the folder."
-                )
-                raise InputError.at(path, None, cause)

@@ -6,7 +6,9 @@ import pandas as pd
 import pytest
 
 from jaxda.core.runtime.errors import InputError
-from jaxda.io.ices.reader import FIELDS, find_files, read_stock
+from jaxda.io.ices.entries import FIELDS
+from jaxda.io.ices.names import find_files
+from jaxda.io.ices.reader import read_stock
 from jaxda.io.ices.writer import write_stock
 from jaxda.io.sam.reader import read_settings
 from tests.io.stock_files import CONFIG, FILES, HEAD, SURVEY, save
@@ -86,12 +88,10 @@ def test_effort_file_follows_the_surveys_and_survives_writing(tmp_path):
     assert_same(read_stock(out), stock)
 
 
-def test_writing_neither_overwrites_nor_reorders(tmp_path):
+def test_writing_does_not_overwrite(tmp_path):
     folder = save(tmp_path, survey("-1 3 3", "1 3 3"))
     with pytest.raises(InputError, match=r"cn\.dat: this file exists"):
         write_stock(read_stock(folder), folder)
-    with pytest.raises(InputError, match="stands before a survey"):
-        write_stock(read_stock(folder, None, ["1"]), folder)
     assert (folder / "cn.dat").read_text() == CATCH
 
 
@@ -142,9 +142,8 @@ def test_named_file_settles_an_ambiguity(tmp_path):
     [
         ({"sw.dat": None}, "no file of stock weights"),
         ({"survey.dat": None}, "--file survey=PATH"),
-        ({"cn_00002.dat": CATCH}, "several catch fleets"),
-        ({"cn_sum.dat": CATCH}, "summed over"),
-        ({"tag.dat": "1 2"}, "tag data"),
+        ({"cn_sum.dat": CATCH}, "sum of catch fleets"),
+        ({"tag.dat": "1 2"}, "tag.dat, line 1: tags need a header"),
         ({"cn.dat": CATCH + "#' @weight\n#' 1\n"}, r"cn.dat, line 10: .*@weight"),
         ({"pf.csv": "damaged"}, "pf.csv: this is not a Lowestoft"),
         ({"lf.dat": HEAD + "3\n1", "lanum.dat": CATCH}, "--file lf=PATH or --file lanum"),
@@ -152,7 +151,11 @@ def test_named_file_settles_an_ambiguity(tmp_path):
         ({"nm.dat": FILES["nm.dat"].replace("0.4", "NA")}, "nm.dat, line 8: .*must be known"),
         ({"mo.dat": FILES["mo.dat"].replace("2001", "2002")}, "mo.dat, line 3: 2001.*cn.dat"),
         ({"mo.dat": FILES["mo.dat"].replace("1 3", "2 4")}, "mo.dat, line 4: its ages"),
-        (survey("\n1 2\n", "\n3 4\n"), "survey.dat, line 6: .*Spring trawl.*cn.dat"),
+        (survey("\n1 2\n", "\n3 4\n"), "survey.dat, line 6: .*Spring trawl.*cn.dat.*Lower the"),
+        (survey("\n1 2\n", "\n0 1\n"), 'survey.dat, line 6: .*--fleets, among 1 "Spring'),
+        (survey("2003 2004", "2004 2005"), "survey.dat, line 11: .*Acoustic.*Extend those"),
+        ({"nm.dat": "T\n1 2\n2001 2003\n1 3\n3\n0.2"}, "nm.dat, line 3: 2004.*Add a row"),
+        ({"lf.dat": CATCH}, "lf.dat, line 6: .*--file lanum=lf.dat"),
         (survey("4 -1 8\n", ""), "line 8: .*needs 3 rows, but has 2"),
         (survey("1 80\n", "1 80\n1 90\n"), "line 16: .*needs 2 rows, but has 3"),
         (survey("4 -1 8", "0 -1 8"), "line 8: .*effort in 2003 is 0"),
