@@ -12,6 +12,7 @@ from jaxda.cli.options import Device, Fix, Out, Seed
 # The options of the fit itself. Any other asks for work after it.
 _OF_THE_FIT = (
     *("folder", "config", "defaults", "file", "effort_fleet"),
+    *("fit", "fleets", "weights", "variances", "cvs"),
     *("method", "members", "fix", "out", "device", "seed"),
 )
 
@@ -26,13 +27,17 @@ class AssessMethod(enum.StrEnum):
 class AssessOptions:
     """Assess a stock with the state-space model, from SAM's files.
 
-    Without FOLDER it assesses a simulated stock.
+    A saved SAM fit is fitted anew and checked against its own answer. Without FOLDER it assesses
+    a simulated stock.
     """
 
-    folder: Annotated[Path | None, Argument(help="A folder of ICES (Lowestoft) files.")] = None
+    folder: Annotated[Path | None, Argument(help="A folder of ICES (Lowestoft) files, or a saved SAM fit (.RData, .rda, .rds).")] = None
+    fit: Annotated[
+        str | None, Option(metavar="NAME", help="Which fit to open, in an R file with several.")
+    ] = None
     config: Annotated[
         Path | None,
-        Option(metavar="FILE", help="A SAM configuration. Default: the folder's model.cfg."),
+        Option(metavar="FILE", help="A SAM configuration. Default: the folder's model.cfg, or the saved fit's."),
     ] = None
     defaults: Annotated[
         bool, Option("--defaults", help="Take the settings from the data, not from model.cfg.")
@@ -44,6 +49,25 @@ class AssessOptions:
     effort_fleet: Annotated[
         list[str] | None,
         Option(metavar="NAME", help="A fleet of the survey file that has effort. Repeatable."),
+    ] = None
+    fleets: Annotated[
+        list[str] | None,
+        Option(
+            metavar="A,B,...",
+            help="The fleets to use beside the catch, in order, by name or by number from 1.",
+        ),
+    ] = None
+    weights: Annotated[
+        list[str] | None,
+        Option(metavar="FLEET=FILE", help="Weights of a fleet's observations. Repeatable."),
+    ] = None
+    variances: Annotated[
+        list[str] | None,
+        Option(metavar="FLEET=FILE", help="The same, as variances of the logs. Repeatable."),
+    ] = None
+    cvs: Annotated[
+        list[str] | None,
+        Option(metavar="FLEET=FILE", help="The same, as coefficients of variation. Repeatable."),
     ] = None
     method: Annotated[
         AssessMethod,

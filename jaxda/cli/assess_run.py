@@ -2,59 +2,57 @@
 
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import jaxda
 import jaxda.assessment as assessment
-from jaxda.assessment import Settings, Stock
+from jaxda.assessment import Stock
+from jaxda.cli.assess_folder import holds_a_stock, read_stock_folder
+from jaxda.cli.assess_inputs import CONFIG, Inputs
 from jaxda.cli.assess_options import AssessOptions
-from jaxda.cli.options import assignments, fixed_values
-from jaxda.cli.run import Run
+from jaxda.cli.options import fixed_values
+from jaxda.cli.run import Run, warn
+from jaxda.cli.saved_fits import is_saved_fit, saved_fits_in
 from jaxda.core.modelling.model import Model
 from jaxda.core.modelling.observations import Observations
-from jaxda.core.modelling.simulate import Simulation
 from jaxda.core.results import verbs
+from jaxda.core.results.fit import Fit
 from jaxda.core.results.method import Method
 from jaxda.core.results.result import Result
 from jaxda.core.runtime.errors import InputError
 from jaxda.io.cells.manifest import MANIFEST
 from jaxda.io.cells.wording import numbered, quoted
-from jaxda.io.ices.reader import find_files, read_stock
 from jaxda.io.output.folders import output_folder
 from jaxda.io.sam.reader import read_settings
 from jaxda.io.sam.writer import write_settings
 from jaxda.laplace.method import Laplace
 from jaxda.report import assessment as report
+from jaxda.report import saved_fit
+from jaxda.report.page import Check
 
 if TYPE_CHECKING:
     from jaxda.cli.assess_workflow import Workflow
 
-CONFIG = "model.cfg"
-
-
-class _Inputs(NamedTuple):
-    """What was read. `config` is the file that gave the settings, whether named or found."""
-
-    stock: Stock
-    settings: Settings
-    notes: list[str]
-    files: list[Path]
-    truth: Simulation | None = None
-    config: Path | None = None
-
 
 def run_assess(options: AssessOptions) -> None:
     if options.template is not None:
+        if options.fix:
+            raise InputError(
+                "--template does not write what --fix holds. Give --fix when you assess the "
+                "folder, or hold the parameter in its model.cfg."
+            )
         _write_template(_read(options), options.template)
         return
     run = Run("assess", options.out, options.device, also_writes=[CONFIG])
     inputs = _read(options)
+    warn(inputs.cautions)
     inputs.notes.extend(_fleet_notes(inputs.stock))
     other = _other_method(options)
     model, data = assessment.set_up(inputs.stock, inputs.settings)
     workflow = _workflow(options, model, data)
     with run.stopwatch.timing("Fitting the assessment"):
         fit = verbs.fit(model, data, Laplace(), fixed=fixed_values(options.fix), throw=False)
+        fit, lead, record = _checked(fit, inputs)
     result: Result = fit
     parts = []
     if workflow is not None and fit.status.ok:
@@ -77,9 +75,10 @@ def run_assess(options: AssessOptions) -> None:
             inputs.notes.append("The diagnostics and forecasts are the Laplace fit's.")
 
     tables = report.tables(result)
+    page = report.page(result, tables, inputs.stock.name, inputs.notes, inputs.truth, fit, parts)
     run.finish(
         result,
-        report.page(result, tables, inputs.stock.name, inputs.notes, inputs.truth, fit, parts),
+        replace(page, lead=lead, cautions=inputs.cautions),
         tables | {name: table for part in parts for name, table in part.tables.items()},
         settings=asdict(replace(options, config=inputs.config)),
         inputs=inputs.files,
@@ -87,7 +86,7 @@ def run_assess(options: AssessOptions) -> None:
             ["year", "ssb", "ssb_low", "ssb_high", "fbar", "recruitment", "catch"]
         ],
         fit=fit,
-        also_record={name: value for part in parts for name, value in part.record.items()},
+        also_record=record | {name: value for part in parts for name, value in part.record.items()},
         write_more=lambda folder: write_settings(inputs.settings, inputs.stock, folder / CONFIG),
     )
 
@@ -106,9 +105,12 @@ def _fleet_notes(stock: Stock) -> list[str]:
     used, zeros = [], []
     for fleet in stock.all_fleets:
         table, name = fleet.values, quoted(fleet.name)
-        ages = "biomass" if fleet.source.kind == "biomass" else numbered("age", table.columns)
+        kind = fleet.source.kind
+        ages = numbered("period" if kind == "component" else "age", table.columns)
+        ages = {"biomass": "biomass", "tags": f"tags released at {ages}"}.get(kind, ages)
         used.append(f"{name} ({ages}, {numbered('year', table.index)})")
-        zeros.append(f"{(table == 0).to_numpy().sum():,} from {name}")
+        if kind != "tags":  # no recapture is an observation too
+            zeros.append(f"{(table == 0).to_numpy().sum():,} from {name}")
     return [f"Used {', '.join(used)}.", f"Zeros dropped as missing: {', '.join(zeros)}."]
 
 
@@ -120,50 +122,63 @@ def _other_method(options: AssessOptions) -> Method | None:
     return jaxda.Kalman(iterations=3) if options.method == "kalman" else None
 
 
-def _read(options: AssessOptions) -> _Inputs:
-    folder, config = options.folder, options.config
-    if config is not None and options.defaults:
+def _read(options: AssessOptions) -> Inputs:
+    path = options.folder
+    if options.config is not None and options.defaults:
         raise InputError("--config and --defaults contradict each other. Give one of them.")
-    if folder is None:
-        if options.file or options.effort_fleet:
-            raise InputError("--file and --effort-fleet need a FOLDER to read.")
-        stock, settings, _, truth = assessment.simulated_stock(options.seed)
-        inputs = _Inputs(
-            stock, settings, ["This stock is simulated; it is not a real one."], [], truth
-        )
-    else:
-        named = assignments(options.file, "--file", "KEY=PATH")
-        stock = read_stock(folder, named, options.effort_fleet or ())
-        files = list(find_files(folder, named).values())
-        inputs = _Inputs(stock, assessment.default_settings(stock), list(stock.notes), files)
-        if config is None and not options.defaults:
-            config = _config_in(folder, inputs.notes)
+    if path is None:
+        return _simulated(options)
+    if is_saved_fit(path):
+        return _saved(path, options)
+    saved = saved_fits_in(path)
+    if saved and not options.file and not holds_a_stock(path):
+        if len(saved) > 1:
+            cause = f"this folder holds only saved fits. Name one: {', '.join(map(str, saved))}"
+            raise InputError.at(path, None, cause)
+        return _saved(saved[0], options)
+    if options.fit is not None:
+        raise InputError("--fit is only for a saved SAM fit. Name its file in place of the folder.")
+    return read_stock_folder(path, options, saved)
+
+
+def _saved(path: Path, options: AssessOptions) -> Inputs:
+    from jaxda.cli.assess_saved import read_saved_fit
+
+    return read_saved_fit(path, options)
+
+
+def _simulated(options: AssessOptions) -> Inputs:
+    for name in ("file", "effort_fleet", "fit", "fleets", "weights", "variances", "cvs"):
+        if getattr(options, name):
+            raise InputError(f"Options such as --{name.replace('_', '-')} need a FOLDER to read.")
+    stock, settings, _, truth = assessment.simulated_stock(options.seed)
+    inputs = Inputs(stock, settings, ["This stock is simulated; it is not a real one."], truth=truth)
     if options.defaults:
-        return inputs._replace(settings=assessment.default_settings(stock))
-    if config is None:
-        return inputs
-    settings, notes = read_settings(config, stock)
-    return inputs._replace(
-        settings=settings,
-        notes=[*inputs.notes, *notes],
-        files=[*inputs.files, config],
-        config=config,
-    )
+        inputs.settings = assessment.default_settings(stock)
+    if options.config is not None:
+        inputs.settings, notes = read_settings(options.config, stock)
+        inputs.notes += notes
+        inputs.files, inputs.config = [options.config], options.config
+    return inputs
 
 
-def _config_in(folder: Path, notes: list[str]) -> Path | None:
-    configs = sorted(path for path in folder.iterdir() if path.suffix.lower() == ".cfg")
-    for path in configs:
-        if path.name.lower() == CONFIG:
-            return path
-    unused = f" To use {configs[0].name}, name it with --config." if configs else ""
-    notes.append(
-        f"The folder has no {CONFIG}, so the settings are the defaults for these data.{unused}"
-    )
-    return None
+def _checked(fit: Fit, inputs: Inputs) -> tuple[Fit, list[Check], dict[str, object]]:
+    """The fit to keep, and what the page and run.json say of the saved one."""
+    if inputs.saved is None:
+        return fit, [], {}
+    if inputs.edits:
+        words = f"No comparison was made, since {' and '.join(inputs.edits)} changed the set-up."
+        if not inputs.saved.converged:
+            words += f" The saved fit itself had not converged. {inputs.saved.doubt}"
+        record = {"compared": False, "message": words}
+        return fit, [Check(saved_fit.LABEL, None, words)], {"saved_fit": record}
+    from jaxda.io.sam.agreement import compared
+
+    check = compared(fit, inputs.saved)
+    return check.fit, [saved_fit.lead(check)], {"saved_fit": saved_fit.record(check)}
 
 
-def _write_template(inputs: _Inputs, path: Path) -> None:
+def _write_template(inputs: Inputs, path: Path) -> None:
     if path.is_dir() and any(path.iterdir()):
         raise InputError.at(path, None, "this folder is not empty. Name a new one for --template.")
     with output_folder(path) as folder:
@@ -171,4 +186,7 @@ def _write_template(inputs: _Inputs, path: Path) -> None:
         write_settings(inputs.settings, inputs.stock, folder / CONFIG)
     # These files are now the user's own, so no later run may replace them.
     (path / MANIFEST).unlink()
+    for note in inputs.notes:
+        print(f"Note: {note}")
     print(f"Wrote the files of {inputs.stock.name}. Assess them with: jaxda assess {path}")
+    warn(inputs.cautions)

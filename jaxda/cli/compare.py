@@ -1,36 +1,61 @@
 """`jaxda compare`."""
 
+import dataclasses
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 from typer import Argument
 
+import jaxda
 from jaxda.cli.options import Device, Out
+from jaxda.cli.saved_fits import is_saved_fit
 from jaxda.core.runtime.errors import InputError
 
 if TYPE_CHECKING:
     from jaxda.core.results.result import Result
 
 
+class _Source(NamedTuple):
+    """A saved result, or an R file and the name of one of its fits."""
+
+    file: Path
+    fit: str | None = None
+
+
 def compare(
     runs: Annotated[
-        list[Path] | None, Argument(help="Output folders of other commands, or saved results.")
+        list[Path] | None, Argument(help="Output folders of other commands, saved results, or saved SAM fits as FILE or FILE:NAME.")
     ] = None,
     out: Out = Path("jaxda-compare"),
     device: Device = None,
 ) -> None:
     """Set saved runs side by side.
 
-    Without RUNS it compares a simulated stock with and without each of its surveys.
+    A saved SAM fit is fitted anew and checked against its own answer. Without RUNS it compares a simulated stock
+    with and without each of its surveys.
     """
     from jaxda.cli.run import Run
     from jaxda.io.output.saved import load
     from jaxda.report import comparison as report
+    from jaxda.report import saved_fit
 
-    files = _files(runs or [], out)
+    sources = _sources(runs or [], out)
+    files = {name: source.file for name, source in sources.items()}
     run, notes = Run("compare", out, device), []
-    results = {name: load(file) for name, file in files.items()}
+    # Everything is read before anything is fitted, so that a bad file costs no wait.
+    loaded = {name: load(file) for name, file in files.items() if not is_saved_fit(file)}
+    saved = {name: jaxda.read_sam_fit(*x) for name, x in sources.items() if name not in loaded}
+    checks = {}
+    for name, theirs in saved.items():
+        with run.stopwatch.timing(f"Fitting {name}"):
+            checks[name] = jaxda.check_sam_fit(theirs)
+        notes.append(
+            f'"{name}" is a saved SAM fit. The numbers here are those of our own fit of it, '
+            f"which {'agrees' if checks[name].agrees else 'does not agree'} with the saved answer."
+        )
+        notes += [f'"{name}": {note}' for note in dict.fromkeys([*theirs.stock.notes, *theirs.notes])]
+    results = {name: checks[name].fit if name in checks else loaded[name] for name in files}
     if not results:
         with run.stopwatch.timing("Fitting a simulated stock"):
             results, notes = _example(), ["This stock is simulated; it is not a real one."]
@@ -38,29 +63,42 @@ def compare(
         raise InputError("Every one of these runs failed, so there is nothing to compare.")
     tables = report.tables(results, {name: _record(file) for name, file in files.items()})
     page = report.page(results, tables, notes)
-    inputs = list(files.values())
+    lead = [saved_fit.lead(x, f'Check of "{name}" against SAM') for name, x in checks.items()]
+    records = {name: saved_fit.record(check) for name, check in checks.items()}
     run.finish(
         None,
-        page,
+        dataclasses.replace(page, lead=lead),
         tables,
         settings={"runs": runs},
-        inputs=inputs,
+        inputs=list(files.values()),
         shown=report.readable(tables["runs"]),
+        also_record={"saved_fits": records} if records else None,
     )
 
 
-def _files(runs: list[Path], out: Path) -> dict[str, Path]:
-    """Each saved result under the shortest name that tells it from the others."""
-    files = [run / "result.nc" if run.is_dir() else run for run in runs]
-    different = {file.resolve() for file in files}
-    if len(files) == 1 or len(different) < len(files):
+def _sources(runs: list[Path], out: Path) -> dict[str, _Source]:
+    """Each run under the shortest name that tells it from the others."""
+    sources = [_source(run) for run in runs]
+    different = {(file.resolve(), fit) for file, fit in sources}
+    if len(sources) == 1 or len(different) < len(sources):
         raise InputError("compare needs two or more runs, all different.")
-    for file in files:
+    for file, _ in sources:
         if file.resolve() == (out / "result.nc").resolve():
             raise InputError.at(out, None, "this holds a run. Name another folder with --out.")
-    short = [f.resolve().parent.name if f.name == "result.nc" else f.stem for f in files]
-    names = short if len(set(short)) == len(short) else [str(run) for run in runs]
-    return dict(zip(names, files, strict=True))
+    folders = [file.resolve().parent.name for file, _ in sources]
+    short = [
+        fit or (folder if file.name == "result.nc" else file.stem)
+        for (file, fit), folder in zip(sources, folders, strict=True)
+    ]
+    names = next((x for x in (short, folders) if len(set(x)) == len(x)), list(map(str, runs)))
+    return dict(zip(names, sources, strict=True))
+
+
+def _source(run: Path) -> _Source:
+    if run.is_dir():
+        return _Source(run / "result.nc")
+    before, _, name = str(run).rpartition(":")
+    return _Source(Path(before), name) if is_saved_fit(Path(before)) else _Source(run)
 
 
 def _record(file: Path) -> dict[str, dict]:

@@ -20,7 +20,7 @@ from jaxda.core.runtime.cache import open_cache, trim_cache
 from jaxda.core.runtime.devices import visible
 from jaxda.io.output.folders import check_output_folder, output_folder, sha256, write_csv
 from jaxda.io.output.saved import save
-from jaxda.report.page import Page, cells
+from jaxda.report.page import Check, Page, cells
 
 FORMAT = 1
 _ALWAYS_WRITTEN = ("summary.csv", "run.json", "result.nc", "report.html")
@@ -63,7 +63,7 @@ class Run:
             "inputs": checksums,
             "converged": page.ok,
             "message": page.verdict,
-            "notes": page.notes,
+            "notes": [*(check.text for check in page.cautions), *page.notes],
             "devices": [
                 f"{device.platform}:{device.id} {device.device_kind}" for device in visible()
             ],
@@ -72,6 +72,8 @@ class Run:
         if result is not None and result.nll is not None:
             record["nll"] = result.nll
         record.update(also_record or {})
+        if page.cautions:
+            record["cautions"] = [{"label": x.label, "text": x.text} for x in page.cautions]
         if page.checks:
             record["checks"] = {x.label: {"passed": x.passed, "text": x.text} for x in page.checks}
         if isinstance(fitted := fit or result, Fit):
@@ -92,11 +94,13 @@ class Run:
             (folder / "report.html").write_text(page.to_html(settings, names), encoding="utf-8")
         trim_cache(self._cache)
         self._print(page, shown)
-        if not page.ok:
+        if not page.ok or any(check.passed is False for check in page.lead):
             raise typer.Exit(1)
 
     def _print(self, page: Page, shown: pd.DataFrame) -> None:
         print(f"{page.title}\n{page.subtitle}\n")
+        for check in page.lead:
+            print(_wrapped(f"{check.label}: {check.text}"), end="\n\n")
         if page.ok:
             print(_aligned(shown), end="\n\n")
             for headline in page.headlines:
@@ -106,11 +110,23 @@ class Run:
             print(textwrap.fill(note, 96, initial_indent="Note: ", subsequent_indent="      "))
         typer.echo(textwrap.fill(page.verdict, 96), err=not page.ok)
         for check in page.checks:
-            line = f"{check.label} ({check.mark}): {check.text}"
-            print(textwrap.fill(line, 96, subsequent_indent="  "))
+            print(_wrapped(f"{check.label} ({check.mark}): {check.text}"))
         seconds = self.stopwatch.seconds
         print(f"Compiling took {seconds['compile']:.1f} s and running {seconds['run']:.2f} s.")
         print(f"Open {self.out / 'report.html'}; the tables are beside it.")
+        warn([*(check for check in page.lead if check.passed is False), *page.cautions])
+
+
+def warn(cautions: Sequence[Check]) -> None:
+    for caution in cautions:
+        print(_wrapped(f"WARNING: {caution.label}. {caution.text}"), flush=True)
+
+
+def _wrapped(line: str) -> str:
+    """Paths and options stay whole, so that they can be copied."""
+    return textwrap.fill(
+        line, 96, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
+    )
 
 
 def _aligned(table: pd.DataFrame) -> str:

@@ -57,6 +57,7 @@ def page(runs: Mapping[str, Result], tables: Mapping[str, pd.DataFrame], notes: 
         notes.append(f"Only {_MOST_SERIES} of {len(names)} series are drawn; the table has all.")
     if "nll" in tables["runs"] and not _same_data(list(runs.values())):
         notes.append("The runs used different data, so their likelihoods cannot be compared.")
+    notes += _fbar_notes(runs)
     if "mohn_peels" in tables["runs"] and tables["runs"]["mohn_peels"].nunique() > 1:
         notes.append("Mohn's rho covers different numbers of peels, so it cannot be compared.")
     last = summary.groupby("run", sort=False).tail(1)[["run", time, *names[:_MOST_SERIES]]]
@@ -98,6 +99,15 @@ def _overview(name: str, run: Result, record: dict) -> dict[str, object]:
             "aic": float(run.aic),
         }
     return row | {f"mohn_{name}": rho for name, rho in record.get("mohn", {}).items()}
+
+
+def _fbar_notes(runs: Mapping[str, Result]) -> list[str]:
+    models = {name: run.model for name, run in runs.items() if run.status.ok}
+    ages = {k: x.settings.fbar_ages for k, x in models.items() if isinstance(x, Assessment)}
+    if len(set(ages.values())) < 2:
+        return []
+    each = ", ".join(f'{first}–{last} in "{name}"' for name, (first, last) in ages.items())
+    return [f"Mean F covers different ages, so it cannot be compared: {each}."]
 
 
 def _same_data(runs: list[Result]) -> bool:

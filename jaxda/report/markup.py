@@ -66,6 +66,10 @@ def document(page: "Page", settings: Mapping[str, object], inputs: Mapping[str, 
 def _opening(page: "Page") -> Iterator[_Html]:
     yield _tag("h1", page.title)
     yield _tag("p", page.subtitle, class_="subtitle")
+    for check in (*page.lead, *page.cautions):
+        words = _tag("b", f"{check.label}."), f" {check.text}"
+        failed = check.passed is False and check in page.lead
+        yield _tag("p", *words, class_=f"verdict {'gap' if failed else check.mark}")
     sound = page.ok and not page.doubtful
     yield _tag("p", page.verdict, class_="verdict" if sound else "verdict failed")
     checks = [

@@ -74,7 +74,10 @@ class Part(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class Page:
-    """`notes` are what a reader must know before trusting the numbers."""
+    """`notes` are what a reader must know before trusting the numbers.
+
+    `lead` stands above all else, and `cautions` next. If a check in `lead` fails, so does the run.
+    """
 
     title: str
     subtitle: str
@@ -85,6 +88,8 @@ class Page:
     sections: Sequence[Section] = ()
     doubtful: bool = False
     checks: Sequence[Check] = ()
+    lead: Sequence[Check] = ()
+    cautions: Sequence[Check] = ()
 
     def to_html(self, settings: Mapping[str, object], inputs: Mapping[str, str]) -> str:
         return document(self, settings, inputs)
