@@ -39,17 +39,17 @@ def read_settings(path: StrPath, stock: Stock) -> tuple[Settings, tuple[str, ...
             jaxda lacks.
     """
     path = Path(path)
-    entries, notes = _entries(path)
+    entries, notes = read_entries(path)
     settings = settings_of(entries, stock, path, notes)
     return settings, tuple(f"{path.name}: {note}" for note in notes)
 
 
 def modelled_tables(path: StrPath) -> tuple[str, ...]:
     """The tables that a configuration file models, as `Stock.modelled` takes them."""
-    return tables_of(_entries(Path(path))[0])
+    return tables_of(read_entries(Path(path))[0])
 
 
-def _entries(path: Path) -> tuple[dict[str, Entry], list[str]]:
+def read_entries(path: Path) -> tuple[dict[str, Entry], list[str]]:
     return parse_entries(read_text(path), (*keys.SAM_KEYS, *keys.OWN_KEYS), keys.CONSTRAINT_KEYS)
 
 

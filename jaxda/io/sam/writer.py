@@ -36,10 +36,7 @@ def write_settings(settings: Settings, stock: Stock, path: StrPath) -> None:
         path: the file to write, such as `model.cfg`. A file already there is replaced.
     """
     check_settings(settings, stock)
-    values: dict[str, _Rows] = {}
-    for part in (_fishing_values, _stock_values, _fleet_values, _biology_values):
-        values |= part(settings, stock)
-    bodies = {key: _aligned(rows) for key, rows in values.items()} | constraint_lines(settings)
+    bodies = key_lines(settings, stock)
     lines = [
         "# Settings of a jaxda stock assessment, in the format of SAM.",
         f"# A matrix has a column for each of the ages {span(stock.ages).replace('–', '-')}, "
@@ -55,6 +52,14 @@ def write_settings(settings: Settings, stock: Stock, path: StrPath) -> None:
     except OSError as error:
         cause = f"cannot write here ({error.strerror}). Choose another place."
         raise InputError.at(path, None, cause) from error
+
+
+def key_lines(settings: Settings, stock: Stock) -> dict[str, list[str]]:
+    """The lines under each key. Settings that make the same model have the same lines."""
+    values: dict[str, _Rows] = {}
+    for part in (_fishing_values, _stock_values, _fleet_values, _biology_values):
+        values |= part(settings, stock)
+    return {key: _aligned(rows) for key, rows in values.items()} | constraint_lines(settings)
 
 
 def _aligned(rows: _Rows) -> list[str]:
