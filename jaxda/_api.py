@@ -34,6 +34,7 @@ from jaxda.io.ices.reader import read_stock
 from jaxda.io.ices.weights import attach_weights
 from jaxda.io.ices.writer import write_stock
 from jaxda.io.output.saved import load, save
+from jaxda.io.sam.agreement import check_sam_fit
 from jaxda.io.sam.reader import read_settings
 from jaxda.io.sam.saved_fit import SamFit, read_sam_fit
 from jaxda.io.sam.writer import write_settings
@@ -90,6 +91,7 @@ __all__ = [
     "batch",
     "bounded",
     "check_gradient",
+    "check_sam_fit",
     "compare",
     "dataset_path",
     "diagnostics",

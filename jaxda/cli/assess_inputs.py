@@ -44,16 +44,6 @@ def located(path: Path, folder: Path) -> Path:
     return folder / path if not path.exists() and (folder / path).exists() else path
 
 
-def fleet_choices(options: AssessOptions, names: list[str]) -> list[str] | None:
-    """Commas separate fleets, but a name may hold one too."""
-    if options.fleets is None:
-        return None
-    choices: list[str] = []
-    for text in options.fleets:
-        choices += [text] if text in names else [part.strip() for part in text.split(",")]
-    return choices
-
-
 def attach(inputs: Inputs, options: AssessOptions, folder: Path, fleets: dict[str, str]) -> None:
     """Numbers count among `fleets`, the kinds by name before any choice, as they do in --fleets."""
     given: dict[Holds, list[str] | None] = {

@@ -31,13 +31,21 @@ class AssessOptions:
     a simulated stock.
     """
 
-    folder: Annotated[Path | None, Argument(help="A folder of ICES (Lowestoft) files, or a saved SAM fit (.RData, .rda, .rds).")] = None
+    folder: Annotated[
+        Path | None,
+        Argument(
+            help="A folder of ICES (Lowestoft) files, or a saved SAM fit (.RData, .rda, .rds)."
+        ),
+    ] = None
     fit: Annotated[
         str | None, Option(metavar="NAME", help="Which fit to open, in an R file with several.")
     ] = None
     config: Annotated[
         Path | None,
-        Option(metavar="FILE", help="A SAM configuration. Default: the folder's model.cfg, or the saved fit's."),
+        Option(
+            metavar="FILE",
+            help="A SAM configuration. Default: the folder's model.cfg, or the saved fit's.",
+        ),
     ] = None
     defaults: Annotated[
         bool, Option("--defaults", help="Take the settings from the data, not from model.cfg.")

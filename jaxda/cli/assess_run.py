@@ -152,7 +152,9 @@ def _simulated(options: AssessOptions) -> Inputs:
         if getattr(options, name):
             raise InputError(f"Options such as --{name.replace('_', '-')} need a FOLDER to read.")
     stock, settings, _, truth = assessment.simulated_stock(options.seed)
-    inputs = Inputs(stock, settings, ["This stock is simulated; it is not a real one."], truth=truth)
+    inputs = Inputs(
+        stock, settings, ["This stock is simulated; it is not a real one."], truth=truth
+    )
     if options.defaults:
         inputs.settings = assessment.default_settings(stock)
     if options.config is not None:

@@ -25,7 +25,10 @@ class _Source(NamedTuple):
 
 def compare(
     runs: Annotated[
-        list[Path] | None, Argument(help="Output folders of other commands, saved results, or saved SAM fits as FILE or FILE:NAME.")
+        list[Path] | None,
+        Argument(
+            help="Output folders of other commands, saved results, or saved SAM fits as FILE or FILE:NAME."
+        ),
     ] = None,
     out: Out = Path("jaxda-compare"),
     device: Device = None,
@@ -54,7 +57,9 @@ def compare(
             f'"{name}" is a saved SAM fit. The numbers here are those of our own fit of it, '
             f"which {'agrees' if checks[name].agrees else 'does not agree'} with the saved answer."
         )
-        notes += [f'"{name}": {note}' for note in dict.fromkeys([*theirs.stock.notes, *theirs.notes])]
+        notes += [
+            f'"{name}": {note}' for note in dict.fromkeys([*theirs.stock.notes, *theirs.notes])
+        ]
     results = {name: checks[name].fit if name in checks else loaded[name] for name in files}
     if not results:
         with run.stopwatch.timing("Fitting a simulated stock"):

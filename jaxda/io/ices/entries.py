@@ -87,7 +87,9 @@ def chosen_fleets(fleets: Mapping[str, str], choices: Sequence[str | int]) -> li
     """The names that remain of `fleets`, with the chosen ones in the order of the choice."""
     optional = optional_fleets(fleets)
     choices = [choices] if isinstance(choices, str | int) else choices
-    named = [fleet_named(choice, list(fleets), optional) for choice in choices]
+    # Commas separate fleets, but a name may hold one too.
+    parts = (part for x in choices for part in ([x] if x in fleets else str(x).split(",")))
+    named = [fleet_named(part, list(fleets), optional) for part in parts]
     for name in named:
         if named.count(name) > 1:
             raise InputError(f"The fleet {quoted(name)} is chosen twice. Name it once.")

@@ -33,12 +33,14 @@ class Folder(NamedTuple):
     """A stock, the `files` that it came from, and the names of the data files left `unread`.
 
     `fleets` has the kind of each of the folder's fleets by its name, whether chosen or not.
+    `unlisted` has a sentence for each fleet of a survey file that the index leaves out.
     """
 
     stock: Stock
     files: list[Path]
     unread: list[str]
     fleets: dict[str, str]
+    unlisted: list[str]
 
 
 def read_stock(
@@ -76,10 +78,9 @@ def read_stock(
     Raises:
         InputError: if a file is missing or unusable. It names the file and the line.
     """
-    stock, _, unread, _ = read_folder(Path(folder), files, effort_fleets, fleets, modelled)
-    if not unread:
-        return stock
-    return dataclasses.replace(stock, notes=(*stock.notes, f"{listed(unread)}: Not read."))
+    read = read_folder(Path(folder), files, effort_fleets, fleets, modelled)
+    more = read.unlisted + ([f"{listed(read.unread)}: Not read."] if read.unread else [])
+    return dataclasses.replace(read.stock, notes=(*read.stock.notes, *more)) if more else read.stock
 
 
 def read_folder(
@@ -100,7 +101,8 @@ def read_folder(
         others = [loader.fleet(entry, tables) for entry in used[1:]]
         attached = _attached(used, [tables[CATCH], *(fleet.values for fleet in others)], loader)
         unread = ignored_files(folder, contents.files)
-        loader.notes += _left_out(contents, used, loader)
+        if left_out := [entry.name for entry in contents.entries if entry not in used]:
+            loader.notes.append(f"Left out the fleets that were not chosen: {listed(left_out)}.")
         loader.notes += passed_over(folder, contents.paths, unread)
         stock = Stock(
             **tables,
@@ -110,7 +112,7 @@ def read_folder(
             name=folder.resolve().name,
             notes=tuple(dict.fromkeys(loader.notes)),
         )
-    return Folder(stock, contents.files, unread, kinds)
+    return Folder(stock, contents.files, unread, kinds, _unlisted(contents, loader))
 
 
 def _tables(contents: Contents, loader: Loader) -> dict[str, Any]:
@@ -142,14 +144,11 @@ def _attached(entries: list[Entry], values: list[pd.DataFrame], loader: Loader) 
     return {"weights": weights, "correlations": correlations}
 
 
-def _left_out(contents: Contents, used: list[Entry], loader: Loader) -> list[str]:
+def _unlisted(contents: Contents, loader: Loader) -> list[str]:
     named = {(entry.file, entry.called) for entry in contents.entries}
-    notes = [
+    return [
         f"{path.name}: The fleet {quoted(name)} is not listed in {INDEX}, so it was not used."
         for path, fleets in loader.survey_files.items()
         for name in fleets
         if (path, name) not in named
     ]
-    if others := [entry.name for entry in contents.entries if entry not in used]:
-        notes.append(f"Left out the fleets that were not chosen: {listed(others)}.")
-    return notes

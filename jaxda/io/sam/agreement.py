@@ -111,7 +111,9 @@ def _is_same_model(saved: "SamFit", at_saved: float | None) -> bool:
 def _saved_start(fit: Fit, saved: "SamFit") -> np.ndarray:
     """In the order of the fit's parameters, with those that are held as they are."""
     space, named = fit.space, fitted_names(results.model_of(fit), saved.parameters)
-    values = np.array([named.get(x, start) for x, start in zip(space.labels, space.start, strict=True)])
+    values = np.array(
+        [named.get(x, start) for x, start in zip(space.labels, space.start, strict=True)]
+    )
     usable = space.free & np.isfinite(values)
     return np.where(usable, np.clip(values, space.allowed.low, space.allowed.high), space.start)
 

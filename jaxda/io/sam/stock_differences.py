@@ -95,7 +95,11 @@ def _changes(one: pd.DataFrame, other: pd.DataFrame) -> tuple[int, int, int]:
     ours, theirs = (table.to_numpy() for table in one.align(other))
     has_ours, has_theirs = ~np.isnan(ours), ~np.isnan(theirs)
     changed = has_ours & has_theirs & ~np.isclose(ours, theirs, rtol=_ROUNDING, atol=0)
-    return int((has_ours & ~has_theirs).sum()), int((has_theirs & ~has_ours).sum()), int(changed.sum())
+    return (
+        int((has_ours & ~has_theirs).sum()),
+        int((has_theirs & ~has_ours).sum()),
+        int(changed.sum()),
+    )
 
 
 def _same_matrices(one: dict, other: dict) -> bool:
