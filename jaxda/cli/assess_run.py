@@ -36,12 +36,7 @@ if TYPE_CHECKING:
 
 def run_assess(options: AssessOptions) -> None:
     if options.template is not None:
-        if options.fix:
-            raise InputError(
-                "--template does not write what --fix holds. Give --fix when you assess the "
-                "folder, or hold the parameter in its model.cfg."
-            )
-        _write_template(_read(options), options.template)
+        _write_template(_holding(_read(options), options.fix), options.template)
         return
     run = Run("assess", options.out, options.device, also_writes=[CONFIG])
     inputs = _read(options)
@@ -178,6 +173,16 @@ def _checked(fit: Fit, inputs: Inputs) -> tuple[Fit, list[Check], dict[str, obje
 
     check = compared(fit, inputs.saved)
     return check.fit, [saved_fit.lead(check)], {"saved_fit": saved_fit.record(check)}
+
+
+def _holding(inputs: Inputs, fix: list[str] | None) -> Inputs:
+    """A template keeps what --fix holds, in its configuration."""
+    held = dict(inputs.settings.held)
+    for name, (value, *others) in fixed_values(fix).items():
+        if others:
+            raise InputError(f"With --template, --fix takes one value. Name each entry of {name}.")
+        held[name] = value
+    return replace(inputs, settings=inputs.settings.replace(held=held))
 
 
 def _write_template(inputs: Inputs, path: Path) -> None:

@@ -26,17 +26,15 @@ class _Source(NamedTuple):
 def compare(
     runs: Annotated[
         list[Path] | None,
-        Argument(
-            help="Output folders of other commands, saved results, or saved SAM fits as FILE or FILE:NAME."
-        ),
+        Argument(help="Output folders, saved results, or saved SAM fits as FILE or FILE:NAME."),
     ] = None,
     out: Out = Path("jaxda-compare"),
     device: Device = None,
 ) -> None:
     """Set saved runs side by side.
 
-    A saved SAM fit is fitted anew and checked against its own answer. Without RUNS it compares a simulated stock
-    with and without each of its surveys.
+    A saved SAM fit is fitted anew and checked against its own answer. Without RUNS it compares a
+    simulated stock with and without each of its surveys.
     """
     from jaxda.cli.run import Run
     from jaxda.io.output.saved import load

@@ -132,7 +132,8 @@ def _distance(fit: Fit, saved: "SamFit", agrees: bool, gaps: dict[str, float]) -
     ours = _nll(fit)
     words = (
         f"Our own fit {'agrees with' if agrees else 'differs from'} the saved one. The negative "
-        f"log-likelihood is {ours:.4f} against {saved.nll:.4f}, a gap of {abs(ours - saved.nll):.2g}."
+        f"log-likelihood is {ours:.4f} against {saved.nll:.4f}, "
+        f"a gap of {abs(ours - saved.nll):.2g}."
     )
     if not gaps:
         return f"{words} The file holds no yearly results to compare."
