@@ -1,24 +1,27 @@
 """Given correlations between a fleet's ages: for each year, a row for each age."""
 
 from collections.abc import Sequence
+from itertools import dropwhile
 from pathlib import Path
 
 import numpy as np
 
 from jaxda.assessment.tables import span
 from jaxda.core.runtime.errors import InputError
+from jaxda.io.cells.numbers import looks_numeric
 from jaxda.io.cells.reading import read_cells
 from jaxda.io.ices.grids import data_rows
 
 
 def read_correlations(path: Path, ages: Sequence[int]) -> dict[int, np.ndarray]:
     cells, size = read_cells(path), len(ages)
-    rows = data_rows(cells)
-    rows = rows[1:] if rows[0].cell(0).lower() == "year" else rows
+    rows = list(dropwhile(lambda row: not looks_numeric(row.cell(0)), data_rows(cells)))
     layout = (
         f"Each year needs a row for each of the ages {span(ages)}, in order, with the year, the "
         f"age and {size} correlations."
     )
+    if not rows:
+        raise InputError.at(path, None, f"found no numbers. {layout}")
     found: dict[int, np.ndarray] = {}
     for start in range(0, len(rows), size):
         block = rows[start : start + size]

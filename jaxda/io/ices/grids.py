@@ -19,12 +19,12 @@ _AGE = re.compile(r"(?:age?|a)?[ _.]?([0-9]{1,3})(?:\.0+)?\+?", re.IGNORECASE)
 
 
 def data_rows(cells: Cells) -> list[Row]:
-    """The rows that are no comments, without the blank columns on their right."""
+    """The rows that are no comments, without the columns that are blank in all."""
     rows = [row for row in cells.rows if not row.is_comment]
     if not rows:
         raise InputError.at(cells.path, None, "the file holds only comments.")
-    width = max(k for row in rows for k, cell in enumerate(row.cells, 1) if cell)
-    return [Row(row.line, row.cells[:width]) for row in rows]
+    used = {k for row in rows for k, cell in enumerate(row.cells) if cell}
+    return [Row(line, tuple(x for k, x in enumerate(own) if k in used)) for line, own in rows]
 
 
 def read_grid(path: Path, fleet: str, values: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:

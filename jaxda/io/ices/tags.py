@@ -63,8 +63,10 @@ def _record(cells: Cells, row: Row, names: list[str]) -> dict[str, float]:
 
 def _check(path: Path, line: int, values: dict[str, float]) -> None:
     for name, value in values.items():
-        if np.isnan(value) or value < 0 or (value == 0 and name in ("R", "Nscan")):
-            least = "above zero" if name in ("R", "Nscan") else "known and not negative"
+        if np.isnan(value):
+            raise InputError.at(path, line, f"{name} is missing. Fill it in, or remove the row.")
+        if value < 0 or (value == 0 and name in ("R", "Nscan")):
+            least = "above zero" if name in ("R", "Nscan") else "zero or more"
             raise InputError.at(path, line, f"{name} must be {least}, but is {value:g}.")
         if name in _WHOLE and (value % 1 or value > 9999):
             cause = f"{name} must be a whole number of up to four digits, but is {value:g}."
