@@ -1,6 +1,7 @@
 """An assessment from the fit that SAM saved in R."""
 
 import dataclasses
+import math
 from pathlib import Path
 
 import pandas as pd
@@ -14,9 +15,10 @@ from jaxda.io.sam.saved.answer import doubt_of, saved_nll, saved_summary
 from jaxda.io.sam.saved.choosing import chosen_fit
 from jaxda.io.sam.saved.conf import read_conf
 from jaxda.io.sam.saved.observations import fleet_types, model_years, read_observations
+from jaxda.io.sam.saved.parameters import check_parameters, read_parameters, with_years_ahead
 from jaxda.io.sam.saved.parts import Part
 from jaxda.io.sam.saved.stock import read_data
-from jaxda.io.sam.saved.versions import version_of
+from jaxda.io.sam.saved.versions import version_of, with_old_indices
 from jaxda.io.sam.unsupported import refuse_unsupported
 
 
@@ -32,10 +34,11 @@ class SamFit:
         version: The version of SAM that made it, or None if the file does not say.
         nll: SAM's negative log-likelihood, or NaN if the fit was never run.
         converged: Whether SAM's answer is at an optimum, with standard errors.
-        doubt: Why it is not, or else empty.
+        doubt: A sentence that says why it is not, or else empty.
         summary: SAM's `ssb`, `fbar` and `recruitment` in each `year`, as a pandas table. The
             standard errors of their logarithms are `ssb_log_sd` and so on.
         parameters: SAM's estimates, in jaxda's units and by the names that `Settings.held` takes.
+            A fit that has no answer has none.
     """
 
     stock: Stock
@@ -81,20 +84,24 @@ def sam_fit_of(fit: Part, name: str) -> SamFit:
     refuse_unsupported(entries)
     observed = read_observations(data, types, model_years(data))
     stock = read_data(data, observed, entries, _stock_name(fit.path))
-    settings = settings_of(entries, stock, fit.path, notes)
+    check_parameters(fit)
+    settings = with_years_ahead(fit, stock, settings_of(entries, stock, fit.path, notes))
+    stock, settings = with_old_indices(fit, observed, stock, settings, notes)
+    settings, values = read_parameters(fit, stock, settings, notes)
+    nll = saved_nll(fit)
     summary = saved_summary(fit, stock.years)
     doubt = doubt_of(fit, summary, notes)
     return SamFit(
         stock=stock,
         settings=settings,
-        notes=[f"{fit.path.name}: {note}" for note in notes],
+        notes=[f"{fit.path.name}: {note}" for note in dict.fromkeys(notes)],
         name=name,
         version=version_of(fit),
-        nll=saved_nll(fit),
+        nll=nll,
         converged=not doubt,
         doubt=doubt,
         summary=summary,
-        parameters={},
+        parameters=values if math.isfinite(nll) else {},
     )
 
 

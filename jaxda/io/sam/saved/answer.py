@@ -45,9 +45,9 @@ def saved_summary(fit: Part, years: np.ndarray) -> pd.DataFrame:
 def doubt_of(fit: Part, summary: pd.DataFrame, notes: list[str]) -> str:
     """Why the fit had not converged, or "". This adds to `notes`."""
     if not fit.get("opt", "objective"):
-        return "it holds no answer, as with run=FALSE"
+        return "It holds no answer, as when sam.fit has run=FALSE."
     if not math.isfinite(saved_nll(fit)):
-        return "its likelihood is not finite"
+        return "Its likelihood is not finite."
     doubts, gradient, complaint = [], _largest_gradient(fit), _complaint(fit)
     # Newton steps follow the optimiser, so the last gradient counts for more than its code.
     if gradient is not None and not gradient <= _LARGEST_GRADIENT:
@@ -68,7 +68,8 @@ def doubt_of(fit: Part, summary: pd.DataFrame, notes: list[str]) -> str:
             f"SAM flagged this fit as not converged, but its largest gradient is only "
             f"{gradient:.2g}, so it counts as converged."
         )
-    return ", and ".join(doubts)
+    text = ", and ".join(doubts)
+    return f"{text[0].upper()}{text[1:]}." if text else ""
 
 
 def _complaint(fit: Part) -> str:

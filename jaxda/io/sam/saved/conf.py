@@ -21,7 +21,8 @@ _BY_FLEET = (
 )
 # SAM's template sees only the position of a factor's level.
 _LEVELS = {"obsCorStruct": ["ID", "AR", "US"], "obsLikelihoodFlag": ["LN", "ALN", "Dirichlet"]}
-_MOST_VALUES = 100_000
+# The model's set-up grows with the square of a key's size.
+_MOST_VALUES = 4_000
 
 
 def read_conf(conf: Part, fleet_types: list[int], notes: list[str]) -> dict[str, Entry]:

@@ -66,6 +66,8 @@ def tag_records(data: Part, fleet: Observed, youngest: int) -> pd.DataFrame:
         cause = f"fleet {fleet.number} has tags of age {rows.age.min()}, below conf$minAge."
         raise data.need("aux").error(cause)
     recapture_year, _, scanned, released, kind = further[rows.index, :5].T
+    if not (kind >= 1).all():
+        raise data.need("aux").error(f"the tags of fleet {fleet.number} need a type from 1 up.")
     # SAM stores the logarithm of the exponential of the count.
     counts = rows.log_value.to_numpy()
     counts = np.where(np.isclose(counts, np.round(counts), 1e-12, 1e-12), np.round(counts), counts)
