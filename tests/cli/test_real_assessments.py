@@ -93,7 +93,7 @@ def test_more_fleets_than_the_configuration_has_are_chosen_among(shared):
     options = {"file": ["survey=fleet_WKNSCS_2022.dat"], "config": folder / "SAM_run7.cfg"}
     with pytest.raises(jaxda.InputError, match=r"(?s)fleet_WKNSCS_2022.dat, .*--fleets.*fit.RData"):
         read(folder, **options)
-    assert "differs" not in cautions(read(folder, fleets=["1,7,10,11,8"], **options))
+    assert "differs" not in cautions(read(folder, fleets=["1,7,8,10,11"], **options))
 
 
 def test_a_configuration_may_be_for_all_fleets_or_for_those_chosen(tmp_path):
