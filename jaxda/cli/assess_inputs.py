@@ -1,6 +1,7 @@
 """What `jaxda assess` has read, whatever it came from."""
 
 import dataclasses
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -44,7 +45,7 @@ def located(path: Path, folder: Path) -> Path:
     return folder / path if not path.exists() and (folder / path).exists() else path
 
 
-def attach(inputs: Inputs, options: AssessOptions, folder: Path, fleets: dict[str, str]) -> None:
+def attach(inputs: Inputs, options: AssessOptions, folder: Path, fleets: Mapping[str, str]) -> None:
     """Numbers count among `fleets`, the kinds by name before any choice, as they do in --fleets."""
     given: dict[Holds, list[str] | None] = {
         "weights": options.weights,

@@ -6,6 +6,7 @@ from pathlib import Path
 from jaxda.cli.assess_inputs import Inputs
 from jaxda.core.runtime.errors import InputError
 from jaxda.io.sam.edits import key_differences
+from jaxda.io.sam.keys import FLEET_MATRICES
 from jaxda.io.sam.saved_fit import SamFit, read_sam_fit
 from jaxda.io.sam.stock_differences import stock_differences
 from jaxda.io.sam.writer import key_lines
@@ -48,4 +49,6 @@ def _differences(inputs: Inputs, saved: SamFit) -> list[str]:
     if len(inputs.stock.fleets) != len(saved.stock.fleets):
         # Every key with an entry for each fleet then differs, which is no news.
         ours, theirs = ({"fbarRange": lines["fbarRange"]} for lines in (ours, theirs))
+    elif found and [x.ages for x in inputs.stock.sources] != [x.ages for x in saved.stock.sources]:
+        ours |= {key: theirs[key] for key in FLEET_MATRICES}  # these follow the fleets' ages
     return found + list(key_differences(ours, theirs))

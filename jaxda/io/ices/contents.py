@@ -26,12 +26,12 @@ class Contents(NamedTuple):
     paths: dict[str, Path]
     entries: list[Entry]
     modelled: Sequence[str] = ()
-    index: Path | None = None
+    index_file: Path | None = None
 
     @property
     def files(self) -> list[Path]:
         of_fleets = [path for x in self.entries for path in (*x.files, *x.shared.values())]
-        index = [self.index] if self.index else []
+        index = [self.index_file] if self.index_file else []
         return list(dict.fromkeys([*self.paths.values(), *of_fleets, *index]))
 
 

@@ -97,7 +97,7 @@ def _add_attached(entry: Entry, number: int, stock: Stock, texts: _Texts) -> Ent
     if (weights := stock.weights.get(entry.name)) is not None:
         entry = dataclasses.replace(entry, weights=Path(f"weights_{number}.dat"))
         texts[str(entry.weights)] = [f"year {heading}", *map(_row, weights.itertuples())]
-    if (matrices := stock.correlations.get(entry.name)):
+    if matrices := stock.correlations.get(entry.name):
         entry = dataclasses.replace(entry, correlations=Path(f"correlations_{number}.dat"))
         texts[str(entry.correlations)] = [f"year age {heading}"] + [
             _row([year, age, *row])

@@ -137,6 +137,9 @@ def _distance(fit: Fit, saved: "SamFit", agrees: bool, gaps: dict[str, float]) -
     )
     if not gaps:
         return f"{words} The file holds no yearly results to compare."
+    if max(gaps.values()) < 1e-6:
+        names = " and ".join(", ".join(_SERIES[name] for name in gaps).rsplit(", ", 1))
+        return f"{words} In every year the gap is under 0.0001% in {names}."
     each = ", ".join(f"{_percent(gap)} in {_SERIES[name]}" for name, gap in gaps.items())
     return f"{words} The largest gap in any year is {each}."
 

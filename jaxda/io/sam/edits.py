@@ -62,7 +62,7 @@ def with_fleets(
     stock: Stock, settings: Settings, names: Sequence[str]
 ) -> tuple[Stock, Settings, list[str]]:
     """Only the fleets of these names, in their order. The catch comes first."""
-    fleets, own = ({x.name: x for x in each} for each in (stock.fleets, settings.fleets))
+    fleets, own = {x.name: x for x in stock.fleets}, {x.name: x for x in settings.fleets}
     fewer = dataclasses.replace(
         stock,
         fleets=[fleets[name] for name in names[1:]],

@@ -166,7 +166,7 @@ def _refuse_admb(text: Text) -> None:
     if starts_so and not any("$" in content for content in contents):
         cause = (
             "this is a configuration of SAM's old ADMB version, which has no $ keys and which "
-            "jaxda does not read. Move it out of the folder, write a new one with --template, and "
+            "jaxda does not read. Write a new one with --defaults --template DIR, and "
             "copy its settings there. It numbers groups from 1 with 0 for none; the new one "
             "numbers them from 0 with -1 for none."
         )

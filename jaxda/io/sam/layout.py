@@ -8,6 +8,7 @@ from jaxda.assessment.by_age.sources import Source
 from jaxda.assessment.by_age.stock import Stock
 from jaxda.assessment.tables import span
 from jaxda.io.cells.wording import counted, quoted
+from jaxda.io.ices.entries import optional_fleets
 from jaxda.io.sam.entries import Entry
 from jaxda.io.sam.keys import FLEET_MATRICES, groups
 
@@ -36,7 +37,12 @@ def check_fleet_count(entries: Mapping[str, Entry], stock: Stock) -> None:
     names = [source.name for source in stock.sources]
     for key in FLEET_MATRICES:
         if (entry := entries.get(key)) and len(entry.rows) != len(names):
-            fleets = ", ".join(f"{k} {quoted(name)}" for k, name in enumerate(names, 1))
+            # Only those that --fleets counts get a number.
+            optional = optional_fleets({source.name: source.kind for source in stock.sources})
+            fleets = ", ".join(
+                f"{optional.index(name) + 1} {quoted(name)}" if name in optional else quoted(name)
+                for name in names
+            )
             cause = (
                 f"this has {counted(len(entry.rows), 'row')}, but the data have "
                 f"{counted(len(names), 'fleet')}, which need {counted(len(names), 'row')}: "

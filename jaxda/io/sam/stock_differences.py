@@ -1,6 +1,6 @@
 """How the data of a saved fit differ from those of the files beside it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
@@ -102,7 +102,7 @@ def _changes(one: pd.DataFrame, other: pd.DataFrame) -> tuple[int, int, int]:
     )
 
 
-def _same_matrices(one: dict, other: dict) -> bool:
+def _same_matrices(one: Mapping, other: Mapping) -> bool:
     return one.keys() == other.keys() and all(
         np.shape(one[year]) == np.shape(other[year]) and np.allclose(one[year], other[year])
         for year in one

@@ -159,7 +159,7 @@ def test_fleets_come_in_the_order_of_the_choice(tmp_path, choice):
 def test_a_fleet_that_is_not_chosen_need_not_fit(tmp_path):
     save(tmp_path, {"survey.dat": SURVEY.replace("\n1 2\n", "\n0 1\n")})
     assert read_stock(tmp_path, fleets=["2"]).ages.tolist() == [1, 2, 3]
-    with pytest.raises(InputError, match='No fleet is called "3".*1 "Spring trawl", 2 "Acoustic"'):
+    with pytest.raises(InputError, match=r'No fleet is called "3".*1 "Spring trawl", 2 "Acoustic"'):
         read_stock(tmp_path, fleets=["3"])
 
 
