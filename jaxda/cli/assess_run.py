@@ -41,7 +41,8 @@ def run_assess(options: AssessOptions) -> None:
     run = Run("assess", options.out, options.device, also_writes=[CONFIG])
     inputs = _read(options)
     warn(inputs.cautions)
-    inputs.notes.extend(_fleet_notes(inputs.stock))
+    used, zeros = _fleet_notes(inputs.stock)
+    inputs.notes += [used] if inputs.saved else [used, zeros]  # SAM has dropped a fit's zeros
     other = _other_method(options)
     model, data = assessment.set_up(inputs.stock, inputs.settings)
     workflow = _workflow(options, model, data)
