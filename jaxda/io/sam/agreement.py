@@ -167,7 +167,8 @@ def _cause(
     if not _is_same_model(saved, at_saved):
         return None, (
             f"The models differ, and not just the optima: at the saved parameters ours gives "
-            f"{at_saved:.4f}. So neither likelihood can be called the better."
+            f"{at_saved:.4f}. So neither likelihood can be "
+            f"called the better.{_about_heavy_tails(saved)}"
         )
     same = "The model is the same, since at the saved parameters so is the likelihood."
     if gain > NLL_TOLERANCE:
@@ -178,6 +179,13 @@ def _cause(
         f"{same} Neither optimum is the better: the likelihood is too flat to tell them apart, "
         "or the two programs sum up the results differently."
     )
+
+
+def _about_heavy_tails(saved: "SamFit") -> str:
+    own = saved.settings
+    if not any([own.f_heavy_tails, *own.n_heavy_tails, *(x.heavy_tails for x in own.fleets)]):
+        return ""
+    return " With heavy tails, though, one model can have several best paths for the stock."
 
 
 def _about_the_starts(first: Fit, second: Fit, kept: Fit) -> str:
