@@ -170,6 +170,20 @@ def test_a_biomass_index_whose_timing_sam_ignored_is_at_the_start_of_the_year():
     assert plain(rep__predObs=at(fleets == 3, biomass - 4)).stock.fleets[1].time == 0
 
 
+def test_a_year_that_a_fleet_lacks_is_missing_with_a_note():
+    data = saved("plain").get("data")
+    aux = data.get("aux").array()
+    kept = ~((aux[:, 0] == 2015) & (aux[:, 1] == 2))
+    changes = {f"data${key}": data.get(key).array()[kept] for key in ("aux", "logobs", "weight")}
+    for key in ("idx1", "idx2"):
+        index = data.get(key).array()
+        changes[f"data${key}"] = index - 3 * (index > np.flatnonzero(~kept)[-1])
+        changes[f"data${key}"][1, -2] = NAN
+    stock = opened(edited(saved("plain"), changes | {"rep": NULL})).stock
+    assert stock.fleets[0].values.loc[2015].isna().all()
+    assert "no rows for year 2015" in stock.notes[0]
+
+
 def test_newer_parts_of_the_data_are_read():
     data = saved("rich").get("data")
     aux, times = data.get("aux").array(), data.get("sampleTimes").value

@@ -68,7 +68,7 @@ def doubt_of(fit: Part, summary: pd.DataFrame, notes: list[str]) -> str:
             f"SAM flagged this fit as not converged, but its largest gradient is only "
             f"{gradient:.2g}, so it counts as converged."
         )
-    text = ", and ".join(doubts)
+    text = "; ".join(doubts)
     return f"{text[0].upper()}{text[1:]}." if text else ""
 
 
