@@ -83,7 +83,8 @@ def read_parameters(
             origin = as_in_version(origin_of(parameter, group, settings), fit, settings, notes)
             by_origin[origin.name].append(_Entry(name, parameter, origin))
     values: dict[str, float] = {}
-    held, tied, bounds = {}, [], {}
+    held: dict[str, float] = {}
+    tied, bounds = [], {}
     for name, entries in by_origin.items():
         part = fit.need("pl").need(name)
         own = _checked_values(part, name, entries)
