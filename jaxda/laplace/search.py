@@ -16,8 +16,9 @@ from jaxda.core.runtime.compiled import compiled, is_tracing, specialised
 from jaxda.core.runtime.threads import in_threads
 from jaxda.laplace import marginal
 from jaxda.laplace.information import Information
+from jaxda.laplace.outliers import has_outliers, without_outliers
 from jaxda.laplace.problem import Problem, Recipe, ValueMap
-from jaxda.laplace.starts import modes
+from jaxda.laplace.starts import is_guided, modes
 from jaxda.optimize.differences import differentiate
 from jaxda.optimize.frame import Frame
 from jaxda.optimize.likelihood import Outcome, find_optimum, inherited_root, with_priors
@@ -54,6 +55,8 @@ def search_highest(
         path, near, watchful = first.path, None, first.needed or traced or not space.start.all()
     else:
         (path, near), watchful = known, True
+    # A model with a guess of its own gets no other search for modes.
+    robust = not traced and is_guided(recipe) and has_outliers(recipe)
     for _ in range(1 if traced else _MOST_MODES):
         task = recipe, value_map, space, frame, path, most
         # From Python the search compiles in half the time, but a GPU would wait at every step.
@@ -61,9 +64,13 @@ def search_highest(
             outcome, found = search(np, *task, near)
         else:
             outcome, found = to_host(compiled(search)(jnp, *task, None))
-        if not watchful:
+        if robust and np.isfinite(found["value"]):
+            values = value_map.values(space.natural(outcome.optimum.point))
+            highest = without_outliers(recipe, values, found)
+        elif watchful:
+            highest = modes(recipe_at(outcome.optimum.point), start, found["path"])
+        else:
             return outcome, found, first.rivalled
-        highest = modes(recipe_at(outcome.optimum.point), start, found["path"])
         if traced or highest.lead < _SAME_MODE:
             break
         path, near, frame = highest.path, None, frame._replace(start=outcome.optimum.point)

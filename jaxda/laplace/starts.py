@@ -30,7 +30,7 @@ _WIDTHS = np.array([1.0, 1.5, 1.0, 3.0, 1.0, 10.0])
 _REACHES = np.array([0.1, 0.3, 1.0, 3.0])
 # Two modes are distinct this many standard deviations apart. The lesser counts unless it is this
 # much less probable, on the log scale.
-_APART, _NEGLIGIBLE = 3.0, 2.0
+_APART, NEGLIGIBLE = 3.0, 2.0
 
 
 class Modes(NamedTuple):
@@ -53,7 +53,7 @@ def modes(recipe: Recipe, start: Float[Array, "time state"], known: Array | None
         start if known is None else known,
         Modes(start, np.zeros(()), np.array(False), False),
     )
-    if not isinstance(recipe.model, Model) or remembered(_is_guided, recipe.model):
+    if is_guided(recipe):
         return nothing
     # Known values need not wait for the filters to compile, unless those are needed.
     if not is_tracing((recipe, start)) and not specialised(_may_have_several, recipe)(start):
@@ -64,6 +64,10 @@ def modes(recipe: Recipe, start: Float[Array, "time state"], known: Array | None
     recipe, start, known = eqx.combine(arrays, others)
     path, lead, rivalled = to_host(specialised(_explore, recipe)(start, known))
     return Modes(path, lead, rivalled)
+
+
+def is_guided(recipe: Recipe) -> bool:
+    return not isinstance(recipe.model, Model) or remembered(_is_guided, recipe.model)
 
 
 def _is_guided(model: Model) -> bool:
@@ -117,7 +121,7 @@ def _explore(
     best, highest = 1 + values[1:].argmin(), values.argmin()
     squares = (paths - paths[highest]) ** 2 / jnp.maximum(variances, variances[highest])
     apart = (squares * recipe.timeline.real[:, None]).max(axis=(1, 2)) > _APART**2
-    rivalled = (apart & (masses < masses[highest] + _NEGLIGIBLE)).any()
+    rivalled = (apart & (masses < masses[highest] + NEGLIGIBLE)).any()
     return paths[best], jnp.nan_to_num(values[0] - values[best], posinf=1e9, neginf=-1e9), rivalled
 
 

@@ -135,6 +135,10 @@ class StudentT(Density):
         super().__init__(lambda value: stats.t.logpdf(value, df, location, self._scale), location)
 
     @property
+    def has_heavy_tails(self) -> bool:
+        return True
+
+    @property
     def noise_size(self) -> int:
         return 2 * self._typical.size
 

@@ -41,6 +41,11 @@ class Distribution(abc.ABC):
         """Whether the slope of `from_noise` at zero describes the spread."""
         return True
 
+    @property
+    def has_heavy_tails(self) -> bool:
+        """Whether a far outlier pulls less than a near one."""
+        return False
+
     def log_density(self, value: PyTree, present: PyTree = None) -> Array:
         """The log density of the entries that `present` marks, or of all."""
         raise InputError(

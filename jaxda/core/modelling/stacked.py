@@ -26,6 +26,10 @@ class Stacked(Distribution):
     def is_linearisable(self) -> bool:
         return all(part.is_linearisable for _, part in self.parts)
 
+    @property
+    def has_heavy_tails(self) -> bool:
+        return any(part.has_heavy_tails for _, part in self.parts)
+
     def joined(self, values: Sequence[Array]) -> Array:
         """From a vector for each part to the whole."""
         return jnp.concatenate(list(values))[self._order]

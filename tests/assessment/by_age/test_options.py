@@ -99,7 +99,7 @@ def test_the_terms_of_every_option_have_the_density_of_the_three_methods(seed):
 
     ours, by_autodiff, assembled = jax.jit(curvature)(terms.recipe, terms.padded(path))
     np.testing.assert_allclose(ours, jax.jit(density)(methods.recipe, methods.padded(path)), 1e-9)
-    assert assembled == pytest.approx(by_autodiff, rel=1e-9)
+    assert float(assembled) == pytest.approx(float(by_autodiff), rel=1e-9)
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -41,6 +41,10 @@ class HeavyTails(Distribution):
     def is_linearisable(self) -> bool:
         return False
 
+    @property
+    def has_heavy_tails(self) -> bool:
+        return True
+
     def centre(self) -> Array:
         return self.mean
 

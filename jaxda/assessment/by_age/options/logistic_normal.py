@@ -41,6 +41,10 @@ class LogisticNormal(Distribution):
     def is_linearisable(self) -> bool:
         return self._ratios.is_linearisable
 
+    @property
+    def has_heavy_tails(self) -> bool:
+        return self._ratios.has_heavy_tails
+
     def centre(self) -> Array:
         return self._mean
 
