@@ -4,6 +4,7 @@ import dataclasses
 import re
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
+from typing import Any
 
 import jaxda.assessment as assessment
 import jaxda.diagnostics as diagnostics
@@ -128,7 +129,8 @@ def _targets(text: str | None, option: str, rule: Target | None) -> list[Target]
         match = re.fullmatch(r"(?:x|(f|catch|ssb)=)(\d*\.?\d+(?:e[-+]?\d+)?)", word)
         if match is None:
             raise InputError(f'{option} needs {_TARGET_FORM}, but has "{word}".')
-        return Target(**{match[1] or "multiple": float(match[2])})
+        given: dict[str, Any] = {match[1] or "multiple": float(match[2])}
+        return Target(**given)
 
     return None if text is None else [one(x) for x in text.lower().replace(" ", "").split(",")]
 

@@ -1,4 +1,4 @@
-"""A sitewise function's second derivatives in its reads, and their places in the state's Hessian."""
+"""A sitewise function's second derivatives in its reads, and their places in the Hessian."""
 
 import itertools
 from collections.abc import Callable, Sequence

@@ -34,15 +34,16 @@ class Loaded(Sites):
         return other
 
     def entries(self, states: Lagged) -> Entries:
-        own, *volumes = (sign * x.cost for sign, x in self._pieces(super().entries(states).z))
-        guide = sum(volumes)[None, None] if volumes else None
-        cost = sum(volumes, own)[None, None]
+        pieces = self._pieces(super().entries(states).z)
+        costs = jnp.stack([sign * x.cost for sign, x in pieces])[None]
+        cost, guide = costs.sum(axis=1, keepdims=True), costs[:, 1:] if len(pieces) > 1 else None
         return Entries(jnp.zeros_like(cost), cost, None, guide, [])
 
     def coupling(self, z: Entry) -> tuple[Entry, Array]:
         pieces = self._pieces(z)
-        slopes = sum(sign * x.slopes for sign, x in pieces)
-        return slopes.T.reshape(z.shape), sum(sign * x.bends for sign, x in pieces)[:, None]
+        slopes = jnp.asarray(sum(sign * x.slopes for sign, x in pieces))
+        bends = jnp.asarray(sum(sign * x.bends for sign, x in pieces))
+        return slopes.T.reshape(z.shape), bends[:, None]
 
     def _pieces(self, z: Entry) -> list[tuple[int, "_Normal"]]:
         """The errors that are present. Latent gaps add one volume, and take away another."""
@@ -94,7 +95,7 @@ class _Normal:
             self.covariances.shape,
         )
         # How each error and each loading changes e − C C⁻¹ e, with the last two held.
-        moved = site_of * jnp.sum(rows * pull[:, None], axis=2)[..., None]
+        moved = jnp.sum(rows * pull[:, None], axis=2)[..., None] * site_of
         moved += rows * (pull @ site_of.T)[..., None]
         moved = jnp.concatenate([np.broadcast_to(np.eye(sites), self.precision.shape), -moved], 1)
         weighted = rows @ self.precision

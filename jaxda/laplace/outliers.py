@@ -30,20 +30,26 @@ def has_outliers(recipe: Recipe) -> bool:
 
 
 def without_outliers(recipe: Recipe, values: Array, found: dict[str, Array]) -> Modes:
-    """`found` is the evaluation at the known mode. The `lead` is in the Laplace likelihood."""
+    """`found` is the evaluation at the known mode. The `lead` is in the Laplace likelihood.
+
+    Only the observation that pulls hardest may change the mode. A mode that ignores another one is
+    a rival, even if it is more probable, so that a fit stays near the data.
+    """
     program, observed = specialised(marginal.evaluate, recipe), recipe.timeline.rows.observed
     pulls = np.abs(found["data_gradient"]) * ~np.isnan(observed)
-    sd, best, lesser = np.sqrt(np.diagonal(found["covariances"], 0, 1, 2)), found, np.inf
-    for cell in np.argsort(-pulls, axis=None)[: min(_SUSPECTS, np.count_nonzero(pulls))]:
-        hidden, other = np.array(observed), best
+    sd, rivalled = np.sqrt(np.diagonal(found["covariances"], 0, 1, 2)), False
+    suspects = np.argsort(-pulls, axis=None)[: min(_SUSPECTS, np.count_nonzero(pulls))]
+    for cell in suspects:
+        hidden, other = np.array(observed), found
         hidden.flat[cell] = np.nan
         for data in (hidden, observed):
             other = to_host(program(values, data, marginal.warm(other), np.asarray(0.0)))
-        if np.isfinite(other["value"]) and (abs(other["path"] - best["path"]) > _MOVED * sd).any():
-            best, worse = sorted((best, other), key=lambda x: float(x["value"]))
-            lesser = min(lesser, float(worse["value"]))
-    rivalled = np.asarray(lesser < best["value"] + NEGLIGIBLE)
-    return Modes(best["path"], found["value"] - best["value"], rivalled)
+        lead = found["value"] - other["value"]
+        if lead > -NEGLIGIBLE and (abs(other["path"] - found["path"]) > _MOVED * sd).any():
+            if lead > 0 and cell == suspects[0]:
+                return Modes(other["path"], lead, np.asarray(True))
+            rivalled = True
+    return Modes(found["path"], np.zeros(()), np.asarray(rivalled))
 
 
 def _has_heavy_tails(model: Model, row: Row) -> bool:

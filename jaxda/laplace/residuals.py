@@ -17,7 +17,7 @@ _SLACK = 1e-3
 _OBSERVATIONS_A_JOB = 60
 
 
-def one_step(recipe: Recipe, path: Float[Array, "time state"], wanted: Array) -> Array:
+def one_step(recipe: Recipe, path: Float[Array, "time state"], wanted: np.ndarray) -> Array:
     """Each observation standardised given those before it, (T, p). NaN where no mode was found.
 
     With Δ the rise in the negative log-likelihood from adding the observation, and g the

@@ -8,6 +8,7 @@ from jaxda.assessment.by_age.options import biology, components, logistic_normal
 from jaxda.assessment.limits import limits_from_logs
 from jaxda.core.results.colours import COLOURS
 from jaxda.core.results.result import Result
+from jaxda.core.runtime.arrays import Array
 from jaxda.report.charts import Lines, Series, by_age
 from jaxda.report.page import Chart, Check, Part, Section, Table
 
@@ -44,7 +45,10 @@ def left_out(result: Result, residuals: bool, influence: bool, leave_out: bool) 
 
 def _fleets(result: Result) -> Part:
     names, years = [catch.name for catch in results.model_of(result).design.catches], result.times
-    columns = {"year": np.repeat(years, len(names)), "fleet": np.tile(names, len(years))}
+    columns: dict[str, Array] = {
+        "year": np.repeat(years, len(names)),
+        "fleet": np.tile(names, len(years)),
+    }
     figures = []
     for name, title, unit in (("catch", "Catch", "weight"), ("fbar", "Mean F", "F")):
         mean, sd = result.mean[f"fleet_{name}"], result.sd[f"fleet_{name}"]

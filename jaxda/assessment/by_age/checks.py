@@ -38,7 +38,11 @@ def check_settings(settings: Settings, stock: Stock) -> None:
 
 
 def _checked_catches(settings: Settings, stock: Stock) -> list[Catch]:
-    ages, catches, seen = stock.ages.tolist(), catches_of(stock.sources, settings), {None}
+    ages, catches, seen = (
+        stock.ages.tolist(),
+        catches_of(stock.sources, settings),
+        set[int | None]([None]),
+    )
     observed = {source.name: source.ages for source in stock.sources}
     for catch in catches:
         fleet, states = catch.name if catch.suffix else None, catch.states
@@ -136,7 +140,7 @@ def _check_process(settings: Settings, stock: Stock) -> None:
         raise SettingsError("first_year_mean", 'the "separable" process of F has no such mean.')
     count = max(sum(source.kind == "component" for source in stock.sources) - 1, 0)
     groups = settings.component_variance
-    if not _are_whole(groups) or len(groups) != count or min(groups, default=0) < 0:
+    if not _are_whole(groups) or len(groups) != count or any(x is None or x < 0 for x in groups):
         cause = f"give {count} groups, one for each component index but the first, not {groups!r}."
         raise SettingsError("component_variance", cause)
 

@@ -100,7 +100,7 @@ def _filled(table: pd.DataFrame, name: str) -> pd.DataFrame:
 def _table_inputs(
     stock: Stock, design: Design, tables: Mapping[str, pd.DataFrame]
 ) -> dict[str, Array]:
-    """Years with no catch borrow the nearest weights, to stay finite. They get no catch estimate."""
+    """Years with no catch borrow the nearest weights, to stay finite. They get no estimate."""
     years, caught, found = stock.years, stock.catch_years, {}
     for name, table in tables.items():
         if table_of(name) in BIOLOGY:

@@ -120,5 +120,4 @@ class Design:
         return Sharing.of(groups, [cell.place for cell in self.cells])
 
 
-__all__ = ["Design", "design_of", "has_effect"]
 design_of = functools.lru_cache(64)(Design)

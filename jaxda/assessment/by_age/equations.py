@@ -229,7 +229,8 @@ class Equations(eqx.Module):
 
     def _rescaled(self, sd: Array, inputs: Inputs) -> tuple[Array, Array]:
         """With any extra factors and weights, and where there is one of those."""
-        found, changed, options = sd, np.False_, self.grid.options
+        found, options = sd, self.grid.options
+        changed: Array = np.zeros((), bool)
         if "extra_sd" in self.parameters:
             places = options["extra_years"], options["extra_cells"]
             factor, changed = extra_sd.factors(self.parameters["extra_sd"], *places, inputs.time)

@@ -109,7 +109,8 @@ def _log_own_f(x: Site, year: Population) -> Array:
     if "takes" not in x:
         return x.is_catch * x.log_f
     xp = namespace(dict(x))
-    return xp.log(nonzero(sum(x["takes" + k] * xp.exp(x["log_f" + k]) for k in year.by_fleet)))
+    first, *others = (x["takes" + k] * xp.exp(x["log_f" + k]) for k in year.by_fleet)
+    return xp.log(nonzero(sum(others, first)))
 
 
 def _summed(x: Site, year: Population, own: Array) -> tuple[Array, Array]:

@@ -172,7 +172,7 @@ class Placing:
         return np.append(values, np.full(self.f_states - len(values), -1))
 
     def _options(self) -> dict[str, Array]:
-        design, found = self.design, {}
+        design, found = self.design, dict[str, Array]()
         if design.effort_fleets:
             found["effort_ages"] = self._effort_ages()
         if len(design.scaled_years):

@@ -168,8 +168,9 @@ class Assessment(HasStandIn, Restricted):
         )
 
     def observe(self, state: State, inputs: Inputs) -> Distribution:
-        """The density of the first year's biology is here, since it depends on the data's length."""
-        equations, first_year = self.equations, 0.0
+        """The first year's biology has its density here, as that depends on the data's length."""
+        equations = self.equations
+        first_year: Array | float = 0.0
         if biology.PART in state and self.first_sd is None:
             step, fields = (
                 biology.steps(equations.parameters, inputs, self.field_years),

@@ -28,7 +28,7 @@ def equations_of(model: "Assessment", placing: Placing) -> Equations:
 
 
 def stand_in(model: "Assessment", data: Observations, years: int) -> StandIn:
-    """It has a state of F for each age, whatever the settings use, unless several fleets need more."""
+    """It has a state of F for each age, whatever the settings use, or more for several fleets."""
     design, ages = model.design, len(model.ages)
     fleets, used = len(design.row_names), len(design.f_states.labels)
     f_states = max(ages, used)

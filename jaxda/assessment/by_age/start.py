@@ -43,7 +43,7 @@ def rough_path(design: Design, data: Observations) -> dict[str, Array]:
     for age in sorted(set(range(len(design.ages))) - set(caught)):
         nearest = caught[np.abs(caught - age).argmin()] if caught.size else age
         log_numbers[:, age] = np.nan_to_num(log_numbers[:, nearest]) + _ROUGH_F * (nearest - age)
-    path = {
+    path: dict[str, Array] = {
         "log_recruits": log_numbers[:, 0],
         "log_survivors": log_numbers[:, 1:],
         "log_f": np.tile(_log_f(design, values), (len(data), 1)),
@@ -64,7 +64,7 @@ def starting_parameters(
     log_numbers = np.column_stack([path["log_recruits"], path["log_survivors"]])
     numbers, inputs = np.exp(log_numbers), data.inputs
     spawners = np.median((numbers * inputs["maturity"] * inputs["stock_weight"]).sum(axis=1))
-    recruits = np.exp(path["log_recruits"].mean())
+    recruits = float(np.exp(path["log_recruits"].mean()))
     start: dict[str, Array | float] = {
         **_TYPICAL,
         **recruitment.start(design.settings.recruitment, recruits, spawners),

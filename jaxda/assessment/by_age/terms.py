@@ -100,9 +100,9 @@ class Terms(Structure):
         values = equations.summing(row, inputs) | equations.reads(0, ["natural_mortality"])
         blocks = np.eye(len(self.form.catches) + 1)[..., None, None]
 
-        def parts(x: Site) -> Errors:
+        def parts(x: Site) -> tuple[Any, float]:
             found = x.observed - fleets.expected(x)[0], *catch_sum.loadings(x, self.form.suffixes)
-            return Errors(sum(x[f"in block {k}"] * part for k, part in enumerate(found)), 1.0)
+            return sum(x[f"in block {k}"] * part for k, part in enumerate(found)), 1.0
 
         values |= {f"in block {k}": marks for k, marks in enumerate(blocks)}
         term = Term(parts, observed=observed[:, row], **values)
@@ -129,7 +129,10 @@ class Terms(Structure):
         count, (persistence, level) = len(matrix), equations.recruits_step(inputs.time)
         of_f, last_row = np.eye(count + 1, count), np.eye(count + 1)[-1]
         recruits = np.outer(last_row, np.eye(1, equations.age_count))
-        matrices = [(Read("log_f"), of_f), (Read("log_f", lag=1), -of_f @ matrix)]
+        matrices: list[tuple[Read, Array]] = [
+            (Read("log_f"), of_f),
+            (Read("log_f", lag=1), -of_f @ matrix),
+        ]
         matrices += [
             (Read("log_numbers"), recruits),
             (Read("log_numbers", 1), -persistence * recruits),

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from jaxda.assessment.by_age.design import has_effect
+from jaxda.assessment.by_age.cells import has_effect
 from jaxda.assessment.by_age.settings import FleetSettings
 from jaxda.assessment.by_age.stock import Stock
 from jaxda.io.cells.wording import counted, quoted

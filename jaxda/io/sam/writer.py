@@ -4,8 +4,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TypeVar
 
+from jaxda.assessment.by_age.cells import has_effect
 from jaxda.assessment.by_age.checks import check_settings
-from jaxda.assessment.by_age.design import has_effect
 from jaxda.assessment.by_age.settings import BiologySettings, FleetSettings, Groups, Settings
 from jaxda.assessment.by_age.stock import Stock
 from jaxda.assessment.tables import span

@@ -156,7 +156,7 @@ def terms(
     """The arrays have a column for each field and age."""
     found = []
     for at, is_beta in _by_kind(tables, observed.shape[1]):
-        values = {
+        values: dict[str, Any] = {
             "field": Read(PART, at=at),
             "observed": observed[:, at],
             "present": present[:, at],

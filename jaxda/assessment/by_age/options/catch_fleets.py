@@ -55,7 +55,7 @@ def states_of(catches: Sequence[Catch], ages: Sequence[int]) -> Sharing:
 
 def owners(design: "Design") -> np.ndarray:
     """For each state of F, the fleet in whose process it is: the last that has it."""
-    by_fleet = design.f_states.matrix.reshape(len(design.catches), len(design.ages), -1).any(axis=1)
+    by_fleet = design.f_states.matrix.reshape(len(design.catches), len(design.ages), -1).max(axis=1)
     return len(by_fleet) - 1 - by_fleet[::-1].argmax(axis=0)
 
 

@@ -55,7 +55,7 @@ def inputs(design: "Design", declared: Array) -> dict[str, Array]:
 
 
 def step(parameters: Mapping[str, Array], size: Array) -> tuple[Array, Array]:
-    """The standard deviations of a step of the logits, at one time or all, and their correlation."""
+    """The standard deviations of the logits' steps, at one time or all, and their correlation."""
     sd, eye = parameters["component_sd"], np.eye(len(parameters["component_sd"]))
     correlation = eye + (1 - eye) * parameters.get("component_correlation", 0.0)
     return namespace(size).asarray(size)[..., None] * sd, correlation

@@ -61,7 +61,7 @@ class HeavyTails(Distribution):
         if self._correlation is not None:
             eye = np.eye(len(z))
             root = inverse_root(jnp.where(present[:, None] & present, self._correlation, eye))
-            z, log_volume = root @ z, log_volume - jnp.log(jnp.sum(root * eye, axis=1))
+            z, log_volume = jnp.dot(root, z), log_volume - jnp.log(jnp.sum(root * eye, axis=1))
         return jnp.sum(jnp.where(present, _log_density(z, self._shares) - log_volume, 0.0))
 
     def _looked_up(self, values: Array, inverse: bool) -> Array:
