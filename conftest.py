@@ -11,3 +11,8 @@ def pytest_configure(config):
     """The quick tests mostly wait for the compiler, so they do without its optimisations."""
     if config.option.markexpr == "not slow":
         os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0")
+
+
+def pytest_collection_modifyitems(items):
+    """The two longest files go first, so that neither is left to one process at the end."""
+    items.sort(key=lambda item: item.path.name not in ("test_notebooks.py", "test_docs.py"))

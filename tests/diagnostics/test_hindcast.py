@@ -56,6 +56,7 @@ def test_a_survey_that_ended_early_is_predicted_from_earlier_data_alone(model):
     assert error(values) == pytest.approx(3, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_an_assessments_hindcast_of_an_old_survey_ignores_later_catches_and_surveys():
     stock, settings, *_ = assessment.simulated_stock(0)
     old, *others = stock.fleets
@@ -74,6 +75,7 @@ def test_an_assessments_hindcast_of_an_old_survey_ignores_later_catches_and_surv
     assert error(1.5) == pytest.approx(error(1.0), abs=1e-4)
 
 
+@pytest.mark.slow
 def test_recruits_are_predicted_without_their_own_stock_estimate_or_later_data():
     def predictions(survey, stock):
         fit = jaxda.fit(*models.set_up_recruitment(survey, stock), jaxda.Kalman())

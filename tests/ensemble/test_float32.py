@@ -32,6 +32,7 @@ def test_on_cod_the_precisions_differ_by_far_less_than_the_monte_carlo_error(kin
         (jaxda.models.Lorenz96(), jaxda.DEnKF, {"members": 40, "inflation": 1.01}),
     ],
 )
+@pytest.mark.slow
 def test_on_lorenz_the_precisions_score_alike(model, kind, settings):
     truth = jaxda.simulate(model, 2200, seed=0)
 
@@ -56,6 +57,7 @@ def test_a_solve_that_float32_cannot_do_stays_accurate():
     np.testing.assert_allclose(result.sd["state"], 1e-4 / 2**0.5, rtol=0.01)
 
 
+@pytest.mark.slow
 def test_float32_members_continue_fit_and_differentiate():
     walk, method = jaxda.models.RandomWalk(), jaxda.EnKF(300, precision="float32")
     data = jaxda.simulate(walk, 30, seed=0).observations

@@ -104,6 +104,7 @@ class Learned(RandomWalk):
         return jaxda.Normal(self.pull(state), self.process_sd)
 
 
+@pytest.mark.slow
 def test_a_neural_network_learns_the_dynamics():
     truth = Learned(0.4, 0.1, initial_sd=1.0, pull=eqx.nn.Lambda(lambda x: -1.5 * jnp.tanh(x)))
     data = jaxda.simulate(truth, 200).observations

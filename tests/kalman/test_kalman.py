@@ -148,6 +148,7 @@ def test_counts_are_refused_with_the_alternative():
         jaxda.assimilate(Counted(), [1.0], KALMAN)
 
 
+@pytest.mark.slow
 def test_a_batch_of_fits_is_one_call_with_a_status_each():
     values = np.random.default_rng(0).normal(size=(3, 30)).cumsum(axis=1)
     values[0] += np.random.default_rng(1).normal(size=30)

@@ -36,6 +36,7 @@ def second_differences(function, point, h=1e-4):
     return np.array([[entry(a, b) for a in steps] for b in steps]) / (4 * h**2)
 
 
+@pytest.mark.slow
 def test_log_likelihood_has_first_and_second_derivatives_under_jit_and_vmap():
     model, values = exact.random_case(0, states=2)
     points = np.array([[1.0, 1.0], [0.7, 1.6]])

@@ -6,7 +6,6 @@ import jaxda
 from jaxda.models import Lorenz63, Lorenz96
 
 RING = jaxda.Localisation(7.28, period=40)
-slow = pytest.mark.slow
 
 
 def lorenz63(_, v):
@@ -41,21 +40,21 @@ def score(model, method, steps, spin_up, seed):
 
 
 # The scores are those that DAPPER lists for these set-ups.
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "method", "spin_up", "expected"),
     [
-        pytest.param(Lorenz96(), jaxda.EnKF(40, inflation=1.06), 20, 0.22, marks=slow),
-        pytest.param(Lorenz96(), jaxda.DEnKF(40, inflation=1.01), 20, 0.18, marks=slow),
-        pytest.param(Lorenz96(), jaxda.ETKF(28, inflation=1.02, rotate=True), 20, 0.18, marks=slow),
-        pytest.param(
+        (Lorenz96(), jaxda.EnKF(40, inflation=1.06), 20, 0.22),
+        (Lorenz96(), jaxda.DEnKF(40, inflation=1.01), 20, 0.18),
+        (Lorenz96(), jaxda.ETKF(28, inflation=1.02, rotate=True), 20, 0.18),
+        (
             Lorenz96(),
             jaxda.LETKF(7, inflation=1.04, rotate=True, localisation=RING),
             20,
             0.22,
-            marks=slow,
         ),
-        pytest.param(Lorenz63(), jaxda.EnKF(100, inflation=1.01), 16, 0.56, marks=slow),
-        pytest.param(Lorenz63(), jaxda.ETKF(10, inflation=1.02, rotate=True), 16, 0.60, marks=slow),
+        (Lorenz63(), jaxda.EnKF(100, inflation=1.01), 16, 0.56),
+        (Lorenz63(), jaxda.ETKF(10, inflation=1.02, rotate=True), 16, 0.60),
     ],
 )
 def test_filters_meet_the_published_scores(model, method, spin_up, expected):

@@ -41,6 +41,7 @@ def test_the_gradient_check_passes_a_sound_model_and_catches_a_cut_gradient(nois
     assert table["ok"].to_dict() == {"r": True, "K": False, "rho0": True, "alpha": True}
 
 
+@pytest.mark.slow
 def test_least_squares_errors_and_a_batch_of_starts_match_scipy(noisy):
     def residuals(point):
         r, K, rho, alpha = point

@@ -180,7 +180,8 @@ def test_a_pattern_is_named_and_noise_is_not():
     assert "correlated between ages" in found
 
 
-@pytest.mark.parametrize("stocks", [1, pytest.param(20, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("stocks", [1, 20])
 def test_residuals_of_simulated_stocks_are_independent_and_standard_normal(stocks):
     observed, process = [], []
     for seed in range(stocks):

@@ -120,6 +120,7 @@ def test_two_indices_with_gaps_give_back_their_parameters(estimator, changes):
         assert np.abs(errors).max() < 3, name
 
 
+@pytest.mark.slow
 def test_a_process_noise_of_zero_projects_like_exact_dynamics(series):
     """The limits are those of the observation-error fit, to within the draws' own error."""
     fit = assess_biomass(series("SAA"), "state-space", throw=False)
@@ -129,6 +130,7 @@ def test_a_process_noise_of_zero_projects_like_exact_dynamics(series):
     np.testing.assert_allclose(limits, [213, 162, 266], rtol=0.03)
 
 
+@pytest.mark.slow
 def test_a_shape_at_foxs_limit_projects_like_fox(series):
     fits = (
         assess_biomass(series("SAA"), growth=g, throw=False) for g in ("pella-tomlinson", "fox")
@@ -137,6 +139,7 @@ def test_a_shape_at_foxs_limit_projects_like_fox(series):
     np.testing.assert_allclose(found, fox, rtol=0.03, atol=0.01)
 
 
+@pytest.mark.slow
 def test_a_fit_is_no_worse_than_the_model_nested_in_it(data_folder):
     """ICCAT's South Atlantic swordfish has a lesser optimum at −29.65."""
     table = pd.read_csv(data_folder.parent / "cases" / "biomass" / "swordfish.csv")

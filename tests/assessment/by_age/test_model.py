@@ -58,6 +58,7 @@ def test_expected_observations_follow_the_equations(everything):
     np.testing.assert_allclose(np.exp(truth.derived["log_fitted"][row]), np.concatenate(expected))
 
 
+@pytest.mark.slow
 def test_effort_fleets_and_every_kind_of_index_give_back_their_parameters(everything):
     fit = assessment.assess(everything.stock, everything.settings)
     truth = fit.space.allowed.unconstrained(values_of(everything.model, fit.space.fields))
@@ -65,6 +66,7 @@ def test_effort_fleets_and_every_kind_of_index_give_back_their_parameters(everyt
     assert np.abs(errors).max() < 3
 
 
+@pytest.mark.slow
 def test_the_gradient_agrees_with_finite_differences(everything):
     model, data = assessment.set_up(everything.stock, everything.settings)
     space = Space.of(model, (), (), {}, {})
@@ -132,6 +134,7 @@ def test_settings_that_do_not_fit_are_named(changes, message):
         assessment.set_up(small(), assessment.default_settings(small()).replace(**changes))
 
 
+@pytest.mark.slow
 def test_a_survey_with_no_values_leaves_its_parameters_out_and_says_so(everything):
     stock = everything.stock
     empty = dataclasses.replace(stock.fleets[2], values=stock.fleets[2].values * np.nan)

@@ -60,6 +60,7 @@ def converged_and_gap(years, seed):
     [(15, 367), (15, 398), (15, 1197), (10, 2109), (12, 47)],
     ids=["slight curvature", "no catch error", "no F noise", "one F process", "two limits"],
 )
+@pytest.mark.slow
 def test_a_search_that_meets_a_limit_does_as_well_as_one_from_the_truth(years, seed):
     converged, gap = converged_and_gap(years, seed)
     assert converged

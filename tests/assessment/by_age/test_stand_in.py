@@ -146,6 +146,7 @@ def test_one_more_year_and_one_fleet_less_compile_nothing(real, compiles, monkey
     assert compiles == []
 
 
+@pytest.mark.slow
 def test_padding_changes_no_estimate_error_or_aic(real):
     """The stand-in has spare years, a spare fleet and two spare states of F."""
     cod = real("cod-north-sea")

@@ -95,6 +95,7 @@ def test_a_fit_lowers_for_cuda_as_one_program(method, as_for_gpu):
 
 
 @pytest.mark.filterwarnings("ignore::jaxda.EstimationWarning")  # ES(20) is too small for these data
+@pytest.mark.slow
 def test_the_programs_for_a_gpu_give_the_numbers_of_those_for_a_cpu(as_for_gpu):
     data = jaxda.Observations(VALUES)
 

@@ -58,6 +58,7 @@ def assert_same(found, expected):
         np.testing.assert_allclose(found[name], values, rtol=1e-9, atol=floor, err_msg=name)
 
 
+@pytest.mark.slow
 def test_four_devices_agree_with_one(start, on_one_device, tmp_path):
     found = finished(start("numbers", tmp_path / "4.npz", devices=4), tmp_path / "4.npz")
     assert found["devices"] == 4
