@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import jaxda
 import jaxda.assessment as assessment
 from jaxda.assessment import Stock
+from jaxda.assessment.by_age.results import model_of
 from jaxda.cli.assess_folder import holds_a_stock, read_stock_folder
 from jaxda.cli.assess_inputs import CONFIG, Inputs
 from jaxda.cli.assess_options import AssessOptions
@@ -36,13 +37,19 @@ if TYPE_CHECKING:
 
 def run_assess(options: AssessOptions) -> None:
     if options.template is not None:
-        _write_template(_holding(_read(options), options.fix), options.template)
+        inputs = _holding(_read(options), options.fix)
+        _require_empty(options.template)
+        _write_template(_with_its_start(inputs), options.template)
         return
     run = Run("assess", options.out, options.device, also_writes=[CONFIG])
     inputs = _read(options)
     warn(inputs.cautions)
     used, zeros = _fleet_notes(inputs.stock)
     inputs.notes += [used] if inputs.saved else [used, zeros]  # SAM has dropped a fit's zeros
+    if inputs.settings.start:
+        inputs.notes.append(
+            "The fit keeps to the optimum that $start leads to. Another may be better."
+        )
     other = _other_method(options)
     model, data = assessment.set_up(inputs.stock, inputs.settings)
     workflow = _workflow(options, model, data)
@@ -173,6 +180,8 @@ def _checked(fit: Fit, inputs: Inputs) -> tuple[Fit, list[Check], dict[str, obje
     from jaxda.io.sam.agreement import compared
 
     check = compared(fit, inputs.saved)
+    inputs.settings = model_of(check.fit).settings
+    inputs.cautions += saved_fit.cautions(check)
     return check.fit, [saved_fit.lead(check)], {"saved_fit": saved_fit.record(check)}
 
 
@@ -186,9 +195,21 @@ def _holding(inputs: Inputs, fix: list[str] | None) -> Inputs:
     return replace(inputs, settings=inputs.settings.replace(held=held))
 
 
-def _write_template(inputs: Inputs, path: Path) -> None:
+def _with_its_start(inputs: Inputs) -> Inputs:
+    """A saved fit that our own starting values do not lead to takes its estimates along."""
+    if inputs.saved is not None and not inputs.edits and inputs.saved.converged:
+        print("Fitting it first, to see that the folder will give the saved answer.", flush=True)
+        fit = assessment.assess(inputs.stock, inputs.settings, throw=False)
+        inputs.notes += [check.text for check in _checked(fit, inputs)[1]]
+    return inputs
+
+
+def _require_empty(path: Path) -> None:
     if path.is_dir() and any(path.iterdir()):
         raise InputError.at(path, None, "this folder is not empty. Name a new one for --template.")
+
+
+def _write_template(inputs: Inputs, path: Path) -> None:
     with output_folder(path) as folder:
         jaxda.write_stock(inputs.stock, folder)
         write_settings(inputs.settings, inputs.stock, folder / CONFIG)

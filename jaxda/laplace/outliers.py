@@ -30,23 +30,22 @@ def has_outliers(recipe: Recipe) -> bool:
 
 
 def without_outliers(recipe: Recipe, values: Array, found: dict[str, Array]) -> Modes:
-    """`found` is the evaluation at the known mode. The `lead` is in the Laplace likelihood.
+    """The first more probable mode, by the time of its outlier, or else the known one.
 
-    Only the observation that pulls hardest may change the mode. A mode that ignores another one is
-    a rival, even if it is more probable, so that a fit stays near the data.
+    `found` is the evaluation at the known mode. The `lead` is in the Laplace likelihood.
     """
     program, observed = specialised(marginal.evaluate, recipe), recipe.timeline.rows.observed
     pulls = np.abs(found["data_gradient"]) * ~np.isnan(observed)
     sd, rivalled = np.sqrt(np.diagonal(found["covariances"], 0, 1, 2)), False
     suspects = np.argsort(-pulls, axis=None)[: min(_SUSPECTS, np.count_nonzero(pulls))]
-    for cell in suspects:
+    for cell in np.sort(suspects):
         hidden, other = np.array(observed), found
         hidden.flat[cell] = np.nan
         for data in (hidden, observed):
             other = to_host(program(values, data, marginal.warm(other), np.asarray(0.0)))
         lead = found["value"] - other["value"]
         if lead > -NEGLIGIBLE and (abs(other["path"] - found["path"]) > _MOVED * sd).any():
-            if lead > 0 and cell == suspects[0]:
+            if lead > 0:
                 return Modes(other["path"], lead, np.asarray(True))
             rivalled = True
     return Modes(found["path"], np.zeros(()), np.asarray(rivalled))

@@ -28,11 +28,11 @@ variant <- function(name, changes, start = list(), ...) try({
   record(name, ends(fitted(cod$data, modifyList(cod$conf, changes), start, ...)))
 })
 curves <- list(
-  `61` = c(13.5, log(1e5)), `62` = c(13, 1), `63` = c(11.5, 1, 10), `64` = c(2, 1), `65` = c(1.5, -3),
+  `62` = c(13, 1), `63` = c(11.5, 1, 10), `64` = c(2, 1), `65` = c(1.5, -3),
   `66` = c(2, 12, log(2)), `67` = c(2, -13, log(2)), `68` = c(2, -13, 0), `69` = c(2, -13, 0)
 )
 # These data cannot place a curve's bend, so it is held at its start.
-free <- list(`61` = c(1, NA), `63` = c(NA, 1, NA), `65` = c(1, NA), `66` = c(1, NA, NA),
+free <- list(`63` = c(NA, 1, NA), `65` = c(1, NA), `66` = c(1, NA, NA),
              `67` = c(1, NA, NA), `68` = c(1, NA, 2), `69` = c(1, NA, 2))
 for (code in names(curves)) variant(
   paste("recruitment", code), list(stockRecruitmentModelCode = as.integer(code)),

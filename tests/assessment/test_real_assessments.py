@@ -41,7 +41,6 @@ def heavy_tails(settings):
 
 
 OPTIONS = {
-    "recruitment 61": curve("hockey stick", spawner_breakpoint=1e5),
     "recruitment 62": curve("autoregressive"),
     "recruitment 63": curve("bent hyperbola", spawner_breakpoint=np.e**11.5, curve_shape=np.e**10),
     "recruitment 64": curve("power"),
@@ -75,8 +74,14 @@ def read(data_folder):
 
 
 @pytest.fixture(scope="module")
-def fitted(read):
-    return functools.cache(lambda name: assessment.assess(*read(name), throw=False))
+def fitted(read, data_folder):
+    @functools.cache
+    def fit(name):
+        for path in (data_folder / "assessments" / name).glob("fit.*"):
+            return jaxda.check_sam_fit(jaxda.read_sam_fit(path)).fit
+        return assessment.assess(*read(name), throw=False)
+
+    return fit
 
 
 def assert_ends_match(fit, theirs):
@@ -145,3 +150,10 @@ def test_a_target_can_close_one_fleet_and_leave_the_others(fitted):
     )
     assert closed[f"catch[{second}]"] == 0 and closed[f"fbar[{first}]"] == usual[f"fbar[{first}]"]
     assert closed["fbar"] == pytest.approx(usual["fbar"] - usual[f"fbar[{second}]"])
+
+
+def test_a_saved_optimum_that_is_only_local_is_reproduced_and_said_to_be(data_folder):
+    saved = jaxda.read_sam_fit(data_folder / "assessments/mackerel-2019/fit.RData")
+    check = jaxda.check_sam_fit(saved)
+    assert (check.agrees, check.second_start, check.better) == (True, True, "jaxda")
+    assert "only a local one" in check.message

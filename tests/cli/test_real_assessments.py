@@ -11,7 +11,7 @@ import pytest
 import jaxda
 from jaxda.assessment import set_up
 from jaxda.cli.assess_options import AssessOptions
-from jaxda.cli.assess_run import _read, run_assess
+from jaxda.cli.assess_run import _read, _write_template, run_assess
 from tests.io.stock_files import CONFIG, save
 
 FITS = [
@@ -43,7 +43,7 @@ def cautions(inputs):
 
 
 def through_a_folder(path, tmp_path):
-    run_assess(AssessOptions(path, template=tmp_path / "stock"))
+    _write_template(read(path), tmp_path / "stock")
     return read(path), read(tmp_path / "stock")
 
 
@@ -62,9 +62,13 @@ def test_a_fit_written_as_a_folder_is_the_same_model(shared, tmp_path, name):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", FITS)
 def test_a_fit_written_as_a_folder_has_the_same_likelihood(shared, tmp_path, name):
-    both = through_a_folder(fit_in(shared / name), tmp_path)
-    one, other = (jaxda.assessment.assess(x.stock, x.settings, throw=False) for x in both)
-    assert other.nll == pytest.approx(one.nll, abs=1e-6)
+    path, folder = fit_in(shared / name), tmp_path / "stock"
+    run_assess(AssessOptions(path, template=folder))
+    again = read(folder)
+    ours = jaxda.assessment.assess(again.stock, again.settings, throw=False)
+    assert ours.nll == pytest.approx(
+        jaxda.check_sam_fit(jaxda.read_sam_fit(path)).fit.nll, abs=1e-6
+    )
 
 
 @pytest.mark.parametrize(

@@ -118,9 +118,8 @@ def forecast(
     targets = checked_targets(targets)
     first = _first_year(fit, len(targets), paths, seed, biology_years, recruit_years)
     totals = Projected([], first).then(targets).totals
-    series: dict[str, Array] = {
-        name: np.stack([year[name] for year in totals]) for name in totals[0]
-    }
+    names = *SERIES, "landings", "discards", *projection.fleet_series(model_of(fit))
+    series: dict[str, Array] = {name: np.stack([year[name] for year in totals]) for name in names}
     if not all(np.isfinite(values).all() for values in series.values()):
         raise EstimationError("The forecast turned NaN or infinite. A target may be far too high.")
     return Forecast(first.future.years[:-1], targets, series)

@@ -53,15 +53,17 @@ def set_up(stock: Stock, settings: Settings | None = None) -> tuple[Assessment, 
     # So that one more year seldom compiles anything.
     years = 0 if ahead is None else ((len(data) + ahead) // _FIELD_YEARS + 1) * _FIELD_YEARS
     model = Assessment(ages, sources, settings, first_state, **parameters, field_years=years)
-    if settings.held or settings.bounds:
+    if settings.held or settings.bounds or settings.start:
         space = Space.of(model, (), (), {}, {})
+        chosen = space.checked_start(fitted_names(model, dict(settings.start)), space.start)
+        space = space.starting_at(np.where(space.free, chosen, space.start))
         model = with_values(model, space.fields, space.natural(space.first_point))
     return model, data
 
 
 def entry_names(stock: Stock, settings: Settings) -> dict[str, dict[Any, str]]:
     """By parameter and group, each entry's name as `held`, `tied` and `bounds` take it."""
-    free = settings.replace(held=(), tied=(), bounds=())
+    free = settings.replace(held=(), tied=(), bounds=(), start=())
     check_settings(free, stock)
     sharing = design_of(tuple(stock.ages.tolist()), stock.sources, free).sharing
     return {x: dict(zip(own.groups, own.names(x), strict=True)) for x, own in sharing.items()}

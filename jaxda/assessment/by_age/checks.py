@@ -33,7 +33,7 @@ def check_settings(settings: Settings, stock: Stock) -> None:
         _check_errors(fleet, source, stock, len(catches))
     _check_process(settings, stock)
     _check_biology(settings, stock, [catch.name for catch in catches])
-    if settings.held or settings.tied or settings.bounds:
+    if settings.held or settings.tied or settings.bounds or settings.start:
         _check_restrictions(settings, stock)
 
 
@@ -169,7 +169,7 @@ def _check_biology(settings: Settings, stock: Stock, catches: list[str]) -> None
 
 
 def _check_restrictions(settings: Settings, stock: Stock) -> None:
-    for field in ("held", "bounds"):
+    for field in ("held", "bounds", "start"):
         if not all(isinstance(x, tuple) and len(x) == 2 for x in getattr(settings, field)):
             raise SettingsError(field, "give a dictionary by the parameters' names.")
     if not all(isinstance(tie, tuple) and len(tie) > 1 for tie in settings.tied):
@@ -177,8 +177,8 @@ def _check_restrictions(settings: Settings, stock: Stock) -> None:
     if not all(isinstance(ends, tuple) and len(ends) == 2 for _, ends in settings.bounds):
         raise SettingsError("bounds", "give each name a lowest and a highest value.")
     names = design_of(tuple(stock.ages.tolist()), stock.sources, settings).tied_names
-    by_fitted_name(settings.held, names, "held")
-    by_fitted_name(settings.bounds, names, "bounds")
+    for field in ("held", "bounds", "start"):
+        by_fitted_name(getattr(settings, field), names, field)
 
 
 def _are_whole(values: object) -> bool:

@@ -198,6 +198,10 @@ class Assessment(HasStandIn, Restricted):
         held = by_fitted_name(settings.held, names, "held")
         return held, by_fitted_name(settings.bounds, names, "bounds")
 
+    @property
+    def has_chosen_start(self) -> bool:
+        return bool(self.settings.start)
+
     def error_sd(self, states: State, inputs: Inputs) -> Array:
         """The standard deviation of each cell's log in each year, from all years' states."""
         if not self.design.where(is_plain).all():

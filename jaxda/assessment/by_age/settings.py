@@ -175,6 +175,8 @@ class Settings(eqx.Module):
             default is none.
         bounds: By name, a lowest and a highest value, either of which may be None. The default is
             none.
+        start: Starting values by name, in place of those from the data. With any, a fit keeps to
+            the optimum that they lead to, and looks for no better one. The default is none.
 
     Example:
         >>> from jaxda.assessment import Stock, default_settings
@@ -206,6 +208,7 @@ class Settings(eqx.Module):
     held: tuple[tuple[str, float], ...] = _setting(default=())
     tied: tuple[tuple[str, ...], ...] = _setting(default=())
     bounds: tuple[tuple[str, tuple[float | None, float | None]], ...] = _setting(default=())
+    start: tuple[tuple[str, float], ...] = _setting(default=())
 
     def replace(self, **changes: Any) -> "Settings":
         """Change some of the settings.

@@ -36,6 +36,11 @@ class Restricted(Model):
     def restrictions(self) -> tuple[Mapping[str, Any], Mapping[str, tuple[Any, Any]]]:
         """The `fixed` and `bounds` of `fit`, which apply before a caller's own."""
 
+    @property
+    @abc.abstractmethod
+    def has_chosen_start(self) -> bool:
+        """Whether its values were chosen to lead to one optimum, which a fit is to keep to."""
+
 
 class Space(eqx.Module):
     """Each array has an entry for each number in the model's `fields`, fixed or free.

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from jaxda.core.modelling.space import Restricted
 from jaxda.core.runtime.arrays import Array, is_traced
 
 if TYPE_CHECKING:
@@ -28,7 +29,7 @@ def second_look(fit: "Fit") -> "Fit":
     if is_traced(fit) or fit.optimum.gradient is None or not np.isfinite(fit.optimum.value):
         return fit
     doubtful = _doubtful(fit)
-    if not doubtful.any():
+    if not doubtful.any() or (isinstance(fit.model, Restricted) and fit.model.has_chosen_start):
         return fit
     space, two_limits = fit.space, _has_two_limits(fit)
     # After a failure the other estimates are no guide either.

@@ -20,6 +20,8 @@ NLL_TOLERANCE = 1e-4
 SERIES_TOLERANCE = 1e-3
 # An optimiser that stops this close to the optimum has found it, for any use of the likelihood.
 _STOPPED_SHORT = 1e-2
+# On the log scale, from our own start. A search cannot begin at a variance of all but zero.
+_FURTHEST = 7.0
 _SERIES = {"ssb": "spawning biomass", "fbar": "mean F", "recruitment": "recruitment"}
 
 
@@ -28,12 +30,13 @@ class SamCheck:
     """How jaxda's own fit compares with SAM's, as `check_sam_fit` gives it.
 
     Attributes:
-        fit: jaxda's `Fit`. Of two, it is the better one that converged.
+        fit: jaxda's `Fit`. Of two, it is the one that agrees, or else the better that converged.
         agrees: Whether the two are the same answer.
         message: The comparison in words, with the cause of any gap.
         saved_nll: SAM's negative log-likelihood.
         gaps: For "ssb", "fbar" and "recruitment", the largest relative gap over the years.
-        better: For different optima of one model, "jaxda" or "saved". Otherwise None.
+        better: For different optima of one model, "jaxda" or "saved". Otherwise None. It is also
+            "jaxda" if only the second start agrees, and the first found a better optimum.
         second_start: Whether SAM's estimates were tried as a second start.
         nll_at_saved: jaxda's negative log-likelihood at SAM's estimates. It is None if the fits
             agreed without it.
@@ -55,7 +58,8 @@ def check_sam_fit(saved: "SamFit") -> SamCheck:
     They agree if the negative log-likelihoods are within 0.0001, and each year's spawning biomass,
     mean F and recruitment within 0.1%. jaxda's likelihood may also be better by up to 0.01, if it
     equals SAM's at SAM's estimates: SAM then stopped a little short. If the first fit fails or
-    disagrees, SAM's estimates are tried as a second start.
+    disagrees, SAM's estimates are tried as a second start. If that agrees it is kept, as the
+    owner's assessment, and the message tells of any better optimum that the first start found.
 
     Args:
         saved: the saved fit, from `read_sam_fit`.
@@ -74,11 +78,14 @@ def compared(first: Fit, saved: "SamFit") -> SamCheck:
         start = _saved_start(first, saved)
         at_saved = _nll_at(first, start)
         if not _agrees(first, saved, at_saved):
-            second = first.refit(start=start, throw=False)
-            fit = second if _nll(second) < _nll(first) - NLL_TOLERANCE / 100 else first
+            second = _from_saved(first, saved, start)
+            is_better = _nll(second) < _nll(first) - NLL_TOLERANCE / 100
+            fit = second if is_better or _agrees(second, saved, at_saved) else first
             starts = _about_the_starts(first, second, fit)
     agrees, gaps = _agrees(fit, saved, at_saved), _gaps(fit, saved)
     better, cause = _cause(fit, saved, at_saved, agrees)
+    if _nll(first) < _nll(fit) - _STOPPED_SHORT:
+        better, starts = "jaxda", f"{starts} {_about_the_better(first, fit)}"
     doubt = "" if saved.converged else f"The saved fit itself had not converged. {saved.doubt}"
     message = " ".join(filter(None, [_distance(fit, saved, agrees, gaps), cause, starts, doubt]))
     return SamCheck(fit, agrees, message, saved.nll, gaps, better, bool(starts), at_saved)
@@ -116,6 +123,18 @@ def _saved_start(fit: Fit, saved: "SamFit") -> np.ndarray:
     )
     usable = space.free & np.isfinite(values)
     return np.where(usable, np.clip(values, space.allowed.low, space.allowed.high), space.start)
+
+
+def _from_saved(first: Fit, saved: "SamFit", values: np.ndarray) -> Fit:
+    space = first.space
+    own, ended = space.first_point, space.allowed.has_end
+    with np.errstate(divide="ignore"):
+        point = space.allowed.unconstrained(values)
+    values = space.natural(np.where(ended, point.clip(own - _FURTHEST, own + _FURTHEST), point))
+    start = {
+        x: value for x, value, free in zip(space.labels, values, space.free, strict=True) if free
+    }
+    return assess(saved.stock, saved.settings.replace(start=start), throw=False)
 
 
 def _nll_at(fit: Fit, values: np.ndarray) -> float:
@@ -196,4 +215,13 @@ def _about_the_starts(first: Fit, second: Fit, kept: Fit) -> str:
         f"From our own starting values the fit {outcome(first)}, so we tried the saved parameters "
         f"as a second start, which {outcome(second)}. The results are those of the "
         f"{'first' if kept is first else 'second'} start."
+    )
+
+
+def _about_the_better(first: Fit, kept: Fit) -> str:
+    change = first.mean["ssb"][-1] / kept.mean["ssb"][-1] - 1
+    return (
+        f"But the saved optimum is only a local one. Ours is better by "
+        f"{_nll(kept) - _nll(first):.3g} in log-likelihood, and moves the last spawning biomass by "
+        f"{change:+.1%}. To get it, write a folder with --template and remove its $start."
     )

@@ -1,4 +1,4 @@
-"""Held, tied and bounded parameters, under keys that SAM's own configuration does not have."""
+"""Held, tied and bounded parameters and starting values, under keys that SAM does not have."""
 
 import math
 from collections.abc import Mapping
@@ -13,13 +13,13 @@ _USUAL_BEND = 20.0
 
 
 def read_constraints(entries: Mapping[str, Entry]) -> dict[str, Any]:
-    """The fields `held`, `tied` and `bounds` of `Settings`."""
-    changes: dict[str, Any] = {"held": {}, "tied": [], "bounds": {}}
-    if entry := entries.get("held"):
-        for k, (name, (value,)) in enumerate(_by_name(entry, 1, "its value").items()):
+    """The fields `held`, `tied`, `bounds` and `start` of `Settings`."""
+    changes: dict[str, Any] = {"held": {}, "tied": [], "bounds": {}, "start": {}}
+    for key in entries.keys() & {"held", "start"}:
+        for k, (name, (value,)) in enumerate(_by_name(entries[key], 1, "its value").items()):
             if value is None:
-                raise entry.error("a number is needed here, not NA.", k)
-            changes["held"][name] = value
+                raise entries[key].error("a number is needed here, not NA.", k)
+            changes[key][name] = value
     if entry := entries.get("tied"):
         for k, row in enumerate(entry.rows):
             if len(set(row.cells)) < 2:
@@ -67,6 +67,7 @@ def constraint_lines(settings: Settings) -> dict[str, list[str]]:
         "bounds": [
             f"{_name(name)} {_number(low)} {_number(high)}" for name, (low, high) in settings.bounds
         ],
+        "start": [f"{_name(name)} {_number(value)}" for name, value in settings.start],
     }
     return {key: rows for key, rows in lines.items() if rows}
 

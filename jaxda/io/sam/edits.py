@@ -118,11 +118,13 @@ def _renamed(settings: Settings, names: dict[str, str]) -> tuple[Settings, dict[
         held=[(names[name], value) for name, value in settings.held if name in names],
         tied=[group for group in tied if len(group) > 1],
         bounds=[(names[name], ends) for name, ends in settings.bounds if name in names],
+        start=[(names[name], value) for name, value in settings.start if name in names],
     )
     used = {
         "held": list(dict(settings.held)),
         "tied": [name for group in settings.tied for name in group],
         "bounds": list(dict(settings.bounds)),
+        "start": [],
     }
     return kept, {key: [name for name in own if name not in names] for key, own in used.items()}
 

@@ -63,6 +63,8 @@ _TEXTS = {
     "held": f"Each row is a parameter's name, and the value at which it is held. {_OWN}",
     "tied": f"Each row names entries of one parameter, which are estimated as one. {_OWN}",
     "bounds": f"Each row is a name, a lowest and a highest value. NA is no bound. {_OWN}",
+    "start": "Each row is a name and its starting value. The fit keeps to the optimum that they "
+    f"lead to; remove them to search from the data. {_OWN}",
 }
 EXPLANATIONS = {
     key: textwrap.wrap(text, 100, initial_indent="# ", subsequent_indent="# ")

@@ -78,7 +78,7 @@ GROUP_KEYS = {
 }
 FLEET_MATRICES = ("keyLogFsta", "keyVarF", *GROUP_KEYS.values(), "keyCorObs")
 # SAM has these in R code, not in its configuration.
-CONSTRAINT_KEYS = ("held", "tied", "bounds")
+CONSTRAINT_KEYS = ("held", "tied", "bounds", "start")
 OWN_KEYS = (*CONSTRAINT_KEYS, "yearsAhead")
 KEY_OF_FIELD = GROUP_KEYS | {
     "plus_group": "maxAgePlusGroup",
