@@ -11,7 +11,7 @@ if (job == "saved") {
   stock <- saved$data
   settings <- saved$conf
   if (length(dim(stock$propF)) == 2) { # from SAM 0.9, whose data the current one must lay out anew
-    upgraded <- refit(saved, run = FALSE)
+    upgraded <- refit(saved, silent = TRUE)
     stock <- upgraded$data
     settings <- upgraded$conf
   }
