@@ -25,7 +25,7 @@ from jaxda.laplace.faults import NO_MODE, explain
 from jaxda.laplace.influence import influence
 from jaxda.laplace.problem import Problem
 from jaxda.laplace.residuals import one_step
-from jaxda.laplace.search import search_highest
+from jaxda.laplace.search import end_of_search, search_highest
 from jaxda.laplace.starts import modes
 from jaxda.optimize.likelihood import NOT_FINITE
 
@@ -99,6 +99,11 @@ class Laplace(Method):
             if np.array_equal(earlier.times[same], times):
                 known = problem.padded(flat_states(earlier)[same]), earlier.optimum
         return self._fit(model, observations, space, earlier.seed, problem, known)
+
+    def end_of_search(self, earlier: Fit, space: Space) -> float | None:
+        problem = self._problem(earlier.model, earlier.observations, space.fields)
+        with one_blas_thread():
+            return end_of_search(problem, space, self.evaluations)
 
     def run_all(self, jobs: Sequence[Callable[[], Any]]) -> list[Any]:
         """One evaluation keeps one core busy, so each core takes a refit."""

@@ -22,6 +22,7 @@ from jaxda.laplace.starts import is_guided, modes
 from jaxda.optimize.differences import differentiate
 from jaxda.optimize.frame import Frame
 from jaxda.optimize.likelihood import Outcome, find_optimum, inherited_root, with_priors
+from jaxda.optimize.search import Objective, minimise
 
 # The share of its way to the mode that a step of the outer search may leave undone.
 _SLACK = 0.02
@@ -90,13 +91,7 @@ def search(
     """The optimum and the states at it. `start` is a path, and `near` an earlier optimum."""
     evaluate = specialised(marginal.evaluate, recipe)
     observed = jax.device_put(recipe.timeline.rows.observed)
-
-    def likelihood(values: Array, carry: PyTree) -> tuple[Array, Array, PyTree]:
-        found = evaluate(value_map.values(values), observed, carry, np.asarray(_SLACK))
-        gradient = value_map.gradient(xp.asarray(found["gradient"]))
-        return xp.asarray(found["value"]), gradient, marginal.warm(found)
-
-    objective = with_priors(likelihood, space)
+    objective = _objective(xp, evaluate, observed, value_map, space)
 
     def curvature(point: Array, carry: PyTree) -> tuple[Array, Array]:
         def probe(point: Array) -> tuple[Array, Array]:
@@ -105,15 +100,13 @@ def search(
 
         return differentiate(xp, probe, point, frame, each)
 
-    # A model with terms is large enough for threads and for a guide to pay.
-    is_large = xp is np and recipe.layout is not None
-    each = in_threads if is_large else map
+    each = in_threads if _is_large(xp, recipe) else map
     first = jax.device_put(marginal.cold(start, recipe.model.lookback))
     if near is not None:
         _, gradient, first = objective(frame.start, first)
         root = inherited_root(near, moving=gradient != 0)
         outcome = find_optimum(xp, objective, curvature, frame, first, most, root=root)
-    elif is_large and frame.free.sum() > _FEW_PARAMETERS:
+    elif _is_large(xp, recipe) and frame.free.sum() > _FEW_PARAMETERS:
         information = Information(recipe)
         guide = functools.partial(_likeness, information, value_map, space)
         with information.compiling(value_map.values(space.start), first):
@@ -122,6 +115,38 @@ def search(
         outcome = find_optimum(xp, objective, curvature, frame, first, most)
     values = value_map.values(space.natural(outcome.optimum.point))
     return outcome, to_host(evaluate(values, observed, outcome.carry, np.asarray(0.0)))
+
+
+def end_of_search(problem: Problem, space: Space, most: int) -> float | None:
+    """The value at which a guided search comes to rest, without the Hessian that a fit adds."""
+    recipe, value_map, frame = problem.recipe, problem.value_map, Frame.of(space)
+    if not (is_guided(recipe) and devices.on_cpu() and _is_large(np, recipe)):
+        return None
+    if frame.free.sum() <= _FEW_PARAMETERS:
+        return None
+    evaluate = specialised(marginal.evaluate, recipe)
+    observed = jax.device_put(recipe.timeline.rows.observed)
+    first = jax.device_put(marginal.cold(problem.start, recipe.model.lookback))
+    objective = _objective(np, evaluate, observed, value_map, space)
+    guide = functools.partial(_likeness, Information(recipe), value_map, space)
+    inverse = np.eye(len(frame.start))  # until the guide's first word
+    return float(minimise(np, objective, frame, frame.start, first, inverse, most, guide).value)
+
+
+def _is_large(xp: Any, recipe: Recipe) -> bool:
+    """A model with terms is large enough for threads and for a guide to pay."""
+    return xp is np and recipe.layout is not None
+
+
+def _objective(
+    xp: Any, evaluate: marginal.Evaluate, observed: Array, value_map: ValueMap, space: Space
+) -> Objective:
+    def likelihood(values: Array, carry: PyTree) -> tuple[Array, Array, PyTree]:
+        found = evaluate(value_map.values(values), observed, carry, np.asarray(_SLACK))
+        gradient = value_map.gradient(xp.asarray(found["gradient"]))
+        return xp.asarray(found["value"]), gradient, marginal.warm(found)
+
+    return with_priors(likelihood, space)
 
 
 def _likeness(

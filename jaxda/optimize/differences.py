@@ -17,6 +17,8 @@ Probe: TypeAlias = Callable[[Array], tuple[Array, Array]]
 
 _FORWARD_STEP, _CENTRAL_STEP = 1e-6, 3e-4
 _ACCURACY = 2e-3
+# Of a direction, below which an entry's error does not change its curvature.
+_LEAST_SHARE = 1e-5
 
 
 def differentiate(
@@ -37,19 +39,30 @@ def differentiate(
         return _quotients(xp, [xp.split(x, 2) for x in both], 2 * _CENTRAL_STEP)
     base = probe(point)
 
-    def around(step: float) -> list[Array]:
+    def around(step: float, chosen: Array) -> list[Array]:
         def one(k: int) -> tuple[Array, Array]:
-            return probe(point + step * np.eye(1, len(point), k)[0]) if frame.free[k] else base
+            return probe(point + step * np.eye(1, len(point), k)[0]) if chosen[k] else base
 
         return [np.stack(x) for x in zip(*each(one, range(len(point))), strict=True)]
 
-    forward = _quotients(np, zip(around(_FORWARD_STEP), base, strict=True), _FORWARD_STEP)
-    spectrum = Spectrum.of(np, forward[0], frame)
-    asymmetry = spectrum.root.T @ (forward[0] - forward[0].T) @ spectrum.root
-    if spectrum.values[0] > 5 * FLAT and abs(asymmetry).max() < _ACCURACY:
-        return forward
-    pairs = zip(around(_CENTRAL_STEP), around(-_CENTRAL_STEP), strict=True)
-    return _quotients(np, pairs, 2 * _CENTRAL_STEP)
+    ahead = around(_FORWARD_STEP, frame.free)
+    hessian, other = _quotients(np, zip(ahead, base, strict=True), _FORWARD_STEP)
+    again = _in_doubt(hessian, frame)
+    if not again.any():
+        return hessian, other
+    pairs = zip(around(_CENTRAL_STEP, again), around(-_CENTRAL_STEP, again), strict=True)
+    central, central_other = _quotients(np, pairs, 2 * _CENTRAL_STEP)
+    hessian = np.where(again, central, np.where(again[:, None], central.T, hessian))
+    return hessian, np.where(again, central_other, other)
+
+
+def _in_doubt(hessian: Float[Array, "unknowns unknowns"], frame: Frame) -> Array:
+    """The entries of the nearly flat directions, or all if the others are not symmetric enough."""
+    spectrum = Spectrum.of(np, hessian, frame)
+    weak = spectrum.vectors**2 @ (1.0 * (spectrum.values <= 5 * FLAT)) > _LEAST_SHARE
+    root = spectrum.root * ~weak[:, None]
+    is_accurate = abs(root.T @ (hessian - hessian.T) @ root).max() < _ACCURACY
+    return frame.free & (weak | ~is_accurate)
 
 
 def _quotients(xp: ModuleType, pairs: Any, width: float) -> tuple[Array, Array]:

@@ -38,11 +38,8 @@ def check_settings(settings: Settings, stock: Stock) -> None:
 
 
 def _checked_catches(settings: Settings, stock: Stock) -> list[Catch]:
-    ages, catches, seen = (
-        stock.ages.tolist(),
-        catches_of(stock.sources, settings),
-        set[int | None]([None]),
-    )
+    ages, catches = stock.ages.tolist(), catches_of(stock.sources, settings)
+    seen: set[int | None] = {None}
     observed = {source.name: source.ages for source in stock.sources}
     for catch in catches:
         fleet, states = catch.name if catch.suffix else None, catch.states
@@ -53,13 +50,8 @@ def _checked_catches(settings: Settings, stock: Stock) -> list[Catch]:
         if catch.process == "separable" and len(catches) > 1:
             raise SettingsError("f_process", '"separable" is for a single catch fleet.', fleet)
         youngest = sorted({ages[states.index(state)] for state in set(states) - seen})
-        _groups(
-            "f_variance",
-            catch.variance,
-            ages,
-            [] if catch.process == "separable" else youngest,
-            fleet,
-        )
+        needed = [] if catch.process == "separable" else youngest
+        _groups("f_variance", catch.variance, ages, needed, fleet)
         seen |= set(states)
     return catches
 

@@ -55,6 +55,10 @@ class Method(eqx.Module):
         """`fit`, with whatever can be reused from an earlier one, whose optimum may be `near`."""
         return self.fit(model, observations, space, earlier.seed)
 
+    def end_of_search(self, earlier: "Fit", space: "Space") -> float | None:
+        """The value that `refit` would reach from this start, if that is cheaper to learn."""
+        return None
+
     def run_all(self, jobs: Sequence[Callable[[], Any]]) -> list[Any]:
         """Do independent refits: here one after another."""
         return [job() for job in jobs]

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jaxda.core.modelling.space import Restricted
+from jaxda.core.modelling.space import Restricted, Space
 from jaxda.core.runtime.arrays import Array, is_traced
 
 if TYPE_CHECKING:
@@ -38,14 +38,13 @@ def second_look(fit: "Fit") -> "Fit":
         np.where(doubtful, np.where(two_limits, logit, space.first_point + shift), others)
         for shift, logit in zip(_SHIFTS, _LOGITS, strict=True)
     ]
-    jobs = [functools.partial(restarted, fit, space.natural(point)) for point in points]
+    jobs = [functools.partial(_unless_the_same, fit, space.natural(point)) for point in points]
     return functools.reduce(better_of, fit.method.run_all(jobs), fit)
 
 
 def restarted(fit: "Fit", values: Array) -> "Fit":
     """The same problem, searched from other `values`."""
-    space = fit.space.starting_at(np.where(fit.space.free, values, fit.space.start))
-    found = fit.method.refit(fit, fit.model, fit.observations, space, near=False)
+    found = fit.method.refit(fit, fit.model, fit.observations, _from(fit, values), near=False)
     return dataclasses.replace(found, space=fit.space)
 
 
@@ -55,6 +54,17 @@ def better_of(fit: "Fit", other: "Fit") -> "Fit":
     needed = _SAME_OPTIMUM if fit.status.ok else -_SAME_OPTIMUM
     gains = other.status.ok and float(other.optimum.value) < float(fit.optimum.value) - needed
     return other if gains else fit
+
+
+def _unless_the_same(fit: "Fit", values: Array) -> "Fit":
+    """Most searches come back to the same optimum, whose Hessian is then known."""
+    end = fit.method.end_of_search(fit, _from(fit, values)) if fit.status.ok else None
+    is_same = end is not None and abs(end - fit.optimum.value) < _SAME_OPTIMUM
+    return fit if is_same else restarted(fit, values)
+
+
+def _from(fit: "Fit", values: Array) -> Space:
+    return fit.space.starting_at(np.where(fit.space.free, values, fit.space.start))
 
 
 def _doubtful(fit: "Fit") -> Array:
