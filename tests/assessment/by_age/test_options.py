@@ -9,7 +9,7 @@ import pytest
 from scipy import integrate, stats
 
 import jaxda
-from jaxda import assessment
+from jaxda import assessment, diagnostics
 from jaxda.assessment import BiologySettings, CatchFleet, CatchSum, ComponentIndex, Fleet, Tags
 from jaxda.assessment.by_age import recruitment
 from jaxda.assessment.by_age.options import field, heavy_tails
@@ -17,6 +17,7 @@ from jaxda.core.modelling.parameters import with_values
 from jaxda.core.modelling.space import Space
 from jaxda.laplace.banded import band_times
 from jaxda.laplace.problem import Problem
+from jaxda.report import assessment as report
 
 YEARS, AGES = range(2010, 2017), [1, 2, 3]
 
@@ -213,3 +214,45 @@ def test_a_gap_in_the_biology_needs_a_model_of_it():
     stock = dataclasses.replace(stock, maturity=gappy, modelled=["maturity"])
     with pytest.raises(jaxda.InputError, match="2013 must be known unless the table is modelled"):
         assessment.set_up(stock)
+
+
+def stock_with_the_rarest_options(seed):
+    rng = np.random.default_rng(seed)
+    catch = table(rng)
+    catch.loc[2013, 1] = np.nan
+    stock = small_stock(rng, catch=catch)
+    settings = assessment.default_settings(stock).replace(
+        first_year_mean=True, f_heavy_tails=0.1, n_heavy_tails=[0.1, 0, 0]
+    )
+    settings = settings.with_fleet("survey", likelihood="logistic normal")
+    return stock, settings.with_fleet("catch", heavy_tails=0.05)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("example", [stock_with_every_term, stock_with_the_rarest_options])
+def test_every_option_goes_through_the_workflow(example, tmp_path):
+    stock, settings = example(0)
+    model, data = assessment.set_up(stock, settings)
+    space = Space.of(model, (), (), {}, {})
+    fixed = [name for name in space.labels if not name.startswith("catchability")]
+    fit = jaxda.fit(model, data, jaxda.Laplace(), fixed=fixed, throw=False)
+    assert fit.status.ok, fit.status.message
+
+    residuals, fitted = assessment.residuals(fit), assessment.fitted(fit)
+    whole = (fitted["fleet"] == "survey") & (example is stock_with_the_rarest_options)
+    assert len(residuals) == (~whole).sum()
+    tables = residuals, fitted, assessment.process_residuals(fit), assessment.influence(fit)
+    options = assessment.catch_options(fit, paths=50)
+    for found in (*tables, options, assessment.per_recruit(fit)):
+        assert np.isfinite(found.select_dtypes("number")).all(axis=None)
+    assert len(assessment.reference_points(fit).dropna(subset="estimate")) > 0
+    assert not diagnostics.self_test(fit, 1).failures
+    assert not diagnostics.hindcast(fit, 1)["failed_refits"].any()
+
+    jaxda.save(fit, tmp_path / "fit.nc")
+    assert jaxda.load(tmp_path / "fit.nc").model.settings == settings
+    page = report.page(fit, report.tables(fit), "the stock", [], None, fit)
+    (tmp_path / "report.html").write_text(page.to_html({}, {}), encoding="utf-8")
+    titles = {section.title for section in page.sections}
+    extras = {"By fleet", "Modelled biology", "Components", "Tags"}
+    assert (extras <= titles) == (example is stock_with_every_term)
