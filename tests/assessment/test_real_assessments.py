@@ -25,6 +25,8 @@ NAMES = [
     *("mackerel-2016", "mackerel-2019", "plaice-irish-sea-2019", "plaice-north-sea-2022"),
     *("saithe-north-sea-2025", "whiting-north-sea-2018"),
 ]
+# SAM's answer here is no optimum: it stalled where this variance is all but zero.
+STALLED = {"mackerel-2019": {"f_sd[ages 2–7]": 8.57e-5}}
 KINDS = [name.removesuffix(" peel") for name in SAM if name.endswith(" peel")]
 
 
@@ -74,12 +76,10 @@ def read(data_folder):
 
 
 @pytest.fixture(scope="module")
-def fitted(read, data_folder):
+def fitted(read):
     @functools.cache
     def fit(name):
-        for path in (data_folder / "assessments" / name).glob("fit.*"):
-            return jaxda.check_sam_fit(jaxda.read_sam_fit(path)).fit
-        return assessment.assess(*read(name), throw=False)
+        return assessment.assess(*read(name), fixed=STALLED.get(name, {}), throw=False)
 
     return fit
 
@@ -152,8 +152,9 @@ def test_a_target_can_close_one_fleet_and_leave_the_others(fitted):
     assert closed["fbar"] == pytest.approx(usual["fbar"] - usual[f"fbar[{second}]"])
 
 
-def test_a_saved_optimum_that_is_only_local_is_reproduced_and_said_to_be(data_folder):
+def test_a_saved_fit_that_stalled_at_a_limit_is_a_gap_in_our_favour(data_folder):
     saved = jaxda.read_sam_fit(data_folder / "assessments/mackerel-2019/fit.RData")
     check = jaxda.check_sam_fit(saved)
-    assert (check.agrees, check.second_start, check.better) == (True, True, "jaxda")
-    assert "only a local one" in check.message
+    assert (check.agrees, check.second_start, check.better) == (False, True, "jaxda")
+    assert check.nll_at_saved == pytest.approx(saved.nll, abs=1e-6)
+    assert '--fix "f_sd[ages 2–7]=8.57e-05"' in check.message

@@ -9,6 +9,7 @@ import numpy as np
 from jaxda.assessment.by_age import results
 from jaxda.assessment.by_age.build import assess, fitted_names
 from jaxda.core.modelling.parameters import with_values
+from jaxda.core.modelling.space import Space
 from jaxda.core.results.fit import Fit
 from jaxda.core.results.verbs import log_likelihood
 from jaxda.core.runtime.errors import EstimationError, InputError
@@ -127,14 +128,19 @@ def _saved_start(fit: Fit, saved: "SamFit") -> np.ndarray:
 
 def _from_saved(first: Fit, saved: "SamFit", values: np.ndarray) -> Fit:
     space = first.space
-    own, ended = space.first_point, space.allowed.has_end
-    with np.errstate(divide="ignore"):
-        point = space.allowed.unconstrained(values)
-    values = space.natural(np.where(ended, point.clip(own - _FURTHEST, own + _FURTHEST), point))
+    values = _within_reach(space, values)
     start = {
         x: value for x, value, free in zip(space.labels, values, space.free, strict=True) if free
     }
     return assess(saved.stock, saved.settings.replace(start=start), throw=False)
+
+
+def _within_reach(space: Space, values: np.ndarray) -> np.ndarray:
+    own = space.first_point
+    with np.errstate(divide="ignore"):
+        point = space.allowed.unconstrained(values)
+    far = space.free & space.allowed.has_end & (np.abs(point - own) > _FURTHEST)
+    return np.where(far, space.natural(point.clip(own - _FURTHEST, own + _FURTHEST)), values)
 
 
 def _nll_at(fit: Fit, values: np.ndarray) -> float:
@@ -191,12 +197,23 @@ def _cause(
         )
     same = "The model is the same, since at the saved parameters so is the likelihood."
     if gain > NLL_TOLERANCE:
-        return "jaxda", f"{same} Our optimum is the better."
+        return "jaxda", f"{same} Our optimum is the better.{_about_limits(fit, saved)}"
     if gain < -NLL_TOLERANCE:
         return "saved", f"{same} The saved optimum is the better."
     return None, (
         f"{same} Neither optimum is the better: the likelihood is too flat to tell them apart, "
         "or the two programs sum up the results differently."
+    )
+
+
+def _about_limits(fit: Fit, saved: "SamFit") -> str:
+    """On the log scale a likelihood levels off towards a limit, where an optimiser can stall."""
+    values = _saved_start(fit, saved)
+    stalled = (values != _within_reach(fit.space, values)) & ~fit.optimum.undetermined
+    return "".join(
+        f" SAM stopped with {fit.space.labels[k]} near its limit; "
+        f'--fix "{fit.space.labels[k]}={values[k]:.3g}" holds it there.'
+        for k in np.flatnonzero(stalled)
     )
 
 

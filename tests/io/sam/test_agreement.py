@@ -59,3 +59,11 @@ def test_the_second_start_is_kept_where_it_is_better(fit, short, set_up):
     check = compared(stuck, as_saved(fit, set_up))
     assert (check.agrees, check.second_start) == (True, True)
     assert "those of the second start" in check.message
+
+
+def test_a_saved_optimum_that_is_only_local_is_kept_with_its_start(fit, set_up):
+    elsewhere = dataclasses.replace(fit, nll=fit.nll - 5)
+    check = compared(elsewhere, as_saved(fit, set_up))
+    assert (check.agrees, check.second_start, check.better) == (True, True, "jaxda")
+    assert "only a local one. Ours is better by 5 " in check.message
+    assert check.fit.nll == pytest.approx(fit.nll, abs=1e-6) and check.fit.model.settings.start
