@@ -2,7 +2,7 @@
 
 With errors e and loadings s, the covariance is C = Σ sₖ sₖᵀ ∘ Vₖ, and the term is
 ½ eᵀ C⁻¹ e + ½ log det C. Its derivatives in e and s are written out here, since autodiff makes them
-some fifty times slower to compile and to run. `Sites` carries them on to the states.
+several times slower. `Sites` carries them on to the states.
 """
 
 import functools
@@ -88,12 +88,8 @@ class _Normal:
 
     @property
     def bends(self) -> Array:
-        rows, pull, site_of, (sources, sites, _) = (
-            self.rows,
-            self.pull,
-            self.site_of,
-            self.covariances.shape,
-        )
+        rows, pull, site_of = self.rows, self.pull, self.site_of
+        sources, sites, _ = self.covariances.shape
         # How each error and each loading changes e − C C⁻¹ e, with the last two held.
         moved = jnp.sum(rows * pull[:, None], axis=2)[..., None] * site_of
         moved += rows * (pull @ site_of.T)[..., None]

@@ -91,10 +91,8 @@ def _biology(result: Result) -> Part:
 
 
 def _components(result: Result) -> Part:
-    names, shares = (
-        components.names_of(results.model_of(result).design),
-        result.mean["component_shares"],
-    )
+    names = components.names_of(results.model_of(result).design)
+    shares = result.mean["component_shares"]
     table = pd.DataFrame({"year": result.times} | dict(zip(names, shares.T, strict=True)))
     series = [Series(result.times, own, name) for own, name in zip(shares.T, names, strict=True)]
     chart = Chart("Shares of the spawning biomass", Lines(series, "share"))

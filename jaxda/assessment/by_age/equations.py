@@ -110,10 +110,8 @@ class Equations(eqx.Module):
         """(fleet, time, age, age). Without `inputs` it is the fitted one."""
         fitted = None
         if self.form.correlated:
-            distance, coupling = (
-                self.parameters["age_distance"],
-                self.parameters.get("age_coupling"),
-            )
+            distance = self.parameters["age_distance"]
+            coupling = self.parameters.get("age_coupling")
             fitted = fleets.correlation(self.grid.fleets["is_ar"], distance, coupling)[:, None]
         if inputs is None or "correlation" not in inputs.known:
             return fitted
@@ -121,10 +119,8 @@ class Equations(eqx.Module):
 
     def catch_covariances(self) -> Array:
         """The fitted ones of the catch fleets' errors, (fleet, age, age)."""
-        rows, correlation = (
-            np.array([row for _, row in self.form.catches]),
-            self.fleet_correlation(None),
-        )
+        rows = np.array([row for _, row in self.form.catches])
+        correlation = self.fleet_correlation(None)
         sd = self.parameters["observation_sd"][rows]
         among = np.eye(self.age_count) if correlation is None else correlation[rows, 0]
         return sd[..., None] * sd[:, None] * among

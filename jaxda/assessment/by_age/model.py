@@ -172,10 +172,8 @@ class Assessment(HasStandIn, Restricted):
         equations = self.equations
         first_year: Array | float = 0.0
         if biology.PART in state and self.first_sd is None:
-            step, fields = (
-                biology.steps(equations.parameters, inputs, self.field_years),
-                state[biology.PART],
-            )
+            step = biology.steps(equations.parameters, inputs, self.field_years)
+            fields = state[biology.PART]
             first_year = inputs.is_first * biology.following(step, fields).log_density(fields)
         return Observing(equations, self._placing, _joined(state), inputs).distribution(first_year)
 

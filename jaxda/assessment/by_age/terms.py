@@ -52,11 +52,8 @@ class Terms(Structure):
         return self.equations.derived(state, inputs)
 
     def terms(self, observed: Any, present: Any, inputs: Inputs) -> list[AnyTerm]:
-        form, parameters, on_grid = (
-            self.form,
-            self.parameters,
-            (observed["fleets"], present["fleets"]),
-        )
+        form, parameters = self.form, self.parameters
+        on_grid = observed["fleets"], present["fleets"]
         found: list[AnyTerm] = [
             self._fleets(*on_grid, inputs),
             self._survival(inputs),

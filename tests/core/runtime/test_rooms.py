@@ -18,3 +18,9 @@ def test_the_cache_tells_a_later_process_of_the_rooms(monkeypatch, tmp_path):
     for size in (10, 11):
         monkeypatch.setattr(rooms, "_rooms", collections.defaultdict(list))
         assert room(size) == 12
+
+
+def test_a_problem_keeps_its_room_when_a_smaller_one_comes_later(monkeypatch):
+    monkeypatch.setattr(rooms, "_rooms", collections.defaultdict(list))
+    monkeypatch.setattr(store, "_current", None)
+    assert [room(size) for size in (10, 6, 8, 7)] == [12, 8, 12, 12]
