@@ -50,6 +50,7 @@ def read_stock_folder(folder: Path, options: AssessOptions, saved: list[Path]) -
 def _read(folder: Path, options: AssessOptions) -> Inputs:
     configs = _configs_in(folder)
     config = next((path for path in configs if path.name.lower() == CONFIG), None)
+    own = config
     if options.config is not None or options.defaults:
         config, configs = options.config and located(options.config, folder), []
     modelled = modelled_tables(config) if config else ()
@@ -72,6 +73,10 @@ def _read(folder: Path, options: AssessOptions) -> Inputs:
             names = chosen_fleets(read.fleets, choices or ())
             _, inputs.settings, released = with_fleets(whole, settings, names)
             inputs.notes += [note for note in released if note not in notes]
+    if own and config and not config.samefile(own):
+        inputs.notes.append(
+            f"{config.name} replaces {own.name} whole: keys that it lacks take their defaults."
+        )
     attach(inputs, options, folder, read.fleets)
     if config is None and not options.defaults:
         inputs.cautions.append(_about_defaults(configs))

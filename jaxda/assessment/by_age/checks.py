@@ -1,17 +1,21 @@
 """Whether settings fit a stock."""
 
 from collections.abc import Container
-from typing import get_args
+from typing import Any, get_args
+
+import numpy as np
 
 from jaxda.assessment.by_age import settings as choices
 from jaxda.assessment.by_age.cells import TOTALS
 from jaxda.assessment.by_age.design import design_of
+from jaxda.assessment.by_age.model import Assessment
 from jaxda.assessment.by_age.options.catch_fleets import Catch, catches_of
 from jaxda.assessment.by_age.options.restrictions import by_fitted_name
 from jaxda.assessment.by_age.settings import FleetSettings, Groups, Settings, SettingsError
 from jaxda.assessment.by_age.sources import Source
 from jaxda.assessment.by_age.stock import Stock
 from jaxda.assessment.tables import span
+from jaxda.core.modelling.parameters import constraints
 from jaxda.core.runtime.errors import InputError
 
 
@@ -139,9 +143,12 @@ def _check_process(settings: Settings, stock: Stock) -> None:
 
 def _check_biology(settings: Settings, stock: Stock, catches: list[str]) -> None:
     ages, seen = stock.ages.tolist(), set()
+    listed = settings.biology if isinstance(settings.biology, tuple) else [None]
+    if not all(isinstance(field, choices.BiologySettings) for field in listed):
+        raise SettingsError("biology", f"give a list of BiologySettings, not {settings.biology!r}.")
     for field in settings.biology:
-        if not isinstance(field, choices.BiologySettings):
-            raise SettingsError("biology", f"give a list of BiologySettings, not {field!r}.")
+        if field.table == "maturity" and len(set(field.variance) - {None}) > 1:
+            raise SettingsError("biology", "maturity has one precision, so give it no variance.")
         _choice("biology", field.table, choices.ModelledTable)
         if field.fleet not in (catches if field.table == "catch_weight" else catches[:1]):
             raise SettingsError("biology", f'"{field.fleet}" has no {field.table} of its own.')
@@ -170,7 +177,23 @@ def _check_restrictions(settings: Settings, stock: Stock) -> None:
         raise SettingsError("bounds", "give each name a lowest and a highest value.")
     names = design_of(tuple(stock.ages.tolist()), stock.sources, settings).tied_names
     for field in ("held", "bounds", "start"):
-        by_fitted_name(getattr(settings, field), names, field)
+        for name, value in by_fitted_name(getattr(settings, field), names, field).items():
+            _check_value(field, name, value)
+
+
+def _check_value(field: str, name: str, value: Any) -> None:
+    rule = constraints(Assessment)[name.partition("[")[0]]
+    low, high = rule.low, rule.high
+    if field == "bounds":
+        lowest, highest = (
+            np.asarray(own if x is None else x) for x, own in zip(value, (low, high), strict=True)
+        )
+        if not np.all(np.maximum(lowest, low) < np.minimum(highest, high)):
+            raise SettingsError(
+                field, f"{value} leave {name} no room between {low:g} and {high:g}."
+            )
+    elif not np.all((low <= np.asarray(value)) & (np.asarray(value) <= high)):
+        raise SettingsError(field, f"{name} must be from {low:g} to {high:g}, but is {value}.")
 
 
 def _are_whole(values: object) -> bool:

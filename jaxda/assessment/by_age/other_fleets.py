@@ -10,6 +10,8 @@ from jaxda.assessment.by_age.sources import Source
 from jaxda.assessment.tables import TableError, by_year_and_age
 from jaxda.core.runtime.arrays import float_array
 
+# A larger age is a year in the wrong place.
+_OLDEST = 200
 TAG_COLUMNS = ("year", "age", "recapture_year", "released", "scanned", "recaptured", "type")
 
 
@@ -17,7 +19,8 @@ TAG_COLUMNS = ("year", "age", "recapture_year", "released", "scanned", "recaptur
 class CatchFleet:
     """A further fishing fleet, with its own catch at age and its own fishing mortality.
 
-    The stock's `catch` is then that of the first fleet alone. Tables are given as in `Stock`.
+    The stock's `catch` is then that of the first fleet alone. Tables are given as in `Stock`,
+    and cover the years of every catch, even those before this fleet's own.
 
     Args:
         name: The name in settings and results.
@@ -121,6 +124,7 @@ class Tags:
         given = self.records
         if not isinstance(given, pd.DataFrame) or given.empty:
             raise TableError(self.name, f"this must be a pandas table of {list(TAG_COLUMNS)}.")
+        given = given.rename(columns=lambda name: str(name).lower())
         given = given if "type" in given else given.assign(type=1)
         if missing := [name for name in TAG_COLUMNS if name not in given]:
             raise TableError(self.name, f'the column "{missing[0]}" is missing.')
@@ -131,6 +135,11 @@ class Tags:
             "be finite and not negative": np.isfinite(records) & (records >= 0),
             "be above zero": records[["released", "scanned"]] > 0,
             "be a whole number": (records[whole] % 1 == 0) & (records[whole] < 1e6),
+            f"be at most {_OLDEST}": records[["age"]] <= _OLDEST,
+            "not be before the release": records[["recapture_year"]].ge(records["year"], axis=0),
+            "not exceed the fish released or scanned": records[["recaptured"]].le(
+                records[["released", "scanned"]].min(axis=1), axis=0
+            ),
         }
         for rule, holds in rules.items():
             if not holds.all(axis=None):
@@ -165,4 +174,6 @@ def _by_age(values: pd.DataFrame, name: str) -> pd.DataFrame:
     table = by_year_and_age(values, name)
     if table.columns[0] < 0:
         raise TableError(name, "only a biomass index may have age −1.", "ages")
+    if table.columns[-1] > _OLDEST:
+        raise TableError(name, "its rows must be the years, and its columns the ages.", "ages")
     return table

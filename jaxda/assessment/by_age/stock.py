@@ -151,7 +151,7 @@ class Stock:
         object.__setattr__(self, "catch", by_year_and_age(self.catch, CATCH))
         object.__setattr__(self, "fleets", tuple(self.fleets))
         self._check_fleets()
-        object.__setattr__(self, "modelled", tuple(self.modelled))
+        object.__setattr__(self, "modelled", tuple(np.atleast_1d(self.modelled).tolist()))
         if unknown := set(self.modelled) - set(MODELLED_TABLES):
             raise InputError(f'modelled names "{min(unknown)}"; it takes {list(MODELLED_TABLES)}.')
         for name, table in self._tables(self, (*BIOLOGY, *CATCH_TABLES), self.catch).items():
@@ -187,7 +187,7 @@ class Stock:
     @property
     def ages(self) -> np.ndarray:
         """Those of the catch, and any younger ones that a fleet has."""
-        youngest = min(source.ages[0] for source in self.sources if source.is_by_age)
+        youngest = min(x.ages[0] for x in self.sources if x.is_by_age and x.kind != "tags")
         return np.arange(youngest, self._oldest_age + 1)
 
     @property
@@ -214,6 +214,9 @@ class Stock:
             if source.is_by_age and source.ages[-1] > ages[-1]:
                 cause = f"its ages are {span(source.ages)}, but the catch has {span(ages)}."
                 raise TableError(source.name, cause, "ages", against="catch")
+            if source.kind == "tags" and source.ages[0] < self.ages[0]:
+                cause = f"it has tags of age {source.ages[0]}, but the stock has {span(self.ages)}."
+                raise TableError(source.name, cause, "ages")
             if source.kind == "sum" and not set() < set(source.parts) <= set(catches):
                 cause = f"it sums {list(source.parts)}, but the catch fleets are {list(catches)}."
                 raise TableError(source.name, cause)

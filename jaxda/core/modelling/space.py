@@ -136,6 +136,11 @@ class Space(eqx.Module):
                 raise InputError(f"{self.labels[k]} cannot take the value {start[k]:g}.")
         return eqx.tree_at(lambda s: (s.start, s.free), self, (start, self.free & ~chosen))
 
+    def at_bound(self, values: Array) -> Array:
+        """Whether each value is at a bound that is narrower than its declared range."""
+        ends = zip(self.allowed[:2], self.declared[:2], strict=True)
+        return np.any([(own != wide) & np.isclose(values, own, 1e-2) for own, wide in ends], axis=0)
+
     def starting_at(self, values: Array) -> "Space":
         return eqx.tree_at(lambda space: space.start, self, values)
 
@@ -161,9 +166,11 @@ class Space(eqx.Module):
 
     def select(self, name: str) -> Array:
         """The entries that a parameter's name, or one entry's label, stands for."""
-        chosen = np.array([label == name or label.startswith(f"{name}[") for label in self.labels])
+        typed, labels = as_typed(name), list(map(as_typed, self.labels))
+        chosen = np.array([label == typed or label.startswith(f"{typed}[") for label in labels])
         if not chosen.any():
-            names = list(dict.fromkeys(label.partition("[")[0] for label in self.labels))
+            entries = [x for x in self.labels if x.partition("[")[0] == name.partition("[")[0]]
+            names = entries or list(dict.fromkeys(x.partition("[")[0] for x in self.labels))
             raise InputError(f'"{name}" is not among the parameters being estimated: {names}.')
         return chosen
 
@@ -214,6 +221,11 @@ class Space(eqx.Module):
                     "cannot leave. Start it inside, or list it under fixed."
                 )
         return self
+
+
+def as_typed(name: str) -> str:
+    """A hyphen may stand for the dash of a range."""
+    return str(name).replace("–", "-")
 
 
 def _names(names: Iterable[str]) -> list[str]:

@@ -110,10 +110,14 @@ class Fit(Result):
     def warnings(self) -> list[str]:
         optimum, values = self.optimum, self.space.natural(self.optimum.point)
         wide = self.space.allowed.has_end & (self._sd > _WIDE_ERROR) & ~self._unknown
+        at_bound = optimum.undetermined & self.space.at_bound(values)
         doubts = {
+            "The estimate of {} is at its bound, {:.3g}. It has no standard error, and draws "
+            "hold it.": at_bound,
             "No observation depends on {}, so it keeps its starting value.": optimum.unused,
             "The data do not determine {}: the likelihood is flat around {:.3g}, or rises "
-            "towards a limit. It has no standard error, and draws hold it.": optimum.undetermined,
+            "towards a limit. It has no standard error, and draws hold it.": optimum.undetermined
+            & ~at_bound,
             "The data barely determine {}: its interval spans orders of magnitude.": wide,
         }
         if self.contraction is not None:

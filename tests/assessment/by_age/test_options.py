@@ -174,6 +174,8 @@ def test_a_peel_brings_the_end_of_a_field_closer_and_keeps_its_table():
     [
         (lambda x: x.replace(held={"n_sd[age 9]": 1}), r'no parameter "n_sd\[age 9\]"'),
         (lambda x: x.replace(tied=[["n_sd[age 1]", "f_correlation"]]), "of one parameter"),
+        (lambda x: x.replace(held={"n_sd[ages 2-3]": -1}), "must be from 0 to inf, but is -1"),
+        (lambda x: x.replace(bounds={"f_correlation": (0.9, 0.1)}), "no room"),
         (lambda x: x.replace(f_heavy_tails=2), "f_heavy_tails: a share is from 0 to 1"),
         (lambda x: x.replace(biology=[BiologySettings("stock_weight", [0] * 3)]), "variance of"),
         (lambda x: x.with_fleet("survey", likelihood="logistic normal"), "missing in 2012"),
@@ -256,3 +258,20 @@ def test_every_option_goes_through_the_workflow(example, tmp_path):
     titles = {section.title for section in page.sections}
     extras = {"By fleet", "Modelled biology", "Components", "Tags"}
     assert (extras <= titles) == (example is stock_with_every_term)
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"age": 2007}, "age in record 1 must be at most"),
+        ({"recapture_year": 2009}, "must not be before the release"),
+        ({"recaptured": 300}, "must not exceed the fish released"),
+        ({"age": 0}, "tags of age 0, but the stock has 1–3"),
+    ],
+)
+def test_impossible_tags_are_refused(change, words):
+    record = {"year": 2011, "age": 2, "recapture_year": 2012, "released": 200, "scanned": 9000}
+    record |= {"recaptured": 3, "Type": 2}
+    assert Tags("tags", pd.DataFrame([record])).source.parts == ("2",)
+    with pytest.raises(jaxda.InputError, match=words):
+        small_stock(np.random.default_rng(0), fleets=[Tags("t", pd.DataFrame([record | change]))])

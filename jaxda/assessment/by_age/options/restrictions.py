@@ -6,6 +6,7 @@ from typing import TypeVar
 
 from jaxda.assessment.by_age.settings import SettingsError
 from jaxda.assessment.by_age.sharing import Sharing
+from jaxda.core.modelling.space import as_typed
 
 _Value = TypeVar("_Value")
 
@@ -38,8 +39,8 @@ def by_fitted_name(
 
 
 def _renamed(name: str, names: Mapping[str, str], field: str) -> str:
-    if name in names:
-        return names[name]
+    if found := [new for old, new in names.items() if as_typed(old) == as_typed(name)]:
+        return found[0]
     nearest = difflib.get_close_matches(str(name)[:200], names, n=1)
     advice = f' The nearest is "{nearest[0]}".' if nearest else ""
     raise SettingsError(field, f'the model has no parameter "{name}".{advice}')
