@@ -47,7 +47,7 @@ class Target:
     catch: float | None = None
     ssb: float | None = None
     trigger: float | None = None
-    by_fleet: Mapping[str, float] | None = None
+    by_fleet: Mapping[str, float] | None = dataclasses.field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         given = {name: value for name, value in vars(self).items() if value is not None}

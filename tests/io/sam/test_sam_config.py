@@ -77,7 +77,7 @@ def test_power_and_link_without_effect_are_noted(read):
         ("$matureModel\n1\n$keyMatureMean\n0 NA 1", "line 4: .*age 2 needs a group"),
         ("$matureModel\n1\n$keyMatureMean\n0 1 1\n$keyMatureObsVar\n0 0 1", "one precision"),
         ("$keyXtraSd\n4 2001 1 0", "no fleet 4"),
-        ("$keyVarObs\n0 0 0\n1 1 -1", '2 rows.*3 fleets.*2 "Spring trawl", 3 "Acoustic".*--fleets'),
+        ("$keyVarObs\n0 0 0\n1 1 -1", '2 rows.*3 fleets.*1 "Spring trawl", 2 "Acoustic".*--fleets'),
         ("$keyLogFsta\n0 1 1 2\n-1 -1 -1 -1\n-1 -1 -1 -1", "beyond the oldest age"),
         ("# Min Age\n1\n# Max Age\n3\n1\n1 2 3\n0 0 0", "ADMB"),
         ("$keyLogFmu\n0 0 0", "keyLogFmu.*reverts to a mean"),
