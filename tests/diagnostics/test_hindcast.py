@@ -36,9 +36,10 @@ class DeclaresItsEnd(TwoSurveys):
 
 @pytest.mark.parametrize(
     "model",
-    [pytest.param(DeclaresItsEnd(), marks=pytest.mark.slow), TwoSurveys()],
+    [DeclaresItsEnd(), TwoSurveys()],
     ids=["declared", "gaps"],
 )
+@pytest.mark.slow
 def test_a_survey_that_ended_early_is_predicted_from_earlier_data_alone(model):
     def error(values):
         table = diagnostics.hindcast(jaxda.fit(model, values, jaxda.Kalman()), 1)

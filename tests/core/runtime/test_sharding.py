@@ -88,7 +88,8 @@ def test_an_analysis_exchanges_summaries_and_never_members(start, tmp_path):
         assert 0 < max(math.prod(map(int, shape.split(","))) for shape in shapes) < 1000, method
 
 
-@pytest.mark.parametrize("killed", [0, pytest.param(1, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("killed", [0, 1])
 def test_when_one_process_is_killed_the_other_ends_with_an_error(start, address, tmp_path, killed):
     pair = [start("for_ever", tmp_path / "never.npz", address, k) for k in (0, 1)]
     assert all("running\n" in process.stdout for process in pair)
