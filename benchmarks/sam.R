@@ -10,10 +10,12 @@ if (job == "saved") {
   saved <- if (grepl("rds$", file)) readRDS(file) else get(load(file)[1])
   stock <- saved$data
   settings <- saved$conf
-  if (length(dim(stock$propF)) == 2) { # from SAM 0.9, whose data the current one must lay out anew
-    upgraded <- refit(saved, silent = TRUE)
-    stock <- upgraded$data
-    settings <- upgraded$conf
+  if (length(dim(stock$propF)) == 2) { # from SAM 0.9, whose data the current one lays out otherwise
+    for (name in c("propF", "landFrac", "catchMeanWeight", "disMeanWeight", "landMeanWeight"))
+      stock[[name]] <- array(stock[[name]], c(dim(stock[[name]]), 1), c(dimnames(stock[[name]]), 1))
+    stock$sumKey <- matrix(0, stock$noFleets, stock$noFleets)
+    stock$minWeek <- stock$maxWeek <- -1
+    settings <- modifyList(defcon(stock), settings[!grepl("^keyCatchWeight", names(settings))])
   }
   map <- saved$obj$env$map
   map <- map[setdiff(names(map), c("logFScaleMSY", "implicitFunctionDelta", "splinePenalty"))]
