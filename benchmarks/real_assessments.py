@@ -28,5 +28,6 @@ def run() -> Iterator[Race]:
         # The machine's speed drifts, so ours is timed on both sides of SAM's.
         first, before, theirs = seconds(fit), typical(fit), sam.run(path.parent, "saved", path)
         ours = (before + typical(fit)) / 2
-        np.testing.assert_allclose(fit().nll, theirs.nll, atol=1e-4, rtol=0)
-        yield Race(f"{name} ({kind}), fit", "SAM", ours, theirs.job, first - ours)
+        np.testing.assert_allclose(fit().nll, saved.nll, atol=1e-4, rtol=0)
+        elsewhere = ", SAM ends elsewhere" if abs(theirs.nll - saved.nll) > 1e-4 else ""
+        yield Race(f"fit with {kind}{elsewhere}", "SAM", ours, theirs.job, first - ours)

@@ -102,8 +102,9 @@ class Laplace(Method):
 
     def end_of_search(self, earlier: Fit, space: Space) -> float | None:
         problem = self._problem(earlier.model, earlier.observations, space.fields)
+        problem = problem._replace(start=problem.padded(flat_states(earlier)))
         with one_blas_thread():
-            return end_of_search(problem, space, self.evaluations)
+            return end_of_search(problem, space, self.evaluations, float(earlier.optimum.value))
 
     def run_all(self, jobs: Sequence[Callable[[], Any]]) -> list[Any]:
         """One evaluation keeps one core busy, so each core takes a refit."""

@@ -117,8 +117,11 @@ def search(
     return outcome, to_host(evaluate(values, observed, outcome.carry, np.asarray(0.0)))
 
 
-def end_of_search(problem: Problem, space: Space, most: int) -> float | None:
-    """The value at which a guided search comes to rest, without the Hessian that a fit adds."""
+def end_of_search(problem: Problem, space: Space, most: int, known: float) -> float | None:
+    """The value at which a guided search comes to rest, without the Hessian that a fit adds.
+
+    It goes no further than to come back to the `known` one.
+    """
     recipe, value_map, frame = problem.recipe, problem.value_map, Frame.of(space)
     if not (is_guided(recipe) and devices.on_cpu() and _is_large(np, recipe)):
         return None
@@ -130,7 +133,9 @@ def end_of_search(problem: Problem, space: Space, most: int) -> float | None:
     objective = _objective(np, evaluate, observed, value_map, space)
     guide = functools.partial(_likeness, Information(recipe), value_map, space)
     inverse = np.eye(len(frame.start))  # until the guide's first word
-    return float(minimise(np, objective, frame, frame.start, first, inverse, most, guide).value)
+    return float(
+        minimise(np, objective, frame, frame.start, first, inverse, most, guide, known).value
+    )
 
 
 def _is_large(xp: Any, recipe: Recipe) -> bool:

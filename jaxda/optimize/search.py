@@ -25,6 +25,7 @@ _TOLERANCE = 1e-5
 # A step that promised to gain less than this has left the curvature about as it was.
 _GUIDED_GAIN = 3.0
 _MOST_REFUSALS = 20
+_AS_KNOWN = 1e-3
 LOST = 27.0  # a logarithm that has moved this far is following rounding errors
 
 
@@ -51,11 +52,13 @@ def minimise(
     inverse: Float[Array, "unknowns unknowns"] | None,
     most: int,
     guide: Guide | None = None,
+    known: float | None = None,
 ) -> Search:
     """Stop when the gradient vanishes, no step helps, or `most` evaluations are spent.
 
     `inverse` starts BFGS. Without it the steps are Newton's, and the carry is the Hessian.
-    With a `guide`, which needs known values, BFGS starts afresh from it after each long step.
+    With a `guide`, which needs known values, BFGS starts afresh from it after each long step. It
+    also stops on coming to rest at the value of a `known` optimum.
     """
 
     def turn(old: Search) -> Search:
@@ -99,6 +102,8 @@ def minimise(
         flat = (xp.abs(gradient).max() < _TOLERANCE) & (search.evaluations > 1)
         stuck = (search.refusals >= _MOST_REFUSALS) | ~xp.isfinite(search.value)
         stuck |= frame.travelled(search.point).max() > LOST
+        if known is not None:
+            flat |= abs(search.value - known) + abs(gradient @ search.step) < _AS_KNOWN
         return (search.evaluations > 0) & (flat | stuck | (search.evaluations >= most))
 
     zero, none, reach = xp.zeros_like(point), xp.asarray(0), xp.asarray(_FIRST_STEP, point.dtype)
