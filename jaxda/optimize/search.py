@@ -103,7 +103,7 @@ def minimise(
         stuck = (search.refusals >= _MOST_REFUSALS) | ~xp.isfinite(search.value)
         stuck |= frame.travelled(search.point).max() > LOST
         if known is not None:
-            flat |= abs(search.value - known) + abs(gradient @ search.step) < _AS_KNOWN
+            flat |= xp.abs(search.value - known) + xp.abs(gradient @ search.step) < _AS_KNOWN
         return (search.evaluations > 0) & (flat | stuck | (search.evaluations >= most))
 
     zero, none, reach = xp.zeros_like(point), xp.asarray(0), xp.asarray(_FIRST_STEP, point.dtype)

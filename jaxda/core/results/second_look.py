@@ -59,7 +59,7 @@ def better_of(fit: "Fit", other: "Fit") -> "Fit":
 def _unless_the_same(fit: "Fit", values: Array) -> "Fit":
     """Most searches come back to the same optimum, whose Hessian is then known."""
     end = fit.method.end_of_search(fit, _from(fit, values)) if fit.status.ok else None
-    is_same = end is not None and abs(end - fit.optimum.value) < _SAME_OPTIMUM
+    is_same = end is not None and abs(end - float(fit.optimum.value)) < _SAME_OPTIMUM
     return fit if is_same else restarted(fit, values)
 
 
