@@ -70,7 +70,7 @@ def test_a_prior_pulls_as_a_log_normal_and_a_refit_keeps_it():
 
 
 def test_an_active_bound_acts_like_fixing_and_is_reported():
-    with pytest.warns(jaxda.EstimationWarning, match="do not determine noise_sd"):
+    with pytest.warns(jaxda.EstimationWarning, match="noise_sd is at its bound, 0.5"):
         bounded = jaxda.fit(RandomWalk(), VALUES, LAPLACE, bounds={"noise_sd": (None, 0.5)})
     fixed = jaxda.fit(RandomWalk(), VALUES, LAPLACE, fixed={"noise_sd": 0.5})
     assert bounded.nll == pytest.approx(fixed.nll, abs=1e-4)
