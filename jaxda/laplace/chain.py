@@ -1,8 +1,5 @@
 """A `ChainTerm`, whose Hessian changes with the time but not with the path."""
 
-import copy
-
-import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -11,7 +8,7 @@ from jaxda.core.modelling.terms import ChainTerm
 from jaxda.core.runtime.arrays import Array
 from jaxda.laplace.banded import Blocks
 from jaxda.laplace.precision import inverted
-from jaxda.laplace.sites import Entries, Entry, Lagged, times
+from jaxda.laplace.sites import Entries, Entry, Lagged, stopped, times
 from jaxda.laplace.timeline import Timeline
 
 
@@ -27,10 +24,7 @@ class Chained:
         self.constant = self.weights @ volumes
 
     def still(self) -> "Chained":
-        other = copy.copy(self)
-        arrays = jax.lax.stop_gradient((self.mean, self.gain, self.precision, self.constant))
-        other.mean, other.gain, other.precision, other.constant = arrays
-        return other
+        return stopped(self, "mean", "gain", "precision", "constant")
 
     def entries(self, states: Lagged) -> Entries:
         now, before = (

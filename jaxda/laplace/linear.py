@@ -1,10 +1,8 @@
 """A `LinearTerm`, whose Hessian is the same at every time and for every path."""
 
-import copy
 import itertools
 from collections.abc import Mapping
 
-import jax
 import jax.numpy as jnp
 
 from jaxda.core.modelling.normal import LOG_ROOT_TWO_PI
@@ -12,7 +10,7 @@ from jaxda.core.modelling.terms import LinearTerm
 from jaxda.core.runtime.arrays import Array
 from jaxda.laplace.banded import Blocks
 from jaxda.laplace.precision import among_present, inverted
-from jaxda.laplace.sites import Entries, Entry, Lagged
+from jaxda.laplace.sites import Entries, Entry, Lagged, stopped
 from jaxda.laplace.timeline import Timeline
 
 
@@ -29,10 +27,7 @@ class Linear:
         self.constant = self.weights.sum() * volume
 
     def still(self) -> "Linear":
-        other = copy.copy(self)
-        arrays = jax.lax.stop_gradient((self.matrices, self.mean, self.precision, self.constant))
-        other.matrices, other.mean, other.precision, other.constant = arrays
-        return other
+        return stopped(self, "matrices", "mean", "precision", "constant")
 
     def entries(self, states: Lagged) -> Entries:
         errors = sum(states[lag] @ x.T for lag, x in self.matrices.items()) - self.mean

@@ -9,7 +9,6 @@ import functools
 from collections.abc import Sequence
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -18,7 +17,7 @@ from jaxda.core.modelling.terms import LoadedTerm
 from jaxda.core.runtime.arrays import Array
 from jaxda.core.runtime.axes import Float
 from jaxda.laplace.precision import inverted
-from jaxda.laplace.sites import Entries, Entry, Lagged, Sites
+from jaxda.laplace.sites import Entries, Entry, Lagged, Sites, stopped
 from jaxda.laplace.timeline import Timeline
 
 
@@ -29,9 +28,7 @@ class Loaded(Sites):
         self.masks = [real * mask for mask in (term.present, *term.latent_gaps)]
 
     def still(self) -> "Loaded":
-        other = super().still()
-        other.covariances = jax.lax.stop_gradient(self.covariances)
-        return other
+        return stopped(super().still(), "covariances")
 
     def entries(self, states: Lagged) -> Entries:
         pieces = self._pieces(super().entries(states).z)

@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 from jaxda.core.modelling.model import Model
-from jaxda.core.modelling.system import Row
+from jaxda.core.modelling.system import Row, one_time
 from jaxda.core.runtime.arrays import Array, to_host
 from jaxda.core.runtime.compiled import remembered, specialised
 from jaxda.laplace import marginal
@@ -25,7 +25,7 @@ def has_outliers(recipe: Recipe) -> bool:
     """Whether the model allows for them."""
     if not isinstance(recipe.model, Model):
         return False
-    row = jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape[1:], x.dtype), recipe.timeline.rows)
+    row = jax.tree.map(one_time, recipe.timeline.rows)
     return remembered(_has_heavy_tails, recipe.model, row)
 
 

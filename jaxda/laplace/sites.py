@@ -11,7 +11,7 @@ matrix products, which XLA need not compile.
 import copy
 import itertools
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple, Self, TypeAlias
+from typing import Any, NamedTuple, Self, TypeAlias, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -30,6 +30,7 @@ from jaxda.laplace.timeline import Timeline
 Entry: TypeAlias = Float[Array, "block site time"]
 # By lag, an array whose last axis is the state.
 Lagged: TypeAlias = Mapping[int, Array]
+_Term = TypeVar("_Term")
 
 
 class Entries(NamedTuple):
@@ -82,10 +83,7 @@ class Sites:
 
     def still(self) -> Self:
         """The same, with no derivatives in the parameters."""
-        other = copy.copy(self)
-        arrays = jax.lax.stop_gradient((self.given, self.precision, self.constant))
-        other.given, other.precision, other.constant = arrays
-        return other
+        return stopped(self, "given", "precision", "constant")
 
     def entries(self, states: Lagged) -> Entries:
         return self._at(self._reads(states))
@@ -229,6 +227,14 @@ class Sites:
                 f"not {type(found).__name__}."
             )
         return found
+
+
+def stopped(term: _Term, *names: str) -> _Term:
+    """A copy of a term, with no derivatives in these attributes."""
+    other = copy.copy(term)
+    for name in names:
+        setattr(other, name, jax.lax.stop_gradient(getattr(term, name)))
+    return other
 
 
 def times(matrices: Float[Array, "time block site site"], z: Entry) -> Entry:

@@ -53,7 +53,7 @@ def prepare(model: Any, data: Any) -> tuple[Model, Observations]:
         model.check(data)
     for field in vars(model).values():
         if type(field) is dict and (orders := written_orders(field)):
-            row = jax.tree.map(_one_time, rows_of(model, data))
+            row = jax.tree.map(one_time, rows_of(model, data))
             remembered(_inspect_sorted, model, row, orders)
     # Python floats would be compiled in, and each new value would compile again.
     if any(isinstance(leaf, float) for leaf in jax.tree.leaves(model)):
@@ -124,7 +124,7 @@ class System:
         self, model: Model, rows: Row, observed: Layout | None = None, analysed: bool = True
     ) -> None:
         self.model = model
-        self.layouts = remembered(_inspect, model, jax.tree.map(_one_time, rows))
+        self.layouts = remembered(_inspect, model, jax.tree.map(one_time, rows))
         if observed is not None and observed != self.layouts.observed:
             raise InputError(
                 f"At each time {type(model).__name__}.observe describes {self.layouts.observed}, "
@@ -182,7 +182,7 @@ class System:
         return jax.tree.unflatten(self.layouts.state.structure, leaves)
 
 
-def _one_time(series: Array) -> jax.ShapeDtypeStruct:
+def one_time(series: Array) -> jax.ShapeDtypeStruct:
     return jax.ShapeDtypeStruct(series.shape[1:], series.dtype)
 
 

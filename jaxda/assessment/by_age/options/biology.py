@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 from jax.scipy import special
 
+from jaxda.assessment.by_age.options.catch_fleets import table_of
 from jaxda.assessment.by_age.options.field import chain
 from jaxda.assessment.by_age.settings import BiologySettings
 from jaxda.assessment.by_age.sharing import Sharing
@@ -117,7 +118,7 @@ def reads(tables: Sequence[str], needed: Sequence[str], ages: int, lag: int) -> 
     return {
         _FIELD + table: Read(PART, lag, k * ages + np.arange(ages))
         for k, table in enumerate(tables)
-        if table.partition(".")[0] in needed
+        if table_of(table) in needed
     }
 
 
