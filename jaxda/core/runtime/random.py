@@ -32,6 +32,8 @@ class Purpose(enum.IntEnum):
     SELF_TEST = 6
     JITTER = 7
     FORECAST = 8
+    RESAMPLING = 9
+    SAMPLER = 10
 
 
 def checked_seed(seed: int | Array) -> Array:
@@ -57,13 +59,22 @@ def standard_normal(
     shape = (-(-rows // 2), members)
 
     def pairs() -> Array:
-        key = seed, jnp.asarray(step, jnp.uint32) * _PURPOSES + int(purpose)
         counter = (lax.broadcasted_iota(jnp.uint32, shape, axis) for axis in (0, 1))
-        return _box_muller(*threefry(key, *counter))
+        return _box_muller(*threefry(_key(seed, purpose, step), *counter))
 
     drawn = computed_once(step >= 0, pairs)[:, None]
     both = jnp.where(np.array([[True], [False]]), drawn.real, drawn.imag)
     return both.reshape(2 * shape[0], members)[:rows].astype(float)
+
+
+def uniform(seed: Array, purpose: Purpose, step: Array | int) -> Array:
+    """One draw from (0, 1)."""
+    zero = jnp.zeros((), jnp.uint32)
+    return (threefry(_key(seed, purpose, step), zero, zero)[0].astype(float) + 0.5) * 2.0**-32
+
+
+def _key(seed: Array, purpose: Purpose, step: Array | int) -> tuple[Array, Array]:
+    return seed, jnp.asarray(step, jnp.uint32) * _PURPOSES + int(purpose)
 
 
 def threefry(key: tuple[Array, Array], left: Array, right: Array) -> tuple[Array, Array]:
