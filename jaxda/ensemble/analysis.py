@@ -17,6 +17,7 @@ from jaxda.core.modelling.scale import diagonal, restrict, whiten
 from jaxda.core.runtime.arrays import Array
 from jaxda.core.runtime.axes import Bool, Float
 from jaxda.core.runtime.linalg import inverse_root, library_inverse_root
+from jaxda.ensemble.constants import moved_constants
 from jaxda.ensemble.moments import average, centred
 
 # Maps members (…, n, N) of any quantity, past states included, to their analysed values.
@@ -125,11 +126,10 @@ def log_density(departures: Departures) -> Array:
 def kalman_update(
     S: Float[Array, "observed members"],
     misfits: Float[Array, "observed members"],
-    batched: bool = False,
 ) -> Update:
     """X + A Sᵀ (S Sᵀ + (N − 1) I)⁻¹ misfits, solved in the smaller of the two spaces."""
     p, N = S.shape
-    root = _gain_root(S, batched)
+    root = _gain_root(S)
     if p > N:
         weights = root.T @ (root @ (S.T @ misfits))
         return lambda X: X + centred(X) @ weights
@@ -145,11 +145,10 @@ def kalman_update(
     return update
 
 
-def _gain_root(S: Array, batched: bool = False) -> Array:
+def _gain_root(S: Array) -> Array:
     """The inverse root of S Sᵀ + (N − 1) I, or of SᵀS + (N − 1) I if that is smaller."""
     p, N = S.shape
-    invert = inverse_root if batched else library_inverse_root
-    return invert((S.T @ S if p > N else S @ S.T) + (N - 1) * jnp.eye(min(p, N)))
+    return library_inverse_root((S.T @ S if p > N else S @ S.T) + (N - 1) * jnp.eye(min(p, N)))
 
 
 def degrees_for_signal(S: Float[Array, "observed members"]) -> Array:
@@ -189,11 +188,18 @@ def tapered_update(
     def move(X: Array) -> Array:
         return X + (cross * (centred(X) @ Y.T)) @ weights
 
-    def update(X: Array) -> Array:
+    def of_states(X: Array) -> Array:
         # All times at once would hold a covariance for each, in memory that XLA does not report.
         if X.ndim == 3 and len(X) > 1 and len(X) * cross.size > _MOST_COVARIANCES:
             return jax.lax.map(move, X)
         return move(X)
+
+    def update(X: Array) -> Array:
+        if X.shape[-2] == len(cross):
+            return of_states(X)
+        constants, own = jnp.split(X, [X.shape[-2] - len(cross)], axis=-2)
+        mixing = jnp.eye(N) + (cross.mean(axis=0) * Y.T) @ weights
+        return jnp.concatenate([moved_constants(constants, mixing), of_states(own)], axis=-2)
 
     return update
 

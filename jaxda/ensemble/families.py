@@ -32,11 +32,14 @@ from jaxda.ensemble import schemes, sequential
 from jaxda.ensemble.analysis import Update
 from jaxda.ensemble.augmentation import Augmented
 from jaxda.ensemble.doubts import collapse, lost_in_rounding
+from jaxda.ensemble.local import Tiling
+from jaxda.ensemble.local_density import Blocks
 from jaxda.ensemble.localisation import Localisation, Places
 from jaxda.ensemble.members import Storage
 from jaxda.ensemble.output import Output
 from jaxda.ensemble.placing import place
 from jaxda.ensemble.sequential import Plan, Start
+from jaxda.ensemble.widening import FIRST_INFLATION
 
 Found = TypeVar("Found")
 
@@ -80,34 +83,39 @@ class Sequential(Ensemble):
             result.checkpoint, np.asarray(len(result.times)), np.asarray(result.times[-1], float)
         )
         plan = self._plan(model, observations)
+        if plan.adaptive:
+            plan = plan._replace(inflation=np.asarray(result.inflation)[-1, ...])
         output = run_compiled(sequential.run, plan, model, observations, result.seed, start)
         return output.to_result(model, observations, self, result.seed)
 
 
 class Analysing(Ensemble):
-    inflation: float = eqx.field(default=1.0, kw_only=True)
+    inflation: float | Literal["adaptive"] = eqx.field(default=1.0, kw_only=True)
     localisation: Localisation | None = eqx.field(default=None, kw_only=True)
 
     def fit(self, model: Model, observations: Observations, space: Space, seed: Array) -> Fit:
         """Add the parameters to the state. The estimates are the members' at the last time."""
-        if self.localisation is not None:
-            raise InputError(
-                "A parameter has no position to localise by. Fit without localisation, or with "
-                "jaxda.Kalman or jaxda.Laplace, and then filter with the fit's model."
-            )
         # The augmented model would hide a state of whole numbers.
         System(model, rows_of(model, observations), observations.layout, self._moves_states)
         augmented = Augmented.of(model, space)
-        plan = self._plan(model, observations)._replace(
-            augmented=len(augmented.chosen), likelihood=True
-        )
+        plan = self._scoring_plan(model, observations)._replace(augmented=len(augmented.chosen))
         output = self._run(plan, augmented, observations, seed)
         result = output.to_result(model, observations, self, seed)
         return augmented.to_fit(result, *to_host(output.constants))
 
+    def _scoring_plan(self, model: Model, data: Observations) -> Plan:
+        """With what a likelihood needs, if the method gives one."""
+        return self._plan(model, data)
+
+    @property
+    def _is_adaptive(self) -> bool:
+        return isinstance(self.inflation, str) and self.inflation == "adaptive"
+
     @property
     def _inflation(self) -> Array | None:
         """An array, so that tuning it compiles nothing; None where the work can be skipped."""
+        if self._is_adaptive:
+            return np.asarray(FIRST_INFLATION)
         if not is_traced(self.inflation) and self.inflation == 1:
             return None
         factor = float_array(self.inflation, "inflation")
@@ -119,9 +127,16 @@ class Analysing(Ensemble):
         return True
 
     def __check_init__(self) -> None:
-        factor = float_array(self.inflation, "inflation")
-        if factor.shape or (not is_traced(factor) and not 0 < factor < math.inf):
-            raise InputError(f"inflation must be one positive number, but is {self.inflation}.")
+        if isinstance(self.inflation, str):
+            if not (self._is_adaptive and isinstance(self, Sequential)):
+                raise InputError(
+                    'inflation must be one positive number, or for a filter "adaptive", but is '
+                    f"{self.inflation!r}."
+                )
+        else:
+            factor = float_array(self.inflation, "inflation")
+            if factor.shape or (not is_traced(factor) and not 0 < factor < math.inf):
+                raise InputError(f"inflation must be one positive number, but is {self.inflation}.")
         if not isinstance(self.localisation, Localisation | None):
             raise InputError(
                 f"localisation must be a jaxda.Localisation, but is {self.localisation!r}."
@@ -132,9 +147,10 @@ class Filter(Analysing, Sequential):
     analysis_noise: Literal["white", "state-dependent"] | None = eqx.field(
         static=True, default=None, kw_only=True
     )
+    relaxation: float = eqx.field(default=0.0, kw_only=True)
 
     def log_likelihood(self, model: Model, observations: Observations, seed: Array) -> Array:
-        plan = self._plan(model, observations)
+        plan = self._scoring_plan(model, observations)
         return run_compiled(sequential.log_likelihood, plan, model, observations, seed)
 
     def doubts(self, result: Result) -> list[str]:
@@ -143,6 +159,11 @@ class Filter(Analysing, Sequential):
     @property
     def remedy(self) -> str:
         return "Use more members, inflation or more noise, or look for a process the model lacks."
+
+    def _scoring_plan(self, model: Model, data: Observations) -> Plan:
+        plan = self._plan(model, data)
+        places = plan.geometry.places if isinstance(plan.geometry, Tiling) else plan.geometry
+        return plan._replace(likelihood=True, blocks=places and Blocks.of(places))
 
     def _filter_plan(
         self,
@@ -164,6 +185,7 @@ class Filter(Analysing, Sequential):
             mixes_members or self.analysis_noise is not None or data.layout.size > self.members
         )
         storage = storage_for(self, model, data, divisible=not together)
+        share = float_array(self.relaxation, "relaxation")
         return Plan(
             storage,
             self.keep_members,
@@ -173,9 +195,16 @@ class Filter(Analysing, Sequential):
             rotate=rotate,
             lag=lag,
             analysis_noise=self.analysis_noise,
+            adaptive=self._is_adaptive,
+            relaxation=share if is_traced(share) or share else None,
         )
 
     def __check_init__(self) -> None:
+        share = float_array(self.relaxation, "relaxation")
+        if share.shape or (not is_traced(share) and not 0 <= share <= 1):
+            raise InputError(
+                f"relaxation must be one number from 0 to 1, but is {self.relaxation}."
+            )
         if self.analysis_noise not in (None, "white", "state-dependent"):
             raise InputError(
                 f'analysis_noise must be "white" or "state-dependent", not {self.analysis_noise!r}.'

@@ -39,9 +39,8 @@ class GradientDescent(Method):
     """Estimate parameters by maximising an ensemble filter's likelihood.
 
     Pass it to `jaxda.fit`, as in `jaxda.fit(model, data, jaxda.GradientDescent(jaxda.EnKF(200)))`.
-    Unlike a fit with the filter alone, it can estimate noise levels and accepts a localised filter,
-    though it then warns that the estimates may be biased. JAX must be able to differentiate the
-    model. The filter's random draws are held fixed by the `seed` of the fit.
+    Unlike a fit with the filter alone, it can estimate noise levels. JAX must be able to
+    differentiate the model. The filter's random draws are held fixed by the `seed` of the fit.
 
     A chaotic model's gradient explodes while the filter is off track. So in the first half of the
     steps the gradient looks back at most 8 times, and in the second half it is exact.
@@ -79,12 +78,6 @@ class GradientDescent(Method):
                 "There are no standard errors: the likelihood is too rough, or has too many "
                 "parameters."
             )
-        if isinstance(result, Fit) and self.filter.localisation is not None:
-            found.append(
-                "The likelihood of a localised filter is not localised itself, so these estimates "
-                "may be many standard errors off. Fit with more members and no localisation, or "
-                "with jaxda.Kalman or jaxda.Laplace."
-            )
         return found
 
     @property
@@ -92,7 +85,7 @@ class GradientDescent(Method):
         return self.filter.remedy
 
     def fit(self, model: Model, observations: Observations, space: Space, seed: Array) -> Fit:
-        plan = self.filter._plan(model, observations)
+        plan = self.filter._scoring_plan(model, observations)
         train = within_memory(_train, plan.memory_advice, plan.storage.shards.count)
         optimum, inflation, nll, status = to_host(
             train(self._recipe, plan, model, observations, space, seed)
@@ -114,6 +107,8 @@ class GradientDescent(Method):
         whole_number(self.steps, "steps", at_least=1)
         if not isinstance(self.filter, EnKF | ETKF | DEnKF | EnKS):
             raise InputError(f"filter must be one such as jaxda.EnKF(100), but is {self.filter!r}.")
+        if self.fit_inflation and self.filter._is_adaptive:
+            raise InputError("fit_inflation estimates one inflation, so it cannot be adaptive too.")
 
 
 class _Static(eqx.Module):

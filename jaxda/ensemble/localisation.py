@@ -4,35 +4,69 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import equinox as eqx
+import jax.numpy as jnp
 import numpy as np
 
 from jaxda.core.modelling.labelled.alignment import Axes, axes_of
 from jaxda.core.modelling.layout import by_name
-from jaxda.core.runtime.arrays import Array, PyTree, float_array, namespace
+from jaxda.core.runtime.arrays import Array, PyTree, float_array, is_traced, namespace
 from jaxda.core.runtime.axes import Float
 from jaxda.core.runtime.errors import InputError
 
 
 class Places(NamedTuple):
-    """Positions (n, dimensions) and (p, dimensions), in the order of the flat vectors."""
+    """Positions (n, dimensions) and (p, dimensions), in the order of the flat vectors.
+
+    Those of observations that move have time first, and may be NaN where there is no value.
+    """
 
     states: Float[Array, "state dimensions"]
-    observations: Float[Array, "observed dimensions"]
+    observations: Float[Array, "... observed dimensions"]
     half_width: Array
-    period: Array | None
+    period: Any
 
-    def tapers(self) -> tuple[Array, Array]:
-        """The weights between states and observations (n, p), and among observations (p, p)."""
-        return self.taper(self.states[:, None]), self.taper(self.observations[:, None])
+    @property
+    def is_moving(self) -> bool:
+        return self.observations.ndim == 3
 
-    def taper(self, position: Array) -> Array:
-        """The weight of every observation at a position (…, dimensions)."""
-        xp = namespace(self, position)
-        offset = xp.abs(position - self.observations)
-        if self.period is not None:
-            offset = xp.minimum(offset, self.period - offset)
-        squares = sum(offset[..., axis] ** 2 for axis in range(offset.shape[-1]))
-        return gaspari_cohn(xp.sqrt(squares) / self.half_width)
+    @property
+    def by_time(self) -> np.ndarray:
+        """The observations' positions on the host: at every time if they move, or else once."""
+        if is_traced(self.observations):
+            raise InputError(
+                "The positions of moving observations must be known before JAX traces the run, to "
+                "find which lie near each other. Keep the data out of the arguments of your jit."
+            )
+        return np.reshape(self.observations, (-1, *self.observations.shape[-2:]))
+
+    @property
+    def reach(self) -> float:
+        return 2 * float(self.half_width)
+
+    def at(self, position: Array) -> "Places":
+        """In one row of the data."""
+        if not self.is_moving:
+            return self
+        return self._replace(observations=jnp.nan_to_num(jnp.asarray(self.observations)[position]))
+
+    def tapers(self, times: int = 1) -> tuple[Array, Array]:
+        """The weights between states and observations (n, p), and among observations (p, p).
+
+        With several `times`, p counts the observations of them all.
+        """
+        shape = times, *self.observations.shape[-2:]
+        seen = jnp.concatenate(jnp.broadcast_to(jnp.nan_to_num(self.observations), shape))
+        return self.taper(self.states[:, None], seen), self.taper(seen[:, None], seen)
+
+    def taper(self, here: Array, there: Array) -> Array:
+        """The weights between positions (…, dimensions) that broadcast together."""
+        squares = 0.0
+        for axis in range(here.shape[-1]):
+            offset = jnp.abs(here[..., axis] - there[..., axis])
+            if self.period is not None:
+                offset = jnp.minimum(offset, self.period[axis] - offset)
+            squares += offset**2
+        return gaspari_cohn(jnp.sqrt(squares) / self.half_width)
 
 
 class Localisation(eqx.Module):
@@ -42,8 +76,7 @@ class Localisation(eqx.Module):
     observation by the Gaspari–Cohn taper, which is 1 at distance zero, about 0.2 at `half_width`
     and 0 from twice that on. Distances are Euclidean, between positions in any units, such as
     kilometres or ages. Pass it as `localisation=` to any ensemble method but the free run. A
-    localised filter does not estimate parameters well. Fit them first, with `Kalman`, `Laplace` or
-    a large ensemble with no localisation, and then filter with the fit's `model`.
+    filter's likelihood is then localised too.
 
     Args:
         half_width: Half the distance at which an observation's weight reaches zero, in the units of
@@ -54,6 +87,9 @@ class Localisation(eqx.Module):
             to the model's `axes`.
         observations: The same for the observations of one time, including those that may be
             missing. The default is `states`, which suits a model that observes each variable once.
+            If they move, as ships and floats do, give the name of one of the data's `inputs`. It
+            holds their positions at every time, of shape (time, p) or (time, p, dimensions), with
+            NaN allowed where the observation is missing.
         period: The length after which positions wrap around, as on a ring: one number, or one for
             each dimension. With the default, None, they do not wrap.
 
@@ -72,6 +108,7 @@ class Localisation(eqx.Module):
     observations: PyTree | None
     period: Array | None
     labels: tuple[tuple[tuple[str, str], Axes], ...] = eqx.field(static=True, default=())
+    moving: str | None = eqx.field(static=True, default=None)
 
     def __init__(
         self, half_width: float, *, states: Any = None, observations: Any = None, period: Any = None
@@ -80,7 +117,9 @@ class Localisation(eqx.Module):
             raise InputError(f"half_width must be positive and finite, but is {half_width}.")
         if period is not None and not np.all(float_array(period, "period") > 0):
             raise InputError(f"period must be positive, but is {period}.")
-        self.half_width = float(half_width)
+        self.half_width, self.moving = float(half_width), None
+        if isinstance(observations, str):
+            self.moving, observations = observations, None
         self.states = None if states is None else _positions(states, "states")
         self.observations = (
             None if observations is None else _positions(observations, "observations")

@@ -5,6 +5,7 @@ import equinox as eqx
 from jaxda.core.modelling.model import Model
 from jaxda.core.modelling.observations import Observations
 from jaxda.core.runtime.arrays import Array, whole_number
+from jaxda.core.runtime.sharding import Shards
 from jaxda.ensemble import all_at_once, schemes
 from jaxda.ensemble.families import (
     AtOnce,
@@ -14,7 +15,7 @@ from jaxda.ensemble.families import (
     run_compiled,
     storage_for,
 )
-from jaxda.ensemble.neighbours import find_neighbours
+from jaxda.ensemble.local import Tiling
 from jaxda.ensemble.output import Output
 from jaxda.ensemble.sequential import Plan
 from jaxda.ensemble.shared_help import with_inherited_arguments
@@ -52,9 +53,8 @@ class EnKF(Filter):
     The estimate at each time uses the data up to that time, and `result.extend` takes in later
     data.
 
-    `jaxda.fit` estimates parameters by adding them to the state, which cannot learn a noise level
-    and refuses localisation. For those, wrap the method in `jaxda.GradientDescent`.
-    `jaxda.log_likelihood` works too.
+    `jaxda.fit` estimates parameters by adding them to the state, which cannot learn a noise level.
+    For that, wrap the method in `jaxda.GradientDescent`. `jaxda.log_likelihood` works too.
 
     Args:
 
@@ -83,9 +83,8 @@ class DEnKF(Filter):
     The estimate at each time uses the data up to that time, and `result.extend` takes in later
     data.
 
-    `jaxda.fit` estimates parameters by adding them to the state, which cannot learn a noise level
-    and refuses localisation. For those, wrap the method in `jaxda.GradientDescent`.
-    `jaxda.log_likelihood` works too.
+    `jaxda.fit` estimates parameters by adding them to the state, which cannot learn a noise level.
+    For that, wrap the method in `jaxda.GradientDescent`. `jaxda.log_likelihood` works too.
 
     Args:
     """
@@ -106,9 +105,8 @@ class ETKF(Filter):
     The estimate at each time uses the data up to that time, and `result.extend` takes in later
     data.
 
-    `jaxda.fit` estimates parameters by adding them to the state, which cannot learn a noise level
-    and refuses localisation. For those, wrap the method in `jaxda.GradientDescent`.
-    `jaxda.log_likelihood` works too.
+    `jaxda.fit` estimates parameters by adding them to the state, which cannot learn a noise level.
+    For that, wrap the method in `jaxda.GradientDescent`. `jaxda.log_likelihood` works too.
 
     Args:
         rotate: Whether to mix the members at random after each analysis, keeping their mean and
@@ -120,7 +118,7 @@ class ETKF(Filter):
 
     def _plan(self, model: Model, data: Observations) -> Plan:
         places = places_for(self, model, data)
-        near = None if places is None else find_neighbours(places, self.members)
+        near = None if places is None else Tiling.of(places, Shards.available(self, model, data))
         return self._filter_plan(
             model,
             data,
@@ -145,9 +143,8 @@ class LETKF(ETKF):
     The estimate at each time uses the data up to that time, and `result.extend` takes in later
     data.
 
-    `jaxda.fit` estimates parameters by adding them to the state, which cannot learn a noise level
-    and refuses localisation. For those, wrap the method in `jaxda.GradientDescent`.
-    `jaxda.log_likelihood` works too.
+    `jaxda.fit` estimates parameters by adding them to the state, which cannot learn a noise level.
+    For that, wrap the method in `jaxda.GradientDescent`. `jaxda.log_likelihood` works too.
 
     Args:
         rotate: Whether to mix the members at random after each analysis, keeping their mean and
@@ -168,9 +165,8 @@ class EnKS(Filter):
     Unless `lag` is 0, `result.filtered` holds the filter's estimates, and the result cannot be
     extended with later data.
 
-    `jaxda.fit` estimates parameters by adding them to the state, which cannot learn a noise level
-    and refuses localisation. For those, wrap the method in `jaxda.GradientDescent`.
-    `jaxda.log_likelihood` works too.
+    `jaxda.fit` estimates parameters by adding them to the state, which cannot learn a noise level.
+    For that, wrap the method in `jaxda.GradientDescent`. `jaxda.log_likelihood` works too.
 
     Args:
         lag: How many earlier times each analysis updates, counted in rows of the data. The default,
@@ -201,8 +197,8 @@ class ES(AtOnce):
     Pass it to `jaxda.assimilate(model, observations, method, seed=0)`, and read the estimates from
     the result's `mean` and `sd`. Observation errors must be normal, and NaN in the data is a gap.
 
-    `jaxda.fit` estimates parameters by adding them to the state, which cannot learn a noise level
-    and refuses localisation. The method gives no likelihood.
+    `jaxda.fit` estimates parameters by adding them to the state, which cannot learn a noise level.
+    The method gives no likelihood.
 
     Args:
     """
@@ -224,8 +220,8 @@ class ESMDA(AtOnce):
     Pass it to `jaxda.assimilate(model, observations, method, seed=0)`, and read the estimates from
     the result's `mean` and `sd`. Observation errors must be normal, and NaN in the data is a gap.
 
-    `jaxda.fit` estimates parameters by adding them to the state, which cannot learn a noise level
-    and refuses localisation. The method gives no likelihood.
+    `jaxda.fit` estimates parameters by adding them to the state, which cannot learn a noise level.
+    The method gives no likelihood.
 
     Args:
         iterations: How many times the data are used. The default is 4, and a more nonlinear model

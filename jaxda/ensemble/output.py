@@ -40,11 +40,12 @@ class Output(NamedTuple):
     constants: tuple[Array, Array] | None = None
     nll: Array | None = None
     symptoms: dict[str, Array] | None = None
+    inflation: Array | None = None
 
     def to_result(self, model: Model, data: Observations, method: Any, seed: Array) -> Result:
         checkpoint = None if self.checkpoint is None else gathered(self.checkpoint, method.members)
         summaries = to_host(self._replace(checkpoint=None))
-        layouts, status, estimate, predicted, filtered, _, _, nll, symptoms = summaries
+        layouts, status, estimate, predicted, filtered, _, _, nll, symptoms, inflation = summaries
 
         def named(state: Array, derived: Array) -> dict[str, Array]:
             return layouts.state.named(state, axis=1) | layouts.derived.named(derived, axis=1)
@@ -65,6 +66,7 @@ class Output(NamedTuple):
             checkpoint=checkpoint,
             nll=nll,
             symptoms=symptoms,
+            inflation=inflation,
         )
 
 

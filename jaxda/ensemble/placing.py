@@ -11,7 +11,7 @@ from jaxda.core.modelling.model import Model
 from jaxda.core.modelling.observations import Observations
 from jaxda.core.modelling.ordering import Orders, written_positions
 from jaxda.core.modelling.system import System, rows_of
-from jaxda.core.runtime.arrays import Array, PyTree
+from jaxda.core.runtime.arrays import Array, PyTree, is_traced
 from jaxda.core.runtime.errors import InputError
 from jaxda.ensemble.localisation import Localisation, Places
 
@@ -33,13 +33,18 @@ def place(localisation: Localisation, model: Model, data: Observations) -> Place
         return given
 
     states: Array
-    alike = localisation.observations is None and state == observed
+    alike = localisation.observations is None and localisation.moving is None and state == observed
     if localisation.states is None and alike:  # each variable lies with its own observation
         states = np.arange(float(n))[:, None]
     else:
         given = np.arange(float(n))[:, None] if localisation.states is None else localisation.states
         states = flat("states", given, state, layouts.state_orders)
-    if localisation.observations is not None:
+    if localisation.moving is not None:
+        observations = _moving(localisation.moving, data)
+        order = np.arange(p), observed, layouts.observed_orders
+        if len(observed.names) > 1 and observations.shape[1] == p:
+            unordered.append(("observations", *order))
+    elif localisation.observations is not None:
         observations = flat(
             "observations", localisation.observations, observed, layouts.observed_orders
         )
@@ -48,7 +53,7 @@ def place(localisation: Localisation, model: Model, data: Observations) -> Place
         if not alike:
             unordered.append(("observations", states, state, layouts.state_orders))
             unordered.append(("observations", states, observed, layouts.observed_orders))
-    if (len(states), len(observations)) != (n, p) or states.shape[1] != observations.shape[1]:
+    if len(states) != n or observations.shape[-2:] != (p, states.shape[1]):
         raise InputError(
             f"Localisation needs a position for each of the {n} state variables and {p} "
             f"observations, but its states have shape {states.shape} and its observations "
@@ -56,10 +61,40 @@ def place(localisation: Localisation, model: Model, data: Observations) -> Place
         )
     for case in unordered:
         _refuse_if_order_matters(*case)
-    states, observations, period = np.asarray(states), np.asarray(observations), localisation.period
+    states, period = np.asarray(states), localisation.period
     if period is not None:
-        states, observations = states % period, observations % period
+        if period.shape not in ((), (1,), states.shape[1:]):
+            raise InputError(
+                f"period needs one number, or one for each of the {states.shape[1]} dimensions."
+            )
+        period = np.broadcast_to(period, states.shape[1:]).copy()
+        # Twice, since the remainder of a tiny negative number is the period itself.
+        states, observations = states % period % period, observations % period % period
     return Places(states, observations, np.asarray(localisation.half_width), period)
+
+
+def _moving(name: str, data: Observations) -> Array:
+    if name not in data.inputs:
+        raise InputError(
+            f'Localisation takes the positions of the observations from the input "{name}", but '
+            f"the data's inputs are {sorted(data.inputs)}."
+        )
+    positions = data.inputs[name].astype(float)
+    if positions.ndim > 3:
+        raise InputError(
+            f'The input "{name}" needs the shape (time, p) or (time, p, dimensions), but has '
+            f"{positions.shape}."
+        )
+    positions = positions.reshape(positions.shape + (1,) * (3 - positions.ndim))
+    values = data.layout.flatten_series(data.values)
+    if not is_traced((positions, values)) and positions.shape[:2] == values.shape:
+        lost = np.argwhere(~np.isfinite(positions).all(axis=2) & ~np.isnan(values))
+        if lost.size:
+            row, entry = lost[0]
+            raise InputError(
+                f'Observation {entry} in row {row} has a value, but no position in "{name}".'
+            )
+    return positions
 
 
 def _of_parts(

@@ -6,8 +6,7 @@ from typing import TypeAlias
 from jaxda.core.runtime.arrays import Array
 from jaxda.ensemble import analysis
 from jaxda.ensemble.analysis import Departures, Update
-from jaxda.ensemble.local import local_update
-from jaxda.ensemble.neighbours import Neighbours
+from jaxda.ensemble.local import Tiling, local_update
 
 Draw: TypeAlias = Callable[[int], Array]
 Tapers: TypeAlias = tuple[Array, Array]
@@ -23,9 +22,9 @@ def deterministic(departures: Departures, draw: Draw, tapers: Tapers | None) -> 
     return _update(departures, S, analysis.half_misfits(S, d), tapers)
 
 
-def square_root(departures: Departures, draw: Draw, neighbours: Neighbours | None) -> Update:
-    if neighbours is not None:
-        return local_update(departures, neighbours)
+def square_root(departures: Departures, draw: Draw, tiling: Tiling | None) -> Update:
+    if tiling is not None:
+        return local_update(departures, tiling)
     S, d = departures.whitened()
     return analysis.kalman_update(S, analysis.square_root_misfits(S, d))
 

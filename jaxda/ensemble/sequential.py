@@ -18,12 +18,15 @@ from jaxda.core.runtime.memory import require_memory
 from jaxda.core.runtime.random import Purpose, standard_normal
 from jaxda.ensemble.analysis import Departures, Update, inflate, log_density, rotate
 from jaxda.ensemble.faults import first_fault, forecast_faults, summary_faults
+from jaxda.ensemble.local import Tiling
+from jaxda.ensemble.local_density import Blocks, local_log_density
 from jaxda.ensemble.localisation import Places
 from jaxda.ensemble.members import Members, Storage
 from jaxda.ensemble.moments import average, centred, mean_and_covariance
 from jaxda.ensemble.output import Output, Summary, with_errors
 from jaxda.ensemble.symptoms import chance, increments, own_entries
 from jaxda.ensemble.timeloop import through_time
+from jaxda.ensemble.widening import adapted, relaxing
 
 
 class Plan(NamedTuple):
@@ -32,7 +35,8 @@ class Plan(NamedTuple):
     `analyse(departures, draw, geometry)` gives the update, where `draw(rows)` gives noise for
     every member. `lag` is how many earlier times each update reaches. In a fit, the first
     `augmented` rows of the state are parameters, and there may be none.
-    A gradient is cut off every `horizon` steps.
+    A gradient is cut off every `horizon` steps. An `adaptive` inflation starts from `inflation`.
+    A localised `likelihood` takes the observations in `blocks`.
     """
 
     storage: Storage
@@ -46,11 +50,20 @@ class Plan(NamedTuple):
     augmented: int | None = None
     likelihood: bool = False
     horizon: Array | None = None
+    adaptive: bool = False
+    relaxation: Array | None = None
+    blocks: Blocks | None = None
 
     @property
     def constants(self) -> int:
         """How many rows of the state are parameters."""
         return self.augmented or 0
+
+    def inflated(self, factor: Array, rows: int) -> Array:
+        """The factor on each row. A localised analysis has already widened the parameters."""
+        if self.geometry is None or not self.constants:
+            return factor
+        return jnp.where(jnp.arange(rows)[:, None] < self.constants, 1.0, factor)
 
     @property
     def memory_advice(self) -> str:
@@ -75,11 +88,11 @@ def run(plan: Plan, model: Model, data: Observations, seed: Array, start: Start 
     layouts, lag, storage = members.layouts, min(plan.lag, len(data) - 1), plan.storage
     shape = (max(model.lookback, lag + 1), layouts.state.size, storage.size)
     _check_memory(plan, members, shape, len(data))
-    if isinstance(plan.geometry, Places):
-        plan = plan._replace(geometry=plan.geometry.tapers())
+    geometry_at = _geometry_by_row(plan.geometry)
 
-    def cycle(first: Any, window: Array, given: tuple[Array, tuple[Row, Row]]) -> tuple[Array, Any]:
-        step, (row, lagged_row) = given
+    def cycle(first: Any, carry: Any, given: tuple[Array, tuple[Row, Row]]) -> tuple[Any, Any]:
+        (window, inflation), (step, (row, lagged_row)) = carry, given
+        position = step if start is None else step - start.step
 
         def draw(purpose: Purpose, rows: int, columns: int = storage.size) -> Array:
             return storage.shards.split(standard_normal(seed, purpose, step, rows, columns))
@@ -93,35 +106,47 @@ def run(plan: Plan, model: Model, data: Observations, seed: Array, start: Start 
         scale = members.error_scale(mean, row)
         departures = Departures.of(predicted, row.observed, scale)
         faults = forecast_faults(forecast, mean, predicted, departures)
-        window = storage.hold(_analyse(plan, window, departures, draw))
+        if plan.adaptive:
+            inflation = adapted(inflation, departures)
+        now = plan._replace(geometry=geometry_at(position), inflation=inflation)
+        window = storage.hold(_analyse(now, window, departures, draw))
         current = Summary.of(members, window[0], row, plan.keep_members and not lag)
         faults = jnp.concatenate([faults, summary_faults(current.state, current.derived)])
         finished = None
         if 0 < lag < len(data) - 1:
             finished = Summary.of(members, window[lag], lagged_row, plan.keep_members)
-        density = log_density(departures) if plan.likelihood else None
+        density = None
+        if plan.blocks is not None:
+            density = local_log_density(departures, plan.blocks.at(position))
+        elif plan.likelihood:
+            density = log_density(departures)
         expected = with_errors(predicted, variances(scale))
         signs = None
         if plan.analyse is not None:
             signs = own_entries(mean, plan.constants), chance(departures, plan.geometry is not None)
-        return window, (current, finished, expected, faults, density, signs)
+        return (window, inflation), (current, finished, expected, faults, density, signs, inflation)
 
     def checkpointed(first: Any, *given: PyTree) -> tuple[Array, Any]:
         """A gradient keeps one ensemble for each step, and computes the rest again."""
         return jax.checkpoint(functools.partial(cycle, first), prevent_cse=False)(*given)
 
+    window = jnp.zeros(shape) if start is None else start.window[..., : storage.size]
     lagged_rows = rows.take(jnp.maximum(jnp.arange(len(data)) - lag, 0))
-    window, (current, finished, predicted, faults, densities, signs) = through_time(
-        checkpointed if plan.likelihood else cycle,
-        storage.hold(jnp.zeros(shape) if start is None else start.window[..., : storage.size]),
-        (rows, lagged_rows),
-        None if start is None else start.step,
+    (window, _), (current, finished, predicted, faults, densities, signs, inflations) = (
+        through_time(
+            checkpointed if plan.likelihood else cycle,
+            (storage.hold(window), plan.inflation),
+            (rows, lagged_rows),
+            None if start is None else start.step,
+        )
     )
     status = first_fault(faults, rows.time, start.step if start else 0, model.time_name)
     output = Output(layouts, status, current, predicted)
     if signs is not None:
         moved = increments(signs[0], own_entries(current.state, plan.constants))
         output = output._replace(symptoms={"increments": moved, "chance": signs[1]})
+    if plan.adaptive:
+        output = output._replace(inflation=inflations)
     if plan.augmented is not None:
         output = output._replace(constants=mean_and_covariance(window[0, : plan.constants]))
     if plan.likelihood:
@@ -134,10 +159,18 @@ def run(plan: Plan, model: Model, data: Observations, seed: Array, start: Start 
 
 def log_likelihood(plan: Plan, model: Model, data: Observations, seed: Array) -> Array:
     """The sum of each time's forecast density. A smoother's is its filter's."""
-    output: Any = run(
-        plan._replace(likelihood=True, lag=0, keep_members=False), model, data, seed, None
-    )
+    output: Any = run(plan._replace(lag=0, keep_members=False), model, data, seed, None)
     return -output.nll * jnp.where(output.status.ok, 1.0, jnp.nan)
+
+
+def _geometry_by_row(geometry: Places | Tiling | None) -> Callable[[Array], PyTree]:
+    """What the analysis of a row takes. Tapers that stay the same are made once."""
+    if isinstance(geometry, Tiling):
+        return geometry.at
+    if geometry is not None and geometry.is_moving:
+        return lambda position: geometry.at(position).tapers()
+    tapers = None if geometry is None else geometry.tapers()
+    return lambda _: tapers
 
 
 def _with_noise(plan: Plan, states: Array, row: Row) -> Row:
@@ -157,10 +190,14 @@ def _analyse(
     if plan.analyse is None:
         return window
     update = plan.analyse(departures, lambda rows: draw(Purpose.OBSERVATION, rows), plan.geometry)
-    window, observed = update(window), departures.present.any()
-    if plan.inflation is not None:
+    forecast, window, observed = window[0], update(window), departures.present.any()
+    factor = plan.inflation
+    if plan.relaxation is not None:
+        factor = relaxing(forecast, window[0], plan.relaxation) * (1 if factor is None else factor)
+    if factor is not None:
         latest = (jnp.arange(len(window)) == 0)[:, None, None]
-        window = inflate(window, jnp.where(observed & latest, plan.inflation, 1.0))
+        factor = plan.inflated(factor, len(forecast))
+        window = inflate(window, jnp.where(observed & latest, factor, 1.0))
     if plan.rotate:
         noise = draw(Purpose.ROTATION, plan.storage.size - 1, plan.storage.size - 1)
         window = jnp.where(observed, rotate(window, noise), window)

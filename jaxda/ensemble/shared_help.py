@@ -24,7 +24,13 @@ _ENTRIES = {
     ),
     "inflation": (
         "The factor that multiplies each member's distance from the mean after the data are "
-        "used. The default, 1, changes nothing. Try 1.02 to 1.1 if the spread is too small."
+        "used. The default, 1, changes nothing. Try 1.02 to 1.1 if the spread is too small. "
+        'A filter or the EnKS also takes "adaptive", which raises the factor while the forecasts '
+        "miss by more than their spread explains, and lowers it otherwise."
+    ),
+    "relaxation": (
+        "The share, from 0 to 1, of the spread that an analysis takes from each variable which is "
+        "then given back. Unlike inflation it leaves unobserved variables alone. The default is 0."
     ),
     "localisation": (
         "A `jaxda.Localisation`, which lets an observation move only the variables near it. "

@@ -4,7 +4,6 @@ import pandas as pd
 import pytest
 
 import jaxda
-from jaxda.ensemble import local, neighbours
 from jaxda.ensemble.localisation import gaspari_cohn
 from tests.linear_gaussian import random_case
 
@@ -92,32 +91,6 @@ def test_localised_esmda_finds_the_exact_posterior_of_a_correlated_field(by_comp
     error = 4 * (H @ sd) * np.sqrt((1 + len(H)) / members)
     assert (abs(H @ (result.mean["state"].ravel() - mean)) < error).all()
     assert (abs(H @ (result.sd["state"].ravel() - sd)) < error).all()
-
-
-def test_a_search_in_small_groups_gives_each_variable_its_kalman_update(monkeypatch):
-    monkeypatch.setattr(neighbours, "_SMALL_TABLE", 0)
-    monkeypatch.setattr(local, "_MOST_FLOATS", 10**4)
-    seen = np.arange(60) % 6
-
-    class Dense(type(MODEL)):
-        def observe(self, state, inputs):
-            return jaxda.Normal(state[seen], 1.0)
-
-    model, values = Dense(*list(vars(MODEL).values())), np.sin(np.arange(60.0))
-    near = jaxda.Localisation(1.2, observations=seen, period=6)
-    forecast, analysis = (
-        jaxda.assimilate(model, values[None], method, throw=False).members["state"][0]
-        for method in (
-            jaxda.FreeRun(12, keep_members=True),
-            jaxda.LETKF(12, localisation=near, keep_members=True),
-        )
-    )
-    P, mean, H = np.cov(forecast), forecast.mean(1), np.eye(6)[seen]
-    for i, weight in enumerate(taper(np.arange(6), seen)):
-        posterior = np.linalg.inv(np.linalg.inv(P) + H.T * weight @ H)[i]
-        shift = posterior @ (H.T * weight) @ (values - H @ mean)
-        assert analysis[i].mean() == pytest.approx(mean[i] + shift)
-        assert analysis[i].var(ddof=1) == pytest.approx(posterior[i])
 
 
 class TwoSites(jaxda.Model):

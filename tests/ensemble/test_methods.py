@@ -196,3 +196,25 @@ def test_a_batch_of_seeds_equals_the_runs_one_by_one():
 def test_bad_settings_are_refused_with_their_cause(build, cause):
     with pytest.raises(jaxda.InputError, match=cause):
         build()
+
+
+def test_relaxation_gives_back_its_share_of_the_spread():
+    def first_sd(method):
+        return jaxda.assimilate(jaxda.models.RandomWalk(), [1.0], method).sd["state"][0]
+
+    before = first_sd(jaxda.FreeRun(20))
+    after = before / np.sqrt(1 + before**2)  # the Kalman filter's, with an error of 1
+    assert first_sd(jaxda.ETKF(20, relaxation=0.3)) == pytest.approx(0.7 * after + 0.3 * before)
+
+
+@pytest.mark.parametrize(
+    ("kind", "settings", "message"),
+    [
+        (jaxda.ES, {"inflation": "adaptive"}, 'for a filter "adaptive"'),
+        (jaxda.EnKF, {"inflation": "auto"}, "but is 'auto'"),
+        (jaxda.EnKF, {"relaxation": 1.5}, "relaxation must be one number from 0 to 1"),
+    ],
+)
+def test_widening_that_cannot_be_done_is_refused(kind, settings, message):
+    with pytest.raises(jaxda.InputError, match=message):
+        kind(10, **settings)

@@ -61,3 +61,19 @@ def test_filters_meet_the_published_scores(model, method, spin_up, expected):
     # A small ensemble loses the truth now and then, so the typical run is judged.
     scores = [score(model, method, 10_000, spin_up, seed) for seed in range(5)]
     assert np.median(scores) == pytest.approx(expected, rel=0.1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("method", "tuned"),
+    [
+        (jaxda.EnKF(40, inflation="adaptive"), 0.22),
+        (jaxda.DEnKF(40, inflation="adaptive"), 0.18),
+        (jaxda.ETKF(28, inflation="adaptive", rotate=True), 0.18),
+        (jaxda.LETKF(7, inflation="adaptive", rotate=True, localisation=RING), 0.22),
+    ],
+)
+def test_adaptive_inflation_comes_near_the_tuned_scores(method, tuned):
+    scores = [score(Lorenz96(), method, 5000, 20, seed) for seed in range(5)]
+    print(scores)
+    assert np.median(scores) < 1.1 * tuned

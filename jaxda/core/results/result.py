@@ -55,6 +55,7 @@ class Result(eqx.Module):
         nll: the negative log-likelihood, without any priors.
         posterior: the joint normal approximation behind `estimate` and `draw`.
         symptoms: what the method leaves for the check behind `warnings`.
+        inflation: the factor that a filter with `inflation="adaptive"` chose at each time.
     """
 
     model: Model
@@ -71,6 +72,7 @@ class Result(eqx.Module):
     nll: Array | None = None
     posterior: Posterior | None = None
     symptoms: dict[str, Array] | None = None
+    inflation: Array | None = eqx.field(default=None, kw_only=True)
 
     @property
     def times(self) -> Array:
@@ -195,7 +197,7 @@ class Result(eqx.Module):
         later = self.method.extend(self, model, observations)
 
         def series(result: Result) -> dict[str, Any]:
-            names = "mean", "sd", "predicted", "filtered", "members"
+            names = "mean", "sd", "predicted", "filtered", "members", "inflation"
             kept = {name: getattr(result, name) for name in names}
             return kept | {"symptoms": self.symptoms and result.symptoms}  # an old file has none
 

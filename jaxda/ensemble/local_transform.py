@@ -1,0 +1,173 @@
+"""The ETKF's transform of each variable, with weights of its own on a tile's observations.
+
+A variable has anomalies a (N,) and weights w (K,). With the whitened anomalies S (K, N) and
+innovation d (K,) of the observations, G = Sᵀ diag(w) S/(N − 1) and b = Sᵀ diag(w) d/(N − 1).
+The variable's members become its old mean, plus (I + G)^−½ a, plus bᵀ(I + G)⁻¹ a.
+
+Both are a function of G times a vector, so a Chebyshev series gives them with no decomposition.
+All variables of a tile share S, which makes each term two products of matrices. The terms grow
+as the root of G's largest eigenvalue, so very precise observations get a decomposition after all.
+"""
+
+import functools
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxda.core.modelling.scale import whiten
+from jaxda.core.runtime.arrays import Array
+from jaxda.core.runtime.axes import Float
+from jaxda.ensemble.analysis import kalman_update, square_root_misfits, transform_update
+
+_MOST_TERMS = 512
+# A derivative needs a loop of fixed length.
+_TERMS_OF_A_DERIVATIVE = 40
+# Above this eigenvalue, forming G would round its small ones away.
+_PRECISE = 1e5
+_BOUNDS = 2 ** (np.arange(-12, 32) / 3)
+
+
+@jax.custom_jvp
+def transform(
+    anomalies: Float[Array, "tiles variables members"],
+    weights: Float[Array, "tiles variables observed"],
+    misses: Float[Array, "tiles observed members+1"],
+) -> Float[Array, "tiles variables members"]:
+    """The analysed members, less their old mean. `misses` is S, with d as a further column."""
+    K, N = weights.shape[-1], anomalies.shape[-1]
+    bound = _largest_eigenvalue(weights, misses)
+    level, terms = _level(bound, anomalies.dtype)
+    # A term takes 4KN operations, and a decomposition about 2KN² + 80N³.
+    affordable = terms <= min(N / 2 + 20 * N**2 / K, _MOST_TERMS)
+    ways = (
+        functools.partial(_by_series, level, terms),
+        functools.partial(_one_by_one, _by_eigenvalues),
+        functools.partial(_one_by_one, _by_singular_values),
+    )
+    way = jnp.where(affordable, 0, 1 + (bound > _PRECISE))
+    return jax.lax.switch(way, ways, anomalies, weights, misses)
+
+
+@transform.defjvp
+def _transform_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Any, Any]:
+    anomalies, weights, misses = primals
+    level, terms = _level(_largest_eigenvalue(weights, misses), anomalies.dtype)
+
+    def differentiable(anomalies: Array, misses: Array) -> Array:
+        return jax.lax.cond(
+            terms <= _TERMS_OF_A_DERIVATIVE,
+            functools.partial(_by_series, level, _TERMS_OF_A_DERIVATIVE),
+            functools.partial(_one_by_one, _by_eigenvalues),
+            anomalies,
+            weights,
+            misses,
+        )
+
+    return transform(*primals), jax.jvp(differentiable, primals[::2], tangents[::2])[1]
+
+
+def transform_correlated(
+    anomalies: Array,
+    weights: Array,
+    misses: Array,
+    covariances: Float[Array, "tiles observed observed"],
+) -> Array:
+    """`transform` where the errors are correlated, so that each variable whitens its own."""
+
+    def tile(given: tuple[Array, ...]) -> Array:
+        def variable(own: tuple[Array, Array]) -> Array:
+            a, w = own
+            root = jnp.linalg.cholesky(jnp.where(jnp.outer(w > 0, w > 0), covariance, np.eye(K)))
+            return _by_eigenvalues(a, whiten(root, jnp.sqrt(w)[:, None] * both)).astype(a.dtype)
+
+        *rows, both, covariance = given
+        return jax.lax.map(variable, tuple(rows))
+
+    K = weights.shape[-1]
+    return jax.lax.map(tile, (anomalies, weights, misses, covariances))
+
+
+def _largest_eigenvalue(weights: Array, misses: Array) -> Array:
+    """A bound for every G, from the G with the largest of each weight, to the eighth power."""
+    S = jax.lax.stop_gradient(misses[..., :-1])
+    G = (S.mT * weights.max(axis=1, keepdims=True)) @ S / (S.shape[-1] - 1)
+    trace = jnp.trace(G, axis1=1, axis2=2) + 1e-30
+    power = G / trace[:, None, None]
+    for _ in range(3):
+        power = power @ power
+    return jnp.nan_to_num(jnp.max(trace * jnp.sum(power**2, axis=(1, 2)) ** (1 / 16)))
+
+
+def _level(bound: Array, dtype: Any) -> tuple[Array, Array]:
+    """The first of `_BOUNDS` above this one, and how many terms it needs."""
+    level, terms = jnp.sum(bound > _BOUNDS), _series(np.dtype(dtype))[1]
+    return level, jnp.asarray(np.append(terms, _MOST_TERMS + 1))[level]
+
+
+@functools.cache
+def _series(dtype: np.dtype) -> tuple[np.ndarray, np.ndarray]:
+    """For each bound, the coefficients of (1 + λ)^−½ and −(1 + λ)⁻¹, and how many matter."""
+    angles = np.pi * (np.arange(2 * _MOST_TERMS) + 0.5) / (2 * _MOST_TERMS)
+    shrinking = 1 / (1 + _BOUNDS[:, None] * (1 + np.cos(angles)) / 2)
+    waves = np.cos(np.outer(angles, np.arange(_MOST_TERMS))) / _MOST_TERMS
+    waves[:, 0] /= 2
+    coefficients = np.stack([np.sqrt(shrinking) @ waves, -shrinking @ waves], axis=-1)
+    matter = np.abs(coefficients).max(axis=-1) > (1e-11 if dtype == np.float64 else 1e-7)
+    return coefficients.astype(dtype), np.where(matter[:, -1], _MOST_TERMS + 1, matter.sum(axis=1))
+
+
+def _by_series(
+    level: Array, terms: Array | int, anomalies: Array, weights: Array, misses: Array
+) -> Array:
+    """The series in [[G, 0], [bᵀ, 0]], whose last row turns −(I + G)⁻¹ into bᵀ(I + G)⁻¹."""
+    N, dtype = anomalies.shape[-1], anomalies.dtype
+    is_mean = np.arange(N + 1) == N
+    table = jnp.asarray(_series(np.dtype(dtype))[0])[level]
+    coefficients = jnp.where(is_mean, table[:, 1:], table[:, :1])
+    scaled = (weights * (4 / (N - 1) / jnp.asarray(_BOUNDS)[level])).astype(dtype)
+    outwards = misses.astype(dtype)
+    inwards = jnp.where(is_mean, 0, outwards).mT
+
+    def doubled(v: Array) -> Array:
+        """Twice the matrix times v, once its eigenvalues are mapped to [−1, 1]."""
+        return ((v @ inwards) * scaled) @ outwards - 2 * v
+
+    def two_terms(k: Array, carry: tuple[Array, ...]) -> tuple[Array, ...]:
+        total, even, odd = carry
+        even = doubled(odd) - even
+        odd = doubled(even) - odd
+        return total + coefficients[2 * k] * even + coefficients[2 * k + 1] * odd, even, odd
+
+    first = jnp.pad(anomalies, ((0, 0), (0, 0), (0, 1)))
+    second = doubled(first) / 2
+    start = coefficients[0] * first + coefficients[1] * second, first, second
+    total = jax.lax.fori_loop(1, (terms + 1) // 2, two_terms, start)[0]
+    return total[..., :-1] + total[..., -1:]
+
+
+def _one_by_one(analyse: Any, anomalies: Array, weights: Array, misses: Array) -> Array:
+    """A batch of LAPACK calls could deadlock, and would hold K × N numbers for every variable."""
+
+    def tile(given: tuple[Array, ...]) -> Array:
+        *rows, both = given
+        return jax.lax.map(lambda x: analyse(x[0], jnp.sqrt(x[1])[:, None] * both), tuple(rows))
+
+    return jax.lax.map(tile, (anomalies, weights, misses)).astype(anomalies.dtype)
+
+
+def _by_eigenvalues(a: Array, both: Array) -> Array:
+    if len(both) > len(a):
+        products = both.T @ both
+        return transform_update(products[:-1, :-1], products[-1, :-1])(a[None])[0]
+    S, d = both[:, :-1], both[:, -1]
+    return kalman_update(S, square_root_misfits(S, d))(a[None])[0]
+
+
+def _by_singular_values(a: Array, both: Array) -> Array:
+    both = both / np.sqrt(len(a) - 1)
+    U, values, V = jnp.linalg.svd(both[:, :-1], full_matrices=False)
+    turned, shrinking = V @ a, 1 / (1 + values**2)
+    shift = turned @ (values * shrinking * (both[:, -1] @ U))
+    return a + (turned * (jnp.sqrt(shrinking) - 1)) @ V + shift
