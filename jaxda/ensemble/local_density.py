@@ -56,7 +56,7 @@ def _blocks(places: Places, positions: np.ndarray) -> tuple[np.ndarray, np.ndarr
 
 def local_log_density(departures: Departures, blocks: Blocks) -> Array:
     Y, innovation, scale, present = departures
-    places, (p, N), start = blocks.places, Y.shape, blocks.given.shape[1]
+    places, N, start = blocks.places, Y.shape[1], blocks.given.shape[1]
 
     def of_block(index: Array) -> tuple[Array, Array, Array]:
         used = (index >= 0) & present[index]

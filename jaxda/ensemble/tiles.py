@@ -1,4 +1,4 @@
-"""Dividing positions into compact tiles, and finding the observations near each. It runs in NumPy."""
+"""Dividing positions into compact tiles, and finding the observations near each, in NumPy."""
 
 import numpy as np
 

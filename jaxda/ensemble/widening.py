@@ -13,7 +13,7 @@ FIRST_INFLATION, _RATE, _MOST_SURPRISE, _MOST_INFLATION = 1.04, 0.001, 5.0, 2.0
 
 
 def adapted(inflation: Array, departures: Departures) -> Array:
-    """The next inflation: larger if the forecast missed by more than its spread led one to expect."""
+    """The next inflation: larger if the forecast missed by more than its spread explains."""
     S, d = departures.whitened()
     count = jnp.maximum(departures.present.sum(), 1)
     expected = count + jnp.sum(S**2) / (S.shape[1] - 1)

@@ -26,11 +26,17 @@ _TOLERANCE = 1e-5
 _GUIDED_GAIN = 3.0
 _MOST_REFUSALS = 20
 _AS_KNOWN = 1e-3
+# Beside a variance near zero, rounding can keep the gradient from ever vanishing. A search that has
+# gained so little in so many evaluations is only wandering.
+_LEAST_GAIN, _MOST_IDLE = 1e-4, 60
 LOST = 27.0  # a logarithm that has moved this far is following rounding errors
 
 
 class Search(NamedTuple):
-    """`inverse` estimates the inverse Hessian, and `step`, at most `reach` long, comes next."""
+    """`inverse` estimates the inverse Hessian, and `step`, at most `reach` long, comes next.
+
+    `milestone` is the value after the last gain worth the name, `idle` evaluations ago.
+    """
 
     point: Float[Array, " unknowns"]
     value: Array
@@ -41,6 +47,8 @@ class Search(NamedTuple):
     reach: Array
     evaluations: Array
     refusals: Array
+    milestone: Array
+    idle: Array
 
 
 def minimise(
@@ -83,7 +91,9 @@ def minimise(
             step = moving * -(inverse @ (moving * gradient))
         step = step / xp.maximum(frame.length(step, old.point) / reach, 1.0)
         count, point = old.evaluations + 1, old.point + old.step
-        moved = Search(point, value, gradient, carry, inverse, step, reach, count, 0 * count)
+        gained = accept & (value < old.milestone - _LEAST_GAIN)
+        pace = xp.where(gained, value, old.milestone), xp.where(gained, 0, old.idle + 1)
+        moved = Search(point, value, gradient, carry, inverse, step, reach, count, 0 * count, *pace)
 
         parabola = -slope / (2 * (value - old.value - slope))
         shorter = old.step * xp.clip(xp.nan_to_num(parabola), 0.1, 0.5)
@@ -92,6 +102,7 @@ def minimise(
             reach=xp.maximum(frame.length(shorter, old.point), 0.01),
             evaluations=count,
             refusals=old.refusals + 1,
+            idle=old.idle + 1,
         )
         return choose(xp, accept, moved, stayed)
 
@@ -101,15 +112,14 @@ def minimise(
             gradient = gradient * ~_arrived(xp, frame, gradient, search.inverse)
         flat = (xp.abs(gradient).max() < _TOLERANCE) & (search.evaluations > 1)
         stuck = (search.refusals >= _MOST_REFUSALS) | ~xp.isfinite(search.value)
-        stuck |= frame.travelled(search.point).max() > LOST
+        stuck |= (frame.travelled(search.point).max() > LOST) | (search.idle >= _MOST_IDLE)
         if known is not None:
             flat |= xp.abs(search.value - known) + xp.abs(gradient @ search.step) < _AS_KNOWN
         return (search.evaluations > 0) & (flat | stuck | (search.evaluations >= most))
 
     zero, none, reach = xp.zeros_like(point), xp.asarray(0), xp.asarray(_FIRST_STEP, point.dtype)
-    start = Search(
-        point, xp.asarray(xp.inf, point.dtype), zero, carry, inverse, zero, reach, none, none
-    )
+    worst = xp.asarray(xp.inf, point.dtype)
+    start = Search(point, worst, zero, carry, inverse, zero, reach, none, none, worst, none)
     return repeat(xp, turn, start, done)
 
 

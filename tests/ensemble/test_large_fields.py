@@ -114,7 +114,7 @@ def test_a_saved_run_with_moving_observations_goes_on(tmp_path):
 def test_a_value_with_no_position_is_refused():
     data = voyage(30)[0]
     lost = jaxda.Observations(np.nan_to_num(data.values), inputs=data.inputs)
-    with pytest.raises(jaxda.InputError, match='Observation 0 in row 1 .* position in "position"'):
+    with pytest.raises(jaxda.InputError, match=r'Observation 0 in row 1 .* position in "position"'):
         jaxda.assimilate(Ships(), lost, LOCAL)
 
 

@@ -87,7 +87,7 @@ def test_a_very_wide_taper_leaves_the_plain_likelihood(kind, size):
         jaxda.log_likelihood(model, data, kind(12, localisation=near))
         for near in (None, jaxda.Localisation(1e7))
     )
-    assert wide == pytest.approx(plain, rel=1e-8)
+    assert wide == pytest.approx(float(plain), rel=1e-8)
 
 
 @slow

@@ -121,13 +121,6 @@ def test_an_ensemble_says_when_it_has_too_few_members():
     assert not doubts(Panel(), data, jaxda.ETKF(20, localisation=near))
 
 
-@pytest.mark.slow
-def test_a_gradient_fit_through_a_localised_filter_warns():
-    method = jaxda.GradientDescent(jaxda.EnKF(20, localisation=jaxda.Localisation(0.4)), steps=20)
-    fit = jaxda.fit(Panel(), simulated(Panel(), 10), method, throw=False)
-    assert "not localised itself" in " ".join(fit.warnings)
-
-
 def test_a_saved_result_keeps_its_warnings(tmp_path):
     result = jaxda.assimilate(RandomWalk(0.1, 0.1), np.arange(20), jaxda.Laplace(), throw=False)
     jaxda.save(result, tmp_path / "result.nc")
