@@ -14,6 +14,7 @@ from jaxda.core.modelling.observations import flat_values, with_flat_values
 from jaxda.core.modelling.system import Row, System, rows_of
 from jaxda.core.results.fit import Fit
 from jaxda.core.results.result import Result, flat_states
+from jaxda.core.runtime import progress
 from jaxda.core.runtime.arrays import Array, whole_number
 from jaxda.core.runtime.compiled import specialised
 from jaxda.core.runtime.errors import InputError
@@ -272,7 +273,8 @@ def _refit_to(fit: Fit, sources: Sequence[DataSource]) -> Fit | str:
 
 
 def _run(fit: Fit, jobs: Mapping[Key, Callable[[], Fit | str]]) -> dict[Key, Fit | str]:
-    outcomes = zip(jobs, fit.method.run_all(list(jobs.values())), strict=True)
+    counted = progress.counted("Refits", list(jobs.values()))
+    outcomes = zip(jobs, fit.method.run_all(counted), strict=True)
     return {k: x if isinstance(x, str) or x.status.ok else x.status.message for k, x in outcomes}
 
 

@@ -6,8 +6,10 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from jaxda.core.runtime import devices
+from jaxda.core.runtime import devices, loop_progress
 from jaxda.core.runtime.arrays import Array, PyTree
+
+_LABEL = "Time steps"
 
 
 def through_time(
@@ -24,10 +26,12 @@ def through_time(
     steps = jnp.arange(len(jax.tree.leaves(series)[0])) + (0 if first_step is None else first_step)
     given = steps.astype(jnp.int32), series  # as a model in float32 can take them
     if devices.on_cpu():
-        return jax.lax.scan(lambda w, item: cycle(item[0] == 0, w, item), window, given)
+        return loop_progress.scan(
+            _LABEL, lambda w, item: cycle(item[0] == 0, w, item), window, given
+        )
 
     def loop(window: Array, items: PyTree) -> tuple[Array, PyTree]:
-        return jax.lax.scan(lambda w, item: cycle(False, w, item), window, items)
+        return loop_progress.scan(_LABEL, lambda w, item: cycle(False, w, item), window, items)
 
     if first_step is not None:
         return loop(window, given)

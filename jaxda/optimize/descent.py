@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 
+from jaxda.core.runtime import loop_progress
 from jaxda.core.runtime.arrays import Array
 from jaxda.core.runtime.axes import Float
 from jaxda.optimize.flow import choose
@@ -34,6 +35,7 @@ def descend(
     optimiser = optax.with_extra_args_support(
         optax.lbfgs(memory_size=30) if optimiser is None else optimiser
     )
+    report = loop_progress.counter("Steps of the descent", most)
 
     def step(carry: tuple[Any, ...]) -> tuple[Any, ...]:
         point, state, best, _ = carry
@@ -42,6 +44,7 @@ def descend(
             gradient, state, point, value=value, grad=gradient, value_fn=cost
         )
         finite, count = jnp.isfinite(value) & jnp.isfinite(gradient).all(), best.steps + 1
+        report(count)
         gain = best.late_gain + jnp.where(count > max(0.8 * most, 1), best.value - value, 0.0)
         # Near the optimum, rounding must not hide that later points are better.
         better = finite & (value <= best.value + 1e-12 * jnp.abs(value))

@@ -10,6 +10,7 @@ import numpy as np
 from jaxda.core.modelling.space import Space
 from jaxda.core.results.fit import Optimum
 from jaxda.core.results.status import Status
+from jaxda.core.runtime import loop_progress
 from jaxda.core.runtime.arrays import Array, PyTree, is_traced, namespace
 from jaxda.core.runtime.axes import Float
 from jaxda.optimize.curvature import FLAT, Spectrum
@@ -187,7 +188,7 @@ def find_optimum(
         shapes = jax.eval_shape(attempt, point, root, carry, none)
         blank = jax.tree.map(lambda x: xp.zeros(x.shape, x.dtype), shapes)
     first = blank._replace(optimum=blank.optimum._replace(point=point, root=root), carry=carry)
-    return repeat(xp, again, (none, first), done)[1]
+    return repeat(xp, loop_progress.with_inner_loops(again), (none, first), done)[1]
 
 
 def inherited_root(earlier: Optimum, moving: Array) -> Array:

@@ -9,6 +9,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from jaxda.core.runtime import loop_progress
 from jaxda.core.runtime.arrays import Array, PyTree
 from jaxda.core.runtime.axes import Float
 from jaxda.optimize.curvature import FLAT
@@ -60,8 +61,10 @@ def minimise(
     With a `guide`, which needs known values, BFGS starts afresh from it after each long step. It
     also stops on coming to rest at the value of a `known` optimum.
     """
+    report = loop_progress.counter("Steps of the search")
 
     def turn(old: Search) -> Search:
+        report(old.evaluations + 1)
         value, gradient, carry = objective(old.point + old.step, old.carry)
         slope, new_slope = old.gradient @ old.step, gradient @ old.step
         # Near the optimum the gain drowns in rounding, and the slopes must speak for it.

@@ -15,7 +15,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 
-from jaxda.core.runtime import devices, programs, staleness, store, versions
+from jaxda.core.runtime import devices, loop_progress, programs, staleness, store, versions
 from jaxda.core.runtime.arrays import Array, PyTree, is_traced
 
 Output = TypeVar("Output")
@@ -32,6 +32,8 @@ def compiled(function: Callable[..., Output], ynnpack: bool = True) -> Callable[
 
     def call(*arguments: Any) -> Output:
         nested = is_tracing(arguments)
+        if not nested and loop_progress.is_wanted():
+            return loop_progress.follow(_reporting(function, ynnpack), *arguments)
         if not nested and (kept := _kept(function, ynnpack, arguments)):
             executable, arrays = kept
             outputs, static = executable(arrays)
@@ -43,9 +45,13 @@ def compiled(function: Callable[..., Output], ynnpack: bool = True) -> Callable[
 
 def allocated(function: Callable[..., Any], ynnpack: bool, arguments: tuple[Any, ...]) -> int:
     """The bytes on each device that a `compiled` call takes. The call does not compile again."""
-    if kept := _kept(function, ynnpack, arguments):
+    program: Any
+    if loop_progress.is_wanted():
+        program = _reporting(function, ynnpack)
+    elif kept := _kept(function, ynnpack, arguments):
         return programs.allocated(kept[0])
-    program: Any = _jitted(function, False, ynnpack)
+    else:
+        program = _jitted(function, False, ynnpack)
     return programs.allocated(program.lower(*arguments).compile().compiled)
 
 
@@ -235,6 +241,18 @@ def _jitted(function: Callable[..., Any], nested: bool, ynnpack: bool) -> Callab
     if nested:  # only the outermost `jit` may carry options
         return eqx.filter_jit(exact)
     return eqx.filter_jit(exact, compiler_options=versions.compiler_options(ynnpack))  # type: ignore[call-overload]
+
+
+@functools.cache
+def _reporting(function: Callable[..., Any], ynnpack: bool) -> Callable[..., Any]:
+    """A program of its own, which is never kept. JAX does not cache one with callbacks either."""
+
+    @functools.wraps(function)
+    def followed(*arguments: Any) -> Any:
+        with loop_progress.reporting():
+            return function(*arguments)
+
+    return _jitted(followed, False, ynnpack)
 
 
 @functools.lru_cache(_MOST_REMEMBERED)
