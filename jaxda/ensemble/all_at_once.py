@@ -11,6 +11,7 @@ from jaxda.core.modelling.model import Model
 from jaxda.core.modelling.observations import Observations
 from jaxda.core.modelling.scale import variances
 from jaxda.core.modelling.system import Row, System, rows_of
+from jaxda.core.runtime import loop_progress
 from jaxda.core.runtime.arrays import Array
 from jaxda.core.runtime.memory import require_memory
 from jaxda.core.runtime.random import Purpose, standard_normal
@@ -65,7 +66,9 @@ def iterate(plan: Plan, iterations: int, model: Model, data: Observations, seed:
         values, found = _analyse(plan, path, values, seed, iteration, weight=iterations)
         return values, (found, path.faults)
 
-    values, (passes, faults) = jax.lax.scan(assimilate_once, prior.values, jnp.arange(iterations))
+    values, (passes, faults) = loop_progress.scan(
+        "Iterations", assimilate_once, prior.values, jnp.arange(iterations), inner_loops=True
+    )
     last = _free_run(members, rows, prior.moved_to(values))
     # A fault spoils every later pass from its first time on, so report the earliest pass with one.
     faults = jnp.concatenate([faults, last.faults[None]])
@@ -119,8 +122,18 @@ def _free_run(members: Members, rows: Row, controls: ModelNoise) -> _Path:
 def _analyse(
     plan: Plan, path: _Path, values: Array, seed: Array, iteration: Array | int, weight: int
 ) -> tuple[Array, _FirstRun]:
-    """Update `values` (time, n, N) with all the data, their error variance times `weight`."""
-    steps, by_time = len(values), path.departures
+    values, share = analyse(plan, path.departures, values, seed, iteration, weight)
+    return values, _FirstRun(average(path.states), path.predicted, share)
+
+
+def analyse(
+    plan: Plan, by_time: Departures, values: Array, seed: Array, iteration: Array | int, weight: int
+) -> tuple[Array, Array]:
+    """Update `values` (…, n, N) with all the data, their error variance times `weight`.
+
+    The departures have time as their first axis. Their `chance` comes back beside the values.
+    """
+    steps = len(by_time.innovation)
     scale = block_diag(*by_time.scale) if by_time.scale.ndim == 3 else by_time.scale.ravel()
     departures = Departures(
         by_time.anomalies.reshape(-1, plan.storage.size),
@@ -142,8 +155,7 @@ def _analyse(
     if plan.inflation is not None:
         factor = jnp.where(departures.present.any(), plan.inflation ** (1 / weight), 1.0)
         values = inflate(values, factor)
-    prior = _FirstRun(average(path.states), path.predicted, chance(departures, tapers is not None))
-    return plan.storage.hold(values), prior
+    return plan.storage.hold(values), chance(departures, tapers is not None)
 
 
 def _output(

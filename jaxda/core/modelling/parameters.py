@@ -93,6 +93,8 @@ def bounded(
 
 def constraints(model: Any) -> dict[str, Constraint]:
     """The declared parameters of a model, in the order of its fields."""
+    if hasattr(model, "_declared_unknowns"):  # a simulator's are not fields of its class
+        return model._declared_unknowns()
     return {f.name: f.metadata[_KEY] for f in dataclasses.fields(model) if _KEY in f.metadata}
 
 

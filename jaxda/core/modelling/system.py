@@ -16,6 +16,7 @@ from jaxda.core.modelling.model import Inputs, Model
 from jaxda.core.modelling.normal import Normal
 from jaxda.core.modelling.observations import Observations
 from jaxda.core.modelling.ordering import Orders, remembering, written_orders
+from jaxda.core.modelling.simulator import Simulator
 from jaxda.core.modelling.whole_numbers import holds_whole_numbers, snapped, whole_parts
 from jaxda.core.runtime.arrays import Array, PyTree, is_traced, namespace, real
 from jaxda.core.runtime.compiled import drop_stale_programs, remembered
@@ -74,6 +75,8 @@ def following(model: Model, earlier: Observations, later: Any) -> Observations:
 
 def _in_model_order(model: Model, data: Observations) -> Observations:
     """Labelled data as the model's `axes` and `observe` order them."""
+    if isinstance(model, Simulator):  # which follows the data's order
+        return data
     return matched_to_model(
         data, model, lambda: System(model, rows_of(model, data)).layouts.observed
     )
