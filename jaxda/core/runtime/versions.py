@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import Any
 
 import jax
-from jax._src import config, core
+import numpy as np
+from jax._src import config, core, dtypes, literals
 from jax._src.lax import linalg
 
 PROBE = "jaxda_probe"
@@ -67,6 +68,26 @@ def compile_afresh(
     lowered = jax.jit(jaxda_kept_program, compiler_options=options).lower(*arguments)
     with config.persistent_cache_min_compile_time_secs(math.inf):
         return lowered.compile()
+
+
+@functools.cache
+def keep_precisions_apart() -> None:
+    """Call this before tracing with 64-bit types off, in a process that has them on.
+
+    JAX 0.10 remembers what a NumPy array became when a trace first met it, whichever types were on.
+    A model's constant would then stay in float32, even in later runs. If so, convert it each time.
+    """
+    probe = np.ones(2)
+    with jax.enable_x64(False):
+        narrow = dtypes.canonicalize_value(probe)
+    with jax.enable_x64(True):
+        if dtypes.canonicalize_value(probe).dtype != narrow.dtype:
+            return
+
+    def converted(array: np.ndarray) -> np.ndarray:
+        return literals.TypedNdArray(np.asarray(array, dtypes.canonicalize_dtype(array.dtype)))
+
+    dtypes.register_canonicalize_value_handler(np.ndarray, converted)
 
 
 def equinox_marker() -> object:
