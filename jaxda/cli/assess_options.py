@@ -7,13 +7,13 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from jaxda.cli.options import Device, Fix, Out, Seed
+from jaxda.cli.options import Device, Fix, Out, Precision, Seed
 
 # The options of the fit itself. Any other asks for work after it.
 _OF_THE_FIT = (
     *("folder", "config", "defaults", "file", "effort_fleet"),
     *("fit", "fleets", "weights", "variances", "cvs"),
-    *("method", "members", "fix", "out", "device", "seed"),
+    *("method", "members", "precision", "fix", "out", "device", "seed"),
 )
 
 
@@ -84,6 +84,7 @@ class AssessOptions:
     members: Annotated[
         int | None, Option(help="The size of the ensemble, for enks. Default: 5000.")
     ] = None
+    precision: Precision = "float64"
     fix: Fix = None
     all: Annotated[
         bool,

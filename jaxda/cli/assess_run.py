@@ -119,9 +119,15 @@ def _fleet_notes(stock: Stock) -> list[str]:
 
 def _other_method(options: AssessOptions) -> Method | None:
     if options.method == "enks":
-        return jaxda.EnKS(5000 if options.members is None else options.members)
+        members = 5000 if options.members is None else options.members
+        return jaxda.EnKS(members, precision=options.precision)
     if options.members is not None:
         raise InputError("--members is only for --method enks.")
+    if options.precision != "float64":
+        raise InputError(
+            f"--precision {options.precision} is only for --method enks. {options.method} is no "
+            "ensemble, and needs float64."
+        )
     return jaxda.Kalman(iterations=3) if options.method == "kalman" else None
 
 

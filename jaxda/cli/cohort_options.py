@@ -7,7 +7,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from jaxda.cli.options import Device, Missing, Out, Seed, Sheet
+from jaxda.cli.options import Device, Missing, Out, Precision, Seed, Sheet
 
 
 class CohortMethod(enum.StrEnum):
@@ -38,6 +38,7 @@ class CohortOptions:
         Option(case_sensitive=False, help="The ensemble method. free runs the model without data."),
     ] = CohortMethod.ENKS
     members: Annotated[int, Option(help="The size of the ensemble.")] = 5000
+    precision: Precision = "float64"
     out: Out = Path("jaxda-cohort")
     device: Device = None
     seed: Seed = 0

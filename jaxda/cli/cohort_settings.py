@@ -56,7 +56,7 @@ def method(options: CohortOptions) -> Method:
     for name in given:
         if name not in inspect.signature(kind).parameters:
             raise InputError(f"--{name} does not apply to --method {options.method}.")
-    return kind(options.members, **given)
+    return kind(options.members, precision=options.precision, **given)
 
 
 def catches(options: CohortOptions) -> AgeTable:

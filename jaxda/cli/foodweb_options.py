@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 from typer import Argument, Option
 
-from jaxda.cli.options import Device, Missing, Out, Seed, Sheet
+from jaxda.cli.options import Device, Missing, Out, Precision, Seed, Sheet
 
 
 @dataclass(frozen=True)
@@ -48,6 +48,7 @@ class FoodWebOptions:
     cv: Annotated[float, Option(help="The relative error of the biomass.")] = 0.3
     exact_controls: Annotated[bool, Option(help="Take catches and inflows as exact.")] = False
     members: Annotated[int, Option(help="The size of the ensemble.")] = 1000
+    precision: Precision = "float64"
     substeps: Annotated[int, Option(help="How many steps the model takes in a year.")] = 12
     sheet: Sheet = None
     missing: Missing = None

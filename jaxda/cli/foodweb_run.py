@@ -55,7 +55,9 @@ def run_foodweb(options: FoodWebOptions) -> None:
         priors[name] = Prior(*numbers(text, "--prior", "CENTRE:SD"))
     keywords = _model_keywords(options)
     analysis_noise = options.noise_kind if options.noise == "analysis" else None
-    method = EnKS(options.members, lag=5, analysis_noise=analysis_noise)
+    method = EnKS(
+        options.members, lag=5, analysis_noise=analysis_noise, precision=options.precision
+    )
 
     def fitted(priors: dict[str, Prior], species: list[str] | None = None) -> Fit:
         problem = assessment.set_up_food_web(

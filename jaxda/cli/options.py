@@ -3,7 +3,7 @@
 import math
 import re
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -14,6 +14,10 @@ Seed = Annotated[int, typer.Option(help="The same seed gives the same numbers.")
 Device = Annotated[
     str | None,
     typer.Option(metavar="cpu|gpu|gpu:N", help="Where to run. Default: on all GPUs, else the CPU."),
+]
+Precision = Annotated[
+    Literal["float64", "float32"],
+    typer.Option(help="The floats of an ensemble's members. float32 takes less memory."),
 ]
 Sheet = Annotated[str | None, typer.Option(help="The sheet to read, in a spreadsheet.")]
 Missing = Annotated[float | None, typer.Option(help="A value that means missing, such as -1.")]

@@ -8,7 +8,8 @@ from typing import Annotated
 
 import typer
 
-from jaxda.cli.options import Device, Out, Seed
+from jaxda.cli.options import Device, Out, Precision, Seed
+from jaxda.core.runtime.errors import InputError
 
 
 class Paper(enum.StrEnum):
@@ -17,6 +18,9 @@ class Paper(enum.StrEnum):
     GUDMUNDSSON = "gudmundsson"
     USSIF = "ussif"
     KVAMSDAL_SANDAL = "kvamsdal-sandal"
+
+
+_WITH_ENSEMBLES = Paper.GRONNEVIK_EVENSEN, Paper.KVAMSDAL_SANDAL
 
 
 def reproduce(
@@ -28,6 +32,7 @@ def reproduce(
         bool,
         typer.Option("--simulated", help="Use simulated data in place of a real data set."),
     ] = False,
+    precision: Precision = "float64",
 ) -> None:
     """Set a paper's numbers beside ours, and draw its figures.
 
@@ -36,20 +41,26 @@ def reproduce(
     from jaxda.cli.run import Run
     from jaxda.io.datasets import DataUnavailable
 
+    if name not in _WITH_ENSEMBLES and precision != "float64":
+        raise InputError(
+            f"--precision {precision} is only for {' and '.join(_WITH_ENSEMBLES)}. {name} runs no "
+            "ensemble, and needs float64."
+        )
+    floats = {"precision": precision} if name in _WITH_ENSEMBLES else {}
     run = Run("reproduce", out, device)
     module = importlib.import_module(f"jaxda.papers.{name.name.lower()}")
     with run.stopwatch.timing("Reproducing the paper"):
         try:
-            paper = module.reproduce(seed, simulated)
+            paper = module.reproduce(seed, simulated, **floats)
         except DataUnavailable as error:
-            paper, simulated = module.reproduce(seed, True), True
+            paper, simulated = module.reproduce(seed, True, **floats), True
             verdict = f"These numbers come from simulated data, not the paper's. {error}"
             paper = dataclasses.replace(paper, title=f"{paper.title}, simulated", verdict=verdict)
     run.finish(
         paper.result,
         paper.page(),
         {"summary": paper.comparison, **paper.tables},
-        settings={"paper": name, "seed": seed, "simulated": simulated},
+        settings={"paper": name, "seed": seed, "simulated": simulated, "precision": precision},
         inputs=paper.inputs,
         shown=paper.comparison,
         write_more=paper.write_figures,

@@ -3,6 +3,7 @@ assessment", Sarsia 86: 517–526. Icelandic cod of ages 4–10 in 1977–1990, 
 """
 
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -58,15 +59,25 @@ def simulated_catches(seed: int) -> tuple[Array, Array]:
         seed = (seed + 2**16 + 1) % 2**32
 
 
-def experiments(data: Observations, seed: int, members: int = 500) -> dict[str, Result]:
+def experiments(
+    data: Observations,
+    seed: int,
+    members: int = 500,
+    precision: Literal["float64", "float32"] = "float64",
+) -> dict[str, Result]:
     methods = {"free run": FreeRun, "EnKF": EnKF, "ES": ES, "EnKS": EnKS}
-    return {k: assimilate(model(), data, kind(members), seed=seed) for k, kind in methods.items()}
+    return {
+        k: assimilate(model(), data, kind(members, precision=precision), seed=seed)
+        for k, kind in methods.items()
+    }
 
 
-def reproduce(seed: int, simulated: bool) -> Reproduction:
+def reproduce(
+    seed: int, simulated: bool, precision: Literal["float64", "float32"] = "float64"
+) -> Reproduction:
     inputs = [] if simulated else [dataset_path(f"iceland-cod/{x}age.csv") for x in ("cat", "nat")]
     catches, numbers = simulated_catches(seed) if simulated else map(in_millions, inputs)
-    runs = experiments(observations(catches), seed)
+    runs = experiments(observations(catches), seed, precision=precision)
     source = (
         "The catches are simulated from the model, so only the rough sizes can match the paper."
         if simulated

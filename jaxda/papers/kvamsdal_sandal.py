@@ -4,6 +4,7 @@ models": cod, capelin and herring in the Barents Sea.
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -38,22 +39,24 @@ CAVEATS = [
 ]
 
 
-def twin(seed: int) -> Fit:
+def twin(seed: int, precision: Literal["float64", "float32"] = "float64") -> Fit:
     """Section 2.1: the data are exact, but the filter takes them to have an error of 0.2."""
     truth = TwoSpecies(first_sd=0.0, observation_sd=0.0)
     priors = dict.fromkeys(("p1", "p3", "q1"), Prior(1.0, 0.5))
     data = simulate(truth, 51, seed=seed).observations
-    return fit(TwoSpecies(), data, EnKF(500), priors=priors, seed=seed, throw=False)
+    return fit(
+        TwoSpecies(), data, EnKF(500, precision=precision), priors=priors, seed=seed, throw=False
+    )
 
 
 def staged(
-    series: StockHistories, seed: int, rescaled: bool = False
+    series: StockHistories, seed: int, rescaled: bool = False, method: EnKS = METHOD
 ) -> tuple[dict[str, Fit], FoodWebProblem]:
     """Each equation alone and then the system, for both models; and the main model's last stage."""
     first, fits = sea.priors(rescaled), {}
 
     def run(name: str, problem: FoodWebProblem) -> Fit:
-        fits[name] = problem.fit(METHOD, seed=seed, throw=False)
+        fits[name] = problem.fit(method, seed=seed, throw=False)
         return fits[name]
 
     alone = [
@@ -74,7 +77,9 @@ def staged(
     return fits, main
 
 
-def variants(series: StockHistories, main: FoodWebProblem, seed: int) -> dict[str, Fit]:
+def variants(
+    series: StockHistories, main: FoodWebProblem, seed: int, method: EnKS = METHOD
+) -> dict[str, Fit]:
     """Those that the paper's conclusions name."""
     inflow = series.inflow[HERRING]
     as_noise = series._replace(inflow=0 * series.inflow + inflow.mean())
@@ -89,8 +94,8 @@ def variants(series: StockHistories, main: FoodWebProblem, seed: int) -> dict[st
         ),
         "inflow as a state": as_state.problem(terms, main.priors),
     }
-    jobs = {name: (problem, METHOD) for name, problem in problems.items()}
-    jobs["white noise"] = main, replace(METHOD, analysis_noise="white")
+    jobs = {name: (problem, method) for name, problem in problems.items()}
+    jobs["white noise"] = main, replace(method, analysis_noise="white")
     fits = in_threads(lambda job: job[0].fit(job[1], seed=seed, throw=False), jobs.values())
     return dict(zip(jobs, fits, strict=True))
 
@@ -110,17 +115,22 @@ def simulated_series(seed: int) -> StockHistories:
     )
 
 
-def reproduce(seed: int, simulated: bool) -> Reproduction:
+def reproduce(
+    seed: int, simulated: bool, precision: Literal["float64", "float32"] = "float64"
+) -> Reproduction:
+    method = replace(METHOD, precision=precision)
     series = simulated_series(seed) if simulated else sea.real_series()
-    cod, few = series.problem(sea.MAIN, sea.priors(), species=[COD]), replace(METHOD, members=200)
+    cod, few = series.problem(sea.MAIN, sea.priors(), species=[COD]), replace(method, members=200)
     (fits, main), two_species, search = side_by_side(
-        lambda: staged(series, seed),
-        lambda: twin(seed),
+        lambda: staged(series, seed, method=method),
+        lambda: twin(seed, precision),
         lambda: cod.search(few, "c1", list(printed.SEARCH), seed),
     )
-    rescaled = staged(series, seed, rescaled=True)[0]
+    rescaled = staged(series, seed, rescaled=True, method=method)[0]
     fits |= {f"{name}, rescaled": rescaled[name] for name in ("main model", "alternative model")}
-    fits |= {f"main model, {name}": one for name, one in variants(series, main, seed).items()}
+    fits |= {
+        f"main model, {name}": one for name, one in variants(series, main, seed, method).items()
+    }
     failed = [f"{name}: {one.status.message}" for name, one in fits.items() if not one.status.ok]
     tables = {name: food_web_tables(one) for name, one in fits.items() if one.status.ok}
     notes = [] if simulated else [sea.STAND_IN]
