@@ -14,6 +14,7 @@ from jaxda.core.modelling.normal import Normal
 from jaxda.core.modelling.observations import Observations
 from jaxda.core.modelling.parameters import bounded, positive, unconstrained
 from jaxda.core.modelling.simulate import Simulation, simulate
+from jaxda.core.modelling.simulator import Simulator
 from jaxda.core.modelling.space import Prior
 from jaxda.core.modelling.terms import Read, StructuredModel, Term
 from jaxda.core.results.batch import batch
@@ -24,6 +25,7 @@ from jaxda.core.results.status import Status
 from jaxda.core.results.verbs import assimilate, fit, log_likelihood
 from jaxda.core.runtime.cache import use_cache
 from jaxda.core.runtime.errors import EstimationError, EstimationWarning, InputError, JaxdaError
+from jaxda.core.runtime.progress import progress
 from jaxda.diagnostics.comparison import compare
 from jaxda.diagnostics.twin import twin_experiment
 from jaxda.ensemble.gradient import GradientDescent
@@ -79,6 +81,7 @@ __all__ = [
     "Result",
     "SamFit",
     "Simulation",
+    "Simulator",
     "Status",
     "StructuredModel",
     "StudentT",
@@ -100,6 +103,7 @@ __all__ = [
     "log_likelihood",
     "models",
     "positive",
+    "progress",
     "read_age_table",
     "read_sam_fit",
     "read_settings",

@@ -11,6 +11,7 @@ import numpy as np
 from jaxda.core.modelling.continuous import ContinuousModel
 from jaxda.core.modelling.model import Model
 from jaxda.core.modelling.observations import Observations
+from jaxda.core.modelling.simulator import Simulator
 from jaxda.core.modelling.space import Space
 from jaxda.core.modelling.system import System, rows_of
 from jaxda.core.results.fit import Fit
@@ -28,7 +29,7 @@ from jaxda.core.runtime.arrays import (
 from jaxda.core.runtime.errors import InputError
 from jaxda.core.runtime.memory import within_memory
 from jaxda.core.runtime.sharding import Shards
-from jaxda.ensemble import schemes, sequential
+from jaxda.ensemble import schemes, sequential, simulated
 from jaxda.ensemble.analysis import Update
 from jaxda.ensemble.augmentation import Augmented
 from jaxda.ensemble.doubts import collapse, lost_in_rounding
@@ -183,6 +184,19 @@ class Filter(Analysing, Sequential):
 
 
 class AtOnce(Analysing):
+    def assimilate(self, model: Model, observations: Observations, seed: Array) -> Result:
+        if isinstance(model, Simulator):
+            return simulated.assimilate(self, model, observations, seed)
+        return super().assimilate(model, observations, seed)
+
+    def fit(self, model: Model, observations: Observations, space: Space, seed: Array) -> Fit:
+        if isinstance(model, Simulator):
+            return simulated.fit(self, model, observations, space, seed)
+        return super().fit(model, observations, space, seed)
+
+    def doubts(self, result: Result) -> list[str]:
+        return super().doubts(result) + simulated.dropped_members(result)
+
     @property
     def remedy(self) -> str:
         return "Use jaxda.EnKS or more members, or give the model more noise."

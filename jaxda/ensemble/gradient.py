@@ -15,6 +15,7 @@ from jaxda.core.results.fit import Fit, Optimum, as_fit
 from jaxda.core.results.method import Method
 from jaxda.core.results.result import Result
 from jaxda.core.results.status import Status
+from jaxda.core.runtime import loop_progress
 from jaxda.core.runtime.arrays import Array, to_host, whole_number
 from jaxda.core.runtime.errors import InputError
 from jaxda.core.runtime.memory import within_memory
@@ -151,7 +152,8 @@ def _train(
         return found.point, found
 
     whole = jnp.asarray(len(data))
-    _, stages = jax.lax.scan(stage, frame.start, jnp.array([_HORIZON, whole]))
+    horizons = jnp.array([_HORIZON, whole])
+    _, stages = loop_progress.scan("Halves", stage, frame.start, horizons, inner_loops=True)
     found = jax.tree.map(lambda x: x[-1], stages)
     none = jnp.zeros(count + 1, bool)
     unknown = jnp.full((count + 1, count + 1), jnp.nan)

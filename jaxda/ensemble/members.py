@@ -17,6 +17,7 @@ from jaxda.core.runtime.axes import Float
 from jaxda.core.runtime.errors import InputError
 from jaxda.core.runtime.last_axis import map_last_axis
 from jaxda.core.runtime.sharding import Shards
+from jaxda.core.runtime.versions import keep_precisions_apart
 
 
 class Storage(NamedTuple):
@@ -43,6 +44,8 @@ class Members:
 
     def __init__(self, system: System, storage: Storage) -> None:
         self.system, self.layouts, self.storage = system, system.layouts, storage
+        if storage.float32:
+            keep_precisions_apart()
         self._narrow = copy.copy(system)
         with self._precision():
             self._narrow.model = self._narrowed(system.model)

@@ -17,7 +17,7 @@ from jaxda.core.results.method import Method
 from jaxda.core.results.result import Moments, Result
 from jaxda.core.results.status import Status
 from jaxda.core.results.uncertainty import moments
-from jaxda.core.runtime import devices
+from jaxda.core.runtime import devices, loop_progress
 from jaxda.core.runtime.arrays import Array, on_arrays, to_host, whole_number
 from jaxda.core.runtime.compiled import compiled
 from jaxda.core.runtime.memory import require_memory
@@ -152,7 +152,7 @@ def _assimilate(
 
 def _fit_each(*arguments: Any) -> dict[str, Any]:
     """On a CPU a batch runs fit by fit. In step, each would take as long as the slowest."""
-    if not devices.on_cpu():
+    if not devices.on_cpu() or loop_progress.may_report():
         return _fit(*arguments)
     return on_arrays(jax.custom_batching.sequential_vmap, _fit, *arguments)
 

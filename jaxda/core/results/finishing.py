@@ -4,6 +4,7 @@ import dataclasses
 import warnings
 from typing import TYPE_CHECKING, TypeVar
 
+from jaxda.core.modelling.simulator import Simulator
 from jaxda.core.modelling.system import System, rows_of
 from jaxda.core.runtime.arrays import Array, is_traced, namespace
 from jaxda.core.runtime.errors import EstimationError, EstimationWarning
@@ -36,6 +37,8 @@ def raise_on_failure(result: Finished) -> Finished:
     """Under `jit` or `vmap` nothing can be raised, so there the status alone tells."""
     if is_traced(result.status) or result.status.ok:
         return result
+    if isinstance(result.model, Simulator):
+        raise EstimationError(result.status.message)
     rows = rows_of(result.model, result.observations)
     step = min(int(result.status.details.get("step", 0)), len(result.observations) - 1)
     System(result.model, rows).try_out(rows.take(step))

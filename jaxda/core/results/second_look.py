@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jaxda.core.modelling.space import Restricted, Space
+from jaxda.core.runtime import progress
 from jaxda.core.runtime.arrays import Array, is_traced
 
 if TYPE_CHECKING:
@@ -39,7 +40,8 @@ def second_look(fit: "Fit") -> "Fit":
         for shift, logit in zip(_SHIFTS, _LOGITS, strict=True)
     ]
     jobs = [functools.partial(_unless_the_same, fit, space.natural(point)) for point in points]
-    return functools.reduce(better_of, fit.method.run_all(jobs), fit)
+    found = fit.method.run_all(progress.counted("Further searches", jobs))
+    return functools.reduce(better_of, found, fit)
 
 
 def restarted(fit: "Fit", values: Array) -> "Fit":

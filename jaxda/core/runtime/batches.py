@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxda.core.runtime import devices
+from jaxda.core.runtime import devices, loop_progress
 from jaxda.core.runtime.arrays import PyTree
 from jaxda.core.runtime.last_axis import map_last_axis
 from jaxda.core.runtime.sharding import Shards
@@ -32,5 +32,7 @@ def _in_groups(function: Callable[[PyTree], PyTree], rows: PyTree) -> PyTree:
     count = len(jax.tree.leaves(rows)[0])
     order = equal_groups(count, _GROUP)
     grouped = jax.tree.map(lambda x: jnp.moveaxis(x[order], 1, -1), rows)
-    found = jax.lax.map(lambda group: map_last_axis(function, group), grouped)
+    _, found = loop_progress.scan(
+        "Groups of runs", lambda _, group: ((), map_last_axis(function, group)), (), grouped
+    )
     return jax.tree.map(lambda x: jnp.concatenate(jnp.moveaxis(x, -1, 1))[:count], found)

@@ -13,6 +13,7 @@ import jax
 import numpy as np
 
 from jaxda.core.modelling.model import Model
+from jaxda.core.modelling.simulator import Code
 from jaxda.core.runtime.errors import InputError
 from jaxda.io.output.saved_names import saved_class, saved_name
 
@@ -59,6 +60,8 @@ def encode(value: Any, store: Callable[[np.ndarray], str]) -> Any:
         return {"array": store(np.asarray(value))}
     if value is None or isinstance(value, bool | int | float | str):
         return value
+    if isinstance(value, Code):
+        return None
     if isinstance(value, Absent | AbsentModel):
         return {"class": value.name, "fields": each(value.fields.items())}
     if isinstance(value, eqx.Module):

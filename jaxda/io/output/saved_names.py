@@ -11,6 +11,7 @@ HOMES = {
     "Source": "jaxda.assessment.by_age.sources:Source",
     "Interval": "jaxda.core.modelling.interval:Interval",
     "Observations": "jaxda.core.modelling.observations:Observations",
+    "Simulator": "jaxda.core.modelling.simulator:Simulator",
     "Prior": "jaxda.core.modelling.space:Prior",
     "Space": "jaxda.core.modelling.space:Space",
     "Fit": "jaxda.core.results.fit:Fit",
