@@ -141,10 +141,7 @@ def analyse(
         scale * math.sqrt(weight),
         by_time.present.ravel(),
     )
-    tapers = None
-    if plan.geometry is not None:
-        cross, among = plan.geometry.tapers()
-        tapers = jnp.tile(cross, (1, steps)), jnp.tile(among, (steps, steps))
+    tapers = None if plan.geometry is None else plan.geometry.tapers(steps)
 
     def draw(size: int) -> Array:
         noise = standard_normal(seed, Purpose.OBSERVATION, iteration, size, plan.storage.size)
@@ -154,7 +151,7 @@ def analyse(
     values = update(values)
     if plan.inflation is not None:
         factor = jnp.where(departures.present.any(), plan.inflation ** (1 / weight), 1.0)
-        values = inflate(values, factor)
+        values = inflate(values, plan.inflated(factor, values.shape[-2]))
     return plan.storage.hold(values), chance(departures, tapers is not None)
 
 

@@ -198,7 +198,8 @@ class ES(AtOnce):
     the result's `mean` and `sd`. Observation errors must be normal, and NaN in the data is a gap.
 
     `jaxda.fit` estimates parameters by adding them to the state, which cannot learn a noise level.
-    The method gives no likelihood.
+    The method gives no likelihood. In place of a model it takes a `jaxda.Simulator`, which need not
+    be written in JAX.
 
     Args:
     """
@@ -221,7 +222,8 @@ class ESMDA(AtOnce):
     the result's `mean` and `sd`. Observation errors must be normal, and NaN in the data is a gap.
 
     `jaxda.fit` estimates parameters by adding them to the state, which cannot learn a noise level.
-    The method gives no likelihood.
+    The method gives no likelihood. In place of a model it takes a `jaxda.Simulator`, which need not
+    be written in JAX.
 
     Args:
         iterations: How many times the data are used. The default is 4, and a more nonlinear model
