@@ -10,6 +10,7 @@ as the root of G's largest eigenvalue, so very precise observations get a decomp
 """
 
 import functools
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -22,8 +23,8 @@ from jaxda.core.runtime.axes import Float
 from jaxda.ensemble.analysis import kalman_update, square_root_misfits, transform_update
 
 _MOST_TERMS = 512
-# A derivative needs a loop of fixed length.
-_TERMS_OF_A_DERIVATIVE = 40
+# A derivative needs loops of fixed length. It takes the terms in runs, and skips those not needed.
+_RUNS, _PAIRS_IN_A_RUN = 12, 6
 # Above this eigenvalue, forming G would round its small ones away.
 _PRECISE = 1e5
 _BOUNDS = 2 ** (np.arange(-12, 32) / 3)
@@ -41,8 +42,9 @@ def transform(
     level, terms = _level(bound, anomalies.dtype)
     # A term takes 4KN operations, and a decomposition about 2KN² + 80N³.
     affordable = terms <= min(N / 2 + 20 * N**2 / K, _MOST_TERMS)
+    pairs = (terms + 1) // 2
     ways = (
-        functools.partial(_by_series, level, terms),
+        functools.partial(_by_series, level, functools.partial(jax.lax.fori_loop, 1, pairs)),
         functools.partial(_one_by_one, _by_eigenvalues),
         functools.partial(_one_by_one, _by_singular_values),
     )
@@ -57,8 +59,8 @@ def _transform_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> t
 
     def differentiable(anomalies: Array, misses: Array) -> Array:
         return jax.lax.cond(
-            terms <= _TERMS_OF_A_DERIVATIVE,
-            functools.partial(_by_series, level, _TERMS_OF_A_DERIVATIVE),
+            terms <= 2 * _RUNS * _PAIRS_IN_A_RUN,
+            functools.partial(_by_series, level, functools.partial(_in_runs, (terms + 1) // 2)),
             functools.partial(_one_by_one, _by_eigenvalues),
             anomalies,
             weights,
@@ -119,7 +121,7 @@ def _series(dtype: np.dtype) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _by_series(
-    level: Array, terms: Array | int, anomalies: Array, weights: Array, misses: Array
+    level: Array, repeat: Callable[..., Any], anomalies: Array, weights: Array, misses: Array
 ) -> Array:
     """The series in [[G, 0], [bᵀ, 0]], whose last row turns −(I + G)⁻¹ into bᵀ(I + G)⁻¹."""
     N, dtype = anomalies.shape[-1], anomalies.dtype
@@ -143,11 +145,26 @@ def _by_series(
     first = jnp.pad(anomalies, ((0, 0), (0, 0), (0, 1)))
     second = doubled(first) / 2
     start = coefficients[0] * first + coefficients[1] * second, first, second
-    total = jax.lax.fori_loop(1, (terms + 1) // 2, two_terms, start)[0]
+    total = repeat(two_terms, start)[0]
     return total[..., :-1] + total[..., -1:]
 
 
-def _one_by_one(analyse: Any, anomalies: Array, weights: Array, misses: Array) -> Array:
+def _in_runs(end: Array, step: Callable[[Array, Any], Any], first: Any) -> Any:
+    """As a loop from 1 to `end` or a little beyond, but with a derivative."""
+
+    @jax.checkpoint
+    def run(old: Any, counts: Array) -> tuple[Any, None]:
+        def go() -> Any:
+            return jax.lax.scan(lambda carry, k: (step(k, carry), None), old, counts)[0]
+
+        return jax.lax.cond(counts[0] < end, go, lambda: old), None
+
+    return jax.lax.scan(run, first, 1 + np.arange(_RUNS * _PAIRS_IN_A_RUN).reshape(_RUNS, -1))[0]
+
+
+def _one_by_one(
+    analyse: Callable[..., Array], anomalies: Array, weights: Array, misses: Array
+) -> Array:
     """A batch of LAPACK calls could deadlock, and would hold K × N numbers for every variable."""
 
     def tile(given: tuple[Array, ...]) -> Array:
