@@ -14,7 +14,7 @@ from jaxda.core.modelling.space import Space
 from jaxda.core.modelling.system import prepare
 from jaxda.core.results.finishing import finish
 from jaxda.core.results.result import Result, require_single
-from jaxda.core.results.second_look import second_look
+from jaxda.core.results.second_look import is_same_optimum, second_look
 from jaxda.core.runtime.arrays import Array, is_traced, namespace
 from jaxda.core.runtime.errors import InputError
 
@@ -197,6 +197,8 @@ class Fit(Result):
             found = fit_from(estimates, near=True)
             if not is_traced(found.status) and not found.status.ok:
                 found = fit_from(self.space.start, near=False)
+        if observations is None and not fixed and is_same_optimum(self, found):
+            return finish(found, throw)  # this fit has had its second look
         return finish(second_look(found), throw)
 
     def profile(self, name: str, values: Sequence[float] | None = None) -> "pd.DataFrame":

@@ -58,6 +58,13 @@ def better_of(fit: "Fit", other: "Fit") -> "Fit":
     return other if gains else fit
 
 
+def is_same_optimum(fit: "Fit", other: "Fit") -> bool:
+    if is_traced((fit, other)) or fit.optimum.gradient is None:
+        return False
+    gap = abs(float(other.optimum.value) - float(fit.optimum.value))
+    return bool(fit.status.ok and other.status.ok and gap < _SAME_OPTIMUM)
+
+
 def _unless_the_same(fit: "Fit", values: Array) -> "Fit":
     """Most searches come back to the same optimum, whose Hessian is then known."""
     end = fit.method.end_of_search(fit, _from(fit, values)) if fit.status.ok else None
