@@ -1,5 +1,6 @@
 """The Laplace approximation as users see it."""
 
+import dataclasses
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -12,6 +13,7 @@ from jaxda.core.modelling.observations import Observations
 from jaxda.core.modelling.parameters import with_values
 from jaxda.core.modelling.space import Space
 from jaxda.core.results.fit import Fit, Optimum
+from jaxda.core.results.likelihood import Climb, Likelihood
 from jaxda.core.results.method import Method
 from jaxda.core.results.result import Result, flat_states
 from jaxda.core.results.status import Status
@@ -23,6 +25,7 @@ from jaxda.laplace.agreement import checked
 from jaxda.laplace.description import compiling_description, describe
 from jaxda.laplace.faults import NO_MODE, explain
 from jaxda.laplace.influence import influence
+from jaxda.laplace.likelihood import MarginalLikelihood
 from jaxda.laplace.problem import Problem
 from jaxda.laplace.residuals import one_step
 from jaxda.laplace.search import end_of_search, search_highest
@@ -71,6 +74,21 @@ class Laplace(Method):
     def fit(self, model: Model, observations: Observations, space: Space, seed: Array) -> Fit:
         problem = self._problem(model, observations, space.fields)
         return self._fit(model, observations, space, seed, problem)
+
+    @property
+    def climb(self) -> Climb:
+        return Climb("exact", self.evaluations)
+
+    def likelihood(
+        self, model: Model, observations: Observations, fields: tuple[str, ...], length: int
+    ) -> Likelihood:
+        return MarginalLikelihood.of(self._problem(model, observations, fields, length))
+
+    def assimilate_padded(
+        self, model: Model, observations: Observations, seed: Array, length: int
+    ) -> Result:
+        roomy = dataclasses.replace(self, capacity=max(self.capacity, length))
+        return dataclasses.replace(roomy.assimilate(model, observations, seed), method=self)
 
     def doubts(self, result: Result) -> list[str]:
         if not np.any((result.symptoms or {}).get("several modes", False)):

@@ -53,10 +53,7 @@ def modes(recipe: Recipe, start: Float[Array, "time state"], known: Array | None
         start if known is None else known,
         Modes(start, np.zeros(()), np.array(False), False),
     )
-    if is_guided(recipe):
-        return nothing
-    # Known values need not wait for the filters to compile, unless those are needed.
-    if not is_tracing((recipe, start)) and not specialised(_may_have_several, recipe)(start):
+    if not needs_exploring(recipe, start):
         return nothing
     arrays, others = eqx.partition((recipe, start, known), eqx.is_array)
     if is_tracing(arrays):
@@ -64,6 +61,13 @@ def modes(recipe: Recipe, start: Float[Array, "time state"], known: Array | None
     recipe, start, known = eqx.combine(arrays, others)
     path, lead, rivalled = to_host(specialised(_explore, recipe)(start, known))
     return Modes(path, lead, rivalled)
+
+
+def needs_exploring(recipe: Recipe, start: Float[Array, "time state"]) -> bool:
+    """Known values need not wait for the filters to compile, unless those are needed."""
+    if is_guided(recipe):
+        return False
+    return is_tracing((recipe, start)) or bool(specialised(_may_have_several, recipe)(start))
 
 
 def is_guided(recipe: Recipe) -> bool:

@@ -1,6 +1,8 @@
 """The normal distribution."""
 
+import copy
 import math
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
@@ -81,6 +83,13 @@ class Normal(Distribution):
 
     def centre(self) -> PyTree:
         return self.mean
+
+    def standard_if(self, condition: Array) -> "Normal":
+        """The same, but with mean 0 and any sd 1 if `condition` holds."""
+        other = copy.copy(self)
+        other.mean = _in_order(lambda x: jnp.where(condition, 0, x), self.mean)
+        other._sd = jax.tree.map(lambda x: jnp.where(condition, 1, x), self._sd)
+        return other
 
     def log_density(self, value: PyTree, present: PyTree = None) -> Array:
         squares, log_volume = self._squares_and_volume(value, present)
@@ -182,3 +191,14 @@ def _checked_correlation(matrix: Array, size: int) -> Array:
         if not (proper and np.linalg.eigvalsh(matrix)[0] > 0):
             raise InputError("correlation must be positive definite, with ones on its diagonal.")
     return matrix
+
+
+def _in_order(function: Callable[[Array], Array], tree: PyTree) -> PyTree:
+    """`jax.tree.map`, but a dictionary keeps the order in which it was written."""
+    if type(tree) is dict:
+        return {key: _in_order(function, part) for key, part in tree.items()}
+    return jax.tree.map(
+        lambda node: _in_order(function, node) if type(node) is dict else function(node),
+        tree,
+        is_leaf=lambda node: type(node) is dict,
+    )

@@ -66,6 +66,11 @@ class Space(eqx.Module):
         bounds: Mapping[str, tuple[Any, Any]],
         priors: Mapping[str, Prior],
     ) -> "Space":
+        return cls.declared_by(model, free).chosen(model, fixed, bounds, priors)
+
+    @classmethod
+    def declared_by(cls, model: Model, free: Iterable[str]) -> "Space":
+        """With the model's own restrictions, and none of the caller's."""
         declared, free = constraints(model), _names(free)
         if unknowns := set(free) - set(declared):
             unknown = min(unknowns)
@@ -89,12 +94,25 @@ class Space(eqx.Module):
         for name, value in held.items():
             if name.partition("[")[0] not in free:
                 space = space.holding(name, value)
-        for name, (lowest, highest) in (*own_bounds.items(), *bounds.items()):
+        for name, (lowest, highest) in own_bounds.items():
+            space = space._bounded(name, lowest, highest)
+        return space
+
+    def chosen(
+        self,
+        model: Model,
+        fixed: Iterable[str] | Mapping[str, Any],
+        bounds: Mapping[str, tuple[Any, Any]],
+        priors: Mapping[str, Prior],
+    ) -> "Space":
+        """With the caller's restrictions too."""
+        space, declared = self, constraints(model)
+        for name, (lowest, highest) in bounds.items():
             space = space._bounded(name, lowest, highest)
         for name, prior in priors.items():
             space = space._with_prior(name, prior)
         for name in _names(fixed):
-            if name in fields or name not in declared or isinstance(fixed, Mapping):
+            if name in self.fields or name not in declared or isinstance(fixed, Mapping):
                 space = space.holding(name, fixed[name] if isinstance(fixed, Mapping) else None)
         return space._checked()
 

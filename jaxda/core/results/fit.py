@@ -12,17 +12,16 @@ from jaxda.core.modelling.observations import Observations
 from jaxda.core.modelling.parameters import named_values, with_values
 from jaxda.core.modelling.space import Space
 from jaxda.core.modelling.system import prepare
+from jaxda.core.results.estimates import WIDE_ERROR, Estimates
 from jaxda.core.results.finishing import finish
 from jaxda.core.results.result import Result, require_single
 from jaxda.core.results.second_look import second_look
-from jaxda.core.runtime.arrays import Array, is_traced, namespace
+from jaxda.core.runtime.arrays import Array, is_traced
 from jaxda.core.runtime.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
 
-# On a log scale, an interval of two such errors to each side spans a factor of 3,000.
-_WIDE_ERROR = 2.0
 _UNINFORMED = 0.9
 
 
@@ -42,7 +41,7 @@ class Optimum(NamedTuple):
     evaluations: Array
 
 
-class Fit(Result):
+class Fit(Estimates, Result):
     """A `Result` whose model holds the estimated parameters, as `fit` returns it.
 
     Start with `summary()`, `parameters` and `warnings`. The states' `sd` includes the parameters'
@@ -89,48 +88,16 @@ class Fit(Result):
         return named_values(self.model, self.space.fields, self._natural_sd)
 
     @property
-    def covariance(self) -> Array:
-        """The covariance of the estimates in natural units, in the order of `summary`."""
-        root = self.space.slope(self.optimum.point)[..., None] * self.optimum.root
-        return root @ root.mT
-
-    @property
-    def parameter_count(self) -> Array:
-        """How many numbers were estimated."""
-        return (self.space.free & ~self.optimum.unused).sum(axis=-1)
-
-    @property
-    def aic(self) -> Array:
-        """Akaike's criterion: twice the negative log-likelihood plus twice `parameter_count`."""
-        if self.nll is None:
-            raise InputError(f"{type(self.method).__name__} gives no likelihood, so no AIC.")
-        return 2 * self.nll + 2 * self.parameter_count
-
-    @property
     def warnings(self) -> list[str]:
-        optimum, values = self.optimum, self.space.natural(self.optimum.point)
-        wide = self.space.allowed.has_end & (self._sd > _WIDE_ERROR) & ~self._unknown
-        at_bound = optimum.undetermined & self.space.at_bound(values)
-        doubts = {
-            "The estimate of {} is at its bound, {:.3g}. It has no standard error, and draws "
-            "hold it.": at_bound,
-            "No observation depends on {}, so it keeps its starting value.": optimum.unused,
-            "The data do not determine {}: the likelihood is flat around {:.3g}, or rises "
-            "towards a limit. It has no standard error, and draws hold it.": optimum.undetermined
-            & ~at_bound,
-            "The data barely determine {}: its interval spans orders of magnitude.": wide,
-        }
-        if self.contraction is not None:
-            uninformed = "The data did not inform {}: its spread is still that of its prior."
-            doubts[uninformed] = self.contraction > _UNINFORMED
         found = super().warnings
         if self.replicates is not None and (failed := np.isnan(self.replicates).any(axis=1).sum()):
             found.append(
                 f"{failed} of the bootstrap's refits failed, so its errors may be too small."
             )
-        for doubt, marked in doubts.items():
-            for k in np.flatnonzero(marked & self.status.ok):
-                found.append(doubt.format(self.space.labels[k], values[k]))
+        found += self._parameter_doubts()
+        if self.contraction is not None:
+            uninformed = "The data did not inform {}: its spread is still that of its prior."
+            found += self._each(uninformed, self.contraction > _UNINFORMED)
         return found
 
     def summary(self) -> "pd.DataFrame":
@@ -141,21 +108,9 @@ class Fit(Result):
             `fixed`, in natural units. The limits lie two standard errors away on the unconstrained
             scale.
         """
-        import pandas as pd
-
         require_single(self)
-        space, point, unknown = self.space, self.optimum.point, self._unknown
-        columns = {
-            "parameter": space.labels,
-            "estimate": space.natural(point),
-            "sd": self._natural_sd,
-            "low": np.where(unknown, space.allowed.low, space.natural(point - 2 * self._sd)),
-            "high": np.where(unknown, space.allowed.high, space.natural(point + 2 * self._sd)),
-            "fixed": ~space.free,
-        }
-        return pd.DataFrame(
-            columns | ({} if self.contraction is None else {"contraction": self.contraction})
-        )
+        table = self._table()
+        return table if self.contraction is None else table.assign(contraction=self.contraction)
 
     def refit(
         self,
@@ -218,7 +173,7 @@ class Fit(Result):
             labels = [self.space.labels[k] for k in chosen]
             raise InputError(f"A profile varies one number. Choose among {labels}.")
         if values is None:
-            steps = np.linspace(-3, 3, 13) * min(self._sd[chosen[0]], _WIDE_ERROR)
+            steps = np.linspace(-3, 3, 13) * min(self._sd[chosen[0]], WIDE_ERROR)
             points = self.optimum.point + steps[:, None]
             values = self.space.natural(points)[:, chosen[0]].tolist()
         rows = []
@@ -245,19 +200,6 @@ class Fit(Result):
             self.optimum.point + self.optimum.root @ noise[: len(self.space.labels)]
         )
         return with_values(self.model, self.space.fields, values)
-
-    @property
-    def _unknown(self) -> Array:
-        return self.optimum.undetermined | self.optimum.unused
-
-    @property
-    def _sd(self) -> Array:
-        return (self.optimum.root**2).sum(axis=-1) ** 0.5
-
-    @property
-    def _natural_sd(self) -> Array:
-        sd = self._sd * self.space.slope(self.optimum.point)
-        return namespace(sd).where(self._unknown, np.inf, sd)
 
 
 def as_fit(result: Result, **changes: Any) -> Fit:

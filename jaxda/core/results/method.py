@@ -1,6 +1,7 @@
 """The interface of an estimator."""
 
 import abc
+import dataclasses
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -8,6 +9,9 @@ import equinox as eqx
 
 from jaxda.core.modelling.model import Model
 from jaxda.core.modelling.observations import Observations
+from jaxda.core.modelling.padding import Padded, padded
+from jaxda.core.modelling.parameters import with_values
+from jaxda.core.results.likelihood import Climb, Likelihood
 from jaxda.core.runtime.arrays import Array
 from jaxda.core.runtime.errors import InputError
 
@@ -21,7 +25,8 @@ class Method(eqx.Module):
     """An estimator with its settings. Subclass it to write your own.
 
     Only `assimilate` must be written. `fit` and `log_likelihood` make the verbs of those names
-    work.
+    work. With a `log_likelihood` that JAX can differentiate, it can also fit a `Panel` and serve
+    `NUTS`. If that likelihood depends on random draws, say so in `climb`.
     """
 
     @abc.abstractmethod
@@ -34,6 +39,26 @@ class Method(eqx.Module):
 
     def log_likelihood(self, model: Model, observations: Observations, seed: Array) -> Array:
         raise InputError(f"{type(self).__name__} gives no likelihood.")
+
+    @property
+    def climb(self) -> Climb:
+        """How its likelihood is to be maximised, and so whether it can be sampled."""
+        return Climb()
+
+    def likelihood(
+        self, model: Model, observations: Observations, fields: tuple[str, ...], length: int
+    ) -> Likelihood:
+        """As a function of the `fields`, with the shapes of a series of `length`, unless 0."""
+        return _PaddedLikelihood(
+            self, model, padded(model, observations, length)[1], fields, length
+        )
+
+    def assimilate_padded(
+        self, model: Model, observations: Observations, seed: Array, length: int
+    ) -> "Result":
+        """`assimilate`, by the program for a series of `length`, unless that is 0."""
+        found = self.assimilate(*padded(model, observations, length), seed)
+        return trimmed(found, model, observations) if length else found
 
     def doubts(self, result: "Result") -> list[str]:
         """Reasons, in words, not to trust a result that did not fail."""
@@ -73,3 +98,30 @@ class Method(eqx.Module):
             f"{type(self).__name__} cannot go on from an earlier result, because new observations "
             "change its earlier estimates. Run it again on all the data, or use a filter."
         )
+
+
+class _PaddedLikelihood(Likelihood):
+    method: Method
+    model: Model
+    data: Observations
+    fields: tuple[str, ...] = eqx.field(static=True)
+    length: int = eqx.field(static=True)
+
+    def __call__(self, values: Array, seed: Array) -> Array:
+        model = with_values(self.model, self.fields, values)
+        return self.method.log_likelihood(Padded(model) if self.length else model, self.data, seed)
+
+
+def trimmed(result: "Result", model: Model, observations: Observations) -> "Result":
+    """A result for padded data, cut back to these."""
+
+    def cut(series: Any) -> Any:
+        if isinstance(series, dict):
+            return {name: values[: len(observations)] for name, values in series.items()}
+        return None if series is None else series._make(map(cut, series))
+
+    names = "mean", "sd", "predicted", "filtered", "members", "symptoms"
+    kept = {name: cut(getattr(result, name)) for name in names}
+    return dataclasses.replace(
+        result, model=model, observations=observations, checkpoint=None, posterior=None, **kept
+    )

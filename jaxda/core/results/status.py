@@ -26,6 +26,12 @@ class Status(eqx.Module):
     failures: tuple[str, ...] = eqx.field(static=True, default=())
     labels: tuple[str, ...] = eqx.field(static=True, default=())
 
+    @classmethod
+    def saying(cls, *failures: str) -> "Status":
+        """A failure with these sentences, or with none a success."""
+        text = " ".join(failures).replace("{", "{{").replace("}", "}}")
+        return cls(np.array(int(bool(failures))), {}, (text,))
+
     @property
     def ok(self) -> Array:
         return self.code == 0

@@ -14,6 +14,7 @@ import numpy as np
 from jaxda.core.modelling.layout import by_name
 from jaxda.core.results.result import Result
 from jaxda.core.runtime.arrays import Array
+from jaxda.panels.results import PanelResult
 
 
 class _Variable(NamedTuple):
@@ -22,7 +23,7 @@ class _Variable(NamedTuple):
 
 
 def write_root(
-    result: Result, buffer: io.BytesIO, attributes: Mapping[str, int | str]
+    result: Result | PanelResult, buffer: io.BytesIO, attributes: Mapping[str, int | str]
 ) -> dict[str, np.ndarray]:
     """Write `result.to_xarray()` with further attributes, and return its data variables."""
     variables = _plain_variables(result)
@@ -44,7 +45,7 @@ def takes_checksum(array: Any) -> bool:
 
 
 def _write_with_xarray(
-    result: Result, buffer: io.BytesIO, attributes: Mapping[str, int | str]
+    result: Result | PanelResult, buffer: io.BytesIO, attributes: Mapping[str, int | str]
 ) -> dict[str, np.ndarray]:
     dataset = result.to_xarray()
     dataset.attrs.update(attributes)
@@ -66,9 +67,11 @@ def _series(result: Result) -> Iterator[tuple[Mapping[str, Array], str]]:
             yield moments.sd, f"{suffix}_sd"
 
 
-def _plain_variables(result: Result) -> dict[str, _Variable] | None:
+def _plain_variables(result: Result | PanelResult) -> dict[str, _Variable] | None:
     """None where xarray would have to encode, align or refuse something."""
-    if result.members or type(result).to_xarray is not Result.to_xarray:
+    if not isinstance(result, Result) or result.members:
+        return None
+    if type(result).to_xarray is not Result.to_xarray:
         return None
     axes_of, time = result.model.axes(), {result.model.time_name: result.times}
     variables: dict[str, _Variable] = {}

@@ -7,6 +7,7 @@ import dataclasses
 import io
 import json
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -15,17 +16,20 @@ import numpy as np
 
 from jaxda import __version__
 from jaxda.core.modelling.model import Model
+from jaxda.core.results.collection import Models
 from jaxda.core.results.result import Result
 from jaxda.core.runtime.errors import InputError
 from jaxda.core.runtime.scratch import drafting
 from jaxda.io.output.netcdf import takes_checksum, write_root
 from jaxda.io.output.records import Absent, AbsentModel, decode, encode, is_whole
+from jaxda.panels.results import PanelResult
+from jaxda.panels.series import models_of
 
 # Format 2 adds fields, which an older release would not know. In format 1 they take their defaults.
 FORMAT = 2
 
 
-def save(result: Result, path: str | os.PathLike[str]) -> None:
+def save(result: Result | PanelResult, path: str | os.PathLike[str]) -> None:
     """Write a result to a netCDF file, with its model, data and method.
 
     The file appears whole or not at all. `jaxda.load` opens it again, and any netCDF reader
@@ -49,7 +53,8 @@ def save(result: Result, path: str | os.PathLike[str]) -> None:
     if os.path.lexists(path) and not _is_saved_result(path):
         cause = "exists and is not a saved result, so it is left alone."
         raise InputError.at(path, None, f"{cause} If it is one, close it in other programs.")
-    if not getattr(result.checkpoint, "is_fully_addressable", True):
+    series = result.results if isinstance(result, PanelResult) else (result,)
+    if not all(getattr(one.checkpoint, "is_fully_addressable", True) for one in series):
         raise InputError.at(
             path,
             None,
@@ -70,7 +75,8 @@ def save(result: Result, path: str | os.PathLike[str]) -> None:
         others[name] = array
         return f"/record/{name}"
 
-    labels = {"axes": result.model.axes(), "time_name": result.model.time_name}
+    each = [{"axes": one.model.axes(), "time_name": one.model.time_name} for one in series]
+    labels = each if isinstance(result, PanelResult) else each[0]
     record = json.dumps({"result": encode(result, store), "labels": encode(labels, store)})
     others["structure"] = np.frombuffer(record.encode(), np.uint8)
     _add_record(buffer, others)
@@ -84,7 +90,7 @@ def save(result: Result, path: str | os.PathLike[str]) -> None:
         raise InputError.at(path, None, f"cannot be written: {error.strerror}.") from error
 
 
-def load(path: str | os.PathLike[str], *, model: Model | None = None) -> Result:
+def load(path: str | os.PathLike[str], *, model: Models | None = None) -> Any:
     """Open a result that `jaxda.save` or a command wrote. Opening a file runs no code from it.
 
     jaxda's own models are rebuilt. So is a model of yours, if its class is defined at the top of
@@ -94,10 +100,11 @@ def load(path: str | os.PathLike[str], *, model: Model | None = None) -> Result:
     Args:
         path: the saved file, such as `result.nc` in a command's output folder.
         model: the model to put in place of the saved one. It must hold the same values, which
-            for a fit are the fitted ones. By default the saved model is used.
+            for a fit are the fitted ones. For a panel it may be a dictionary with a model for each
+            series. By default the saved model is used.
 
     Returns:
-        The `Result`, or the `Fit` if a fit was saved.
+        The `Result`, `Fit`, `PanelResult` or `PanelFit` that was saved.
 
     Raises:
         InputError: if the file is missing or damaged, or has the format of a newer jaxda.
@@ -119,13 +126,19 @@ def load(path: str | os.PathLike[str], *, model: Model | None = None) -> Result:
                 decode(record[part], lambda name: _read_array(file[name]))
                 for part in ("result", "labels")
             )
-        if not isinstance(result, Result):
+        if not isinstance(result, Result | PanelResult):
             raise TypeError("its record is not a result")
     except InputError:
         raise
     except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
         raise InputError.at(path, None, f"is damaged, or is no saved result ({error}).") from error
-    return _with_model(result, model, labels, path)
+    if isinstance(result, Result):
+        if isinstance(model, Mapping):
+            raise InputError.at(path, None, "holds one series, so it takes one model.")
+        return _with_model(result, model, labels, path)
+    models = [None] * len(labels) if model is None else models_of(model, result.names)
+    each = zip(result.results, models, labels, strict=True)
+    return dataclasses.replace(result, results=tuple(_with_model(*one, path) for one in each))
 
 
 def _with_model(

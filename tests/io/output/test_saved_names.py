@@ -8,6 +8,7 @@ import typing
 import equinox as eqx
 
 import jaxda
+from jaxda.core.modelling.padding import Padded
 from jaxda.core.results.method import Method
 from jaxda.ensemble.augmentation import Augmented
 from jaxda.io.output.records import AbsentModel
@@ -44,8 +45,8 @@ def test_every_model_and_method_has_a_saved_name():
     # A private class that others of ours derive from only holds what they share.
     used = {kind for kind in kinds if kind in public or not any(map(is_ours, descendants(kind)))}
     assert {jaxda.EnKF, jaxda.models.Biomass} <= used
-    # Both stand in for another model, and it is that one whose name is saved.
-    assert used - BASES - set(NAMES) == {AbsentModel, Augmented}
+    # These stand in for another model, and it is that one whose name is saved.
+    assert used - BASES - set(NAMES) == {AbsentModel, Augmented, Padded}
 
 
 def test_every_class_that_a_saved_class_holds_has_a_saved_name():

@@ -1,0 +1,111 @@
+"""Making a series longer without changing what it says, so that many lengths share a program.
+
+Gaps alone would let the model run on, and one that overflows there would spoil every gradient.
+So in the added rows the state stands still, and nothing that the model computes there is used.
+"""
+
+import dataclasses
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxda.core.modelling.distributions import Distribution
+from jaxda.core.modelling.model import Axes, Inputs, Model
+from jaxda.core.modelling.normal import Normal
+from jaxda.core.modelling.observations import Observations, replaced
+from jaxda.core.runtime.arrays import Array, PyTree, is_traced, namespace
+
+_FLAG = "jaxda.padding"
+
+
+def padded(model: Model, data: Observations, length: int) -> tuple[Model, Observations]:
+    """With `length` rows, of which the added ones repeat the last, unobserved. 0 adds nothing."""
+    if not length:
+        return model, data
+    xp, added = namespace(data), np.arange(length) >= len(data)
+    longer = jax.tree.map(lambda x: x[np.minimum(np.arange(length), len(data) - 1)], data)
+    values = jax.tree.map(lambda x: xp.where(added, np.nan, x.T).T, longer.values)
+    inputs = longer.inputs | {_FLAG: 1.0 * added}
+    times = xp.asarray(longer.times, float)
+    return Padded(model), replaced(longer, values=values, times=times, inputs=inputs)
+
+
+class Padded(Model):
+    """A model for the data of `padded`. Its transition can be drawn from, but has no density."""
+
+    model: Model
+
+    def initial(self) -> Distribution:
+        return self.model.initial()
+
+    def transition(self, state: PyTree, inputs: Inputs) -> Distribution:
+        model, cut, own = self._cut_off(state, inputs)
+        return _Held(model.transition(cut, own), state, inputs[_FLAG] > 0)
+
+    def observe(self, state: PyTree, inputs: Inputs) -> Distribution:
+        model, cut, own = self._cut_off(state, inputs)
+        described = model.observe(cut, own)
+        if isinstance(described, Normal):  # the Kalman filter multiplies by its slope, even in gaps
+            return described.standard_if(inputs[_FLAG] > 0)
+        return described
+
+    def derived(self, state: PyTree, inputs: Inputs) -> dict[str, Array]:
+        model, cut, own = self._cut_off(state, inputs)
+        return model.derived(cut, own)
+
+    def axes(self) -> Axes:
+        return self.model.axes()
+
+    @property
+    def lookback(self) -> int:
+        return self.model.lookback
+
+    @property
+    def time_name(self) -> str:
+        return self.model.time_name
+
+    @property
+    def time_step(self) -> float:
+        return self.model.time_step
+
+    def _cut_off(self, state: PyTree, inputs: Inputs) -> tuple[Model, PyTree, Inputs]:
+        """From an added row no derivative comes back, not even a NaN that was multiplied by 0."""
+
+        def cut(leaf: Array) -> Array:
+            if not (is_traced(leaf) and eqx.is_inexact_array(leaf)):
+                return leaf
+            return jnp.where(inputs[_FLAG] > 0, jax.lax.stop_gradient(leaf), leaf)
+
+        known = {name: value for name, value in inputs.known.items() if name != _FLAG}
+        model, state, history = jax.tree.map(cut, (self.model, state, inputs.history))
+        return model, state, dataclasses.replace(inputs, known=known, history=history)
+
+
+class _Held(Distribution):
+    """`step`, or if `held` the `state` as it was."""
+
+    def __init__(self, step: Distribution, state: PyTree, held: Array) -> None:
+        self._step, self._state, self._held = step, state, held
+
+    @property
+    def noise_size(self) -> int:
+        return self._step.noise_size
+
+    def from_noise(self, noise: Array) -> PyTree:
+        noise = jnp.where(self._held, 0, noise)
+        return self._unless_held(self._step.from_noise(noise))
+
+    def centre(self) -> PyTree:
+        return self._unless_held(self._step.centre())
+
+    def as_written(self, noise: Array) -> PyTree:
+        return self._step.as_written(noise)
+
+    @property
+    def is_linearisable(self) -> bool:
+        return self._step.is_linearisable
+
+    def _unless_held(self, moved: PyTree) -> PyTree:
+        return jax.tree.map(lambda old, new: jnp.where(self._held, old, new), self._state, moved)

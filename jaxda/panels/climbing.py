@@ -1,0 +1,145 @@
+"""Maximising a panel's likelihood, in the way that its method's `Climb` asks for."""
+
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from jaxda.core.results.fit import Optimum
+from jaxda.core.results.likelihood import Climb
+from jaxda.core.results.status import Status
+from jaxda.core.runtime.arrays import Array
+from jaxda.core.runtime.errors import InputError
+from jaxda.core.runtime.memory import require_memory
+from jaxda.optimize.curvature import FLAT, Spectrum
+from jaxda.optimize.frame import Frame
+from jaxda.optimize.likelihood import FAILURES, find_optimum
+from jaxda.panels.cost import Cost
+
+# The steps of the differences, for an exact, a seeded and a noisy likelihood.
+_FINE, _WIDE, _WIDEST = 1e-4, 0.02, 0.1
+_ROUNDS = 8
+# The seeds over which a noisy gradient and Hessian are averaged.
+_SEEDS = 12
+# A rise in log-likelihood that is not worth another round, and one that is no failure.
+_ENOUGH, _NEGLIGIBLE = 0.02, 0.5
+# Downward curvature beyond what sampling error gives a flat direction.
+_SADDLE = 0.25
+# Of a standard error.
+_MOST_NOISE = 0.25
+
+
+class Summit(NamedTuple):
+    optimum: Optimum
+    status: Status
+    doubts: tuple[str, ...] = ()
+
+
+def climbed(cost: Cost, climb: Climb) -> Summit:
+    require_memory(12 * len(cost.space.labels) ** 2, "Share more of the parameters.")
+    if climb.surface not in ("exact", "seeded", "noisy"):
+        raise InputError(f'surface must be "exact", "seeded" or "noisy", not {climb.surface!r}.')
+    with np.errstate(all="ignore"):  # a trial point may give NaN, and is then refused
+        if climb.surface == "exact":
+            return _by_newton(cost, climb.steps)
+        return _finished(cost, _descended(cost, climb), climb)
+
+
+def _by_newton(cost: Cost, most: int) -> Summit:
+    frame = Frame.of(cost.space)
+    steps, blank = np.full(len(frame.start), _FINE), np.zeros((len(frame.start),) * 2)
+
+    def objective(point: Array, _: Array) -> tuple[Array, Array, Array]:
+        value, gradient = cost.with_gradient(point)
+        return value, gradient, cost.hessian(point, steps) if np.isfinite(value) else blank
+
+    outcome = find_optimum(np, objective, None, frame, blank, most)
+    return Summit(outcome.optimum, outcome.status(cost.space))
+
+
+def _descended(cost: Cost, climb: Climb) -> Array:
+    """A noisy likelihood meets new seeds at every step, so that their errors average out."""
+    import optax
+
+    adam = optax.adam(optax.cosine_decay_schedule(0.1, climb.steps), b1=0.7, b2=0.9)
+    optimiser = optax.with_extra_args_support(climb.optimiser or adam)
+
+    @jax.jit
+    def update(point: Array, value: Array, gradient: Array, state: Any) -> Any:
+        given = {"value": value, "grad": gradient, "value_fn": cost.value}
+        return optimiser.update(gradient, state, point, **given)
+
+    point = sound = cost.space.first_point
+    state = optimiser.init(point)
+    for step in range(climb.steps):
+        value, gradient = cost.with_gradient(point, step if climb.surface == "noisy" else 0)
+        if np.isfinite(value) and np.isfinite(gradient).all():
+            move, state = update(point, value, gradient, state)
+            sound, point = point, point + cost.space.free * np.asarray(move)
+        elif step == 0:
+            break
+        else:
+            point = (point + sound) / 2
+    return sound
+
+
+def _finished(cost: Cost, point: Array, climb: Climb) -> Summit:
+    """Newton's steps on wide differences, until what they promise is small or is only noise."""
+    frame, labels, noisy = Frame.of(cost.space), cost.space.labels, climb.surface == "noisy"
+    steps = np.full(len(point), _WIDEST if noisy else _WIDE)
+    for done in range(_ROUNDS):
+        turns = climb.steps + done * _SEEDS + np.arange(_SEEDS) if noisy else np.zeros(1, int)
+        gradients = np.array([cost.with_gradient(point, int(turn))[1] for turn in turns])
+        hessian = sum(cost.hessian(point, steps, int(turn)) for turn in turns) / len(turns)
+        spectrum, gradient = Spectrum.of(np, hessian, frame), gradients.mean(axis=0)
+        root, finite = spectrum.root, np.isfinite(gradients).all() and np.isfinite(hessian).all()
+        pull = gradient @ root
+        scatter = (gradients - gradient) @ root / np.sqrt(max(len(turns) * (len(turns) - 1), 1))
+        # Noise alone promises half its own square, which varies by up to three times that.
+        gain = pull @ pull / 2 - 2 * np.sum(scatter**2)
+        # Differences over more than two standard errors would miss the curvature at the top.
+        widest = 2 / np.sqrt(np.maximum(abs(np.diagonal(hessian)), FLAT))
+        settled = gain < _ENOUGH and (steps < 2 * widest).all()
+        if settled or not finite or done == _ROUNDS - 1:
+            break
+        move = -root @ pull
+        point, steps = point + move / max(frame.length(move, point), 1.0), np.minimum(steps, widest)
+
+    value, doubts, failures = cost.with_gradient(point)[0], [], []
+    if not (finite and np.isfinite(value)):
+        failures.append("The likelihood or its gradient is not finite. Start elsewhere.")
+    elif gain > _NEGLIGIBLE:
+        failures.append(
+            f"The fit did not converge: the log-likelihood could still rise by about {gain:.2g}. "
+            "Take more steps, or use more members."
+        )
+    elif not noisy and _is_rough(cost, point, value, hessian, steps):
+        root = np.full_like(root, np.nan)
+        doubts.append("There are no standard errors: the likelihood is too rough.")
+    elif spectrum.values[0] < -_SADDLE:
+        k = abs(spectrum.vectors[:, 0]).argmax()
+        failures.append(FAILURES[2].format(which=labels[k], value=cost.space.natural(point)[k]))
+    else:
+        share = np.nan_to_num(
+            np.linalg.norm(scatter @ root.T, axis=0) / np.linalg.norm(root, axis=1)
+        )
+        if share.max() > _MOST_NOISE:
+            doubts.append(
+                f"Sampling error moves the estimate of {labels[share.argmax()]} by about "
+                f"{share.max():.2g} of its standard error. Use more members."
+            )
+    unknown, spent = (spectrum.undetermined, spectrum.unused), np.asarray(climb.steps + done + 1)
+    optimum = Optimum(point, root, value, gradient, *unknown, spent)
+    return Summit(optimum, Status.saying(*failures), tuple(doubts))
+
+
+def _is_rough(cost: Cost, point: Array, value: Array, hessian: Array, steps: Array) -> bool:
+    """Whether the values around `point` bend otherwise than the gradients say."""
+    for column in cost.places.T:
+        move = np.zeros(len(point))
+        move[column] = (steps * cost.space.free)[column]
+        if move.any():
+            bend = sum(cost.with_gradient(point + sign * move)[0] - value for sign in (1, -1))
+            if not abs(bend - move @ hessian @ move) <= 0.05 * abs(bend) + FLAT * move @ move:
+                return True
+    return False

@@ -1,0 +1,1 @@
+"""Posteriors of parameters, sampled by BlackJAX."""
