@@ -220,7 +220,7 @@ class Jumpy(jaxda.Kalman):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "share"),
-    # An ensemble's error in each series' gradient is about that of 1/members of its data, twice.
+    # In standard errors, 500 members err by about √(2/500) = 0.06, and the noisy mean by 0.04.
     [
         (jaxda.Laplace(), 1e-3),
         (jaxda.GradientDescent(jaxda.EnKF(500), steps=60), 0.3),
@@ -250,13 +250,15 @@ def test_a_variational_fit_is_the_mean_of_each_series():
 
 
 @pytest.mark.slow
-def test_a_search_that_stops_short_and_a_series_that_fails_say_so():
+def test_a_short_search_a_rough_likelihood_and_a_failed_series_say_so():
     class Stuck(Jumpy):
         @property
         def climb(self):
             return jaxda.Climb("seeded", 1, optax.sgd(0.0))
 
     with pytest.raises(jaxda.EstimationError, match="did not converge"):
+        jaxda.fit(RandomWalk(noise_sd=1e6), PANEL, Stuck(), fixed="process_sd")
+    with pytest.warns(jaxda.EstimationWarning, match="too rough"):
         jaxda.fit(RandomWalk(), PANEL, Stuck(), fixed="process_sd")
     series = {
         name: jaxda.Observations([1.0, 2.0], inputs={"push": [push, push]})

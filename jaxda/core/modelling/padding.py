@@ -5,6 +5,7 @@ So in the added rows the state stands still, and nothing that the model computes
 """
 
 import dataclasses
+from typing import Any
 
 import equinox as eqx
 import jax
@@ -69,6 +70,12 @@ class Padded(Model):
     @property
     def time_step(self) -> float:
         return self.model.time_step
+
+    def __getattr__(self, name: str) -> Any:
+        """A user's own method may read the model's parameters."""
+        if name.startswith("_") or name == "model":
+            raise AttributeError(name)
+        return getattr(self.model, name)
 
     def _cut_off(self, state: PyTree, inputs: Inputs) -> tuple[Model, PyTree, Inputs]:
         """From an added row no derivative comes back, not even a NaN that was multiplied by 0."""
