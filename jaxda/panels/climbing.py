@@ -1,5 +1,6 @@
 """Maximising a panel's likelihood, in the way that its method's `Climb` asks for."""
 
+import functools
 from typing import Any, NamedTuple
 
 import jax
@@ -90,7 +91,8 @@ def _finished(cost: Cost, point: Array, climb: Climb) -> Summit:
     for done in range(_ROUNDS):
         turns = climb.steps + done * _SEEDS + np.arange(_SEEDS) if noisy else np.zeros(1, int)
         gradients = np.array([cost.with_gradient(point, int(turn))[1] for turn in turns])
-        hessian = sum(cost.hessian(point, steps, int(turn)) for turn in turns) / len(turns)
+        each = (cost.hessian(point, steps, int(turn)) for turn in turns)
+        hessian = functools.reduce(np.add, each) / len(turns)
         spectrum, gradient = Spectrum.of(np, hessian, frame), gradients.mean(axis=0)
         root, finite = spectrum.root, np.isfinite(gradients).all() and np.isfinite(hessian).all()
         pull = gradient @ root
@@ -117,7 +119,7 @@ def _finished(cost: Cost, point: Array, climb: Climb) -> Summit:
         root = np.full_like(root, np.nan)
         doubts.append("There are no standard errors: the likelihood is too rough.")
     elif spectrum.values[0] < -_SADDLE:
-        k = abs(spectrum.vectors[:, 0]).argmax()
+        k = np.abs(spectrum.vectors[:, 0]).argmax()
         failures.append(FAILURES[2].format(which=labels[k], value=cost.space.natural(point)[k]))
     else:
         share = np.nan_to_num(
@@ -140,6 +142,6 @@ def _is_rough(cost: Cost, point: Array, value: Array, hessian: Array, steps: Arr
         move[column] = (steps * cost.space.free)[column]
         if move.any():
             bend = sum(cost.with_gradient(point + sign * move)[0] - value for sign in (1, -1))
-            if not abs(bend - move @ hessian @ move) <= 0.05 * abs(bend) + FLAT * move @ move:
+            if not np.abs(bend - move @ hessian @ move) <= 0.05 * np.abs(bend) + FLAT * move @ move:
                 return True
     return False

@@ -50,7 +50,9 @@ def maximised(method: Method, problem: Problem) -> PanelFit:
     logs = cost.likelihoods.with_gradients(values)[0]
     if exact:
         each = zip(series, results, logs, strict=True)
-        doubts += tuple(about(one.name, OTHER_MODE) for one, *found in each if disagrees(*found))
+        doubts += tuple(
+            about(one.name, OTHER_MODE) for one, run, log in each if disagrees(run, log)
+        )
     own = [] if status.ok else [status.message]
     return PanelFit(
         names=tuple(one.name for one in series),

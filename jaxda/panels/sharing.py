@@ -40,7 +40,7 @@ def joint_space(
             places[k:, columns] = len(labels) + np.arange(len(columns))
             name = f"{field}[{one.name}]" if field in separate else field
             labels += [name + first.labels[j].removeprefix(field) for j in columns]
-            sources += [(k, j) for j in columns]
+            sources += [(k, int(j)) for j in columns]
     origins = tuple(np.transpose(sources))
     arrays = jax.tree.map(lambda *parts: np.stack(parts)[origins], *spaces)
     space = Space(**vars(arrays) | {"labels": tuple(labels)})

@@ -50,7 +50,7 @@ def widened(
 
 def disagrees(result: Result, log_likelihood: Array) -> bool:
     """Whether the run that gave the states, which looks for all modes, has another likelihood."""
-    return result.nll is not None and bool(abs(result.nll + log_likelihood) > _OTHER_MODE)
+    return result.nll is not None and bool(np.abs(result.nll + log_likelihood) > _OTHER_MODE)
 
 
 def failures(series: Sequence[Series], results: Sequence[Result]) -> list[str]:

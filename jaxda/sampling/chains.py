@@ -78,7 +78,7 @@ def _start(cost: Cost, generator: np.random.Generator) -> Array:
 
 
 def _chain(
-    cost: Cost, settings: Settings, moving: Array, start: Array, bits: Array
+    cost: Cost, settings: Settings, moving: Array, start: Array, bits: jax.Array
 ) -> tuple[Array, dict[str, Array]]:
     blackjax, rest = library("blackjax"), jnp.asarray(cost.space.first_point)
 

@@ -22,7 +22,7 @@ def log_prior(space: Space, point: Array) -> Array:
     inside = space.allowed.inside(values)  # a fixed value may lie at a limit
     declared = xp.where(xp.isfinite(space.prior_sd), space.declared.slope(inside), 1.0)
     stretch = xp.sum(space.free * (xp.log(space.allowed.slope(inside)) - xp.log(declared)))
-    sound = space.allowed.holds(values) & (~space.allowed.has_end | (abs(point) < _FARTHEST))
+    sound = space.allowed.holds(values) & (~space.allowed.has_end | (xp.abs(point) < _FARTHEST))
     return xp.where(xp.all(sound | ~space.free), stretch - space.penalty(values)[0], -np.inf)
 
 
