@@ -18,6 +18,7 @@ from jaxda.core.modelling.space import Prior
 from jaxda.core.modelling.terms import Read, StructuredModel, Term
 from jaxda.core.results.batch import batch
 from jaxda.core.results.fit import Fit
+from jaxda.core.results.likelihood import Climb
 from jaxda.core.results.method import Method
 from jaxda.core.results.result import Result
 from jaxda.core.results.status import Status
@@ -41,6 +42,10 @@ from jaxda.io.sam.writer import write_settings
 from jaxda.io.tables.age_table import read_age_table
 from jaxda.kalman.method import Kalman
 from jaxda.laplace.method import Laplace
+from jaxda.panels.panel import Panel
+from jaxda.panels.results import PanelFit, PanelResult
+from jaxda.sampling.method import NUTS
+from jaxda.sampling.results import SampledFit
 from jaxda.variational.check import check_gradient
 from jaxda.variational.method import Variational
 
@@ -49,6 +54,8 @@ __all__ = [
     "ESMDA",
     "ETKF",
     "LETKF",
+    "NUTS",
+    "Climb",
     "ContinuousModel",
     "DEnKF",
     "DataSource",
@@ -73,11 +80,15 @@ __all__ = [
     "Model",
     "Normal",
     "Observations",
+    "Panel",
+    "PanelFit",
+    "PanelResult",
     "Poisson",
     "Prior",
     "Read",
     "Result",
     "SamFit",
+    "SampledFit",
     "Simulation",
     "Status",
     "StructuredModel",

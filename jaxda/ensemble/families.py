@@ -14,6 +14,7 @@ from jaxda.core.modelling.observations import Observations
 from jaxda.core.modelling.space import Space
 from jaxda.core.modelling.system import System, rows_of
 from jaxda.core.results.fit import Fit
+from jaxda.core.results.likelihood import Climb
 from jaxda.core.results.method import Method
 from jaxda.core.results.result import Result
 from jaxda.core.runtime.arrays import (
@@ -136,6 +137,10 @@ class Filter(Analysing, Sequential):
     def log_likelihood(self, model: Model, observations: Observations, seed: Array) -> Array:
         plan = self._plan(model, observations)
         return run_compiled(sequential.log_likelihood, plan, model, observations, seed)
+
+    @property
+    def climb(self) -> Climb:
+        return Climb("seeded", 200)
 
     def doubts(self, result: Result) -> list[str]:
         return super().doubts(result) + collapse(result)

@@ -12,6 +12,7 @@ from jaxda.core.modelling.observations import Observations
 from jaxda.core.modelling.parameters import with_values
 from jaxda.core.modelling.space import Space
 from jaxda.core.results.fit import Fit, Optimum, as_fit
+from jaxda.core.results.likelihood import Climb
 from jaxda.core.results.method import Method
 from jaxda.core.results.result import Result
 from jaxda.core.results.status import Status
@@ -71,6 +72,12 @@ class GradientDescent(Method):
 
     def log_likelihood(self, model: Model, observations: Observations, seed: Array) -> Array:
         return self.filter.log_likelihood(model, observations, seed)
+
+    @property
+    def climb(self) -> Climb:
+        if self.fit_inflation:
+            raise InputError("fit_inflation works on one series, not for a panel or under NUTS.")
+        return Climb("seeded", self.steps, self.optimiser)
 
     def doubts(self, result: Result) -> list[str]:
         found = self.filter.doubts(result)

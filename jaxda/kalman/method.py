@@ -13,6 +13,7 @@ from jaxda.core.modelling.parameters import values_of, with_values
 from jaxda.core.modelling.space import Space
 from jaxda.core.modelling.system import System, rows_of
 from jaxda.core.results.fit import Fit
+from jaxda.core.results.likelihood import Climb
 from jaxda.core.results.method import Method
 from jaxda.core.results.result import Moments, Result
 from jaxda.core.results.status import Status
@@ -76,6 +77,10 @@ class Kalman(Method):
     def fit(self, model: Model, observations: Observations, space: Space, seed: Array) -> Fit:
         found = to_host(compiled(_fit_each, ynnpack=False)(self, model, observations, space))
         return Fit(observations=observations, method=self, seed=seed, space=space, **found)
+
+    @property
+    def climb(self) -> Climb:
+        return Climb("exact", self.evaluations)
 
     @property
     def remedy(self) -> str:

@@ -8,15 +8,17 @@ import jax.numpy as jnp
 
 from jaxda.core.modelling.model import Model
 from jaxda.core.modelling.observations import Observations
+from jaxda.core.modelling.padding import padded
 from jaxda.core.modelling.space import Space
 from jaxda.core.modelling.system import System, prepare, rows_of
 from jaxda.core.results.fit import Fit
-from jaxda.core.results.method import Method
+from jaxda.core.results.method import Method, trimmed
 from jaxda.core.results.posterior import Chain, Posterior
 from jaxda.core.results.result import Result
+from jaxda.core.results.status import Status
 from jaxda.core.results.uncertainty import moments
 from jaxda.core.runtime.arrays import Array, to_host, whole_number
-from jaxda.core.runtime.compiled import compiled
+from jaxda.core.runtime.compiled import compiled, remembered
 from jaxda.core.runtime.errors import InputError
 from jaxda.core.runtime.memory import require_memory
 from jaxda.core.runtime.sharding import Shards
@@ -81,6 +83,23 @@ class Variational(Method):
         found = self._estimate(model, observations, space, seed)
         return Fit(observations=observations, method=self, seed=seed, space=space, **found)
 
+    def log_likelihood(self, model: Model, observations: Observations, seed: Array) -> Array:
+        if self.cost == "plain" or self._has_unknown_states(model, observations):
+            raise InputError(
+                "Variational gives no likelihood where it estimates states, or with the plain "
+                "cost. Use the strong constraint with first_state=False, or jaxda.Laplace."
+            )
+        return -compiled(_misfit, ynnpack=False)(self, model, observations)
+
+    def assimilate_padded(
+        self, model: Model, observations: Observations, seed: Array, length: int
+    ) -> Result:
+        """With no unknown state, the model's own run is the estimate."""
+        if self._has_unknown_states(model, observations):
+            return super().assimilate_padded(model, observations, seed, length)
+        found = to_host(compiled(_plain_run, False)(self, *padded(model, observations, length)))
+        return trimmed(Result(model, observations, self, seed, **found), model, observations)
+
     def misfit(self, model: Model, observations: Observations | Array) -> Array:
         """The data's part of the cost, for a run with no noise. Its `jax.grad` is the adjoint.
 
@@ -102,6 +121,9 @@ class Variational(Method):
                 "chaotic, use a shorter window or jaxda.EnKS."
             )
         return "Give the model more noise. If it is chaotic, use a shorter window or jaxda.EnKS."
+
+    def _has_unknown_states(self, model: Model, observations: Observations) -> bool:
+        return remembered(_unknown_states, self, model, observations[:2]) > 0
 
     def _estimate(self, *problem: Any) -> dict[str, Any]:
         shards = Shards.available(problem) if self.bootstrap else Shards()
@@ -140,6 +162,23 @@ def problem_of(method: Variational, model: Model, data: Observations, space: Spa
 def _misfit(method: Variational, model: Model, data: Observations) -> Array:
     problem = problem_of(method, model, data, Space.empty())
     return problem.misfit(problem.frame.start)
+
+
+def _unknown_states(method: Variational, model: Model, data: Observations) -> int:
+    controls = problem_of(method, model, data, Space.empty()).controls
+    return controls.first + controls.each_step
+
+
+def _plain_run(method: Variational, model: Model, data: Observations) -> dict[str, Any]:
+    problem, point = problem_of(method, model, data, Space.empty()), jnp.zeros(0)
+    states = problem.states(point)
+    mean = System(model, problem.rows).named(states, problem.rows)
+    status = Status(1 * ~jnp.isfinite(states).all(), {}, ("The run is NaN or infinite.",))
+    found = {"status": status, "mean": mean, "sd": jax.tree.map(jnp.zeros_like, mean)}
+    if method.cost == "weighted":
+        found["nll"] = problem.misfit(point)
+        found["symptoms"] = {"misfit": problem.standardised_misfit(point)}
+    return found
 
 
 def _estimate(

@@ -48,6 +48,12 @@ HOMES = {
     "RandomWalk": "jaxda.models.random_walk:RandomWalk",
     "Recruitment": "jaxda.models.recruitment.model:Recruitment",
     "IndexSeries": "jaxda.models.recruitment.model:IndexSeries",
+    "PanelFit": "jaxda.panels.results:PanelFit",
+    "PanelResult": "jaxda.panels.results:PanelResult",
+    "Chains": "jaxda.sampling.chains:Chains",
+    "NUTS": "jaxda.sampling.method:NUTS",
+    "SampledFit": "jaxda.sampling.results:SampledFit",
+    "SampledPanelFit": "jaxda.sampling.results:SampledPanelFit",
     "Variational": "jaxda.variational.method:Variational",
 }
 _NAMES = {home: name for name, home in HOMES.items()}
