@@ -15,6 +15,7 @@ from jaxda.core.modelling.simulator import Simulator
 from jaxda.core.modelling.space import Space
 from jaxda.core.modelling.system import System, rows_of
 from jaxda.core.results.fit import Fit
+from jaxda.core.results.likelihood import Climb
 from jaxda.core.results.method import Method
 from jaxda.core.results.result import Result
 from jaxda.core.runtime.arrays import (
@@ -153,6 +154,10 @@ class Filter(Analysing, Sequential):
     def log_likelihood(self, model: Model, observations: Observations, seed: Array) -> Array:
         plan = self._scoring_plan(model, observations)
         return run_compiled(sequential.log_likelihood, plan, model, observations, seed)
+
+    @property
+    def climb(self) -> Climb:
+        return Climb("seeded", 200)
 
     def doubts(self, result: Result) -> list[str]:
         return super().doubts(result) + collapse(result)
