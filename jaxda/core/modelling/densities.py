@@ -4,17 +4,17 @@ from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
-from jax.scipy import special, stats
+from jax.scipy import stats
 
 from jaxda.core.modelling.distributions import Distribution, as_arrays
-from jaxda.core.modelling.gamma import log_gamma
 from jaxda.core.modelling.normal import checked_sd
 from jaxda.core.runtime.arrays import Array, PyTree
 from jaxda.core.runtime.errors import InputError
 
 
 class Density(Distribution):
-    """Observations with any log density of your own, for `Laplace` and `Variational`.
+    """Observations with any log density of your own, for `Laplace`, `Variational` and
+    `ParticleFilter`.
 
     Args:
         function: from an array of observed values to the log density of each entry.
@@ -38,6 +38,11 @@ class Density(Distribution):
     def centre(self) -> PyTree:
         return self._typical
 
+    def moments(self) -> tuple[Array, Array]:
+        """Each entry's mean and variance, or NaN where they are not known."""
+        unknown = jnp.full(self._typical.shape, jnp.nan)
+        return unknown, unknown
+
     def log_density(self, value: PyTree, present: PyTree = None) -> Array:
         present = True if present is None else present
         each = self._function(jnp.where(present, value, jax.lax.stop_gradient(self._typical)))
@@ -51,56 +56,6 @@ class Density(Distribution):
     def misfit(self, value: PyTree, present: PyTree = None) -> Array:
         """A bare density has no known centre. Others' values can fall further than a normal's."""
         return jnp.zeros(()) if type(self) is Density else super().misfit(value, present) / 2
-
-
-class Poisson(Density):
-    """Independent counts, for `Laplace` and `Variational`.
-
-    Args:
-        rate: the expected count of each entry.
-    """
-
-    def __init__(self, rate: Array) -> None:
-        def log_mass(count: Array) -> Array:
-            mass = special.xlogy(count, self._typical) - self._typical - special.gammaln(count + 1)
-            return jnp.where(count < 0, -jnp.inf, mass)
-
-        super().__init__(log_mass, rate)
-
-    def from_noise(self, noise: Array) -> PyTree:
-        """The quantile that matches each draw, by bisection."""
-        rate = self._typical
-        level = special.ndtr(noise.reshape(rate.shape))
-
-        reach = 10 * jnp.sqrt(rate) + 20
-        ends = jnp.maximum(jnp.floor(rate - reach), -1), jnp.ceil(rate + reach)
-        return bisected(lambda k: special.gammaincc(k + 1, rate) >= level, *ends, jnp.ceil)
-
-    def as_written(self, noise: Array) -> PyTree:
-        return super().as_written(noise).astype(int)
-
-
-class NegativeBinomial(Density):
-    """Independent counts with the variance mean + mean² / size."""
-
-    def __init__(self, mean: Array, size: Array) -> None:
-        self._size, self._share = size, size / (size + mean)
-        super().__init__(lambda count: negative_binomial_log_mass(count, size, self._share), mean)
-
-    def from_noise(self, noise: Array) -> PyTree:
-        """The quantile that matches each draw, by bisection."""
-        mean, share = self._typical, self._share
-        level = special.ndtr(noise.reshape(mean.shape))
-        ends = jnp.full(mean.shape, -1.0), jnp.ceil(mean + 10 * jnp.sqrt(mean / share) + 40 / share)
-        return bisected(
-            lambda k: special.betainc(self._size, k + 1, share) >= level, *ends, jnp.ceil
-        )
-
-
-def negative_binomial_log_mass(count: Array, size: Array, share: Array) -> Array:
-    """`share` is the mean over the variance."""
-    ways = log_gamma(count + size) - log_gamma(size) - log_gamma(count + 1)
-    return ways + size * jnp.log(share) + count * jnp.log1p(-share)
 
 
 def bisected(
@@ -120,8 +75,8 @@ def bisected(
 
 
 class StudentT(Density):
-    """Independent errors with heavy tails, for data with outliers, under `Laplace` or
-    `Variational`.
+    """Independent errors with heavy tails, for data with outliers, under `Laplace`,
+    `Variational` or `ParticleFilter`.
 
     Args:
         location: the centre of each entry.
@@ -137,6 +92,11 @@ class StudentT(Density):
     @property
     def has_heavy_tails(self) -> bool:
         return True
+
+    def moments(self) -> tuple[Array, Array]:
+        df = jnp.asarray(self._df, float)
+        variance = jnp.where(df > 2, self._scale**2 * df / (df - 2), jnp.nan)
+        return jnp.where(df > 1, self._typical, jnp.nan), variance
 
     @property
     def noise_size(self) -> int:

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from jaxda.core.modelling.densities import NegativeBinomial
+from jaxda.core.modelling.counts import NegativeBinomial
 from jaxda.core.modelling.gamma import log_gamma
 
 

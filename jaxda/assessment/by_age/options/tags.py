@@ -15,7 +15,7 @@ import numpy as np
 from jaxda.assessment.by_age.other_fleets import Tags
 from jaxda.assessment.by_age.sharing import Sharing
 from jaxda.assessment.by_age.sources import Source
-from jaxda.core.modelling.densities import NegativeBinomial, negative_binomial_log_mass
+from jaxda.core.modelling.counts import NegativeBinomial, negative_binomial_log_mass
 from jaxda.core.modelling.model import Inputs
 from jaxda.core.modelling.terms import Errors, Read, Site, Term
 from jaxda.core.runtime.arrays import Array, namespace
@@ -31,6 +31,12 @@ _FISH_IN_A_UNIT = 1000
 class Row(NamedTuple):
     fleet: str
     name: str
+
+
+class Recaptures(NegativeBinomial):
+    """Recaptures that were shared out among ages need not be whole numbers."""
+
+    takes_fractions = True
 
 
 def rows_of(sources: Sequence[Source]) -> list[Row]:
@@ -82,11 +88,9 @@ def log_expected(parameters: Mapping[str, Array], inputs: Inputs, log_numbers: A
     return (_values(parameters, inputs)["offset"] - log_numbers).ravel()
 
 
-def recaptures(
-    parameters: Mapping[str, Array], inputs: Inputs, log_numbers: Array
-) -> NegativeBinomial:
+def recaptures(parameters: Mapping[str, Array], inputs: Inputs, log_numbers: Array) -> Recaptures:
     mean = jnp.exp(log_expected(parameters, inputs, log_numbers))
-    return NegativeBinomial(mean, _size(mean, _values(parameters, inputs)["precision"].ravel()))
+    return Recaptures(mean, _size(mean, _values(parameters, inputs)["precision"].ravel()))
 
 
 def _values(parameters: Mapping[str, Array], inputs: Inputs) -> dict[str, Array]:
