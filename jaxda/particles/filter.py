@@ -16,11 +16,11 @@ from jaxda.core.runtime.axes import Float
 from jaxda.core.runtime.memory import require_memory
 from jaxda.core.runtime.random import Purpose, uniform
 from jaxda.ensemble.members import Members, Storage
-from jaxda.ensemble.moments import average
 from jaxda.ensemble.timeloop import through_time
 from jaxda.particles.derivatives import Step, advance
 from jaxda.particles.observing import observe
 from jaxda.particles.resampling import ancestors, chosen, levelled
+from jaxda.particles.sums import highest_of, total_of
 
 MEMORY_ADVICE = "Use fewer members, and do not keep them."
 _FAILURES = (
@@ -52,7 +52,7 @@ class Cloud(NamedTuple):
     effective: Array
 
     def mean(self, values: Float[Array, "size members"]) -> Float[Array, " size"]:
-        return values @ self.weights / self.total
+        return total_of(values * self.weights) / self.total
 
     def moments(self, values: Array, own_variances: Array | float = 0.0) -> Float[Array, "2 size"]:
         """The mean and sd of a mixture with a component for each particle."""
@@ -100,7 +100,7 @@ def run(
             Step(model, row, cloud.window, cloud.weights, first, seed, step), storage=storage
         )
         states, forecast = window[0], cloud._replace(window=window, weights=weights)
-        densities, expected, variances = observe(system, states, row)
+        densities, expected, variances = observe(system, states, row, step)
         cloud, log_density, highest = _weighed(forecast, densities)
         derived = members.derive(states, row)
         state_moments, derived_moments = cloud.moments(states), cloud.moments(derived)
@@ -121,7 +121,7 @@ def run(
             derived_moments,
             predicted,
             kept,
-            ~jnp.isfinite(average(states)).all(),
+            ~jnp.isfinite(total_of(states)).all(),
             jnp.stack(faults),
         )
 
@@ -164,10 +164,10 @@ def _resampled_if(is_uneven: Array, cloud: Cloud, offset: Array) -> Cloud:
 def _weighed(cloud: Cloud, log_densities: Array) -> tuple[Cloud, Array, Array]:
     """Also the log of the particles' mean density, and the highest of their log densities."""
     log_densities = jnp.where(cloud.weights > 0, log_densities, -jnp.inf)
-    highest = jax.lax.stop_gradient(log_densities).max()
+    highest = highest_of(jax.lax.stop_gradient(log_densities))
     weights = cloud.weights * (1 / cloud.total) * jnp.exp(log_densities - highest)
-    total = average(weights) * len(weights)
-    effective = jax.lax.stop_gradient(1 / (average((weights * (1 / total)) ** 2) * len(weights)))
+    total = total_of(weights)
+    effective = jax.lax.stop_gradient(1 / total_of((weights * (1 / total)) ** 2))
     return Cloud(cloud.window, weights, total, effective), highest + jnp.log(total), highest
 
 

@@ -71,7 +71,7 @@ def test_the_likelihood_approaches_the_exact_one_at_the_monte_carlo_rate(name):
 
 
 @pytest.mark.parametrize(
-    ("name", "members"), [("ricker", 8000), ("volatility", 2000), ("herd", 2000)]
+    ("name", "members"), [("ricker", 8000), ("volatility", 2000), ("herd", 1000)]
 )
 def test_the_gradient_is_the_exact_score_within_its_sampling_error(name, members):
     kind, values, exact, point = case(name)

@@ -14,8 +14,8 @@ from jaxda.core.modelling.gamma import log_gamma
 from jaxda.core.runtime.arrays import Array, PyTree, is_traced
 from jaxda.core.runtime.errors import InputError
 
-# A first guess at a quantile is never further out than this.
-_LONGEST_WALK = 32
+# Above this variance a series gives the quantile, but for a count in some 10,000 that is off by 1.
+_WIDE = 400.0
 
 
 class Counts(Density):
@@ -43,6 +43,10 @@ class Counts(Density):
     def misfit(self, value: PyTree, present: PyTree = None) -> Array:
         return super().log_density(self._typical, present) - self.log_density(value, present)
 
+    def _for_gaps(self) -> Array:
+        """Not the mean, so that a count's factorial does not depend on the state."""
+        return np.zeros(self._typical.shape)
+
 
 class Poisson(Counts):
     """Independent counts, for `Laplace`, `Variational` and `ParticleFilter`.
@@ -59,11 +63,8 @@ class Poisson(Counts):
 
     def from_noise(self, noise: Array) -> PyTree:
         """The quantile that matches each draw."""
-        rate, z = jax.lax.stop_gradient((self._typical, noise.reshape(self._typical.shape)))
-        guess = jnp.maximum(_guess(z, rate, rate, lean=1.0), 0)
-        below = special.gammaincc(guess + 1, rate)
-        count = _walk(z, guess, below, lambda k: _poisson_log_mass(k, rate), jnp.inf)
-        return jnp.where(rate >= 0, count, jnp.nan)
+        rate, z = jax.lax.stop_gradient(self._typical), noise.reshape(self._typical.shape)
+        return _quantile(z, (rate,) * 4, lambda k: rate / (k + 1))
 
 
 class NegativeBinomial(Counts):
@@ -118,15 +119,13 @@ class Binomial(Counts):
 
     def from_noise(self, noise: Array) -> PyTree:
         """The quantile that matches each draw."""
-        n, p, mean, variance = jax.lax.stop_gradient(
-            (self._trials, self._probability, *self.moments())
-        )
-        z = noise.reshape(mean.shape)
-        guess = jnp.clip(_guess(z, mean, variance, lean=1 - 2 * p), 0, n)
-        below = special.betainc(jnp.maximum(n - guess, 1), guess + 1, 1 - p)
-        return _walk(
-            z, guess, jnp.where(guess < n, below, 1.0), lambda k: _binomial_log_mass(k, n, p), n
-        )
+        n, p = jax.lax.stop_gradient((self._trials, self._probability))
+        z, is_usual = noise.reshape(self._typical.shape), p > 0.5
+        z, p = jnp.where(is_usual, -z, z), jnp.minimum(p, 1 - p)  # draw the rarer outcome
+        variance, odds = n * p * (1 - p), p / (1 - p)
+        cumulants = n * p, variance, variance * (1 - 2 * p), variance * (1 - 6 * p * (1 - p))
+        count = _quantile(z, cumulants, lambda k: odds * (n - k) / (k + 1))
+        return jnp.where(is_usual, n - count, count)
 
 
 def negative_binomial_log_mass(count: Array, size: Array, share: Array) -> Array:
@@ -155,32 +154,34 @@ def _times_log(count: Array, value: Array) -> Array:
     return count * jnp.log(jnp.where(is_zero, 1.0, value)) + impossible
 
 
-def _guess(z: Array, mean: Array, variance: Array, lean: Array | float) -> Array:
-    """Cornish and Fisher's quantile. `lean` is the third central moment over the variance."""
-    return jnp.round(mean + z * jnp.sqrt(variance) + lean * (z**2 - 1) / 6)
+def _quantile(z: Array, cumulants: tuple[Array, ...], ratio: Callable[[Array], Array]) -> Array:
+    """The count at each normal draw. `ratio(k)` is the mass at k + 1 over that at k.
 
-
-def _walk(
-    z: Array, guess: Array, below: Array, log_mass: Callable[[Array], Array], most: Array | float
-) -> Array:
-    """From a guess, and the chance of a count up to it, to the quantile at each normal draw.
-
-    The distribution function is dear, and this needs it only once.
+    A narrow distribution is summed from far in its lower tail, which must be the lighter one. A
+    wide one takes Cornish and Fisher's series. Special functions are slow, and in float32 wrong.
     """
-    level = special.ndtr(z)
-    rising = below < level
+    z, (mean, variance, third, fourth) = jax.lax.stop_gradient(z), cumulants
+    sd, is_wide = jnp.sqrt(variance), variance > _WIDE
+    lowest = jnp.maximum(jnp.floor(mean - 8 * sd), 0)
 
-    def step(carry: tuple[Any, ...]) -> tuple[Any, ...]:
-        count, below, _, steps = carry
-        mass = jnp.exp(log_mass(count + rising))
-        up = (below < level) & (count < most) & (below + mass > below)
-        moves = jnp.where(rising, up, (below - mass >= level) & (count > 0))
-        move = moves * jnp.where(rising, 1.0, -1.0)
-        return count + move, below + move * mass, moves.any(), steps + 1
+    def summed(enough: Array | float) -> tuple[Any, ...]:
+        def going(carry: tuple[Any, ...]) -> Array:
+            _, mass, total = carry
+            return (total < enough) & (mass > jnp.finfo(mass.dtype).eps * total)
 
-    return jax.lax.while_loop(
-        lambda carry: carry[2] & (carry[3] < _LONGEST_WALK), step, (guess, below, True, 0)
-    )[0]
+        def step(carry: tuple[Any, ...]) -> tuple[Any, ...]:
+            (count, mass, total), moves = carry, going(carry)
+            mass = jnp.where(moves, mass * ratio(count), 0.0)
+            return count + (mass > 0), mass, total + mass
+
+        first = jnp.where(is_wide, 0.0, jnp.ones_like(lowest))
+        return jax.lax.while_loop(lambda carry: going(carry).any(), step, (lowest, first, first))
+
+    narrow = summed(special.ndtr(z) * summed(jnp.inf)[2])[0]
+    lean, tails = third / variance, fourth / variance
+    slight = tails * (z**3 - 3 * z) / 24 - lean**2 * (2 * z**3 - 5 * z) / 36 - z / 24
+    wide = jnp.round(mean + sd * z + lean * (z**2 - 1) / 6 + slight / sd)
+    return jnp.where(is_wide, wide, narrow)
 
 
 def _together(name: str, **arguments: Array) -> list[Array]:

@@ -45,7 +45,7 @@ class Density(Distribution):
 
     def log_density(self, value: PyTree, present: PyTree = None) -> Array:
         present = True if present is None else present
-        each = self._function(jnp.where(present, value, jax.lax.stop_gradient(self._typical)))
+        each = self._function(jnp.where(present, value, self._for_gaps()))
         if jnp.shape(each) != self._typical.shape:
             raise InputError(
                 f"Density needs a log density for each entry, of shape {self._typical.shape}, "
@@ -56,6 +56,9 @@ class Density(Distribution):
     def misfit(self, value: PyTree, present: PyTree = None) -> Array:
         """A bare density has no known centre. Others' values can fall further than a normal's."""
         return jnp.zeros(()) if type(self) is Density else super().misfit(value, present) / 2
+
+    def _for_gaps(self) -> Array:
+        return jax.lax.stop_gradient(self._typical)
 
 
 def bisected(

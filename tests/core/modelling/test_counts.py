@@ -32,10 +32,23 @@ def test_quantiles_masses_and_moments_are_those_of_scipy(name):
         return counts, described.log_density(counts, present), described.moments()
 
     counts, mass, moments = ours(*arguments)
-    np.testing.assert_array_equal(counts, theirs.ppf(stats.norm.cdf(NOISE)))
+    misses = np.abs(counts - theirs.ppf(stats.norm.cdf(NOISE)))
+    # The series for wide distributions errs by about z⁴ / 270 over the variance.
+    assert (misses <= (moments[1] > 400)).all()
+    assert misses.sum() <= 2
     assert mass == pytest.approx(theirs.logpmf(counts)[present].sum(), rel=1e-8)
     with np.errstate(all="ignore"):
         np.testing.assert_allclose(moments, theirs.stats(), rtol=1e-8)
+
+
+@pytest.mark.slow
+def test_draws_in_float32_keep_their_distribution_at_large_numbers():
+    noise = stats.norm.ppf((np.arange(1000) + 0.5) / 1000)
+    for trials, chance in (1e6, 1e-5), (1e6, 3e-4), (1e6, 0.4), (150, 0.5):
+        with jax.enable_x64(False):
+            counts = jaxda.Binomial(np.full(1000, trials), chance).from_noise(jnp.asarray(noise))
+        misses = counts - stats.binom(int(trials), chance).ppf(stats.norm.cdf(noise))
+        assert np.abs(misses).mean() < 0.05
 
 
 def test_a_count_that_cannot_occur_has_no_mass_unless_it_is_a_gap():
