@@ -88,7 +88,7 @@ class ParticleFilter(Method):
         return as_fit(result, nll=nll, status=status, space=space, optimum=optimum)
 
     def doubts(self, result: Result) -> list[str]:
-        found = (collapse(result, self.members) or copies(result)) + rough_fit(result)
+        found = collapse(result, self.members) + copies(result) + rough_fit(result)
         return found + (lost_in_rounding(result) if self.precision == "float32" else [])
 
     @property

@@ -39,7 +39,9 @@ def levelled(weights: Float[Array, " members"], positions: Array) -> Float[Array
 
 
 @levelled.defjvp
-def _levelled_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, ...]:
+def _levelled_jvp(
+    primals: tuple[Array, Array], tangents: tuple[Array, Array]
+) -> tuple[Array, Array]:
     weights, positions = primals
     ones = levelled(weights, positions)
     return ones, ones * tangents[0][positions] / weights[positions]

@@ -6,6 +6,7 @@ by entry vectorises, fuses with the terms, and leaves little to reduce.
 
 import functools
 from collections.abc import Callable
+from typing import Any
 
 import jax.numpy as jnp
 
@@ -25,7 +26,7 @@ def highest_of(values: Array) -> Array:
     return _reduced(jnp.maximum, jnp.max, values)
 
 
-def _reduced(combine: Callable[..., Array], reduce: Callable[..., Array], values: Array) -> Array:
+def _reduced(combine: Callable[..., Any], reduce: Callable[..., Array], values: Array) -> Array:
     count = values.shape[-1]
     if count < _FEWEST or not devices.on_cpu():
         return reduce(values, axis=-1)
