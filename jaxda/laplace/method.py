@@ -77,14 +77,16 @@ class Laplace(Method):
             return []
         return [
             "The states have several modes, and the Laplace approximation describes only one. Its "
-            "errors and likelihood may be off. Compare with jaxda.EnKS, or narrow the first state."
+            "errors and likelihood may be off. Compare with jaxda.ParticleFilter or jaxda.EnKS, "
+            "or narrow the first state."
         ]
 
     @property
     def remedy(self) -> str:
         return (
             "Give the model more noise, or look for a process that it lacks. If it is far from "
-            "linear this may be a false mode: give it a better `guess`."
+            "linear this may be a false mode: give it a better `guess`, or use "
+            "jaxda.ParticleFilter."
         )
 
     def refit(

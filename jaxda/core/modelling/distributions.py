@@ -51,7 +51,8 @@ class Distribution(abc.ABC):
         raise InputError(
             f"This method needs densities, and jaxda.{type(self).__name__} has none. Describe "
             "the noise with jaxda.Normal, or use a method that needs only draws or centres: an "
-            'ensemble, or Variational(cost="plain").'
+            'ensemble, or Variational(cost="plain"). ParticleFilter needs a density for the '
+            "observations alone."
         )
 
     def misfit(self, value: PyTree, present: PyTree = None) -> Array:

@@ -135,7 +135,7 @@ class System:
             raise InputError(
                 f"{type(model).__name__} draws whole numbers for {names}, which this method would "
                 "turn into fractions. Describe the state with real numbers, or use simulate, "
-                "FreeRun or an unlocalised ESMDA, which leave every member a path of the model."
+                "ParticleFilter, FreeRun or an unlocalised ESMDA, which keep them whole."
             )
 
     def transition(self, history: Array, row: Row) -> Distribution:
