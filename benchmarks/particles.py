@@ -71,7 +71,5 @@ def check_agreement(ours: jaxda.Result, theirs: np.ndarray) -> None:
         (ours.predicted, theirs.T[4:]),
     ):
         for found, expected in zip(moments, (mean, sd), strict=True):
-            assert (
-                np.median(np.abs(next(iter(found.values())) - expected) / sd)
-                < 2 * np.median(shares) ** 0.5
-            )
+            misses = np.abs(next(iter(found.values())) - expected) / sd / shares**0.5
+            assert np.median(misses) < 4  # each time also inherits the errors of those before
