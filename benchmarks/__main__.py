@@ -14,7 +14,7 @@ import jax
 from benchmarks.output import draw, line
 
 SUITES = ["laplace", "real_assessments", "workflow"]
-SUITES += ["kalman", "variational", "ensembles", "food_web", "commands"]
+SUITES += ["kalman", "variational", "ensembles", "particles", "food_web", "commands"]
 # Last, since a command's peak memory counts that of the process which starts it.
 SUITES += ["growth"]
 

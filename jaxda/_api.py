@@ -7,7 +7,8 @@ import jaxda.assessment as assessment
 import jaxda.diagnostics as diagnostics
 import jaxda.models as models
 from jaxda.core.modelling.continuous import ContinuousModel
-from jaxda.core.modelling.densities import Density, Poisson, StudentT
+from jaxda.core.modelling.counts import Binomial, NegativeBinomial, Poisson
+from jaxda.core.modelling.densities import Density, StudentT
 from jaxda.core.modelling.distributions import Exact, Flat, Joint, Transformed
 from jaxda.core.modelling.model import DataSource, Inputs, Model
 from jaxda.core.modelling.normal import Normal
@@ -41,6 +42,7 @@ from jaxda.io.sam.writer import write_settings
 from jaxda.io.tables.age_table import read_age_table
 from jaxda.kalman.method import Kalman
 from jaxda.laplace.method import Laplace
+from jaxda.particles.method import ParticleFilter
 from jaxda.variational.check import check_gradient
 from jaxda.variational.method import Variational
 
@@ -49,6 +51,7 @@ __all__ = [
     "ESMDA",
     "ETKF",
     "LETKF",
+    "Binomial",
     "ContinuousModel",
     "DEnKF",
     "DataSource",
@@ -71,8 +74,10 @@ __all__ = [
     "Localisation",
     "Method",
     "Model",
+    "NegativeBinomial",
     "Normal",
     "Observations",
+    "ParticleFilter",
     "Poisson",
     "Prior",
     "Read",

@@ -12,7 +12,7 @@ PACKAGE = Path(jaxda.__file__).parent
 # A room may import those before it.
 ROOMS = [
     *("core.runtime", "core.modelling", "core.results", "optimize"),
-    *("ensemble", "kalman", "variational", "laplace", "diagnostics", "models"),
+    *("ensemble", "particles", "kalman", "variational", "laplace", "diagnostics", "models"),
     *("assessment.by_age", "assessment.advice", "assessment.biomass", "assessment.food_web"),
     *("io.cells", "io.tables", "io.ices", "io.rdata", "io.sam", "io.output"),
     *("report", "papers", "cli"),

@@ -120,7 +120,8 @@ def _observe(system: System, state: Array, row: Row) -> Normal:
     if not isinstance(described, Normal):
         raise InputError(
             "Ensemble methods need normal observation errors, but "
-            f"{type(system.model).__name__}.observe returns {type(described).__name__}."
+            f"{type(system.model).__name__}.observe returns {type(described).__name__}. Use "
+            "jaxda.ParticleFilter or jaxda.Laplace."
         )
     return described
 

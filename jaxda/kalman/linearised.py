@@ -75,7 +75,7 @@ def _line(
     if not described.is_linearisable:
         raise InputError(
             f"The Kalman filter needs normal noise, but the model has {type(described).__name__}. "
-            "Use jaxda.Laplace."
+            "Use jaxda.Laplace or jaxda.ParticleFilter."
         )
     # Apart, so that a slope or a noise that does not depend on the point is seen not to.
     slope = jax.jacfwd(lambda x: layout.flatten(describe(x).centre()))(point)

@@ -80,8 +80,9 @@ class Kalman(Method):
     @property
     def remedy(self) -> str:
         return (
-            "If the model is far from linear, use jaxda.EnKS or jaxda.Laplace. Otherwise give it "
-            "more noise, or look for a process that it lacks."
+            "If the model is far from linear, use jaxda.EnKS, jaxda.Laplace or "
+            "jaxda.ParticleFilter. Otherwise give it more noise, or look for a process that it "
+            "lacks."
         )
 
     def __check_init__(self) -> None:

@@ -138,8 +138,9 @@ def _unused_data(result: "Result", present: Array) -> list[str]:
     return [
         f"{type(result.method).__name__} could not use the data on {listed}, so that estimate is "
         "little more than the prior. This method learns only what shifts the expected observations "
-        "up or down, not what changes their spread or acts alike to both sides. Use jaxda.Laplace, "
-        "or transform the observations, as by the logarithm of their squares."
+        "up or down, not what changes their spread or acts alike to both sides. Use jaxda.Laplace "
+        "or jaxda.ParticleFilter, or transform the observations, as by the logarithm of their "
+        "squares."
     ]
 
 

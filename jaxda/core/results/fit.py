@@ -46,8 +46,8 @@ class Fit(Result):
     """A `Result` whose model holds the estimated parameters, as `fit` returns it.
 
     Start with `summary()`, `parameters` and `warnings`. The states' `sd` includes the parameters'
-    uncertainty, except after `GradientDescent`. Each argument is an attribute, and is None where
-    the method does not give it.
+    uncertainty, except after `GradientDescent` and `ParticleFilter`. Each argument is an attribute,
+    and is None where the method does not give it.
 
     Args:
         model, observations, method, seed: what the run was given.
@@ -64,7 +64,7 @@ class Fit(Result):
         symptoms: what the method leaves for the check behind `warnings`.
         space: the parameters' labels, starting values, bounds and priors, and which were free.
         optimum: the estimate and its covariance on the unconstrained scale, with the gradient
-            there.
+            there, which is NaN if the method uses none.
         replicates: the estimates of each bootstrap refit, with NaN for one that failed.
         contraction: for an ensemble, each parameter's last standard deviation over its prior's.
     """

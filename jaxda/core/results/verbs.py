@@ -73,8 +73,8 @@ def fit(
         model: an instance of your `Model`. The search starts from its values.
         observations: an `Observations`, or values that one can be made from: an array or a pandas
             table with a row for each time and NaN for gaps.
-        method: `Laplace()`, `Kalman()`, `Variational()`, `GradientDescent(...)`, or an ensemble
-            method, which adds the parameters to the state.
+        method: `Laplace()`, `Kalman()`, `Variational()`, `GradientDescent(...)`,
+            `ParticleFilter(...)`, or an ensemble method, which adds the parameters to the state.
         fixed: names to hold at the model's values, or a dictionary of values to hold them at.
             Default: none.
         free: parameters that the model declares fixed, but that are to be estimated. Default: none.
@@ -112,7 +112,8 @@ def log_likelihood(
         model: an instance of your `Model`, with its parameters.
         observations: an `Observations`, or values that one can be made from: an array or a pandas
             table with a row for each time and NaN for gaps.
-        method: `Kalman()`, `Laplace()`, or an ensemble filter such as `EnKF(100)`.
+        method: `Kalman()`, `Laplace()`, `ParticleFilter(1000)`, or an ensemble filter such as
+            `EnKF(100)`.
         seed: a whole number that fixes every random draw. Default: 0.
 
     Returns:

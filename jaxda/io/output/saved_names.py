@@ -48,6 +48,7 @@ HOMES = {
     "RandomWalk": "jaxda.models.random_walk:RandomWalk",
     "Recruitment": "jaxda.models.recruitment.model:Recruitment",
     "IndexSeries": "jaxda.models.recruitment.model:IndexSeries",
+    "ParticleFilter": "jaxda.particles.method:ParticleFilter",
     "Variational": "jaxda.variational.method:Variational",
 }
 _NAMES = {home: name for name, home in HOMES.items()}
