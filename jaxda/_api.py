@@ -7,7 +7,8 @@ import jaxda.assessment as assessment
 import jaxda.diagnostics as diagnostics
 import jaxda.models as models
 from jaxda.core.modelling.continuous import ContinuousModel
-from jaxda.core.modelling.densities import Density, Poisson, StudentT
+from jaxda.core.modelling.counts import Binomial, NegativeBinomial, Poisson
+from jaxda.core.modelling.densities import Density, StudentT
 from jaxda.core.modelling.distributions import Exact, Flat, Joint, Transformed
 from jaxda.core.modelling.model import DataSource, Inputs, Model
 from jaxda.core.modelling.normal import Normal
@@ -46,6 +47,7 @@ from jaxda.kalman.method import Kalman
 from jaxda.laplace.method import Laplace
 from jaxda.panels.panel import Panel
 from jaxda.panels.results import PanelFit, PanelResult
+from jaxda.particles.method import ParticleFilter
 from jaxda.sampling.method import NUTS
 from jaxda.sampling.results import SampledFit
 from jaxda.variational.check import check_gradient
@@ -57,6 +59,7 @@ __all__ = [
     "ETKF",
     "LETKF",
     "NUTS",
+    "Binomial",
     "Climb",
     "ContinuousModel",
     "DEnKF",
@@ -80,11 +83,13 @@ __all__ = [
     "Localisation",
     "Method",
     "Model",
+    "NegativeBinomial",
     "Normal",
     "Observations",
     "Panel",
     "PanelFit",
     "PanelResult",
+    "ParticleFilter",
     "Poisson",
     "Prior",
     "Read",

@@ -122,6 +122,8 @@ def trimmed(result: "Result", model: Model, observations: Observations) -> "Resu
 
     names = "mean", "sd", "predicted", "filtered", "members", "symptoms"
     kept = {name: cut(getattr(result, name)) for name in names}
+    if result.inflation is not None:
+        kept["inflation"] = result.inflation[: len(observations)]
     return dataclasses.replace(
         result, model=model, observations=observations, checkpoint=None, posterior=None, **kept
     )

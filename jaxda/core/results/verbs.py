@@ -90,8 +90,9 @@ def fit(  # type: ignore[misc]
         observations: an `Observations`, or values that one can be made from: an array or a pandas
             table with a row for each time and NaN for gaps. Or a `Panel` of several series, for
             which `model` may also be a dictionary with a model for each.
-        method: `Laplace()`, `Kalman()`, `Variational()`, `GradientDescent(...)`, or an ensemble
-            method, which adds the parameters to the state. `NUTS(...)` samples their posterior.
+        method: `Laplace()`, `Kalman()`, `Variational()`, `GradientDescent(...)`,
+            `ParticleFilter(...)`, or an ensemble method, which adds the parameters to the state.
+            `NUTS(...)` samples their posterior.
         fixed: names to hold at the model's values, or a dictionary of values to hold them at.
             Default: none.
         free: parameters that the model declares fixed, but that are to be estimated. Default: none.
@@ -137,7 +138,8 @@ def log_likelihood(
         observations: an `Observations`, or values that one can be made from: an array or a pandas
             table with a row for each time and NaN for gaps. Or a `Panel` of several series, for
             which `model` may also be a dictionary with a model for each.
-        method: `Kalman()`, `Laplace()`, or an ensemble filter such as `EnKF(100)`.
+        method: `Kalman()`, `Laplace()`, `ParticleFilter(1000)`, or an ensemble filter such as
+            `EnKF(100)`.
         seed: a whole number that fixes every random draw. Default: 0.
 
     Returns:

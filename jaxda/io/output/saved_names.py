@@ -55,6 +55,7 @@ HOMES = {
     "NUTS": "jaxda.sampling.method:NUTS",
     "SampledFit": "jaxda.sampling.results:SampledFit",
     "SampledPanelFit": "jaxda.sampling.results:SampledPanelFit",
+    "ParticleFilter": "jaxda.particles.method:ParticleFilter",
     "Variational": "jaxda.variational.method:Variational",
 }
 _NAMES = {home: name for name, home in HOMES.items()}

@@ -1,0 +1,201 @@
+"""Distributions of independent counts, for observations and for states of whole numbers."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.scipy import special
+
+from jaxda.core.modelling.densities import Density, bisected
+from jaxda.core.modelling.distributions import as_arrays
+from jaxda.core.modelling.gamma import log_gamma
+from jaxda.core.runtime.arrays import Array, PyTree, is_traced
+from jaxda.core.runtime.errors import InputError
+
+# Above this variance a series gives the quantile, but for a count in some 10,000 that is off by 1.
+_WIDE = 400.0
+
+
+class Counts(Density):
+    """The log mass is smooth between whole numbers, so that `misfit` can compare with the mean."""
+
+    takes_fractions = False
+
+    def __init__(self, log_mass: Callable[[Array], Array], mean: Array, variance: Array) -> None:
+        super().__init__(lambda count: jnp.where(count < 0, -jnp.inf, log_mass(count)), mean)
+        self._variance = variance
+
+    def moments(self) -> tuple[Array, Array]:
+        return self._typical, self._variance
+
+    def as_written(self, noise: Array) -> PyTree:
+        return super().as_written(noise).astype(int)
+
+    def log_density(self, value: PyTree, present: PyTree = None) -> Array:
+        total = super().log_density(value, present)
+        if self.takes_fractions:
+            return total
+        fraction = (value != jnp.round(value)) & (True if present is None else present > 0)
+        return total + jnp.where(jnp.any(fraction), -jnp.inf, 0.0)
+
+    def misfit(self, value: PyTree, present: PyTree = None) -> Array:
+        return super().log_density(self._typical, present) - self.log_density(value, present)
+
+    def _for_gaps(self) -> Array:
+        """Not the mean, so that a count's factorial does not depend on the state."""
+        return np.zeros(self._typical.shape)
+
+
+class Poisson(Counts):
+    """Independent counts, for `Laplace`, `Variational` and `ParticleFilter`.
+
+    Args:
+        rate: the expected count of each entry.
+    """
+
+    takes_fractions = True
+
+    def __init__(self, rate: Array) -> None:
+        rate = as_arrays(rate)
+        super().__init__(lambda count: _poisson_log_mass(count, rate), rate, rate)
+
+    def from_noise(self, noise: Array) -> PyTree:
+        """The quantile that matches each draw."""
+        rate, z = jax.lax.stop_gradient(self._typical), noise.reshape(self._typical.shape)
+        return _quantile(z, (rate,) * 4, lambda k: rate / (k + 1))
+
+
+class NegativeBinomial(Counts):
+    """Independent counts that vary more than Poisson's, with the variance mean + mean² / size.
+
+    They suit `Laplace`, `Variational` and `ParticleFilter`. Data must be whole and not negative.
+
+    Args:
+        mean: the expected count of each entry.
+        size: above zero, and broadcast against `mean`. A small one gives clumped counts, and a
+            large one nearly Poisson's. It is `size` in R's `dnbinom`, and `n` in SciPy's `nbinom`.
+    """
+
+    def __init__(self, mean: Array, size: Array) -> None:
+        mean, size = _together("NegativeBinomial", mean=mean, size=size)
+        mean = _checked(mean, mean < 0, "The mean of NegativeBinomial cannot be negative")
+        size = _checked(size, size <= 0, "The size of NegativeBinomial must be above zero")
+        self._size = size
+
+        def log_mass(count: Array) -> Array:
+            ways = log_gamma(count + size) - log_gamma(size) - log_gamma(count + 1)
+            return ways - size * jnp.log1p(mean / size) + _times_log(count, mean / (size + mean))
+
+        centre = jnp.broadcast_to(mean, jnp.broadcast_shapes(mean.shape, size.shape))
+        super().__init__(log_mass, centre, mean + mean**2 / size)
+
+    def from_noise(self, noise: Array) -> PyTree:
+        """The quantile that matches each draw, by bisection, since no guess is near enough."""
+        mean, size = jax.lax.stop_gradient((self._typical, self._size))
+        level, share = special.ndtr(noise.reshape(mean.shape)), size / (size + mean)
+        ends = jnp.full(mean.shape, -1.0), jnp.ceil(mean + 10 * jnp.sqrt(mean / share) + 40 / share)
+        return bisected(lambda k: special.betainc(size, k + 1, share) >= level, *ends, jnp.ceil)
+
+
+class Binomial(Counts):
+    """Independent counts of successes, such as the fish that are mature among those sampled.
+
+    They suit `Laplace`, `Variational` and `ParticleFilter`. Data must be whole numbers from 0 to
+    `trials`.
+
+    Args:
+        trials: the whole number of trials of each entry.
+        probability: the chance that one succeeds, from 0 to 1. It is broadcast against `trials`.
+    """
+
+    def __init__(self, trials: Array, probability: Array) -> None:
+        n, p = _together("Binomial", trials=trials, probability=probability)
+        n = _checked(n, (n < 0) | (n % 1 > 0), "The trials of Binomial must be whole, from 0 up")
+        p = _checked(p, (p < 0) | (p > 1), "The probability of Binomial must be from 0 to 1")
+        self._trials, self._probability = n, p
+        super().__init__(lambda count: _binomial_log_mass(count, n, p), n * p, n * p * (1 - p))
+
+    def from_noise(self, noise: Array) -> PyTree:
+        """The quantile that matches each draw."""
+        n, p = jax.lax.stop_gradient((self._trials, self._probability))
+        z, is_usual = noise.reshape(self._typical.shape), p > 0.5
+        z, p = jnp.where(is_usual, -z, z), jnp.minimum(p, 1 - p)  # draw the rarer outcome
+        variance, odds = n * p * (1 - p), p / (1 - p)
+        cumulants = n * p, variance, variance * (1 - 2 * p), variance * (1 - 6 * p * (1 - p))
+        count = _quantile(z, cumulants, lambda k: odds * (n - k) / (k + 1))
+        return jnp.where(is_usual, n - count, count)
+
+
+def negative_binomial_log_mass(count: Array, size: Array, share: Array) -> Array:
+    """`share` is the mean over the variance."""
+    ways = log_gamma(count + size) - log_gamma(size) - log_gamma(count + 1)
+    return ways + size * jnp.log(share) + count * jnp.log1p(-share)
+
+
+def _poisson_log_mass(count: Array, rate: Array) -> Array:
+    return _times_log(count, rate) - rate - special.gammaln(count + 1)
+
+
+def _binomial_log_mass(count: Array, trials: Array, probability: Array) -> Array:
+    """A gap may have NaN trials, which must not reach a derivative."""
+    possible = count <= trials
+    k, rest = jnp.where(possible, count, 0.0), jnp.where(possible, trials - count, 0.0)
+    ways = log_gamma(k + rest + 1) - log_gamma(k + 1) - log_gamma(rest + 1)
+    mass = ways + _times_log(k, probability) + _times_log(rest, 1 - probability)
+    return jnp.where(possible, mass, jnp.where(count > trials, -jnp.inf, jnp.nan))
+
+
+def _times_log(count: Array, value: Array) -> Array:
+    """count × log(value). Unlike `xlogy`, its derivative is no NaN where the value is zero."""
+    is_zero = value == 0
+    impossible = jnp.where(is_zero & (count > 0), -jnp.inf, 0.0)
+    return count * jnp.log(jnp.where(is_zero, 1.0, value)) + impossible
+
+
+def _quantile(z: Array, cumulants: tuple[Array, ...], ratio: Callable[[Array], Array]) -> Array:
+    """The count at each normal draw. `ratio(k)` is the mass at k + 1 over that at k.
+
+    A narrow distribution is summed from far in its lower tail, which must be the lighter one. A
+    wide one takes Cornish and Fisher's series. Special functions are slow, and in float32 wrong.
+    """
+    z, (mean, variance, third, fourth) = jax.lax.stop_gradient(z), cumulants
+    sd, is_wide = jnp.sqrt(variance), variance > _WIDE
+    lowest = jnp.maximum(jnp.floor(mean - 8 * sd), 0)
+
+    def summed(enough: Array | float) -> tuple[Any, ...]:
+        def going(carry: tuple[Any, ...]) -> Array:
+            _, mass, total = carry
+            return (total < enough) & (mass > jnp.finfo(mass.dtype).eps * total)
+
+        def step(carry: tuple[Any, ...]) -> tuple[Any, ...]:
+            (count, mass, total), moves = carry, going(carry)
+            mass = jnp.where(moves, mass * ratio(count), 0.0)
+            return count + (mass > 0), mass, total + mass
+
+        first = jnp.where(is_wide, 0.0, jnp.ones_like(lowest))
+        return jax.lax.while_loop(lambda carry: going(carry).any(), step, (lowest, first, first))
+
+    narrow = summed(special.ndtr(z) * summed(jnp.inf)[2])[0]
+    lean, tails = third / variance, fourth / variance
+    slight = tails * (z**3 - 3 * z) / 24 - lean**2 * (2 * z**3 - 5 * z) / 36 - z / 24
+    wide = jnp.round(mean + sd * z + lean * (z**2 - 1) / 6 + slight / sd)
+    return jnp.where(is_wide, wide, narrow)
+
+
+def _together(name: str, **arguments: Array) -> list[Array]:
+    arrays = [as_arrays(value) for value in arguments.values()]
+    try:
+        np.broadcast_shapes(*(array.shape for array in arrays))
+    except ValueError:
+        shapes = (f"{key} of shape {x.shape}" for key, x in zip(arguments, arrays, strict=True))
+        raise InputError(f"{name} has {' and '.join(shapes)}, which do not fit.") from None
+    return arrays
+
+
+def _checked(value: Array, wrong: Array, rule: str) -> Array:
+    """A wrong value that is traced becomes NaN."""
+    if not is_traced(wrong) and np.any(wrong):
+        raise InputError(f"{rule}, but the model gives {np.asarray(value)[wrong].flat[0]:g}.")
+    return jnp.where(wrong, jnp.nan, value)
