@@ -27,12 +27,16 @@ _MOST_COVARIANCES = 2**22
 
 
 class Departures(NamedTuple):
-    """One set of observations beside its forecast. A missing one has zero in both arrays."""
+    """One set of observations beside its forecast. A missing one has zero in both arrays.
+
+    `root` is kept where both the gain and the check of the run need it: see `_gain_root`.
+    """
 
     anomalies: Float[Array, "observed members"]
     innovation: Float[Array, " observed"]
     scale: Array
     present: Bool[Array, " observed"]
+    root: Array | None = None
 
     @classmethod
     def of(cls, predicted: Array, observed: Array, scale: Array) -> "Departures":
@@ -41,6 +45,11 @@ class Departures(NamedTuple):
         anomalies = jnp.where(present[:, None], predicted - mean[:, None], 0.0)
         innovation = jnp.where(present, jnp.nan_to_num(observed) - mean, 0.0)
         return cls(anomalies, innovation, restrict(scale, present), present)
+
+    def with_root(self) -> "Departures":
+        if self.root is not None:
+            return self
+        return self._replace(root=_gain_root(self.whitened()[0]))
 
     def whitened(self) -> tuple[Array, Array]:
         """S and d."""
@@ -126,10 +135,11 @@ def log_density(departures: Departures) -> Array:
 def kalman_update(
     S: Float[Array, "observed members"],
     misfits: Float[Array, "observed members"],
+    known_root: Array | None = None,
 ) -> Update:
     """X + A Sᵀ (S Sᵀ + (N − 1) I)⁻¹ misfits, solved in the smaller of the two spaces."""
     p, N = S.shape
-    root = _gain_root(S)
+    root = _gain_root(S) if known_root is None else known_root
     if p > N:
         weights = root.T @ (root @ (S.T @ misfits))
         return lambda X: X + centred(X) @ weights
@@ -151,13 +161,10 @@ def _gain_root(S: Array) -> Array:
     return library_inverse_root((S.T @ S if p > N else S @ S.T) + (N - 1) * jnp.eye(min(p, N)))
 
 
-def degrees_for_signal(S: Float[Array, "observed members"]) -> Array:
-    """Σ λ/(1 + λ) over the eigenvalues of G: how many independent things the data tell.
-
-    XLA finds that the update has already computed the root.
-    """
-    root = _gain_root(S)
-    return len(root) - (S.shape[1] - 1) * jnp.sum(root**2)
+def degrees_for_signal(departures: Departures) -> Array:
+    """Σ λ/(1 + λ) over the eigenvalues of G: how many independent things the data tell."""
+    root = jnp.asarray(departures.with_root().root)
+    return len(root) - (departures.anomalies.shape[1] - 1) * jnp.sum(root**2)
 
 
 def transform_update(

@@ -55,7 +55,7 @@ def _blocks(places: Places, positions: np.ndarray) -> tuple[np.ndarray, np.ndarr
 
 
 def local_log_density(departures: Departures, blocks: Blocks) -> Array:
-    Y, innovation, scale, present = departures
+    Y, innovation, scale, present, _ = departures
     places, N, start = blocks.places, Y.shape[1], blocks.given.shape[1]
 
     def of_block(index: Array) -> tuple[Array, Array, Array]:

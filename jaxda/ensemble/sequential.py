@@ -106,6 +106,8 @@ def run(plan: Plan, model: Model, data: Observations, seed: Array, start: Start 
         scale = members.error_scale(mean, row)
         departures = Departures.of(predicted, row.observed, scale)
         faults = forecast_faults(forecast, mean, predicted, departures)
+        if plan.analyse is not None and plan.geometry is None:
+            departures = departures.with_root()
         if plan.adaptive:
             inflation = adapted(inflation, departures)
         now = plan._replace(geometry=geometry_at(position), inflation=inflation)

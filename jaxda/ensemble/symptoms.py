@@ -14,7 +14,7 @@ def chance(departures: Departures, localised: bool) -> Array:
     p, N = departures.anomalies.shape
     if localised or p <= MOST_CHANCE * (N - 1):
         return jnp.minimum(departures.present.sum() / (N - 1), 1.0)
-    return degrees_for_signal(departures.whitened()[0]) / (N - 1)
+    return degrees_for_signal(departures) / (N - 1)
 
 
 def own_entries(states: Array, constants: int) -> Array:

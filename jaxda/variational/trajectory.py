@@ -10,6 +10,7 @@ import jax.numpy as jnp
 from jaxda.core.modelling.distributions import Flat
 from jaxda.core.modelling.model import Model
 from jaxda.core.modelling.system import Layouts, Row, System
+from jaxda.core.runtime import slices
 from jaxda.core.runtime.arrays import Array, PyTree
 from jaxda.core.runtime.errors import InputError
 
@@ -76,7 +77,8 @@ def run(
         long = controls.steps * layouts.state.size > _MOST_STATES_KEPT
         checkpoint = math.isqrt(controls.steps) if long else 0
     series = rows.take(slice(1, None)), noise.reshape(controls.steps, controls.each_step)
-    later = _scan(advance, (first,) * model.lookback, series, checkpoint)
+    step = slices.with_hidden_starts(advance) if layouts.state.size >= slices.FEWEST else advance
+    later = _scan(step, (first,) * model.lookback, series, checkpoint)
     return jax.tree.map(
         lambda a, b: jnp.concatenate([a[None], b]), report(first, rows.take(0)), later
     )
