@@ -4,6 +4,7 @@ import jax.numpy as jnp
 
 from jaxda.core.runtime import devices
 from jaxda.core.runtime.arrays import Array
+from jaxda.ensemble.sums import are_many, total_of
 
 
 def average(values: Array) -> Array:
@@ -21,8 +22,9 @@ def centred(X: Array) -> Array:
 def mean_and_sd(values: Array) -> Array:
     """(…, N) to (2, …). The variance has N − 1 degrees of freedom."""
     mean, count = average(values), values.shape[-1]
-    variance = average((values - mean[..., None]) ** 2) * (count / (count - 1))
-    return jnp.stack([mean, jnp.sqrt(variance)])
+    squares = (values - mean[..., None]) ** 2
+    total = total_of(squares) if are_many(values) else average(squares) * count
+    return jnp.stack([mean, jnp.sqrt(total / (count - 1))])
 
 
 def mean_and_covariance(values: Array) -> tuple[Array, Array]:

@@ -12,6 +12,7 @@ import numpy as np
 from jaxda.core.runtime import loop_progress
 from jaxda.core.runtime.arrays import Array, PyTree
 from jaxda.core.runtime.axes import Float
+from jaxda.core.runtime.linalg import inverse_root
 from jaxda.optimize.curvature import FLAT
 from jaxda.optimize.flow import choose, repeat
 from jaxda.optimize.frame import Frame
@@ -62,10 +63,12 @@ def minimise(
     most: int,
     guide: Guide | None = None,
     known: float | None = None,
+    definite: bool = False,
 ) -> Search:
     """Stop when the gradient vanishes, no step helps, or `most` evaluations are spent.
 
-    `inverse` starts BFGS. Without it the steps are Newton's, and the carry is the Hessian.
+    `inverse` starts BFGS. Without it the steps are Newton's, and the carry is the Hessian, which
+    may be known to be `definite`.
     With a `guide`, which needs known values, BFGS starts afresh from it after each long step. It
     also stops on coming to rest at the value of a `known` optimum.
     """
@@ -84,7 +87,8 @@ def minimise(
         reach = xp.clip(2 * frame.length(old.step, old.point), old.reach, _LONGEST_STEP)
         if old.inverse is None:
             longest = reach / frame.length(xp.ones_like(gradient), old.point)
-            inverse, step = None, _newton_step(xp, carry, gradient, longest)
+            rule = _damped_step if definite else _newton_step
+            inverse, step = None, rule(xp, carry, gradient, longest)
         else:
             inverse = _updated(xp, old.inverse, old.step, gradient - old.gradient)
             if guide and accept and (first or -slope > _GUIDED_GAIN):
@@ -113,7 +117,11 @@ def minimise(
         gradient = search.gradient
         if search.inverse is not None:
             gradient = gradient * ~_arrived(xp, frame, gradient, search.inverse)
-        flat = (xp.abs(gradient).max() < _TOLERANCE) & (search.evaluations > 1)
+        flat = xp.abs(gradient).max() < _TOLERANCE
+        if search.inverse is None:  # Newton's step tells a start at the optimum from a flat one
+            flat &= (search.evaluations > 1) | (xp.abs(search.step).max() < _TOLERANCE / 10)
+        else:
+            flat &= search.evaluations > 1
         stuck = (search.refusals >= _MOST_REFUSALS) | ~xp.isfinite(search.value)
         stuck |= (frame.travelled(search.point).max() > LOST) | (search.idle >= _MOST_IDLE)
         if known is not None:
@@ -172,3 +180,23 @@ def _newton_step(
     slopes = gradient @ vectors
     floor = xp.maximum(xp.abs(slopes) / (2 * reach), 1e-7)
     return (gradient != 0) * -(vectors @ (slopes / xp.maximum(xp.abs(values), floor)))
+
+
+def _damped_step(
+    xp: ModuleType,
+    hessian: Float[Array, "unknowns unknowns"],
+    gradient: Float[Array, " unknowns"],
+    reach: Array,
+) -> Array:
+    """Levenberg's step, damped to about twice the `reach`. Unlike eigenvectors, it batches well."""
+
+    def step(damping: Array | float) -> Array:
+        root = inverse_root(hessian + damping * xp.eye(len(gradient)))
+        return -(root * (root * gradient).sum(axis=1)[:, None]).sum(axis=0)
+
+    least = 1e-7 + 1e-13 * xp.abs(hessian).max()
+    free = step(least)
+    length = xp.sqrt((free**2).sum()) + 1e-300
+    curvature = -(gradient * free).sum() / length / length
+    damped = step(least + curvature * xp.maximum(length / (2 * reach) - 1, 0))
+    return (gradient != 0) * xp.nan_to_num(damped)

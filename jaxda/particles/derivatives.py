@@ -56,7 +56,10 @@ class Step(NamedTuple):
         return System(self.model, jax.tree.map(lambda x: x[None], self.row))
 
     def draws(self, size: int) -> Array:
-        return standard_normal(self.seed, Purpose.STATE, self.number, size, len(self.weights))
+        """Draws come in pairs of rows. As two rows of half the length, a lone row wastes none."""
+        count = len(self.weights)
+        halves = standard_normal(self.seed, Purpose.STATE, self.number, 2 * size, -(-count // 2))
+        return halves.reshape(size, 2 * halves.shape[1])[:, :count]
 
 
 @eqx.filter_custom_jvp

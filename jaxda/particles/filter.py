@@ -16,11 +16,11 @@ from jaxda.core.runtime.axes import Float
 from jaxda.core.runtime.memory import require_memory
 from jaxda.core.runtime.random import Purpose, uniform
 from jaxda.ensemble.members import Members, Storage
+from jaxda.ensemble.sums import highest_of, total_of
 from jaxda.ensemble.timeloop import through_time
 from jaxda.particles.derivatives import Step, advance
 from jaxda.particles.observing import observe
 from jaxda.particles.resampling import ancestors, chosen, levelled
-from jaxda.particles.sums import highest_of, total_of
 
 MEMORY_ADVICE = "Use fewer members, and do not keep them."
 _FAILURES = (

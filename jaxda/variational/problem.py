@@ -121,14 +121,11 @@ class Problem:
             return (self._run(point, residual),) * 2
 
         slopes, residuals = jax.jacfwd(twice, has_aux=True)(point)
-        r = jnp.concatenate([x.ravel() for x in jax.tree.leaves(residuals)])
-        J = jnp.concatenate([x.reshape(-1, len(point)) for x in jax.tree.leaves(slopes)])
-        count, floored = self.present.sum(), jnp.sum(r * r) + self._floor
+        squares, pulls, products = _normal_equations(residuals, slopes)
+        count, floored = self.present.sum(), squares + self._floor
         penalty, pull = jax.value_and_grad(self.penalty)(point)
-        gradient = count / floored * jnp.sum(J * r[:, None], axis=0) + pull
-        hessian = count / floored * jnp.sum(J[:, None] * J[..., None], axis=0) + jax.hessian(
-            self.penalty
-        )(point)
+        gradient = count / floored * pulls + pull
+        hessian = count / floored * products + jax.hessian(self.penalty)(point)
         return (
             count / 2 * jnp.log(floored) + penalty,
             jnp.where(self.frame.free, gradient, 0.0),
@@ -169,3 +166,18 @@ class Problem:
 
 def _squares(values: Array, present: Array, expected: Array) -> Array:
     return jnp.sum(jnp.where(present, values - expected, 0.0) ** 2)
+
+
+def _normal_equations(residuals: PyTree, slopes: PyTree) -> tuple[Array, ...]:
+    """rᵀr, Jᵀr and JᵀJ, time by time, so that a batch of fits never holds all their terms."""
+
+    def add(totals: tuple[Array, ...], given: PyTree) -> tuple[tuple[Array, ...], None]:
+        for part, its_slopes in zip(*map(jax.tree.leaves, given), strict=True):
+            r, J = part.reshape(-1, 1), its_slopes.reshape(-1, count)
+            terms = r[:, 0] ** 2, J * r, J[:, None] * J[..., None]
+            totals = tuple(x + y.sum(axis=0) for x, y in zip(totals, terms, strict=True))
+        return totals, None
+
+    count = jax.tree.leaves(slopes)[0].shape[-1]
+    zeros = jnp.zeros(()), jnp.zeros(count), jnp.zeros((count, count))
+    return jax.lax.scan(add, zeros, (residuals, slopes))[0]

@@ -23,7 +23,7 @@ from jaxda.variational.problem import Problem
 
 # Up to here Newton's method alone is fastest, and up to there a dense Hessian is affordable.
 FEW_UNKNOWNS, MOST_FOR_ERRORS = 30, 1500
-_GAUSS_NEWTON_STEPS, _NEWTON_STEPS = 10, 100
+_GAUSS_NEWTON_STEPS, _NEWTON_STEPS = 9, 100
 
 
 def solve(problem: Problem, start: Float[Array, " unknowns"] | None = None) -> Outcome:
@@ -41,7 +41,7 @@ def solve(problem: Problem, start: Float[Array, " unknowns"] | None = None) -> O
     if method.cost == "plain" and method.optimiser is None and len(point) <= FEW_UNKNOWNS:
         # Far from the optimum these steps are both cheaper and better than Newton's.
         most = min(method.steps, _GAUSS_NEWTON_STEPS)
-        rough = minimise(jnp, problem.gauss_newton, frame, point, blank, None, most)
+        rough = minimise(jnp, problem.gauss_newton, frame, point, blank, None, most, definite=True)
         point, steps = rough.point, rough.evaluations
     most = min(method.steps, _NEWTON_STEPS)
     outcome = find_optimum(jnp, objective, None, frame, blank, most, point)

@@ -6,6 +6,7 @@ from typing import Any
 
 import equinox as eqx
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from jaxda.core.modelling.labelled.alignment import (
@@ -20,12 +21,17 @@ from jaxda.core.modelling.labelled.alignment import (
 from jaxda.core.modelling.labelled.matching import stackable
 from jaxda.core.modelling.labelled.timing import is_steady
 from jaxda.core.modelling.observations import Observations
-from jaxda.core.runtime.arrays import PyTree, on_arrays, to_host
-from jaxda.core.runtime.batches import map_rows
-from jaxda.core.runtime.compiled import drop_stale_programs
+from jaxda.core.runtime import devices, loop_progress
+from jaxda.core.runtime.arrays import PyTree, is_key, on_arrays, to_host
+from jaxda.core.runtime.batches import equal_groups, map_rows
+from jaxda.core.runtime.compiled import compiled, drop_stale_programs, is_tracing
 from jaxda.core.runtime.errors import InputError
-from jaxda.core.runtime.memory import within_memory
+from jaxda.core.runtime.memory import check_program, within_memory
 from jaxda.core.runtime.sharding import Shards
+from jaxda.core.runtime.threads import free_cores, in_threads
+
+_ADVICE = "Divide the runs among batches."
+_FEWEST_FOR_A_CORE = 16
 
 
 def batch(function: Callable[..., PyTree], *arguments: PyTree) -> PyTree:
@@ -62,8 +68,30 @@ def batch(function: Callable[..., PyTree], *arguments: PyTree) -> PyTree:
         # A new object is traced again. The old program would hold old values of what it reads.
         function = functools.partial(function)
     shards = Shards.available(function, arguments)
-    run = within_memory(_each_row, "Divide the runs among batches.", shards.count, ynnpack=False)
+    ((count,),) = lengths
+    cores = min(free_cores(), count // _FEWEST_FOR_A_CORE)
+    alone = shards.count == 1 and devices.on_cpu() and not is_tracing((function, arguments))
+    if alone and cores > 1 and not loop_progress.is_wanted():
+        return _on_cores(cores, count, function, arguments)
+    run = within_memory(_each_row, _ADVICE, shards.count, ynnpack=False)
     return to_host(run(shards, function, arguments))
+
+
+def _on_cores(cores: int, count: int, function: Callable[..., PyTree], arguments: PyTree) -> PyTree:
+    """The small steps of one program keep only one core busy, so each core takes some rows."""
+
+    def taken(rows: np.ndarray) -> PyTree:
+        return jax.tree.map(lambda x: x[rows] if eqx.is_array(x) else x, arguments)
+
+    def joined(*parts: Any) -> Any:
+        if not eqx.is_array(parts[0]):
+            return parts[0]
+        return (jnp if is_key(parts[0]) else np).concatenate(parts)[:count]
+
+    calls = [(Shards(), function, taken(x)) for x in equal_groups(count, -(-count // cores))]
+    check_program(_each_row, calls[0], _ADVICE, ynnpack=False, copies=cores)
+    run = compiled(_each_row, ynnpack=False)
+    return jax.tree.map(joined, *in_threads(lambda call: to_host(run(*call)), calls))
 
 
 def _unlabelled(arguments: tuple[Any, ...]) -> tuple[Any, ...]:

@@ -32,17 +32,29 @@ def within_memory(
     """
 
     def call(*arguments: Any) -> Output:
-        leaves, structure = jax.tree.flatten(arguments)
-        key = function, structure, tuple(getattr(leaf, "shape", leaf) for leaf in leaves)
-        if key not in _known_small and not is_tracing(arguments):
-            needed = remembered(_allocated, function, ynnpack, arguments)
-            if needed > _SMALL:
-                _require_bytes(needed * shards, advice, shards)
-            elif len(_known_small) < _MOST_REMEMBERED:
-                _known_small.add(key)  # a quicker look-up than `remembered`'s
+        check_program(function, arguments, advice, shards, ynnpack)
         return compiled(function, ynnpack)(*arguments)
 
     return call
+
+
+def check_program(
+    function: Callable[..., Any],
+    arguments: tuple[Any, ...],
+    advice: str,
+    shards: int = 1,
+    ynnpack: bool = True,
+    copies: int = 1,
+) -> None:
+    """Compile the call, and refuse it unless so many `copies` of it can run at once."""
+    leaves, structure = jax.tree.flatten(arguments)
+    key = function, structure, tuple(getattr(leaf, "shape", leaf) for leaf in leaves)
+    if key not in _known_small and not is_tracing(arguments):
+        needed = remembered(_allocated, function, ynnpack, arguments) * copies
+        if needed > _SMALL:
+            _require_bytes(needed * shards, advice, shards)
+        elif len(_known_small) < _MOST_REMEMBERED:
+            _known_small.add(key)  # a quicker look-up than `remembered`'s
 
 
 def require_memory(floats: float, advice: str, shards: int = 1) -> None:

@@ -47,6 +47,13 @@ def in_threads(job: Callable[[Item], Output], items: Iterable[Item]) -> list[Out
         pool.shutdown(cancel_futures=True)
 
 
+def free_cores() -> int:
+    """How many threads `in_threads` would start from here."""
+    if getattr(_this_thread, "all_cores_busy", False):
+        return 1
+    return min(machine.cores(), _MOST_THREADS)
+
+
 def side_by_side(*jobs: Callable[[], Any]) -> list[Any]:
     return in_threads(lambda job: job(), jobs)
 
