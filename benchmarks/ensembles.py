@@ -58,8 +58,8 @@ def run() -> Iterator[Race | Reading]:
     yield Reading("Lorenz-96 EnKF, 1,000 to 10,000 steps", more_steps, "× the time")
     single = _growth(_cod(100_000), _cod(100_000, precision="float32"))
     yield Reading("cod EnKF, 100,000 members, float64 to float32", single, "× the time")
-    more_variables = _growth(_local(4000), _local(40_000))
-    yield Reading("LETKF, 4,000 to 40,000 variables", more_variables, "× the time")
+    more_variables = _growth(_local(100_000), _local(1_000_000))
+    yield Reading("LETKF, 100,000 to 1,000,000 variables", more_variables, "× the time")
 
 
 def _field() -> Race:
@@ -78,7 +78,8 @@ def _memory() -> Iterator[Reading]:
     """Each in a new process."""
     for case, job, size in (
         ("cod EnKF, 1,000,000 members", _cod, 1_000_000),
-        ("LETKF, 40,000 variables", _local, 40_000),
+        ("the same in float32", partial(_cod, precision="float32"), 1_000_000),
+        ("LETKF, 1,000,000 variables", _local, 1_000_000),
     ):
         with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
             yield Reading(case, fresh.submit(_peak_memory, job, size).result(), "GB on the host")
@@ -99,7 +100,7 @@ def _local(size: int) -> Job:
         jaxda.Localisation(4, period=size),
     )
     method = jaxda.LETKF(20, inflation=1.04, localisation=near)
-    return partial(jaxda.assimilate, model, jaxda.simulate(model, 10).observations, method)
+    return partial(jaxda.assimilate, model, jaxda.simulate(model, 2).observations, method)
 
 
 def _lorenz_data(steps: int) -> jaxda.Observations:

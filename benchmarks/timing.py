@@ -5,6 +5,8 @@ import statistics
 import time
 from collections.abc import Callable
 
+from threadpoolctl import threadpool_limits
+
 Job = Callable[[], object]
 
 
@@ -47,9 +49,15 @@ def typical(job: Job, at_least: float = 1.0) -> float:
 
 
 def race(case: str, ours: Job, peer: str, theirs: Job) -> Race:
-    """Each side warms up, then they take two turns and keep the better median."""
+    """Each side warms up, then they take two turns and keep the better median.
+
+    BLAS is often quicker on one thread than on all, so the peer has a turn with each.
+    """
     first = seconds(ours)
     theirs()
-    turns = [(typical(ours), typical(theirs)) for _ in range(2)]
+    turns = [(typical(ours), typical(theirs))]
+    our_second = typical(ours)
+    with threadpool_limits(1):
+        turns.append((our_second, typical(theirs)))
     our_time, their_time = map(min, zip(*turns, strict=True))
     return Race(case, peer, our_time, their_time, compiling=max(first - our_time, 0.0))

@@ -14,18 +14,16 @@ import numpy as np
 
 from jaxda.core.modelling.normal import LOG_ROOT_TWO_PI
 from jaxda.core.modelling.scale import diagonal, restrict, whiten
-from jaxda.core.runtime import devices
 from jaxda.core.runtime.arrays import Array
 from jaxda.core.runtime.axes import Bool, Float
 from jaxda.core.runtime.linalg import inverse_root, library_inverse_root
 from jaxda.ensemble.constants import moved_constants
-from jaxda.ensemble.moments import average, centred
+from jaxda.ensemble.moments import average, centred, products, transposed
 
 # Maps members (…, n, N) of any quantity, past states included, to their analysed values.
 Update: TypeAlias = Callable[[Array], Array]
 
 _MOST_COVARIANCES = 2**22
-_SMALL = 2**14
 
 
 class Departures(NamedTuple):
@@ -149,22 +147,17 @@ def kalman_update(
     def update(X: Array) -> Array:
         rows = X.reshape(-1, N)
         # A Sᵀ, with no A written.
-        cross = rows @ _transposed(S) - jnp.outer(average(rows), N * jnp.asarray(average(S)))
+        cross = products(rows, S) - jnp.outer(average(rows), N * jnp.asarray(average(S)))
         gain = cross @ root.T @ root  # only now is float32 enough, if the members are held in it
         return X + (gain.astype(X.dtype) @ misfits.astype(X.dtype)).reshape(X.shape)
 
     return update
 
 
-def _transposed(S: Array) -> Array:
-    """Written out if it is small: on a CPU, a product that turns it itself is 3 times slower."""
-    return jax.lax.optimization_barrier(S.T) if S.size <= _SMALL and devices.on_cpu() else S.T
-
-
 def _gain_root(S: Array) -> Array:
     """The inverse root of S Sᵀ + (N − 1) I, or of SᵀS + (N − 1) I if that is smaller."""
     p, N = S.shape
-    gram = _transposed(S) @ S if p > N else S @ _transposed(S)
+    gram = transposed(S) @ S if p > N else S @ transposed(S)
     return library_inverse_root(gram + (N - 1) * jnp.eye(min(p, N)))
 
 

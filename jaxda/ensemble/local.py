@@ -21,7 +21,7 @@ from jaxda.ensemble.tiles import near_tiles, stacked, tiles_of
 # The variables of one tile, and its pairs of a variable and an observation.
 _FEWEST, _MOST, _MOST_PAIRS = 16, 128, 2**22
 # The numbers in one array of the tiles that are analysed together. A CPU wants them in its cache.
-_AT_ONCE_ON_A_CPU, _AT_ONCE = 2**15, 2**24
+_AT_ONCE_ON_A_CPU, _AT_ONCE = 2**13, 2**24
 
 
 class Tiling(NamedTuple):

@@ -1,10 +1,13 @@
 """Means and spreads over the members, in JAX's default floats whatever the members are held in."""
 
+import jax
 import jax.numpy as jnp
 
 from jaxda.core.runtime import devices
 from jaxda.core.runtime.arrays import Array
 from jaxda.ensemble.sums import are_many, total_of
+
+_PARTS, _SMALL = 16, 2**14
 
 
 def average(values: Array) -> Array:
@@ -12,7 +15,34 @@ def average(values: Array) -> Array:
     if not devices.on_cpu():
         return values.mean(axis=-1, dtype=float)
     count = values.shape[-1]
+    if _would_be_widened(values):
+        return total_of(values.astype(float)) / count
     return (values.reshape(-1, count) @ jnp.ones(count, float)).reshape(values.shape[:-1]) / count
+
+
+def products(rows: Array, others: Array) -> Array:
+    """rows othersᵀ. Many members in float32 are widened a part at a time."""
+    if not _would_be_widened(rows):
+        return rows @ transposed(others)
+    width = rows.shape[-1] // _PARTS
+
+    def add(k: Array, total: Array) -> Array:
+        left, right = (jax.lax.dynamic_slice_in_dim(x, k * width, width, 1) for x in (rows, others))
+        return total + left @ right.T
+
+    rest = slice(_PARTS * width, None)
+    return jax.lax.fori_loop(0, _PARTS, add, rows[:, rest] @ others[:, rest].T)
+
+
+def transposed(matrix: Array) -> Array:
+    """Written out if it is small: on a CPU, a product that turns it itself is 3 times slower."""
+    is_small = matrix.size <= _SMALL and devices.on_cpu()
+    return jax.lax.optimization_barrier(matrix.T) if is_small else matrix.T
+
+
+def _would_be_widened(values: Array) -> bool:
+    """A product takes its operands whole, so it would hold a copy of these in float64."""
+    return are_many(values) and values.dtype != jnp.result_type(float)
 
 
 def centred(X: Array) -> Array:
