@@ -7,6 +7,7 @@ The variable's members become its old mean, plus (I + G)^−½ a, plus bᵀ(I + 
 Both are a function of G times a vector, so a Chebyshev series gives them with no decomposition.
 All variables of a tile share S, which makes each term two products of matrices. The terms grow
 as the root of G's largest eigenvalue, so very precise observations get a decomposition after all.
+So does every run on a GPU, which would have to stop for the host to make that choice.
 """
 
 import functools
@@ -18,6 +19,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxda.core.modelling.scale import whiten
+from jaxda.core.runtime import devices
 from jaxda.core.runtime.arrays import Array
 from jaxda.core.runtime.axes import Float
 from jaxda.ensemble.analysis import kalman_update, square_root_misfits, transform_update
@@ -27,16 +29,23 @@ _MOST_TERMS = 512
 _RUNS, _PAIRS_IN_A_RUN = 12, 6
 # Above this eigenvalue, forming G would round its small ones away.
 _PRECISE = 1e5
+_AT_ONCE = 2**24
 _BOUNDS = 2 ** (np.arange(-12, 32) / 3)
 
 
-@jax.custom_jvp
 def transform(
     anomalies: Float[Array, "tiles variables members"],
     weights: Float[Array, "tiles variables observed"],
     misses: Float[Array, "tiles observed members+1"],
 ) -> Float[Array, "tiles variables members"]:
     """The analysed members, less their old mean. `misses` is S, with d as a further column."""
+    if not devices.on_cpu():
+        return _decomposed(_by_eigenvalues, anomalies, weights, misses)
+    return _by_cheapest_way(anomalies, weights, misses)
+
+
+@jax.custom_jvp
+def _by_cheapest_way(anomalies: Array, weights: Array, misses: Array) -> Array:
     K, N = weights.shape[-1], anomalies.shape[-1]
     bound = _largest_eigenvalue(weights, misses)
     level, terms = _level(bound, anomalies.dtype)
@@ -45,15 +54,15 @@ def transform(
     pairs = (terms + 1) // 2
     ways = (
         functools.partial(_by_series, level, functools.partial(jax.lax.fori_loop, 1, pairs)),
-        functools.partial(_one_by_one, _by_eigenvalues),
-        functools.partial(_one_by_one, _by_singular_values),
+        functools.partial(_decomposed, _by_eigenvalues),
+        functools.partial(_decomposed, _by_singular_values),
     )
     way = jnp.where(affordable, 0, 1 + (bound > _PRECISE))
     return jax.lax.switch(way, ways, anomalies, weights, misses)
 
 
-@transform.defjvp
-def _transform_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Any, Any]:
+@_by_cheapest_way.defjvp
+def _cheapest_way_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Any, Any]:
     anomalies, weights, misses = primals
     level, terms = _level(_largest_eigenvalue(weights, misses), anomalies.dtype)
 
@@ -61,13 +70,13 @@ def _transform_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> t
         return jax.lax.cond(
             terms <= 2 * _RUNS * _PAIRS_IN_A_RUN,
             functools.partial(_by_series, level, functools.partial(_in_runs, (terms + 1) // 2)),
-            functools.partial(_one_by_one, _by_eigenvalues),
+            functools.partial(_decomposed, _by_eigenvalues),
             anomalies,
             weights,
             misses,
         )
 
-    return transform(*primals), jax.jvp(differentiable, primals[::2], tangents[::2])[1]
+    return _by_cheapest_way(*primals), jax.jvp(differentiable, primals[::2], tangents[::2])[1]
 
 
 def transform_correlated(
@@ -78,17 +87,11 @@ def transform_correlated(
 ) -> Array:
     """`transform` where the errors are correlated, so that each variable whitens its own."""
 
-    def tile(given: tuple[Array, ...]) -> Array:
-        def variable(own: tuple[Array, Array]) -> Array:
-            a, w = own
-            root = jnp.linalg.cholesky(jnp.where(jnp.outer(w > 0, w > 0), covariance, np.eye(K)))
-            return _by_eigenvalues(a, whiten(root, jnp.sqrt(w)[:, None] * both)).astype(a.dtype)
+    def variable(a: Array, w: Array, both: Array, covariance: Array) -> Array:
+        root = jnp.linalg.cholesky(jnp.where(jnp.outer(w > 0, w > 0), covariance, np.eye(len(w))))
+        return _by_eigenvalues(a, whiten(root, jnp.sqrt(w)[:, None] * both))
 
-        *rows, both, covariance = given
-        return jax.lax.map(variable, tuple(rows))
-
-    K = weights.shape[-1]
-    return jax.lax.map(tile, (anomalies, weights, misses, covariances))
+    return _each_variable(variable, anomalies, weights, misses, covariances)
 
 
 def _largest_eigenvalue(weights: Array, misses: Array) -> Array:
@@ -162,16 +165,23 @@ def _in_runs(end: Array, step: Callable[[Array, Any], Any], first: Any) -> Any:
     return jax.lax.scan(run, first, 1 + np.arange(_RUNS * _PAIRS_IN_A_RUN).reshape(_RUNS, -1))[0]
 
 
-def _one_by_one(
-    analyse: Callable[..., Array], anomalies: Array, weights: Array, misses: Array
+def _decomposed(analyse: Callable[[Array, Array], Array], *arrays: Array) -> Array:
+    return _each_variable(lambda a, w, both: analyse(a, jnp.sqrt(w)[:, None] * both), *arrays)
+
+
+def _each_variable(
+    function: Callable[..., Array], anomalies: Array, weights: Array, *of_tiles: Array
 ) -> Array:
-    """A batch of LAPACK calls could deadlock, and would hold K × N numbers for every variable."""
+    """One by one on a CPU, where a batch of LAPACK calls could deadlock."""
+    tiles, size = anomalies.shape[:2]
 
-    def tile(given: tuple[Array, ...]) -> Array:
-        *rows, both = given
-        return jax.lax.map(lambda x: analyse(x[0], jnp.sqrt(x[1])[:, None] * both), tuple(rows))
+    def one(k: Array) -> Array:
+        tile, row = jnp.divmod(k, size)
+        return function(anomalies[tile, row], weights[tile, row], *(x[tile] for x in of_tiles))
 
-    return jax.lax.map(tile, (anomalies, weights, misses)).astype(anomalies.dtype)
+    at_once = None if devices.on_cpu() else max(_AT_ONCE // sum(x[0].size for x in of_tiles), 1)
+    found = jax.lax.map(one, jnp.arange(tiles * size), batch_size=at_once)
+    return found.reshape(anomalies.shape).astype(anomalies.dtype)
 
 
 def _by_eigenvalues(a: Array, both: Array) -> Array:

@@ -67,8 +67,8 @@ def minimise(
 ) -> Search:
     """Stop when the gradient vanishes, no step helps, or `most` evaluations are spent.
 
-    `inverse` starts BFGS. Without it the steps are Newton's, and the carry is the Hessian, which
-    may be known to be `definite`.
+    `inverse` starts BFGS. Without it the steps are Newton's, and the carry is the Hessian, or
+    a `definite` likeness of it.
     With a `guide`, which needs known values, BFGS starts afresh from it after each long step. It
     also stops on coming to rest at the value of a `known` optimum.
     """
@@ -87,8 +87,14 @@ def minimise(
         reach = xp.clip(2 * frame.length(old.step, old.point), old.reach, _LONGEST_STEP)
         if old.inverse is None:
             longest = reach / frame.length(xp.ones_like(gradient), old.point)
-            rule = _damped_step if definite else _newton_step
-            inverse, step = None, rule(xp, carry, gradient, longest)
+            if definite:
+                change = xp.where(first | (-slope > _GUIDED_GAIN), 0.0, gradient - old.gradient)
+                step = _damped_step(
+                    xp, _with_secant(xp, carry, old.step, change), gradient, longest
+                )
+            else:
+                step = _newton_step(xp, carry, gradient, longest)
+            inverse = None
         else:
             inverse = _updated(xp, old.inverse, old.step, gradient - old.gradient)
             if guide and accept and (first or -slope > _GUIDED_GAIN):
@@ -180,6 +186,15 @@ def _newton_step(
     slopes = gradient @ vectors
     floor = xp.maximum(xp.abs(slopes) / (2 * reach), 1e-7)
     return (gradient != 0) * -(vectors @ (slopes / xp.maximum(xp.abs(values), floor)))
+
+
+def _with_secant(xp: ModuleType, likeness: Array, step: Array, change: Array) -> Array:
+    """With the curvature that the last step met. On a likeness alone the end comes slowly."""
+    image = (likeness * step).sum(axis=1)
+    met, expected = (step * change).sum(), (step * image).sum()
+    usable = (met > 0.01 * expected) & (expected > 0)
+    met, expected = (xp.where(usable, x, np.inf) for x in (met, expected))
+    return likeness + xp.outer(change, change) / met - xp.outer(image, image) / expected
 
 
 def _damped_step(

@@ -23,11 +23,14 @@ def numbers():
     (model, data), walk = cod(), jaxda.models.RandomWalk()
     series = np.random.default_rng(0).normal(size=(5, 30)).cumsum(axis=1)
     series += np.random.default_rng(1).normal(size=series.shape)
+    ring, near = jaxda.models.Lorenz96(size=203, initial_sd=1.0), jaxda.Localisation(2, period=203)
+    around = np.random.default_rng(2).normal(size=(3, 203))
     runs = {
         "continued": jaxda.assimilate(model, data[:7], jaxda.EnKF(501), seed=1).extend(data[7:]),
         "smoother": jaxda.assimilate(model, data, jaxda.EnKS(203, lag=4, keep_members=True)),
         "square root": jaxda.assimilate(model, data, jaxda.ETKF(99, inflation=1.02)),
         "iterated": jaxda.assimilate(model, data, jaxda.ESMDA(301, iterations=2)),
+        "local": jaxda.assimilate(ring, around, jaxda.LETKF(9, localisation=near), throw=False),
         "few": jaxda.assimilate(walk, series[0], jaxda.EnKF(3), throw=False),
         "augmented": jaxda.fit(walk, series[0], jaxda.EnKF(301), throw=False),
         "bootstrap": jaxda.fit(
