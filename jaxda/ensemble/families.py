@@ -1,6 +1,7 @@
 """What families of ensemble methods share: their settings, and the way to their drivers."""
 
 import abc
+import dataclasses
 import math
 from collections.abc import Callable
 from typing import Literal, TypeVar
@@ -15,7 +16,7 @@ from jaxda.core.modelling.simulator import Simulator
 from jaxda.core.modelling.space import Space
 from jaxda.core.modelling.system import System, rows_of
 from jaxda.core.results.fit import Fit
-from jaxda.core.results.likelihood import Climb
+from jaxda.core.results.likelihood import Climb, Likelihood
 from jaxda.core.results.method import Method
 from jaxda.core.results.result import Result
 from jaxda.core.runtime.arrays import (
@@ -166,6 +167,15 @@ class Filter(Analysing, Sequential):
     def remedy(self) -> str:
         return "Use more members, inflation or more noise, or look for a process the model lacks."
 
+    def likelihood(
+        self, model: Model, observations: Observations, fields: tuple[str, ...], length: int
+    ) -> Likelihood:
+        if self.localisation is None:
+            return super().likelihood(model, observations, fields, length)
+        plain = dataclasses.replace(self, localisation=None)
+        method = _WithKnownPlaces(plain, _Known(self.localisation))
+        return method.likelihood(model, observations, fields, length)
+
     def _scoring_plan(self, model: Model, data: Observations) -> Plan:
         plan = self._plan(model, data)
         places = plan.geometry.places if isinstance(plan.geometry, Tiling) else plan.geometry
@@ -215,6 +225,34 @@ class Filter(Analysing, Sequential):
             raise InputError(
                 f'analysis_noise must be "white" or "state-dependent", not {self.analysis_noise!r}.'
             )
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class _Known:
+    localisation: Localisation
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Known) and other.localisation is self.localisation
+
+    def __hash__(self) -> int:
+        return id(self.localisation)
+
+
+class _WithKnownPlaces(Method):
+    """A localised filter as an argument of a program. Its tiles need positions that are known."""
+
+    plain: Filter
+    known: _Known = eqx.field(static=True)
+
+    def assimilate(self, model: Model, observations: Observations, seed: Array) -> Result:
+        return self._filter.assimilate(model, observations, seed)
+
+    def log_likelihood(self, model: Model, observations: Observations, seed: Array) -> Array:
+        return self._filter.log_likelihood(model, observations, seed)
+
+    @property
+    def _filter(self) -> Filter:
+        return dataclasses.replace(self.plain, localisation=self.known.localisation)
 
 
 class AtOnce(Analysing):

@@ -12,7 +12,7 @@ from jaxda.core.modelling.observations import Observations
 from jaxda.core.modelling.parameters import with_values
 from jaxda.core.modelling.space import Space
 from jaxda.core.results.fit import Fit, Optimum, as_fit
-from jaxda.core.results.likelihood import Climb
+from jaxda.core.results.likelihood import Climb, Likelihood
 from jaxda.core.results.method import Method
 from jaxda.core.results.result import Result
 from jaxda.core.results.status import Status
@@ -78,6 +78,11 @@ class GradientDescent(Method):
         if self.fit_inflation:
             raise InputError("fit_inflation works on one series, not for a panel or under NUTS.")
         return Climb("seeded", self.steps, self.optimiser)
+
+    def likelihood(
+        self, model: Model, observations: Observations, fields: tuple[str, ...], length: int
+    ) -> Likelihood:
+        return self.filter.likelihood(model, observations, fields, length)
 
     def doubts(self, result: Result) -> list[str]:
         found = self.filter.doubts(result)

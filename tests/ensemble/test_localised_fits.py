@@ -119,3 +119,13 @@ def test_the_errors_of_an_augmented_parameter_are_not_understated(kind):
         misses.append((fit.parameters["drift"] - 0.7) / fit.parameter_sd["drift"])
     print(np.round(misses, 2), fit.parameter_sd)
     assert np.abs(misses).max() < 3
+
+
+@slow
+def test_a_panel_under_a_localised_filter_sums_its_series():
+    near = jaxda.Localisation(2.0, states=np.arange(40), period=40)
+    method, values = jaxda.EnKF(10, localisation=near), np.sin(np.arange(200.0)).reshape(5, 40)
+    series = [values, values[:4]]
+    each = [jaxda.log_likelihood(Series(), x, method, seed=k) for k, x in enumerate(series)]
+    found = jaxda.log_likelihood(Series(), jaxda.Panel(series), method)
+    assert float(found) == pytest.approx(float(sum(each)))
