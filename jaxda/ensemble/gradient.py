@@ -31,7 +31,8 @@ MOST_FOR_ERRORS = 50
 _NEGLIGIBLE = 0.5
 _HORIZON = 8
 _FAILURES = (
-    "The likelihood or its gradient turned NaN after {steps} steps. Use a smaller learning rate.",
+    "The likelihood or its gradient turned NaN after {steps} steps. Use a smaller learning rate. "
+    "If that was at once, look for a NaN input, which spoils a gradient even beside a gap.",
     "The fit did not converge: after {steps} steps the log-likelihood could still rise by about "
     "{gain:.2g}. Take more steps, or change the learning rate.",
 )

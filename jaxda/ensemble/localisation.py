@@ -35,7 +35,8 @@ class Places(NamedTuple):
         if is_traced(self.observations):
             raise InputError(
                 "The positions of moving observations must be known before JAX traces the run, to "
-                "find which lie near each other. Keep the data out of the arguments of your jit."
+                "find which lie near each other. So such data cannot be an argument of jax.jit or "
+                "jaxda.batch, nor give a likelihood to a Panel or to NUTS."
             )
         return np.reshape(self.observations, (-1, *self.observations.shape[-2:]))
 

@@ -21,6 +21,7 @@ from jaxda.core.modelling.distributions import Distribution, Joint
 from jaxda.core.modelling.layout import Layout
 from jaxda.core.modelling.model import Model
 from jaxda.core.modelling.normal import Normal
+from jaxda.core.modelling.padding import Held
 from jaxda.core.modelling.scale import diagonal
 from jaxda.core.modelling.system import Row, System
 from jaxda.core.modelling.whole_numbers import holds_whole_numbers
@@ -108,6 +109,9 @@ def _redrawn(
     described: Distribution, value: PyTree, noise: Array, spread: PyTree
 ) -> tuple[PyTree, Array | float]:
     """`value` again, of which some entries are held, and the log density of those."""
+    if isinstance(described, Held):
+        moved, density = _redrawn(described.step, value, noise, spread)
+        return described.unless_held(moved), jnp.where(described.held, 0.0, density)
     if isinstance(described, Joint):
         known: dict[str, PyTree] = {}
         total: Array | float = 0.0

@@ -147,3 +147,14 @@ def test_substeps_converge_on_the_ornstein_uhlenbeck_process():
     variance = 0.25 * (1 - kept**2) / 2 + (0.3 * (1 - kept)) ** 2
     assert result.mean["state"][1] == pytest.approx(1 + kept, rel=2e-3)
     assert result.sd["state"][1] == pytest.approx(variance**0.5, rel=2e-3)
+
+
+@slow
+def test_the_profile_of_an_augmented_parameter_is_the_kalman_filters():
+    data = jaxda.simulate(Drifting(drift=0.5), 12).observations
+    options = {"fixed": ["process_sd", "noise_sd", "idle"], "priors": {"drift": jaxda.Prior(0, 1)}}
+    found, exact = (
+        jaxda.fit(Drifting(), data, method, **options).profile("drift", [0.0, 0.5, 1.0]).deviance
+        for method in (jaxda.ETKF(20_000), jaxda.Kalman())
+    )
+    np.testing.assert_allclose(found, exact, atol=0.2)

@@ -43,7 +43,7 @@ class Padded(Model):
 
     def transition(self, state: PyTree, inputs: Inputs) -> Distribution:
         model, cut, own = self._cut_off(state, inputs)
-        return _Held(model.transition(cut, own), state, inputs[_FLAG] > 0)
+        return Held(model.transition(cut, own), state, inputs[_FLAG] > 0)
 
     def observe(self, state: PyTree, inputs: Inputs) -> Distribution:
         model, cut, own = self._cut_off(state, inputs)
@@ -90,29 +90,29 @@ class Padded(Model):
         return model, state, dataclasses.replace(inputs, known=known, history=history)
 
 
-class _Held(Distribution):
+class Held(Distribution):
     """`step`, or if `held` the `state` as it was."""
 
     def __init__(self, step: Distribution, state: PyTree, held: Array) -> None:
-        self._step, self._state, self._held = step, state, held
+        self.step, self._state, self.held = step, state, held
 
     @property
     def noise_size(self) -> int:
-        return self._step.noise_size
+        return self.step.noise_size
 
     def from_noise(self, noise: Array) -> PyTree:
-        noise = jnp.where(self._held, 0, noise)
-        return self._unless_held(self._step.from_noise(noise))
+        noise = jnp.where(self.held, 0, noise)
+        return self.unless_held(self.step.from_noise(noise))
 
     def centre(self) -> PyTree:
-        return self._unless_held(self._step.centre())
+        return self.unless_held(self.step.centre())
 
     def as_written(self, noise: Array) -> PyTree:
-        return self._step.as_written(noise)
+        return self.step.as_written(noise)
 
     @property
     def is_linearisable(self) -> bool:
-        return self._step.is_linearisable
+        return self.step.is_linearisable
 
-    def _unless_held(self, moved: PyTree) -> PyTree:
-        return jax.tree.map(lambda old, new: jnp.where(self._held, old, new), self._state, moved)
+    def unless_held(self, moved: PyTree) -> PyTree:
+        return jax.tree.map(lambda old, new: jnp.where(self.held, old, new), self._state, moved)

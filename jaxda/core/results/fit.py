@@ -178,15 +178,23 @@ class Fit(Estimates, Result):
             steps = np.linspace(-3, 3, 13) * min(self._sd[chosen[0]], WIDE_ERROR)
             points = self.optimum.point + steps[:, None]
             values = self.space.natural(points)[:, chosen[0]].tolist()
-        rows = []
-        for value in values:
+        if self.optimum.value is None:
+            raise InputError(f"{type(self.method).__name__} gives no likelihood to profile.")
+
+        def held_at(value: float) -> tuple[Fit, Array]:
             held = self.refit(fixed={name: value}, throw=False)
             # The held parameter's own prior still counts.
             estimates = held.space.natural(held.optimum.point)
             own = self.space.penalty(estimates)[0] - held.space.penalty(estimates)[0]
-            rise = held.optimum.value + own - self.optimum.value
+            return held, held.optimum.value + own
+
+        lowest, rows = self.optimum.value, []
+        if self.optimum.gradient is None:  # no search was made: the parameters were integrated out
+            lowest = held_at(float(self.space.natural(self.optimum.point)[chosen[0]]))[1]
+        for value in values:
+            held, height = held_at(value)
             nll = np.nan if held.nll is None else float(held.nll)
-            rows.append((value, nll, float(2 * rise), bool(held.status.ok)))
+            rows.append((value, nll, float(2 * (height - lowest)), bool(held.status.ok)))
         return pd.DataFrame(rows, columns=[name, "nll", "deviance", "converged"])
 
     def model_at(self, noise: Array) -> Model:

@@ -31,7 +31,8 @@ def forecast(result: "Result", steps: int, inputs: Mapping[str, Any]) -> "Result
     later = following(result.model, data, later)
     model, joined = prepare(result.model, join_observations(data, later))
     whole = finish(result.method.assimilate(model, joined, result.seed), throw=True)
-    series = {name: getattr(whole, name) for name in ("mean", "sd", "predicted", "members")}
+    names = "mean", "sd", "predicted", "members", "inflation"
+    series = {name: getattr(whole, name) for name in names}
     ahead = jax.tree.map(lambda values: values[-steps:], series)
     none: dict[str, Any] = dict.fromkeys(("filtered", "checkpoint", "nll", "posterior", "symptoms"))
     return dataclasses.replace(whole, observations=later, **ahead, **none)

@@ -95,8 +95,9 @@ class Method(eqx.Module):
     def extend(self, result: "Result", model: Model, observations: Observations) -> "Result":
         """Estimate the states at later times alone, going on from `result.checkpoint`."""
         raise InputError(
-            f"{type(self).__name__} cannot go on from an earlier result, because new observations "
-            "change its earlier estimates. Run it again on all the data, or use a filter."
+            f"{type(self).__name__} cannot go on from an earlier result of this kind. Only a "
+            "filter's own run on one series can, since new observations change a smoother's or a "
+            "fit's earlier estimates. Run it again on all the data."
         )
 
 
