@@ -123,11 +123,7 @@ def minimise(
         gradient = search.gradient
         if search.inverse is not None:
             gradient = gradient * ~_arrived(xp, frame, gradient, search.inverse)
-        flat = xp.abs(gradient).max() < _TOLERANCE
-        if search.inverse is None:  # Newton's step tells a start at the optimum from a flat one
-            flat &= (search.evaluations > 1) | (xp.abs(search.step).max() < _TOLERANCE / 10)
-        else:
-            flat &= search.evaluations > 1
+        flat = (xp.abs(gradient).max() < _TOLERANCE) & (search.evaluations > 1)
         stuck = (search.refusals >= _MOST_REFUSALS) | ~xp.isfinite(search.value)
         stuck |= (frame.travelled(search.point).max() > LOST) | (search.idle >= _MOST_IDLE)
         if known is not None:

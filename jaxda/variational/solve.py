@@ -23,7 +23,7 @@ from jaxda.variational.problem import Problem
 
 # Up to here Newton's method alone is fastest, and up to there a dense Hessian is affordable.
 FEW_UNKNOWNS, MOST_FOR_ERRORS = 30, 1500
-_GAUSS_NEWTON_STEPS, _NEWTON_STEPS = 14, 100
+_GAUSS_NEWTON_STEPS, _NEWTON_STEPS = 12, 100
 
 
 def solve(problem: Problem, start: Float[Array, " unknowns"] | None = None) -> Outcome:

@@ -12,6 +12,7 @@ from tests.report.browser import PHONE, chromium, opened
 ADVICE = ["--advice", 0.3, "--trigger", 150000, "--limit", 90000]
 
 
+@pytest.mark.slow
 def test_a_template_is_assessed_and_the_run_can_be_repeated_from_its_files(command, tmp_path):
     folder = tmp_path / "stock"
     with pytest.raises(SystemExit):

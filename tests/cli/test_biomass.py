@@ -36,6 +36,7 @@ def test_three_years_give_a_warning_and_no_numbers(command, tmp_path):
     assert "MSY" not in run.text
 
 
+@pytest.mark.slow
 def test_a_surveys_month_does_not_change_the_stocks_status(command, data_folder):
     run = command("biomass", data_folder.parent / "cases/biomass/month-beside-index.csv")
     assert run.summary["b_over_bmsy"].iloc[-1] == pytest.approx(0.62, abs=0.01)

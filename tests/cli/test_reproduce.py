@@ -4,6 +4,7 @@ from jaxda.io.datasets import DataUnavailable
 from jaxda.papers import gronnevik_evensen
 
 
+@pytest.mark.slow
 def test_gronnevik_evensen_gives_its_numbers_and_four_figures(command, dataset):
     dataset("iceland-cod/catage.csv")
     run = command("reproduce", "gronnevik-evensen")

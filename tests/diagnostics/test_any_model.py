@@ -95,6 +95,7 @@ def test_influence_is_what_a_refit_gives_after_a_small_change(fit):
     np.testing.assert_allclose(np.nansum(found * change[..., None], (0, 1)), expected, rtol=0.01)
 
 
+@pytest.mark.slow
 def test_another_engine_gets_the_refits_and_impossible_requests_are_refused(fit):
     walk = jaxda.models.RandomWalk()
     kalman = jaxda.fit(walk, jaxda.simulate(walk, 60).observations, jaxda.Kalman())

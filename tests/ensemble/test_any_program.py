@@ -44,6 +44,7 @@ class Halving(jaxda.Model):
 @pytest.mark.parametrize(
     "method", [jaxda.EnKS(8), jaxda.ESMDA(8, precision="float32")], ids=["EnKS", "ESMDA32"]
 )
+@pytest.mark.slow
 def test_a_step_that_works_under_vmap_halves_the_state(step, method):
     result = jaxda.assimilate(
         Halving(jax.random.key(0), step), np.ones((2, 2)), method, throw=False

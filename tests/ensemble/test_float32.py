@@ -13,6 +13,7 @@ CATCHES = gronnevik_evensen.observations(gronnevik_evensen.simulated_catches(0)[
 
 
 @pytest.mark.parametrize("kind", [jaxda.EnKS, jaxda.ETKF, jaxda.ESMDA])
+@pytest.mark.slow
 def test_on_cod_the_precisions_differ_by_far_less_than_the_monte_carlo_error(kind):
     double, single = (
         jaxda.assimilate(COD, CATCHES, kind(2000, precision=precision, keep_members=True))

@@ -53,6 +53,7 @@ def test_the_mean_moves_by_the_tapered_gain(method):
 
 @pytest.mark.parametrize("method", [jaxda.LETKF, jaxda.EnKS, jaxda.ES, jaxda.ESMDA])
 @pytest.mark.filterwarnings("ignore:12 members are too few")
+@pytest.mark.slow
 def test_a_very_wide_taper_changes_nothing(method):
     wide = jaxda.Localisation(1e7, observations=PLACES)
     plain, tapered = (

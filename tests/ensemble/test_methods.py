@@ -40,6 +40,7 @@ def denkf_limit(model, values):
         pytest.param(jaxda.ESMDA, posterior(MODEL, VALUES, WHOLE), id="ESMDA"),
     ],
 )
+@pytest.mark.slow
 def test_error_against_the_closed_form_falls_at_the_monte_carlo_rate(method, exact):
     mean, sd = exact
 
@@ -80,6 +81,7 @@ def test_smoother_equals_filter_in_the_last_year_and_carries_the_filter():
 
 
 @pytest.mark.parametrize("lag", [0, 1, WHOLE - 2, WHOLE - 1, 100])
+@pytest.mark.slow
 def test_fixed_lag_equals_the_whole_smoother_on_data_cut_at_that_lag(lag):
     lagged = jaxda.assimilate(MODEL, VALUES, jaxda.EnKS(400, lag=lag, keep_members=True))
     for t in range(WHOLE):

@@ -50,6 +50,7 @@ def test_the_ricker_likelihood_is_that_of_a_grid_filter(seed):
 
 
 @pytest.mark.parametrize("start", [Ricker(), Ricker(3.0, 0.6, 15.0)])
+@pytest.mark.slow
 def test_a_fit_has_the_likelihood_of_its_own_model(start):
     fit = jaxda.fit(start, counts(3), LAPLACE)
     assert jaxda.log_likelihood(fit.model, counts(3), LAPLACE) == pytest.approx(-fit.nll)

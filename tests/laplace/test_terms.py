@@ -140,6 +140,7 @@ def test_terms_that_differ_from_the_three_methods_are_refused(model, message):
         jaxda.assimilate(model, data, jaxda.Laplace())
 
 
+@pytest.mark.slow
 def test_under_jit_terms_that_differ_give_no_likelihood():
     data = jaxda.simulate(Level(), 8).observations
     assert np.isnan(jax.jit(lambda m: jaxda.log_likelihood(m, data, jaxda.Laplace()))(WrongError()))

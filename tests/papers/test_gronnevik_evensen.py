@@ -5,6 +5,7 @@ from jaxda.papers import gronnevik_evensen as paper
 SPREADS = {"free run": (82, 97), "EnKF": (41, 51), "ES": (16, 21), "EnKS": (17.5, 22.5)}
 
 
+@pytest.mark.slow
 def test_at_least_19_of_20_seeds_give_the_papers_results(dataset):
     data = paper.observations(paper.in_millions(dataset("iceland-cod/catage.csv")))
     official = paper.in_millions(dataset("iceland-cod/natage.csv")).sum(axis=1)

@@ -20,6 +20,7 @@ def series(dataset):
     return sea.real_series()
 
 
+@pytest.mark.slow
 def test_the_twin_recovers_its_parameters_with_the_papers_spread():
     fits = [paper.twin(seed) for seed in range(40)]
     for name, truth in {"p1": 0.5, "p3": 1.5, "q1": 0.5}.items():

@@ -136,6 +136,7 @@ def test_reference_points_are_those_of_a_stock_run_to_equilibrium(simulated, fit
     assert stated == pytest.approx(spread, rel=3.5 / 120**0.5)
 
 
+@pytest.mark.slow
 def test_influence_is_what_a_refit_gives_after_a_small_change(fit):
     targets = [Target(multiple=1), Target(f=0.3, trigger=3 * fit.mean["ssb"][-1])]
     table, data = assessment.influence(fit, targets), fit.observations

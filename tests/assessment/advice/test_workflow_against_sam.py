@@ -40,6 +40,7 @@ def test_peels_and_leave_out_runs_are_sams_and_compile_nothing(real, name, compi
         assert "too little is left to fit" in left.failures["without IBWSS"]
 
 
+@pytest.mark.slow
 def test_one_step_residuals_are_sams_after_the_first_two_years(real, name):
     fit, theirs = real(name).fit(), pd.DataFrame(real(name).sam["one_step_residuals"])
     theirs["fleet"] = [fit.model.sources[k - 1].name for k in theirs["fleet"]]

@@ -51,6 +51,7 @@ def test_ricker_on_north_sea_cod_reaches_no_density_dependence_and_says_so(real)
     ("name", "misses"),
     [("cod-north-sea", 3), pytest.param("herring-iceland.ricker", 6, marks=pytest.mark.slow)],
 )
+@pytest.mark.slow
 def test_other_engines_run_the_same_model_to_inside_the_laplace_interval(
     real, name, misses, method
 ):

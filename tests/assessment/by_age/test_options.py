@@ -75,6 +75,7 @@ def stock_with_every_term(seed):
 
 
 @pytest.mark.parametrize("seed", [0, *(pytest.param(k, marks=pytest.mark.slow) for k in (1, 2))])
+@pytest.mark.slow
 def test_the_terms_of_every_option_have_the_density_of_the_three_methods(seed):
     model, data = assessment.set_up(*stock_with_every_term(seed))
     space, rng = Space.of(model, (), (), {}, {}), np.random.default_rng(seed)

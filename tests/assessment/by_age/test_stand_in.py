@@ -81,6 +81,7 @@ def random_stock(seed):
 @pytest.mark.parametrize(
     "seed", [0, *(pytest.param(k, marks=pytest.mark.slow) for k in range(1, 10))]
 )
+@pytest.mark.slow
 def test_the_paths_agree_on_random_settings(seed):
     assert_paths_agree(*random_stock(seed), seed)
 
@@ -123,6 +124,7 @@ EDITS = {
 
 
 @pytest.mark.parametrize("edit", EDITS)
+@pytest.mark.slow
 def test_an_edit_compiles_nothing(real, compiles, edit):
     cod = real("cod-north-sea")
     before = cod.fit()

@@ -89,6 +89,7 @@ def test_a_filter_lowers_for_cuda_with_no_branch_for_the_host_to_take(method, as
 
 
 @pytest.mark.parametrize("method", FITTERS, ids=lambda method: type(method).__name__)
+@pytest.mark.slow
 def test_a_fit_lowers_for_cuda_as_one_program(method, as_for_gpu):
     as_for_gpu()
     assert "stablehlo.while" in lowered(jaxda.fit, method)

@@ -86,6 +86,7 @@ PROGRAMS = np.hstack([_rng.permutation(len(OPERATIONS)) for _ in range(2)]).resh
 
 
 @pytest.mark.parametrize("number", range(len(PROGRAMS)))
+@pytest.mark.slow
 def test_a_random_program_equals_vmap_in_values_and_in_gradients(number):
     rng = np.random.default_rng(number)
     others = [rng.integers(3 + step) for step in range(3)]

@@ -76,6 +76,7 @@ def test_two_processes_agree_with_one(start, address, on_one_device, tmp_path):
         assert_same(found, {"total": on_one_device["['continued'][0]['total']"]})
 
 
+@pytest.mark.slow
 def test_an_analysis_exchanges_summaries_and_never_members(start, tmp_path):
     found = finished(
         start("programs,large_batches", tmp_path / "4.npz", devices=4), tmp_path / "4.npz"

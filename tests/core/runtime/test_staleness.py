@@ -78,6 +78,7 @@ def test_the_next_run_uses_an_edit_of(edit, notebook):
 @pytest.mark.parametrize(
     "method", [jaxda.Kalman(), jaxda.Laplace(), jaxda.Variational(), jaxda.EnKF(20)], ids=type
 )
+@pytest.mark.slow
 def test_every_engine_uses_an_edit(method, notebook):
     cells = notebook("RATE = 0.9", "state")
     exec("Decay.transition = lambda _, x, i: jaxda.Normal(RATE * x, 1e-4)", cells)

@@ -175,6 +175,7 @@ def test_fault_is_named_with_its_place(tmp_path, changes, message):
         read_stock(save(tmp_path, changes))
 
 
+@pytest.mark.slow
 def test_mutated_files_are_read_or_refused_with_an_input_error(tmp_path):
     chance, texts = random.Random(1), FILES | {"model.cfg": CONFIG}
     junk = ["", "\n", "-1", "0", "NA", "1e308", "1e-320", "9999999999", "x", "#", "$", '"', "2.5"]

@@ -46,7 +46,9 @@ def test_every_model_and_method_has_a_saved_name():
     used = {kind for kind in kinds if kind in public or not any(map(is_ours, descendants(kind)))}
     assert {jaxda.EnKF, jaxda.models.Biomass} <= used
     # These stand in for another model, and it is that one whose name is saved.
-    assert used - BASES - set(NAMES) == {AbsentModel, Augmented, Padded}
+    # A private class lives only inside a run, and so does each of these.
+    public = {kind for kind in used if not kind.__name__.startswith("_")}
+    assert public - BASES - set(NAMES) == {AbsentModel, Augmented, Padded}
 
 
 def test_every_class_that_a_saved_class_holds_has_a_saved_name():
