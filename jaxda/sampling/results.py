@@ -95,7 +95,7 @@ class SampledFit(_Sampled, Fit):
         model: the model at the posterior's means.
         observations, method, seed, status, space: as in a `Fit`.
         mean, sd: the states' posterior, over that of the parameters.
-        predicted, filtered, symptoms: from one run at the posterior's means.
+        predicted, filtered, symptoms, inflation: from one run at the posterior's means.
         optimum: those means and the draws' covariance, on the unconstrained scale.
         members, checkpoint, nll, posterior, replicates, contraction: None.
         chains: the draws as `values`, by chain, draw and row of `summary`, with their diagnostics.

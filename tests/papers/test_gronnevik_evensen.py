@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 
 from jaxda.papers import gronnevik_evensen as paper
 

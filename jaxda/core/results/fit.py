@@ -61,6 +61,7 @@ class Fit(Estimates, Result):
         nll: the negative log-likelihood, without any priors.
         posterior: the joint normal approximation behind `estimate` and `draw`.
         symptoms: what the method leaves for the check behind `warnings`.
+        inflation: the factor that a filter with `inflation="adaptive"` chose at each time.
         space: the parameters' labels, starting values, bounds and priors, and which were free.
         optimum: the estimate and its covariance on the unconstrained scale, with the gradient
             there, which is NaN if the method uses none.
