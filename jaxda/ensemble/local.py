@@ -38,14 +38,15 @@ class Tiling(NamedTuple):
 
     @classmethod
     def of(cls, places: Places, shards: Shards) -> "Tiling":
-        states, reach = np.asarray(places.states), places.reach
-        most = int(np.clip(_MOST_PAIRS // places.observations.shape[-2], 1, _MOST))
-        tiles = tiles_of(states, reach, _FEWEST, _MOST)
-        near = stacked([near_tiles(states[tiles], x, reach, places.period) for x in places.by_time])
-        if tiles.shape[1] * near.shape[-1] > _MOST_PAIRS:
+        def tiled(most: int) -> tuple[np.ndarray, np.ndarray]:
             tiles = tiles_of(states, reach, _FEWEST, most)
             lists = [near_tiles(states[tiles], x, reach, places.period) for x in places.by_time]
-            near = stacked(lists)
+            return tiles, stacked(lists)
+
+        states, reach = np.asarray(places.states), places.reach
+        tiles, near = tiled(_MOST)
+        if tiles.shape[1] * near.shape[-1] > _MOST_PAIRS:
+            tiles, near = tiled(max(_MOST_PAIRS // near.shape[-1], 1))
         slots = np.empty(len(states), np.int32)
         slots[tiles.ravel()] = np.arange(tiles.size)
         return cls(places, tiles.astype(np.int32), slots, near, shards)
@@ -59,7 +60,7 @@ class Tiling(NamedTuple):
 def local_update(departures: Departures, tiling: Tiling) -> Update:
     """An ETKF for each variable, with error variances divided by the taper (Hunt et al. 2007)."""
     places, scale = tiling.places, departures.scale
-    misses = jnp.column_stack([departures.anomalies, departures.innovation])
+    misses: Array = jnp.column_stack([departures.anomalies, departures.innovation])
     covariance = scale @ scale.T if scale.ndim == 2 else None
     if covariance is None:
         misses = whiten(scale, misses)

@@ -60,7 +60,7 @@ def local_log_density(departures: Departures, blocks: Blocks) -> Array:
 
     def of_block(index: Array) -> tuple[Array, Array, Array]:
         used = (index >= 0) & present[index]
-        pairs, where = jnp.outer(used, used), jnp.asarray(places.observations)[index]
+        pairs, where = used[:, None] & used, jnp.asarray(places.observations)[index]
         taper = jnp.where(pairs, places.taper(where[:, None], where), 0.0)
         rows, d = Y[index].astype(float), jnp.where(used, innovation[index], 0.0)
         P = taper * (rows @ rows.T) / (N - 1)

@@ -61,7 +61,7 @@ class Places(NamedTuple):
 
     def taper(self, here: Array, there: Array) -> Array:
         """The weights between positions (…, dimensions) that broadcast together."""
-        squares = 0.0
+        squares: Array | float = 0.0
         for axis in range(here.shape[-1]):
             offset = jnp.abs(here[..., axis] - there[..., axis])
             if self.period is not None:

@@ -13,11 +13,11 @@ _LABEL = "Time steps"
 
 
 def through_time(
-    cycle: Callable[[Any, Array, PyTree], tuple[Array, PyTree]],
-    window: Array,
+    cycle: Callable[[Any, PyTree, PyTree], tuple[PyTree, PyTree]],
+    window: PyTree,
     series: PyTree,
     first_step: Array | None = None,
-) -> tuple[Array, PyTree]:
+) -> tuple[PyTree, PyTree]:
     """`lax.scan` of `cycle(first, window, (step, item))`, from step 0 unless told another.
 
     A branch in the loop saves a CPU from compiling the cycle twice. A GPU would stop at it to ask
@@ -30,7 +30,7 @@ def through_time(
             _LABEL, lambda w, item: cycle(item[0] == 0, w, item), window, given
         )
 
-    def loop(window: Array, items: PyTree) -> tuple[Array, PyTree]:
+    def loop(window: PyTree, items: PyTree) -> tuple[PyTree, PyTree]:
         return loop_progress.scan(_LABEL, lambda w, item: cycle(False, w, item), window, items)
 
     if first_step is not None:

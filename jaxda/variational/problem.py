@@ -179,5 +179,5 @@ def _normal_equations(residuals: PyTree, slopes: PyTree) -> tuple[Array, ...]:
         return totals, None
 
     count = jax.tree.leaves(slopes)[0].shape[-1]
-    zeros = jnp.zeros(()), jnp.zeros(count), jnp.zeros((count, count))
+    zeros: tuple[Array, ...] = jnp.zeros(()), jnp.zeros(count), jnp.zeros((count, count))
     return jax.lax.scan(add, zeros, (residuals, slopes))[0]
