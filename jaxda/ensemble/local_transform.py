@@ -88,9 +88,8 @@ def transform_correlated(
     """`transform` where the errors are correlated, so that each variable whitens its own."""
 
     def variable(a: Array, w: Array, both: Array, covariance: Array) -> Array:
-        root = jnp.linalg.cholesky(
-            jnp.where((w[:, None] > 0) & (w > 0), covariance, np.eye(len(w)))
-        )
+        used = (w[:, None] > 0) & (w > 0)
+        root = jnp.linalg.cholesky(jnp.where(used, covariance, np.eye(len(w))))
         return _by_eigenvalues(a, whiten(root, jnp.sqrt(w)[:, None] * both))
 
     return _each_variable(variable, anomalies, weights, misses, covariances)
