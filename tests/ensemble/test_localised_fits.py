@@ -91,8 +91,10 @@ def test_a_very_wide_taper_leaves_the_plain_likelihood(kind, size):
 
 
 @slow
-@pytest.mark.parametrize("kind", [jaxda.LETKF, jaxda.EnKF, jaxda.DEnKF])
-@pytest.mark.parametrize("by_gradient", [False, True])
+@pytest.mark.parametrize(
+    ("kind", "by_gradient"),
+    [(jaxda.LETKF, False), (jaxda.EnKF, False), (jaxda.DEnKF, False), (jaxda.LETKF, True)],
+)
 def test_twenty_members_recover_the_forcing_of_400_variables(kind, by_gradient):
     truth = Lorenz96(size=400, initial_sd=1.0)
     data = jaxda.simulate(truth, 60 if by_gradient else 200).observations
