@@ -14,7 +14,8 @@ ROOMS = [
     *("core.runtime", "core.modelling", "core.results", "optimize"),
     *("ensemble", "particles", "kalman", "variational", "laplace", "panels", "sampling"),
     *("diagnostics", "models"),
-    *("assessment.by_age", "assessment.advice", "assessment.biomass", "assessment.food_web"),
+    *("assessment.by_age", "assessment.advice", "assessment.harvest_rules"),
+    *("assessment.biomass", "assessment.food_web"),
     *("io.cells", "io.tables", "io.ices", "io.rdata", "io.sam", "io.output"),
     *("report", "papers", "cli"),
 ]

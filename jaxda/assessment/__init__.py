@@ -27,6 +27,10 @@ if TYPE_CHECKING:
     from jaxda.assessment.by_age.stock import Fleet, Stock
     from jaxda.assessment.food_web.fitting import posterior_as_prior, set_up_food_web
     from jaxda.assessment.food_web.results import food_web_tables
+    from jaxda.assessment.harvest_rules.rules import HarvestRule
+    from jaxda.assessment.harvest_rules.true_stock import TrueStock
+    from jaxda.assessment.harvest_rules.tuning import RuleSearch
+    from jaxda.assessment.harvest_rules.verb import mse
 else:
     __getattr__, __dir__, _ = lazy_names(__name__, __file__)
 
@@ -38,10 +42,13 @@ __all__ = [
     "ComponentIndex",
     "Fleet",
     "FleetSettings",
+    "HarvestRule",
+    "RuleSearch",
     "Settings",
     "Stock",
     "Tags",
     "Target",
+    "TrueStock",
     "assess",
     "assess_biomass",
     "at_age",
@@ -53,6 +60,7 @@ __all__ = [
     "food_web_tables",
     "forecast",
     "influence",
+    "mse",
     "msy_points",
     "per_recruit",
     "posterior_as_prior",

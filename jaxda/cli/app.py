@@ -2,12 +2,13 @@
 
 import atexit
 import contextlib
+import dataclasses
 import gc
 import inspect
 import os
 import sys
 from collections.abc import Callable
-from typing import Annotated, Any, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
@@ -18,11 +19,15 @@ from jaxda.cli.cohort_options import CohortOptions
 from jaxda.cli.compare import compare
 from jaxda.cli.devices import devices
 from jaxda.cli.foodweb_options import FoodWebOptions
+from jaxda.cli.mse_options import MseOptions
 from jaxda.cli.recruits_options import RecruitsOptions
 from jaxda.cli.reproduce import reproduce
 from jaxda.core.runtime.errors import EstimationError, InputError
 
-Options = TypeVar("Options")
+if TYPE_CHECKING:
+    from _typeshed import DataclassInstance
+
+Options = TypeVar("Options", bound="DataclassInstance")
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -44,7 +49,7 @@ def _add_command(name: str, options: type[Options], run: Callable[[Options], Non
 
     # Typer reads the flags from a function's signature and annotations.
     command.__signature__ = inspect.signature(options)  # type: ignore[attr-defined]
-    command.__annotations__ = inspect.get_annotations(options)
+    command.__annotations__ = {field.name: field.type for field in dataclasses.fields(options)}
     app.command(name, help=inspect.getdoc(options))(command)
 
 
@@ -73,6 +78,12 @@ def _foodweb(options: FoodWebOptions) -> None:
     run_foodweb(options)
 
 
+def _mse(options: MseOptions) -> None:
+    from jaxda.cli.mse_run import run_mse
+
+    run_mse(options)
+
+
 def _recruits(options: RecruitsOptions) -> None:
     from jaxda.cli.recruits_run import run_recruits
 
@@ -83,6 +94,7 @@ _add_command("assess", AssessOptions, _assess)
 _add_command("biomass", BiomassOptions, _biomass)
 _add_command("cohort", CohortOptions, _cohort)
 _add_command("foodweb", FoodWebOptions, _foodweb)
+_add_command("mse", MseOptions, _mse)
 _add_command("recruits", RecruitsOptions, _recruits)
 app.command()(compare)
 app.command()(reproduce)

@@ -9,7 +9,7 @@ from pathlib import Path
 from jaxda.assessment.by_age.defaults import default_settings
 from jaxda.assessment.by_age.stock import Stock
 from jaxda.cli.assess_inputs import CONFIG, Inputs, attach, located
-from jaxda.cli.assess_options import AssessOptions
+from jaxda.cli.assess_options import StockOptions
 from jaxda.cli.options import assignments
 from jaxda.core.runtime.errors import InputError
 from jaxda.io.ices.entries import chosen_fleets
@@ -30,7 +30,7 @@ def holds_a_stock(folder: Path) -> bool:
     return (folder / INDEX).exists() or has_catch(folder)
 
 
-def read_stock_folder(folder: Path, options: AssessOptions, saved: list[Path]) -> Inputs:
+def read_stock_folder(folder: Path, options: StockOptions, saved: list[Path]) -> Inputs:
     """`saved` are the R files in it."""
     try:
         inputs = _read(folder, options)
@@ -47,7 +47,7 @@ def read_stock_folder(folder: Path, options: AssessOptions, saved: list[Path]) -
     return inputs
 
 
-def _read(folder: Path, options: AssessOptions) -> Inputs:
+def _read(folder: Path, options: StockOptions) -> Inputs:
     configs = _configs_in(folder)
     config = next((path for path in configs if path.name.lower() == CONFIG), None)
     own = config

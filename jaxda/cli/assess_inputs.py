@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from jaxda.assessment import Settings, Stock
-from jaxda.cli.assess_options import AssessOptions
+from jaxda.cli.assess_options import StockOptions
 from jaxda.cli.options import assignments
 from jaxda.core.modelling.simulate import Simulation
 from jaxda.core.runtime.errors import InputError
@@ -45,7 +45,7 @@ def located(path: Path, folder: Path) -> Path:
     return folder / path if not path.exists() and (folder / path).exists() else path
 
 
-def attach(inputs: Inputs, options: AssessOptions, folder: Path, fleets: Mapping[str, str]) -> None:
+def attach(inputs: Inputs, options: StockOptions, folder: Path, fleets: Mapping[str, str]) -> None:
     """Numbers count among `fleets`, the kinds by name before any choice, as they do in --fleets."""
     given: dict[Holds, list[str] | None] = {
         "weights": options.weights,

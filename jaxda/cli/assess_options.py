@@ -24,12 +24,8 @@ class AssessMethod(enum.StrEnum):
 
 
 @dataclass(frozen=True)
-class AssessOptions:
-    """Assess a stock with the state-space model, from SAM's files.
-
-    A saved SAM fit is fitted anew and checked against its own answer. Without FOLDER it assesses
-    a simulated stock.
-    """
+class StockOptions:
+    """Those that say what to read, for every command that fits an assessment by age."""
 
     folder: Annotated[
         Path | None,
@@ -77,6 +73,17 @@ class AssessOptions:
         list[str] | None,
         Option(metavar="FLEET=FILE", help="The same, as coefficients of variation. Repeatable."),
     ] = None
+    fix: Fix = None
+
+
+@dataclass(frozen=True)
+class AssessOptions(StockOptions):
+    """Assess a stock with the state-space model, from SAM's files.
+
+    A saved SAM fit is fitted anew and checked against its own answer. Without FOLDER it assesses
+    a simulated stock.
+    """
+
     method: Annotated[
         AssessMethod,
         Option(case_sensitive=False, help="kalman and enks take the Laplace fit's parameters."),
@@ -85,7 +92,6 @@ class AssessOptions:
         int | None, Option(help="The size of the ensemble, for enks. Default: 5000.")
     ] = None
     precision: Precision = "float64"
-    fix: Fix = None
     all: Annotated[
         bool,
         Option(

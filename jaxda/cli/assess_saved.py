@@ -5,7 +5,7 @@ from pathlib import Path
 
 from jaxda.assessment.by_age.defaults import default_settings
 from jaxda.cli.assess_inputs import Inputs, attach, located
-from jaxda.cli.assess_options import AssessOptions
+from jaxda.cli.assess_options import StockOptions
 from jaxda.core.runtime.errors import InputError
 from jaxda.io.ices.entries import chosen_fleets
 from jaxda.io.sam.edits import is_for_its_fleets, with_config, with_fleets
@@ -13,7 +13,7 @@ from jaxda.io.sam.saved_fit import read_sam_fit
 from jaxda.io.sam.writer import key_lines
 
 
-def read_saved_fit(path: Path, options: AssessOptions) -> Inputs:
+def read_saved_fit(path: Path, options: StockOptions) -> Inputs:
     if options.file or options.effort_fleet:
         raise InputError(
             "--file and --effort-fleet are for a folder, and a saved fit holds its own data. "

@@ -1,10 +1,8 @@
 """The options of `jaxda assess` that follow the fit: advice first, then the diagnostics."""
 
 import dataclasses
-import re
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
-from typing import Any
 
 import jaxda.assessment as assessment
 import jaxda.diagnostics as diagnostics
@@ -12,6 +10,7 @@ from jaxda.assessment import Target
 from jaxda.assessment.advice.forecasts import PATHS, STATUS_QUO
 from jaxda.cli.assess_options import AssessOptions
 from jaxda.cli.options import numbers
+from jaxda.cli.targets import targets_in
 from jaxda.core.modelling.model import Model
 from jaxda.core.modelling.observations import Observations
 from jaxda.core.results.fit import Fit
@@ -25,7 +24,6 @@ Timing = Callable[[str], AbstractContextManager]
 
 _PEELS = 5
 _REFITS = 10
-_TARGET_FORM = "targets such as x1,f=0.3,catch=50000,ssb=150000,advice"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -53,8 +51,8 @@ class Workflow:
         rule = None
         if asked.advice is not None:
             rule = Target(f=asked.advice, trigger=asked.trigger)
-        interim = _targets(asked.interim, "--interim", rule) or [STATUS_QUO]
-        targets = _targets(asked.forecast, "--forecast", rule)
+        interim = targets_in(asked.interim, "--interim", rule) or [STATUS_QUO]
+        targets = targets_in(asked.forecast, "--forecast", rule)
         if asked.forecast_f is not None:
             rates = numbers(asked.forecast_f, "--forecast-f")
             if len(interim) > 1:
@@ -118,21 +116,6 @@ class Workflow:
                 table = assessment.influence(fit, targets)
             yield residuals.influence(table)
         yield left_out(fit, asked.residuals, asked.influence, asked.leave_out)
-
-
-def _targets(text: str | None, option: str, rule: Target | None) -> list[Target] | None:
-    def one(word: str) -> Target:
-        if word == "advice":
-            if rule is None:
-                raise InputError(f'"advice" in {option} needs --advice to give its F.')
-            return rule
-        match = re.fullmatch(r"(?:x|(f|catch|ssb)=)(\d*\.?\d+(?:e[-+]?\d+)?)", word)
-        if match is None:
-            raise InputError(f'{option} needs {_TARGET_FORM}, but has "{word}".')
-        given: dict[str, Any] = {match[1] or "multiple": float(match[2])}
-        return Target(**given)
-
-    return None if text is None else [one(x) for x in text.lower().replace(" ", "").split(",")]
 
 
 def _with_everything(options: AssessOptions) -> AssessOptions:

@@ -49,6 +49,7 @@ class Run:
         fit: Fit | None = None,
         write_more: Callable[[Path], None] | None = None,
         also_record: Mapping[str, object] | None = None,
+        once_written: Callable[[], None] | None = None,
     ) -> None:
         """Write the outputs, print the page's gist with the table `shown`, and set the status.
 
@@ -92,6 +93,8 @@ class Run:
                 save(result, folder / "result.nc")
             names = {Path(path).name: checksum for path, checksum in checksums.items()}
             (folder / "report.html").write_text(page.to_html(settings, names), encoding="utf-8")
+        if once_written is not None:
+            once_written()
         trim_cache(self._cache)
         self._print(page, shown)
         if not page.ok or any(check.passed is False for check in page.lead):

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import jax
 
 from jaxda.core.runtime.programs import LOADING_EVENT
+from jaxda.core.runtime.progress import progress
 
 _COMPILING = "/jax/core/compile/", LOADING_EVENT
 
@@ -19,7 +20,8 @@ class Stopwatch:
         self.seconds = {"compile": 0.0, "run": 0.0}
 
     @contextlib.contextmanager
-    def timing(self, task: str) -> Iterator[None]:
+    def timing(self, task: str | None) -> Iterator[None]:
+        """A task with no name shows its own progress."""
         spans: list[tuple[float, float]] = []
 
         def record(event: str, start_time: float, end_time: float, **_: object) -> None:
@@ -29,7 +31,7 @@ class Stopwatch:
         jax.monitoring.register_event_time_span_listener(record)
         start = time.perf_counter()
         try:
-            with spinner(f"{task} (the first run compiles)"):
+            with progress() if task is None else spinner(f"{task} (the first run compiles)"):
                 yield
         finally:
             jax.monitoring.unregister_event_time_span_listener(record)

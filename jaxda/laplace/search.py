@@ -91,7 +91,7 @@ def search(
     """The optimum and the states at it. `start` is a path, and `near` an earlier optimum."""
     evaluate = specialised(marginal.evaluate, recipe)
     observed = jax.device_put(recipe.timeline.rows.observed)
-    objective = _objective(xp, evaluate, observed, value_map, space)
+    objective = objective_of(xp, evaluate, observed, value_map, space)
 
     def curvature(point: Array, carry: PyTree) -> tuple[Array, Array]:
         def probe(point: Array) -> tuple[Array, Array]:
@@ -130,7 +130,7 @@ def end_of_search(problem: Problem, space: Space, most: int, known: float) -> fl
     evaluate = specialised(marginal.evaluate, recipe)
     observed = jax.device_put(recipe.timeline.rows.observed)
     first = jax.device_put(marginal.cold(problem.start, recipe.model.lookback))
-    objective = _objective(np, evaluate, observed, value_map, space)
+    objective = objective_of(np, evaluate, observed, value_map, space)
     guide = functools.partial(_likeness, Information(recipe), value_map, space)
     inverse = np.eye(len(frame.start))  # until the guide's first word
     return float(
@@ -143,7 +143,7 @@ def _is_large(xp: Any, recipe: Recipe) -> bool:
     return xp is np and recipe.layout is not None
 
 
-def _objective(
+def objective_of(
     xp: Any, evaluate: marginal.Evaluate, observed: Array, value_map: ValueMap, space: Space
 ) -> Objective:
     def likelihood(values: Array, carry: PyTree) -> tuple[Array, Array, PyTree]:

@@ -64,13 +64,15 @@ def minimise(
     guide: Guide | None = None,
     known: float | None = None,
     definite: bool = False,
+    close: Array | float | None = None,
 ) -> Search:
     """Stop when the gradient vanishes, no step helps, or `most` evaluations are spent.
 
     `inverse` starts BFGS. Without it the steps are Newton's, and the carry is the Hessian, or
     a `definite` likeness of it.
     With a `guide`, which needs known values, BFGS starts afresh from it after each long step. It
-    also stops on coming to rest at the value of a `known` optimum.
+    also stops on coming to rest at the value of a `known` optimum, or once BFGS has only a step of
+    `close` standard errors left to take.
     """
     report = loop_progress.counter("Steps of the search")
 
@@ -128,12 +130,20 @@ def minimise(
         stuck |= (frame.travelled(search.point).max() > LOST) | (search.idle >= _MOST_IDLE)
         if known is not None:
             flat |= xp.abs(search.value - known) + xp.abs(gradient @ search.step) < _AS_KNOWN
+        if close is not None:
+            flat |= distance_left(search) < close
         return (search.evaluations > 0) & (flat | stuck | (search.evaluations >= most))
 
     zero, none, reach = xp.zeros_like(point), xp.asarray(0), xp.asarray(_FIRST_STEP, point.dtype)
     worst = xp.asarray(xp.inf, point.dtype)
     start = Search(point, worst, zero, carry, inverse, zero, reach, none, none, worst, none)
     return repeat(xp, turn, start, done)
+
+
+def distance_left(search: Search) -> Array:
+    """From a BFGS search to its optimum, in standard errors."""
+    assert search.inverse is not None
+    return abs(search.gradient @ search.inverse @ search.gradient) ** 0.5
 
 
 def _arrived(

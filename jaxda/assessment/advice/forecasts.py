@@ -65,7 +65,7 @@ class Forecast:
         Returns:
             A series by year of the share of paths below the limit.
         """
-        below = self.paths["ssb"] < _checked_limit(limit)
+        below = self.paths["ssb"] < checked_limit(limit)
         return pd.Series(below.mean(axis=1), pd.Index(self.years, name="year"))
 
     def __repr__(self) -> str:
@@ -195,11 +195,11 @@ def _usual_options(advice: Target | None, limit: float | None) -> dict[str, Targ
     if advice is not None and advice.trigger is not None:
         usual += [Target(f=advice.f), Target(ssb=advice.trigger)]
     if limit is not None:
-        usual.append(Target(ssb=_checked_limit(limit)))
+        usual.append(Target(ssb=checked_limit(limit)))
     return named | {str(target): target for target in usual}
 
 
-def _checked_limit(limit: float) -> float:
+def checked_limit(limit: float) -> float:
     if not 0 < limit < np.inf:
         raise InputError(f"The limit must be a spawning biomass above zero, but is {limit}.")
     return limit

@@ -2,7 +2,7 @@
 
 import copy
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple, TypeAlias
 
 import jax
@@ -14,6 +14,7 @@ from jaxda.assessment.by_age.model import Assessment, State
 from jaxda.assessment.by_age.options.catch_fleets import table_of
 from jaxda.assessment.by_age.results import model_of
 from jaxda.assessment.by_age.sources import CATCH_TABLES
+from jaxda.core.modelling.distributions import Joint
 from jaxda.core.modelling.model import Inputs
 from jaxda.core.results.posterior import Posterior
 from jaxda.core.results.result import Result
@@ -153,15 +154,22 @@ def fleet_series(model: Assessment) -> list[str]:
     return [of_fleet(total, x) for total in ("catch", "fbar") for x in names if len(names) > 1]
 
 
-def _multipliers(model: Assessment, by_fleet: Array, when: str = "") -> dict[str, Array]:
+def multipliers(model: Assessment, by_fleet: Iterable[Array], when: str = "") -> dict[str, Array]:
     pairs = zip(model.design.catches, by_fleet, strict=True)
     return {f"{when}f_multiplier{catch.suffix}": factor for catch, factor in pairs}
+
+
+def following(model: Assessment, state: State, time: Array, known: dict[str, Array]) -> Joint:
+    """The stock a year after `state`. The caller replaces any recruits that follow a curve, since
+    that state stands in for all their parents."""
+    history = jax.tree.map(lambda x: jnp.broadcast_to(x, (model.lookback, *x.shape)), state)
+    return model.transition(state, Inputs(time, np.ones(()), known, history))
 
 
 def _totals(
     model: Assessment, tables: dict[str, Array], states: State, multiplier: Array
 ) -> dict[str, Array]:
-    biology, catches = tables | _multipliers(model, multiplier), model.design.catches
+    biology, catches = tables | multipliers(model, multiplier), model.design.catches
 
     def one(state: State) -> dict[str, Array]:
         year = model.population(state, biology)
@@ -187,11 +195,10 @@ def _step(
     noise: Float[Array, "state paths"],
     recruits: Float[Array, " paths"],
 ) -> State:
-    known = tables | _multipliers(model, multiplier, "last_")
+    known = tables | multipliers(model, multiplier, "last_")
 
     def one(state: State, noise: Array) -> State:
-        history = jax.tree.map(lambda x: jnp.broadcast_to(x, (model.lookback, *x.shape)), state)
-        return model.transition(state, Inputs(time, np.ones(()), known, history)).from_noise(noise)
+        return following(model, state, time, known).from_noise(noise)
 
     return map_last_axis(one, states, noise) | {"log_recruits": jnp.log(recruits)}
 

@@ -49,9 +49,7 @@ def set_up(stock: Stock, settings: Settings | None = None) -> tuple[Assessment, 
     path = rough_path(design, data)
     first_state: State = {name: np.array(path[name][0]) for name in sorted(path)}
     parameters = starting_parameters(design, data, path)
-    ahead = max((field.years_ahead for field in settings.biology), default=None)
-    # So that one more year seldom compiles anything.
-    years = 0 if ahead is None else ((len(data) + ahead) // _FIELD_YEARS + 1) * _FIELD_YEARS
+    years = field_years(settings, len(data))
     model = Assessment(ages, sources, settings, first_state, **parameters, field_years=years)
     if settings.held or settings.bounds or settings.start:
         space = Space.of(model, (), (), {}, {})
@@ -59,6 +57,12 @@ def set_up(stock: Stock, settings: Settings | None = None) -> tuple[Assessment, 
         space = space.starting_at(np.where(space.free, chosen, space.start))
         model = with_values(model, space.fields, space.natural(space.first_point))
     return model, data
+
+
+def field_years(settings: Settings, years: int) -> int:
+    """Rounded up, so that one more year of data seldom compiles anything."""
+    ahead = max((field.years_ahead for field in settings.biology), default=None)
+    return 0 if ahead is None else ((years + ahead) // _FIELD_YEARS + 1) * _FIELD_YEARS
 
 
 def entry_names(stock: Stock, settings: Settings) -> dict[str, dict[Any, str]]:

@@ -43,7 +43,7 @@ def observations_of(stock: Stock, design: Design) -> Observations:
         inputs["gaps"] = np.isnan(values)
     _check_totals(design, years, ~np.isnan(values[:, design.of_fleets]), inputs)
     _check_gaps(design, years, declared * np.isnan(values) > 0, inputs)
-    return Observations(values, years, inputs=_completed(design, inputs))
+    return Observations(values, years, inputs=completed(design, inputs))
 
 
 def sources_of(design: Design, data: Observations) -> list[DataSource]:
@@ -68,13 +68,13 @@ def restricted(design: Design, data: Observations, kept: Array, keep_start: bool
     kept[:, design.of_fields] = data.inputs["declared"][:, design.of_fields]
     inputs = data.inputs | {"declared": kept, "has_catch": data.inputs["has_catch"] * caught}
     years = slice(0 if keep_start else rows[0], rows[-1] + 1)
-    inputs = _completed(design, {name: series[years] for name, series in inputs.items()})
+    inputs = completed(design, {name: series[years] for name, series in inputs.items()})
     return Observations(
         np.where(kept, data.values, np.nan)[years], data.times[years], inputs=inputs
     )
 
 
-def _completed(design: Design, inputs: dict[str, Array]) -> dict[str, Array]:
+def completed(design: Design, inputs: dict[str, Array]) -> dict[str, Array]:
     """With the inputs that depend on where the data start and end."""
     declared = inputs["declared"]
     ends = biology.inputs(design, declared) | components.inputs(design, declared)

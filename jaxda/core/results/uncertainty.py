@@ -114,9 +114,10 @@ def _as_fit(result: "Result") -> "Fit | None":
     return cast("Fit", result) if hasattr(result, "optimum") else None
 
 
-def _realise(
+def realise(
     result: Any, noise: Array, parameters: ParameterDraws | None = None
 ) -> tuple[Model, dict[str, Array]]:
+    """The model and the variables that standard normal draws lead to."""
     posterior: Posterior = result.posterior
     state_noise, shared_noise = jnp.split(noise, [noise.size - posterior.shift.shape[-1]])
     if parameters is None:
@@ -134,17 +135,17 @@ def _realise(
     return model, variables
 
 
-def _noise_size(result: Any) -> int:
+def noise_size(result: Any) -> int:
     steps, _, draws = result.posterior.chain.root.shape
     return steps * draws + result.posterior.shift.shape[-1]
 
 
 def _slopes(result: "Result", function: Callable[..., Array]) -> tuple[Array, Array]:
     def twice(noise: Array) -> tuple[Array, Array]:
-        value = jnp.asarray(function(*_realise(result, noise)), float)
+        value = jnp.asarray(function(*realise(result, noise)), float)
         return value, value
 
-    return jax.jacrev(twice, has_aux=True)(jnp.zeros(_noise_size(result)))[::-1]
+    return jax.jacrev(twice, has_aux=True)(jnp.zeros(noise_size(result)))[::-1]
 
 
 def _draw(
@@ -154,8 +155,8 @@ def _draw(
     fields = () if fit is None else fit.space.fields
 
     def one(noise: Array) -> dict[str, Array]:
-        model, variables = _realise(result, noise, parameters)
+        model, variables = realise(result, noise, parameters)
         return by_name(eqx.filter(named_values(model, fields), eqx.is_array)) | variables
 
-    noise = standard_normal(seed, Purpose.POSTERIOR, 0, _noise_size(result), count)
+    noise = standard_normal(seed, Purpose.POSTERIOR, 0, noise_size(result), count)
     return jax.vmap(one, in_axes=1)(noise)

@@ -25,8 +25,9 @@ def progress() -> Iterator[None]:
     """Show how far the runs inside a `with` block have come.
 
     It counts an ensemble's time steps, the passes of `ESMDA`, a simulator's members, the steps of a
-    search, refits, and the groups of a large `batch`. A terminal gets bars, and a notebook one line
-    that is rewritten. A file or a pipe gets a line at most every ten seconds, and one at the end.
+    search, refits, futures, and the groups of a large `batch`, with the time left. A terminal gets
+    bars, and a notebook one line that is rewritten. A file or a pipe gets a line at most every ten
+    seconds, and one at the end.
 
     It changes no number. A program is compiled once more for use inside such blocks, and is not
     kept on disk if it reports. Runs inside your own `jax.jit`, `jax.grad` or `jax.vmap` show

@@ -8,6 +8,8 @@ from typing import Any, Protocol, TextIO
 
 # Seconds between two lines.
 _IN_A_LOG, _IN_A_NOTEBOOK = 10.0, 0.2
+# Seconds, both to judge a pace by and to be worth foretelling.
+_LEAST_PACED = 3.0
 
 
 class Display(Protocol):
@@ -29,8 +31,27 @@ def open_display() -> Display:
     return _Lines(sys.stderr, rewrites=False)
 
 
-def _count(done: int, total: int | None) -> str:
-    return f"{done:,}" if total is None else f"{done:,} of {total:,}"
+class _Counts:
+    """Each count in words, with the time left once that is long enough to matter.
+
+    The pace is taken from the first thing done, so that compiling does not slow it.
+    """
+
+    def __init__(self) -> None:
+        self._firsts: dict[str, tuple[float, int, int | None]] = {}
+
+    def words(self, label: str, done: int, total: int | None) -> str:
+        if total is None:
+            return f"{done:,}"
+        now = time.monotonic()
+        since, first, earlier_total = self._firsts.get(label, (now, 0, None))
+        if not 0 < first <= done or total != earlier_total:
+            since, first, _ = self._firsts[label] = now, done, total
+        left = (now - since) * (total - done) / (done - first) if done > first else 0
+        if now - since < _LEAST_PACED or left < _LEAST_PACED:
+            return f"{done:,} of {total:,}"
+        wait = f"{left:.0f} s" if left < 100 else f"{left / 60:.0f} min"
+        return f"{done:,} of {total:,}, about {wait} left"
 
 
 class _Bars:
@@ -51,7 +72,7 @@ class _Bars:
         )
         self._bars.add_task("Running (the first run compiles)", total=None, count="")
         self._tasks: dict[str, tuple[Any, int, int | None]] = {}
-        self._lock = threading.Lock()
+        self._lock, self._counts = threading.Lock(), _Counts()
         self._bars.start()
 
     def update(self, label: str, done: int, total: int | None) -> None:
@@ -62,7 +83,7 @@ class _Bars:
             elif done < before or total != earlier_total:  # a new loop, whose clock starts again
                 self._restart(task, total)
             self._tasks[label] = task, done, total
-            self._bars.update(task, completed=done, count=_count(done, total))
+            self._bars.update(task, completed=done, count=self._counts.words(label, done, total))
 
     def close(self) -> None:
         self._bars.stop()
@@ -79,25 +100,25 @@ class _Lines:
     def __init__(self, file: TextIO, rewrites: bool) -> None:
         self._file, self._rewrites = file, rewrites
         self._pause = _IN_A_NOTEBOOK if rewrites else _IN_A_LOG
-        self._counts: dict[str, str] = {}
+        self._counts, self._words = _Counts(), dict[str, str]()
         self._start = self._written_at = time.monotonic()
         self._width = 0
         self._lock = threading.Lock()
 
     def update(self, label: str, done: int, total: int | None) -> None:
         with self._lock:
-            self._counts[label] = _count(done, total)
+            self._words[label] = self._counts.words(label, done, total)
             if time.monotonic() - self._written_at >= self._pause:
                 self._write(end="" if self._rewrites else "\n")
 
     def close(self) -> None:
         with self._lock:
-            if self._counts:
+            if self._words:
                 self._write(end="\n")
 
     def _write(self, end: str) -> None:
         self._written_at = time.monotonic()
-        counts = "; ".join(f"{label}: {count}" for label, count in self._counts.items())
+        counts = "; ".join(f"{label}: {count}" for label, count in self._words.items())
         line = f"[{self._written_at - self._start:.0f} s] {counts}"
         if self._rewrites:
             self._width = max(self._width, len(line))

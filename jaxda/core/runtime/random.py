@@ -34,6 +34,7 @@ class Purpose(enum.IntEnum):
     FORECAST = 8
     RESAMPLING = 9
     SAMPLER = 10
+    FUTURE = 11
 
 
 def checked_seed(seed: int | Array) -> Array:
@@ -47,9 +48,9 @@ def checked_seed(seed: int | Array) -> Array:
     return np.asarray(value, np.uint32)
 
 
-def host_generator(seed: int, purpose: Purpose) -> np.random.Generator:
+def host_generator(seed: int, purpose: Purpose, *member: int) -> np.random.Generator:
     """For draws made outside compiled code, which are too few to be worth compiling."""
-    return np.random.default_rng([int(checked_seed(seed)), purpose])
+    return np.random.default_rng([int(checked_seed(seed)), purpose, *member])
 
 
 def standard_normal(

@@ -1,0 +1,1 @@
+"""Testing harvest rules by simulation, with the assessment in the loop."""
