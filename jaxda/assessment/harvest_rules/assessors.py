@@ -49,7 +49,7 @@ class Assessor(eqx.Module):
 
 class Perfect(Assessor):
     def view(self, now: TrueYear, memory: None) -> tuple[View, None]:
-        return View(now.fishery, now.course.total("ssb", now.year - now.world.lead)), None
+        return View(now.fishery, now.course.total("ssb", now.assessed)), None
 
 
 class Shortcut(Assessor):
@@ -84,7 +84,7 @@ class Shortcut(Assessor):
         return np.zeros(())
 
     def view(self, now: TrueYear, memory: Array) -> tuple[View, Array]:
-        world, course, assessed = now.world, now.course, now.year - now.world.lead
+        world, course, assessed = now.world, now.course, now.assessed
         kept = jnp.where(assessed > 0, self.autocorrelation, 0.0)
         fresh = self.sd * now.future.noise["assessment"][assessed]
         error, layout = kept * memory + jnp.sqrt(1 - kept**2) * fresh, world.model.state_layout
@@ -132,7 +132,7 @@ class Full(Assessor):
         return self.tracker.start
 
     def view(self, now: TrueYear, memory: Track) -> tuple[View, Track]:
-        world, course, assessed = now.world, now.course, now.year - now.world.lead
+        world, course, assessed = now.world, now.course, now.assessed
         refit, track = self.tracker.refit(memory, assessed, *self.data(world, course))
         model, layout = world.model_at(refit.values), world.model.state_layout
         last, states = len(self.real) - 1 + assessed, layout.unflatten(refit.states, axis=1)
@@ -160,7 +160,7 @@ class Full(Assessor):
 
 def closures(model: Assessment, fished: Array) -> dict[str, Array]:
     """The inputs that tell an assessment of years with no fishing, whose catch has no logarithm."""
-    years, found = np.arange(len(fished)), {}
+    years, found = np.arange(len(fished)), dict[str, Array]()
     for when, lag in (("", 0), ("last_", 1), ("parent_", model.ages[0])):
         found |= for_all_fleets(model, fished[np.maximum(years - lag, 0), None], when)
     return found

@@ -73,7 +73,7 @@ def of_failures(found: Evaluation) -> list[str]:
     if shares.max() <= MOST_FAILED:
         return []
     return [
-        f'Under the rule "{name_of(found.rules[shares.argmax()])}", {shares.max():.1%} of the '
+        f'Under the rule "{name_of(found.rules[int(shares.argmax())])}", {shares.max():.1%} of the '
         "refits failed. Each repeated the last advice, so its figures are not the rule's alone."
     ]
 

@@ -106,8 +106,9 @@ def _settings(rule: Rule) -> dict[str, float]:
 
 def _share(marks: ByFuture) -> tuple[float, float]:
     """The years of one future are not independent, so the error is that among the futures."""
-    shares = marks.mean(axis=0)
-    return shares.mean(), shares.std(ddof=1) / len(shares) ** 0.5 if len(shares) > 1 else np.nan
+    shares = np.mean(marks, axis=0)
+    error = shares.std(ddof=1) / len(shares) ** 0.5 if len(shares) > 1 else np.nan
+    return float(shares.mean()), float(error)
 
 
 def _median(values: ByFuture) -> tuple[float, float]:

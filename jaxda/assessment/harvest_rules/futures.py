@@ -53,7 +53,7 @@ def draw_futures(fit: Fit, truth: TrueStock, world: World, seed: int, numbers: r
         "observations": (years, layouts.observation_noise),
     } | dict.fromkeys(("recruits", "catch", "assessment"), (years,))
     generators = [host_generator(seed, Purpose.FUTURE, number) for number in numbers]
-    noise = {
+    noise: dict[str, Array] = {
         name: truth.noise * np.stack([own.standard_normal(shape) for own in generators])
         for name, shape in shapes.items()
     }

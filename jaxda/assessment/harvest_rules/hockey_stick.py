@@ -45,7 +45,7 @@ class HockeyStick(NamedTuple):
         return self.plateau + namespace(self, log_spawners).minimum(log_spawners - self.bend, 0)
 
 
-def resampled(residuals: Float[Array, "future year"], uniform: Array, normal: Array) -> Array:
+def resampled(residuals: Float[Array, "future year"], uniform: np.ndarray, normal: Array) -> Array:
     """Draws from a normal kernel around each future's residuals, of Silverman's width."""
     count, (low, high) = residuals.shape[1], np.quantile(residuals, [0.25, 0.75], axis=1)
     width = 0.9 * np.minimum(residuals.std(axis=1, ddof=1), (high - low) / 1.34) * count**-0.2

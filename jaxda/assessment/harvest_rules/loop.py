@@ -30,7 +30,7 @@ class Start(NamedTuple):
 
 def interim_of(targets: Sequence[Target]) -> list[dict[str, Array]]:
     """Each year's one target, by its kind."""
-    found = []
+    found: list[dict[str, Array]] = []
     for target in targets:
         given = {name: x for name, x in vars(target).items() if x is not None}
         if not given.keys() <= {"f", "multiple", "catch"}:
@@ -71,7 +71,7 @@ def under_rule(
         advice = outlook.catch_at(jnp.maximum(advised_f, 0))
         advice = jnp.where(view.converged, advice, last_catch)
         fbar = now.f_for(advice * jnp.exp(world.catch_error * future.noise["catch"][year]))
-        error = view.ssb / course.total("ssb", year - world.lead) - 1
+        error = view.ssb / course.total("ssb", now.assessed) - 1
         course, totals = now.fished_at(fbar)
         figures = {name: totals[name] for name in TOTALS} | {
             "advice": advice,

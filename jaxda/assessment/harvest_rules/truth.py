@@ -50,7 +50,8 @@ class Course(NamedTuple):
             return jnp.where(rows == first + year, value, series)
 
         totals = {name: put(x, new.totals[name], self._past) for name, x in self.totals.items()}
-        return Course(*map(put, self[:3], new[:3]), totals)
+        states, fished, observed = map(put, self[:3], new[:3])
+        return Course(states, fished, observed, totals)
 
     @property
     def _past(self) -> int:
@@ -68,6 +69,11 @@ class TrueYear:
         self.fishery = Fishery(self.model, future.state, self.tables)
         if not self._is_first:
             self.fishery = self._arrived()
+
+    @property
+    def assessed(self) -> Array:
+        """The last model year of the assessment that advises on this one."""
+        return jnp.asarray(self.year - self.world.lead)
 
     def f_for(self, catch: Array) -> Array:
         """For the catch that is to be reported."""

@@ -127,7 +127,7 @@ def _climb(smooth: Callable[[float, float], _Smooth], ends: Array, floor: float)
 
     def merit(unit: Array) -> tuple[float, float]:
         """A rule that is safe, to within the rounding of its numbers, beats any that is not."""
-        return min(at(unit).ssb[:, 0].min() - floor + 1e-3, 0), at(unit).catch[0]
+        return min(float(at(unit).ssb[:, 0].min()) - floor + 1e-3, 0), float(at(unit).catch[0])
 
     tried = [np.array(x) for x in itertools.product((0, 0.1, 0.3, 0.6), (0.2, 0.6, 1))]
     safe = {

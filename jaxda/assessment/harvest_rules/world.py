@@ -116,7 +116,7 @@ def _checked_factors(fit: Fit, truth: TrueStock) -> Mapping[str, Array]:
             raise InputError(
                 f"The factor on {name} must be one positive number"
                 + (f" or {sizes[name]} of them" if sizes[name] > 1 else "")
-                + f", but is {given}."
+                + f", but is {given!r}."
             )
         return factor
 
