@@ -51,7 +51,8 @@ one_future <- function(own) {
     start[fixed] <- estimates[fixed]
     for (name in c("logF", "logN"))
       start[[name]] <- cbind(estimates[[name]], estimates[[name]][, ncol(estimates[[name]])])
-    seconds <<- seconds + system.time(estimates <<- refit(data, start))[["elapsed"]]
+    capture.output(clock <- system.time(estimates <<- refit(data, start)))
+    seconds <<- seconds + clock[["elapsed"]]
     last <- data$noYears
     sum(exp(estimates$logN[, last]) * data$propMat[last, ] * data$stockMeanWeight[last, ])
   })

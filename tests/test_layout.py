@@ -15,7 +15,7 @@ ROOMS = [
     *("ensemble", "particles", "kalman", "variational", "laplace", "panels", "sampling"),
     *("diagnostics", "models"),
     *("assessment.by_age", "assessment.advice", "assessment.harvest_rules"),
-    *("assessment.biomass", "assessment.food_web"),
+    *("assessment.production", "assessment.biomass", "assessment.food_web"),
     *("io.cells", "io.tables", "io.ices", "io.rdata", "io.sam", "io.output"),
     *("report", "papers", "cli"),
 ]

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from jaxda.models.food_web.terms import Growth, Inflow, Predation
     from jaxda.models.harvest import Harvest
     from jaxda.models.lorenz import Lorenz63, Lorenz96
+    from jaxda.models.production.model import ContinuousBiomass
     from jaxda.models.random_walk import RandomWalk
     from jaxda.models.recruitment.model import Recruitment
     from jaxda.models.recruitment.setup import RecruitmentSettings, set_up_recruitment
@@ -22,6 +23,7 @@ else:
 __all__ = [
     "Biomass",
     "Cohort",
+    "ContinuousBiomass",
     "FoodWeb",
     "Growth",
     "Harvest",

@@ -46,6 +46,8 @@ HOMES = {
     "Harvest": "jaxda.models.harvest:Harvest",
     "Lorenz63": "jaxda.models.lorenz:Lorenz63",
     "Lorenz96": "jaxda.models.lorenz:Lorenz96",
+    "ContinuousBiomass": "jaxda.models.production.model:ContinuousBiomass",
+    "BiomassSeries": "jaxda.models.production.series:Series",
     "RandomWalk": "jaxda.models.random_walk:RandomWalk",
     "Recruitment": "jaxda.models.recruitment.model:Recruitment",
     "IndexSeries": "jaxda.models.recruitment.model:IndexSeries",
