@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from jaxda.assessment.harvest_rules.true_stock import TrueStock
     from jaxda.assessment.harvest_rules.tuning import RuleSearch
     from jaxda.assessment.harvest_rules.verb import mse
+    from jaxda.assessment.production.advice import biomass_advice
 else:
     __getattr__, __dir__, _ = lazy_names(__name__, __file__)
 
@@ -52,6 +53,7 @@ __all__ = [
     "assess",
     "assess_biomass",
     "at_age",
+    "biomass_advice",
     "biomass_summary",
     "biomass_warnings",
     "catch_options",

@@ -61,9 +61,14 @@ def _assess(options: AssessOptions) -> None:
 
 
 def _biomass(options: BiomassOptions) -> None:
-    from jaxda.cli.biomass_run import run_biomass
+    if options.estimator == "continuous":
+        from jaxda.cli.continuous_run import run_continuous
 
-    run_biomass(options)
+        run_continuous(options)
+    else:
+        from jaxda.cli.biomass_run import run_biomass
+
+        run_biomass(options)
 
 
 def _cohort(options: CohortOptions) -> None:

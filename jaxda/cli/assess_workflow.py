@@ -16,7 +16,7 @@ from jaxda.core.modelling.observations import Observations
 from jaxda.core.results.fit import Fit
 from jaxda.core.runtime.errors import InputError
 from jaxda.diagnostics.refits import check_peels
-from jaxda.report import advice, refits, residuals
+from jaxda.report import advice, refit_parts, refits, residuals
 from jaxda.report.options import left_out
 from jaxda.report.page import Part
 
@@ -92,7 +92,7 @@ class Workflow:
                 skill = diagnostics.hindcast(retro) if asked.hindcast else None
             yield refits.retrospective(retro)
             if skill is not None:
-                yield refits.hindcast(skill)
+                yield refit_parts.hindcast(skill)
         if asked.residuals:
             with timing("Computing the residuals"):
                 one_step = assessment.residuals(fit)

@@ -1,34 +1,33 @@
 """The work behind `jaxda biomass`."""
 
-from dataclasses import asdict
-from typing import Literal
-
-import numpy as np
-import pandas as pd
+from dataclasses import asdict, replace
 
 import jaxda.assessment as assessment
 from jaxda.assessment.biomass.results import is_hopeless
+from jaxda.cli.biomass_input import depletion_of, read_input
 from jaxda.cli.biomass_options import BiomassOptions
 from jaxda.cli.options import fixed_values, numbers
 from jaxda.cli.run import Run
-from jaxda.core.modelling.simulate import simulate
-from jaxda.io.tables.biomass_table import read_biomass_table
-from jaxda.models.biomass import Biomass
+from jaxda.core.runtime.errors import InputError
 from jaxda.report import biomass as report
 
 _NO_PROCESS_ERROR = 1e-3
 
 
 def run_biomass(options: BiomassOptions) -> None:
+    if options.for_continuous:
+        raise InputError(f"{options.for_continuous[0]} is only for --estimator continuous.")
     run = Run("biomass", options.out, options.device)
-    depletion = _depletion(options.depletion)
+    growth = options.growth or "schaefer"
+    options = replace(options, growth=growth, depletion=options.depletion or "1")
+    depletion = depletion_of(options)
     catches = None if options.catches is None else numbers(options.catches, "--catches")
-    data, notes = _read(options)
+    data, notes, files = read_input(options)
     with run.stopwatch.timing("Fitting the biomass model"):
         fit = assessment.assess_biomass(
             data,
             options.estimator,
-            options.growth,
+            growth,
             depletion=depletion,
             bootstrap=options.bootstrap,
             fixed=fixed_values(options.fix),
@@ -64,32 +63,7 @@ def run_biomass(options: BiomassOptions) -> None:
         report.page(fit, data, tables, source, choices, notes),
         tables,
         settings=asdict(options),
-        inputs=[] if options.table is None else [options.table],
+        inputs=files,
         shown=tables["summary"].iloc[-5:, [0, 1, 2, 3, 4, 7]].dropna(axis=1, how="all"),
         also_record={"parameters": msy_estimates},
     )
-
-
-def _depletion(text: str) -> float | Literal["free"]:
-    if text == "free":
-        return "free"
-    return numbers(text, "--depletion", 'a number or "free"')[0]
-
-
-def _read(options: BiomassOptions) -> tuple[pd.DataFrame, list[str]]:
-    if options.table is None:
-        return _simulated(options.seed), ["This stock is simulated, with r 0.35 and K 1,000."]
-    return read_biomass_table(
-        options.table, indices=options.index or (), sheet=options.sheet, missing=options.missing
-    )
-
-
-def _simulated(seed: int) -> pd.DataFrame:
-    """A fishery that grows too far and is then cut back, which shows both r and K."""
-    years = np.arange(1990, 2025)
-    catch = np.interp(years, [1990, 2000, 2007, 2012, 2024], [20, 125, 105, 45, 70])
-    inputs = {"catch": catch, "last_catch": np.roll(catch, 1)}
-    path = simulate(
-        Biomass(r=0.35, K=1000.0, q=0.01, sigma=0.12), times=years, inputs=inputs, seed=seed
-    )
-    return pd.DataFrame({"catch": catch, "index": np.exp(path.observations.values[:, 0])}, years)

@@ -28,7 +28,7 @@ from jaxda.laplace.influence import influence
 from jaxda.laplace.likelihood import MarginalLikelihood
 from jaxda.laplace.problem import Problem
 from jaxda.laplace.residuals import one_step
-from jaxda.laplace.search import end_of_search, search_highest
+from jaxda.laplace.search import end_of_search, search_highest, states_at
 from jaxda.laplace.starts import modes
 from jaxda.optimize.likelihood import NOT_FINITE
 
@@ -119,6 +119,24 @@ class Laplace(Method):
             if np.array_equal(earlier.times[same], times):
                 known = problem.padded(flat_states(earlier)[same]), earlier.optimum
         return self._fit(model, observations, space, earlier.seed, problem, known)
+
+    def with_other_data(self, earlier: Fit, model: Model, observations: Observations) -> Fit:
+        """The states given these data, with the parameters and their uncertainty as they were."""
+        problem = self._problem(model, observations, earlier.space.fields)
+        known = flat_states(earlier)[
+            np.minimum(np.arange(len(observations)), len(earlier.times) - 1)
+        ]
+        space, optimum = earlier.space, earlier.optimum
+        with one_blas_thread():
+            found, slopes = states_at(problem, space, optimum.point, problem.padded(known))
+            shifts = slopes @ optimum.root, space.slope(optimum.point)[:, None] * optimum.root
+            states = describe(
+                problem, space.natural(optimum.point), found, np.array(False), *shifts
+            )
+        status = Status(1 * ~np.isfinite(found["value"]), {}, (NO_MODE,))
+        return dataclasses.replace(
+            earlier, model=model, observations=observations, status=status, **states
+        )
 
     def end_of_search(self, earlier: Fit, space: Space) -> float | None:
         problem = self._problem(earlier.model, earlier.observations, space.fields)

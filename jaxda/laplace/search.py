@@ -94,11 +94,9 @@ def search(
     objective = objective_of(xp, evaluate, observed, value_map, space)
 
     def curvature(point: Array, carry: PyTree) -> tuple[Array, Array]:
-        def probe(point: Array) -> tuple[Array, Array]:
-            _, gradient, (path, *_) = objective(point, carry)
-            return gradient, xp.asarray(path)
-
-        return differentiate(xp, probe, point, frame, each)
+        return differentiate(
+            xp, functools.partial(_probe, xp, objective, carry), point, frame, each
+        )
 
     each = in_threads if _is_large(xp, recipe) else map
     first = jax.device_put(marginal.cold(start, recipe.model.lookback))
@@ -115,6 +113,27 @@ def search(
         outcome = find_optimum(xp, objective, curvature, frame, first, most)
     values = value_map.values(space.natural(outcome.optimum.point))
     return outcome, to_host(evaluate(values, observed, outcome.carry, np.asarray(0.0)))
+
+
+def states_at(
+    problem: Problem, space: Space, point: Array, start: Float[Array, "time state"]
+) -> tuple[dict[str, Array], Array]:
+    """The states at a point with no search, and the derivatives of their path in it."""
+    recipe, value_map = problem.recipe, problem.value_map
+    evaluate, observed = specialised(marginal.evaluate, recipe), recipe.timeline.rows.observed
+    values, first = (
+        value_map.values(space.natural(point)),
+        marginal.cold(start, recipe.model.lookback),
+    )
+    found = to_host(evaluate(values, observed, first, np.asarray(0.0)))
+    objective = objective_of(np, evaluate, observed, value_map, space)
+    probe = functools.partial(_probe, np, objective, marginal.warm(found))
+    return found, differentiate(np, probe, point, Frame.of(space))[1]
+
+
+def _probe(xp: Any, objective: Objective, carry: PyTree, point: Array) -> tuple[Array, Array]:
+    _, gradient, (path, *_) = objective(point, carry)
+    return gradient, xp.asarray(path)
 
 
 def end_of_search(problem: Problem, space: Space, most: int, known: float) -> float | None:

@@ -11,7 +11,7 @@ from jaxda.report.charts import Kobe, Lines, Series
 from jaxda.report.fits import parameter_section, verdict
 from jaxda.report.page import Chart, Headline, Page, Section, Table, number
 
-_TITLES = {"biomass": "Biomass", "b_over_bmsy": "B over B at MSY", "f_over_fmsy": "F over F at MSY"}
+TITLES = {"biomass": "Biomass", "b_over_bmsy": "B over B at MSY", "f_over_fmsy": "F over F at MSY"}
 
 
 def page(
@@ -32,20 +32,20 @@ def page(
             title, subtitle, False, verdict(fit), notes=[*notes, advice], sections=parameters
         )
     summary, points = tables["summary"], tables["msy"]
-    known = [name for name in _TITLES if summary[name].notna().any()]
+    known = [name for name in TITLES if summary[name].notna().any()]
     msy = points.iloc[0]
-    headlines = [_headline("MSY", msy["estimate"], msy["low"], msy["high"])]
+    headlines = [headline("MSY", msy["estimate"], msy["low"], msy["high"])]
     for name in known:
         row = summary.dropna(subset=name).iloc[-1]
-        label = f"{_TITLES[name]}, {row['year']:.0f}"
-        headlines.append(_headline(label, row[name], row[f"{name}_low"], row[f"{name}_high"]))
-    figures = [Chart(_TITLES[name], _bands([("", summary)], name, _TITLES[name])) for name in known]
+        label = f"{TITLES[name]}, {row['year']:.0f}"
+        headlines.append(headline(label, row[name], row[f"{name}_low"], row[f"{name}_high"]))
+    figures = [Chart(TITLES[name], bands([("", summary)], name, TITLES[name])) for name in known]
     catch = [
         Series(fit.times, summary["catch"], "catch"),
         Series(fit.times, np.full(len(data), msy["estimate"]), "MSY", look="dashed"),
     ]
     figures += [
-        Chart("Kobe plot", _kobe(summary), "The cross holds the last year's intervals."),
+        Chart("Kobe plot", kobe(summary), "The cross holds the last year's intervals."),
         Chart("Catch", Lines(catch, "catch")),
     ]
     shown = [Table("At MSY", points), Table("By year", summary, folded=True)]
@@ -54,7 +54,7 @@ def page(
         _indices(fit, data),
     ]
     if "projections" in tables:
-        sections.append(_projections(tables["projections"]))
+        sections.append(projections(tables["projections"]))
     doubtful = bool(why_undetermined(fit))
     words = f"{CANNOT}: see the notes. {verdict(fit)}" if doubtful else verdict(fit)
     return Page(
@@ -69,13 +69,13 @@ def page(
     )
 
 
-def _headline(label: str, value: float, low: float, high: float) -> Headline:
+def headline(label: str, value: float, low: float, high: float) -> Headline:
     if not high < 100 * low and value > 0:
         return Headline(label, "not determined")
     return Headline(label, number(value), f"95%: {number(low)} to {number(high)}")
 
 
-def _bands(tables: Sequence[tuple[str, pd.DataFrame]], name: str, y_label: str) -> Lines:
+def bands(tables: Sequence[tuple[str, pd.DataFrame]], name: str, y_label: str) -> Lines:
     """An interval far wider than the lines would flatten them, so it runs off the top."""
     series = [
         Series(rows["year"], rows[name], label, (rows[f"{name}_low"], rows[f"{name}_high"]))
@@ -99,11 +99,11 @@ def _indices(fit: Fit, data: pd.DataFrame) -> Section:
     return Section("The fit to the indices", charts=figures)
 
 
-def _projections(table: pd.DataFrame) -> Section:
+def projections(table: pd.DataFrame) -> Section:
     by_catch = [(f"catch {number(catch)}", rows) for catch, rows in table.groupby("catch")]
     risks = [Series(rows["year"], rows["p_below_bmsy"], label) for label, rows in by_catch]
     figures = [
-        Chart("Biomass", _bands(by_catch, "biomass", "biomass")),
+        Chart("Biomass", bands(by_catch, "biomass", "biomass")),
         Chart("The risk of being below B at MSY", Lines(risks, "probability")),
     ]
     return Section(
@@ -114,8 +114,8 @@ def _projections(table: pd.DataFrame) -> Section:
     )
 
 
-def _kobe(summary: pd.DataFrame) -> Kobe:
+def kobe(summary: pd.DataFrame) -> Kobe:
     x, y = "b_over_bmsy", "f_over_fmsy"
     rows = summary.dropna(subset=[x, y])
     across, up = ((rows[f"{k}_low"].iloc[-1], rows[f"{k}_high"].iloc[-1]) for k in (x, y))
-    return Kobe(rows["year"], rows[x], rows[y], across, up, _TITLES[x], _TITLES[y])
+    return Kobe(rows["year"], rows[x], rows[y], across, up, TITLES[x], TITLES[y])

@@ -35,9 +35,11 @@ def checked(table: pd.DataFrame) -> pd.DataFrame:
     without_catch = table.index[:-1][table["catch"].isna()[:-1]]
     if len(without_catch):
         year = int(without_catch[0])
-        raise TableError(
-            "catch", f"{year} has no value. Give every year's catch, with 0 for none.", year=year
+        cause = (
+            f"{year} has no value. This estimator needs every year's catch. Where one is unknown, "
+            "leave it blank and use --estimator continuous."
         )
+        raise TableError("catch", cause, year=year)
     if len(names) < 2 or len(table) < 2:
         raise InputError("The table needs at least two years, and an index beside the catch.")
     return table

@@ -3,6 +3,7 @@
 import dataclasses
 import itertools
 import warnings
+from collections.abc import Mapping
 from typing import Any, Literal, get_args
 
 import equinox as eqx
@@ -11,6 +12,7 @@ import pandas as pd
 
 from jaxda.assessment.biomass.data import checked, observations_of
 from jaxda.assessment.biomass.results import biomass_warnings
+from jaxda.assessment.production.fitting import fit_continuous
 from jaxda.core.modelling.observations import Observations
 from jaxda.core.results.finishing import raise_on_failure
 from jaxda.core.results.fit import Fit
@@ -22,7 +24,9 @@ from jaxda.laplace.method import Laplace
 from jaxda.models.biomass import COLLAPSE, Biomass, Equilibrium, ExactIndex, GrowthForm
 from jaxda.variational.method import Variational
 
-Estimator = Literal["observation-error", "process-error", "equilibrium", "state-space"]
+Estimator = Literal[
+    "observation-error", "process-error", "equilibrium", "state-space", "continuous"
+]
 
 _DEPLETIONS = np.array([0.2, 0.4, 0.6, 0.8, 1.0])
 # The values at which a model becomes a simpler one: exact dynamics, Schaefer's or Fox's growth,
@@ -32,14 +36,26 @@ _NESTED = {"process_sd": [1e-3], "p": [1.0, 1e-3], "theta": [1.0], "depletion": 
 _AS_WELL = 0.1
 
 
+# The defaults of the yearly estimators, which the continuous one must tell from a user's choice.
+class _UsualGrowth(str): ...
+
+
+class _UsualDepletion(float): ...
+
+
+_SCHAEFER: Any = _UsualGrowth("schaefer")
+_AT_CAPACITY = _UsualDepletion(1)
+
+
 def assess_biomass(
     table: pd.DataFrame,
     estimator: Estimator = "observation-error",
-    growth: GrowthForm = "schaefer",
+    growth: GrowthForm = _SCHAEFER,
     *,
-    depletion: float | Literal["free"] = 1.0,
+    depletion: float | Literal["free"] = _AT_CAPACITY,
     bootstrap: int = 0,
     throw: bool = True,
+    index_times: Mapping[str, float] | None = None,
     **options: Any,
 ) -> Fit:
     """Fit a surplus production model to catches and indices. It finds its own starting values.
@@ -47,24 +63,55 @@ def assess_biomass(
     Args:
         table: A pandas table with the years as its index or in a column `year`, a column `catch` in
             weight, and a column for each index. An index of zero or NaN is missing. Only the last
-            catch may be missing.
+            catch may be missing, except for the "continuous" estimator. That also takes a column
+            `effort`, yearly errors in columns such as `cpue_cv`, and rows dated within the year,
+            such as 1990.25 for the catch of the second quarter.
         estimator: Where the errors lie. "observation-error" (the default) has exact dynamics and
             noisy indices, "process-error" has noisy dynamics and one exact index, and "state-space"
             has noise in both. "equilibrium" takes the stock as settled under each year's effort,
-            and gives MSY but no biomass.
+            and gives MSY but no biomass. "continuous" is SPiCT's model, with noise in the catch
+            too, as `jaxda.models.ContinuousBiomass` describes it and its `priors`.
         growth: "schaefer" (the default), "fox", "pella-tomlinson" or "exponent", as
-            `jaxda.models.Biomass` defines them.
+            `jaxda.models.Biomass` defines them. For "continuous" the default is "pella-tomlinson".
         depletion: The first year's biomass as a share of K, up to 2, or "free" to estimate it. The
-            default is 1. The process-error and equilibrium estimators read it from the index.
-        bootstrap: The number of bootstrap refits, which the state-space estimator does not take.
-            The default is 0.
+            default is 1, and for "continuous" it is "free". The process-error and equilibrium
+            estimators read it from the index.
+        bootstrap: The number of bootstrap refits, which the state-space and continuous estimators
+            do not take. The default is 0.
         throw: Whether a failed fit raises and a doubtful one warns. The default is True.
+        index_times: For "continuous", each index's time in the year by its name, such as 0.5. The
+            default is the start of the year.
         **options: Options of `jaxda.fit`: `fixed`, `free`, `bounds`, `priors` and `seed`.
 
     Returns:
         The `Fit`, to pass to `biomass_summary`, `msy_points`, `biomass_warnings` and
-        `project_biomass`.
+        `project_biomass`, and for "continuous" to `biomass_advice`.
     """
+    if estimator == "continuous":
+        growth = "pella-tomlinson" if growth is _SCHAEFER else growth
+        depletion = "free" if depletion is _AT_CAPACITY else depletion
+        _check_choices(estimator, growth, 1, depletion, bootstrap)
+        fitted = fit_continuous(table, growth, depletion, index_times or {}, **options)
+    elif index_times:
+        raise InputError('Only the "continuous" estimator takes the time of an index.')
+    else:
+        depletion = float(depletion) if depletion is _AT_CAPACITY else depletion
+        fitted = _fit_yearly(table, estimator, str(growth), depletion, bootstrap, options)
+    if throw:
+        for doubt in biomass_warnings(fitted):
+            warnings.warn(doubt, EstimationWarning, stacklevel=2)
+        raise_on_failure(fitted)
+    return fitted
+
+
+def _fit_yearly(
+    table: pd.DataFrame,
+    estimator: Estimator,
+    growth: str,
+    depletion: float | Literal["free"],
+    bootstrap: int,
+    options: dict[str, Any],
+) -> Fit:
     table = checked(table)
     _check_choices(estimator, growth, table.shape[1] - 1, depletion, bootstrap)
     shape = {"pella-tomlinson": {"p": 1.0}, "exponent": {"theta": 1.0}}.get(growth, {})
@@ -91,12 +138,7 @@ def assess_biomass(
             options["free"].append("depletion")
     method = Laplace() if estimator == "state-space" else Variational(bootstrap=bootstrap)
     fitted = fit(model, data, method, throw=False, **options)
-    fitted = _no_worse_than_nested(fitted, observations_of(table, "observation-error"))
-    if throw:
-        for doubt in biomass_warnings(fitted):
-            warnings.warn(doubt, EstimationWarning, stacklevel=2)
-        raise_on_failure(fitted)
-    return fitted
+    return _no_worse_than_nested(fitted, observations_of(table, "observation-error"))
 
 
 def _no_worse_than_nested(fitted: Fit, data: Observations) -> Fit:
@@ -146,8 +188,8 @@ def _check_choices(
             raise InputError(f"The {estimator} estimator reads the depletion from the index.")
     if (estimator, growth) == ("equilibrium", "exponent"):
         raise InputError("The exponent form has no single equilibrium. Choose another growth.")
-    if bootstrap and estimator == "state-space":
-        raise InputError("The bootstrap is not for the state-space estimator.")
+    if bootstrap and estimator in ("state-space", "continuous"):
+        raise InputError(f"The bootstrap is not for the {estimator} estimator.")
 
 
 def _best_on_grid(model: Biomass, data: Observations, depletions: Array) -> dict[str, Array]:

@@ -9,11 +9,14 @@ import numpy as np
 import pandas as pd
 
 from jaxda.assessment.limits import estimate_table, with_limits
+from jaxda.assessment.production import doubts, projection, results
+from jaxda.assessment.production.advice import checked_catches
 from jaxda.core.modelling.model import Model
 from jaxda.core.results.fit import Fit
-from jaxda.core.runtime.arrays import Array, float_array, whole_number
+from jaxda.core.runtime.arrays import Array, whole_number
 from jaxda.core.runtime.errors import InputError
 from jaxda.models.biomass import COLLAPSE, Biomass, Equilibrium, ExactIndex
+from jaxda.models.production.model import ContinuousBiomass
 
 # An interval for K or MSY whose ends are further apart than this factor is no basis for advice.
 _WIDEST = 3.0
@@ -31,8 +34,12 @@ def biomass_summary(fit: Fit) -> pd.DataFrame:
         A table with `year`, `biomass`, `b_over_bmsy`, `f_over_fmsy` and the reported `catch`. The
         three estimates have limits two standard errors away on the log scale, as in `biomass_low`
         and `biomass_high`. Biomass has the units of the catch, and is NaN for the equilibrium
-        estimator.
+        estimator. For the continuous one they hold at the start of each year, and come with `f` and
+        the `fitted_catch`. Its table goes on to the first year after the data, and then for one
+        more with F unchanged, which `forecast` marks.
     """
+    if isinstance(fit.model, ContinuousBiomass):
+        return results.summary(fit)
     columns, data = {"year": fit.times}, fit.observations
     for name in ("biomass", "b_over_bmsy", "f_over_fmsy"):
         mean, sd = (part.get(name, np.full(len(data), np.nan)) for part in (fit.mean, fit.sd))
@@ -52,8 +59,11 @@ def msy_points(fit: Fit) -> pd.DataFrame:
         A table indexed by "MSY", "B_MSY" and "F_MSY", or for the equilibrium estimator by "MSY"
         alone. It has the `estimate`, the limits `low` and `high` two standard errors away on the
         log scale, and the standard error `sd`. F_MSY is the share of the biomass that is caught per
-        year.
+        year. For the continuous estimator it is a rate, the three allow for the noise in biomass,
+        and further rows have them without it, and "r".
     """
+    if isinstance(fit.model, ContinuousBiomass):
+        return results.points(fit)
     values, sd = fit.estimate(_points)
     names = pd.Index(["MSY", "B_MSY", "F_MSY"][: len(values)], name="quantity")
     return estimate_table(values, sd).set_axis(names).assign(sd=sd)
@@ -74,6 +84,8 @@ def biomass_warnings(fit: Fit) -> list[str]:
 
 def why_undetermined(fit: Fit) -> list[str]:
     """The reasons, if any, why these data cannot determine the model."""
+    if isinstance(fit.model, ContinuousBiomass):
+        return doubts.why_undetermined(fit)
     data, reasons = fit.observations, []
     count, needed = int(np.isfinite(data.values).sum()), int(fit.space.free.sum())
     if count < 2 * needed:
@@ -100,6 +112,8 @@ def why_undetermined(fit: Fit) -> list[str]:
 
 def is_hopeless(fit: Fit) -> bool:
     """Whether the fit can only echo its assumptions, so that none of its numbers should stand."""
+    if isinstance(fit.model, ContinuousBiomass):
+        return doubts.is_constant(fit)
     values = fit.observations.values
     return bool(np.isfinite(values).sum() <= fit.space.free.sum() or _is_constant(values))
 
@@ -123,12 +137,9 @@ def project_biomass(
         and `p_collapsed` the share that have fallen to 0.1% of K.
     """
     model, data = fit.model, fit.observations
-    amounts = float_array(catches, "catches").ravel()
-    years = whole_number(years, "years", at_least=1)
-    if not np.all(np.isfinite(amounts) & (amounts >= 0)):
-        raise InputError(
-            f"A projected catch must be finite and not negative, but they are {catches}."
-        )
+    amounts, years = checked_catches(catches), whole_number(years, "years", at_least=1)
+    if isinstance(model, ContinuousBiomass):
+        return projection.project(fit, amounts, years, _DRAWS, seed)
     if not isinstance(model, Biomass) or np.isnan(fit.mean["biomass"][-1]):
         raise InputError(
             "A projection needs the last year's biomass, which this fit does not give."

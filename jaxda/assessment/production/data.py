@@ -20,14 +20,18 @@ _MOST_YEARS = 1000
 def checked(table: pd.DataFrame) -> pd.DataFrame:
     """By rising time, with `catch` first. A zero has no logarithm, so it becomes a gap."""
     if not isinstance(table, pd.DataFrame) or "catch" not in table:
-        raise InputError('table must be a pandas table by year, with "catch" and an index or effort.')
+        raise InputError(
+            'table must be a pandas table by year, with "catch" and an index or effort.'
+        )
     table = next((table.set_index(name) for name in ("year", "time") if name in table), table)
     if table.index.dtype.kind not in "iuf" or not np.isfinite(table.index).all():
         raise InputError("The table's years must be numbers.")
     if len(repeated := table.index[table.index.duplicated()]):
         raise TableError("year", f"{repeated[0]:g} is repeated.", year=int(repeated[0]))
     table = table[["catch", *(name for name in table if name != "catch")]].sort_index()
-    table = pd.DataFrame(float_array(table, "table"), table.index.astype(float), table.columns.map(str))
+    table = pd.DataFrame(
+        float_array(table, "table"), table.index.astype(float), table.columns.map(str)
+    )
     for name, values in table.items():
         _check_column(table, str(name), values)
     table = table.where(table > 0)
@@ -65,7 +69,9 @@ def laid_out(
     series = sorted(cells, key=lambda x: (x.steps.stop, x.kind != "index", order.index(x.name)))
     known = [year for own in cells.values() for year in own]
     years = np.arange(min(known), max(known) + 1)
-    both = np.array([[cells[x].get(year, (np.nan, 1.0)) for x in series] for year in years.tolist()])
+    both = np.array(
+        [[cells[x].get(year, (np.nan, 1.0)) for x in series] for year in years.tolist()]
+    )
     return tuple(series), Observations(both[..., 0], years, inputs={"error_factor": both[..., 1]})
 
 
@@ -83,7 +89,9 @@ def _lengths(table: pd.DataFrame, name: str, kind: Kind) -> list[float]:
         )
         raise TableError(name, cause, year=int(odd[0]))
     if (parts > 0).all() and len(set(parts)) == 1:
-        cause = f"every value is dated {parts[0]:g} into its year. Date a year's total by its start."
+        cause = (
+            f"every value is dated {parts[0]:g} into its year. Date a year's total by its start."
+        )
         raise TableError(name, cause, year=int(years[0]))
     length = 0.25 if (parts * 2 % 1 != 0).any() else 0.5
     return np.where(years < years[parts > 0].min(), 1.0, length).tolist()
@@ -105,7 +113,9 @@ def _check_column(table: pd.DataFrame, name: str, values: pd.Series) -> None:
         wrong |= (values == 0) & (table[name.removesuffix(CV)] > 0)
     if wrong.any():
         time = values.index[wrong][0]
-        raise TableError(name, f"the value for {time:g} cannot be {values[time]:g}.", year=int(time))
+        raise TableError(
+            name, f"the value for {time:g} cannot be {values[time]:g}.", year=int(time)
+        )
     if not (values > 0).any():
         raise TableError(name, "no value is above zero.")
 

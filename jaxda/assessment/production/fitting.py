@@ -31,7 +31,9 @@ def fit_continuous(
     **options: Any,
 ) -> Fit:
     if growth not in _SHAPES:
-        raise InputError(f"The continuous estimator takes the growth {list(_SHAPES)}, not {growth!r}.")
+        raise InputError(
+            f"The continuous estimator takes the growth {list(_SHAPES)}, not {growth!r}."
+        )
     series, data = laid_out(checked(table), index_times)
     priors = dict(priors or {})
     if depletion != "free":
@@ -44,7 +46,11 @@ def fit_continuous(
 
 
 def _held(fixed: Iterable[str] | Mapping[str, Any], growth: str) -> dict[str, Any]:
-    given = fixed if isinstance(fixed, Mapping) else dict.fromkeys([fixed] if isinstance(fixed, str) else fixed)
+    given = (
+        fixed
+        if isinstance(fixed, Mapping)
+        else dict.fromkeys([fixed] if isinstance(fixed, str) else fixed)
+    )
     held = {own_name(name): value for name, value in given.items()}
     for name in held.keys() & _DERIVED:
         raise InputError(

@@ -34,7 +34,10 @@ class Spread(NamedTuple):
         model, space, posterior = model_of(fit), fit.space, require_posterior(fit)
         shared, own, rest = np.split(draws, len(space.labels) + np.array([0, 2]), axis=1)
         values = space.natural(fit.optimum.point + shared @ fit.optimum.root.T)
-        parameters = model.by_column(named_values(model, space.fields, values), len(draws))
+        places = named_values(model, space.fields, np.arange(len(space.labels)))
+        parameters = model.by_column(
+            {name: values[:, at] for name, at in places.items()}, len(draws)
+        )
         year, pair = step // STEPS, step % STEPS + np.array([0, STEPS])
         covariance = np.zeros((2 * STEPS, 2 * STEPS))
         for gain, root in zip(*(x[: year + 1] for x in posterior.chain), strict=True):
@@ -48,6 +51,10 @@ class Spread(NamedTuple):
         """The estimates, and then a small move along each draw, for `by_delta_method`."""
         count = len(fit.space.labels) + 2 + more
         return cls.of(fit, step, _NUDGE * np.eye(count + 1, count, k=-1))
+
+    def among(self, cases: slice) -> "Spread":
+        parameters = {name: values[cases] for name, values in self.parameters.items()}
+        return Spread(parameters, self.log_biomass[cases], self.log_f[cases], self.noise[cases])
 
 
 def by_delta_method(logs: Float[Array, " cases"]) -> tuple[Array, Array]:

@@ -42,6 +42,10 @@ class Restricted(Model):
         """Whether its values were chosen to lead to one optimum, which a fit is to keep to."""
 
 
+class HasPriors(Model):
+    """A model whose density holds priors, which keep its parameters from their limits."""
+
+
 class Space(eqx.Module):
     """Each array has an entry for each number in the model's `fields`, fixed or free.
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jaxda.core.modelling.space import Restricted, Space
+from jaxda.core.modelling.space import HasPriors, Restricted, Space
 from jaxda.core.runtime import progress
 from jaxda.core.runtime.arrays import Array, is_traced
 
@@ -79,7 +79,11 @@ def _from(fit: "Fit", values: Array) -> Space:
 def _doubtful(fit: "Fit") -> Array:
     optimum, space = fit.optimum, fit.space
     loose = np.where(_has_two_limits(fit), _LOOSE_LOGIT, _LOOSE_LOG)
-    doubtful = optimum.undetermined | (np.linalg.norm(optimum.root, axis=1) > loose)
+    # Under a prior, a wide error is no sign that the objective has levelled off.
+    is_loose = (np.linalg.norm(optimum.root, axis=1) > loose) & (
+        not isinstance(fit.model, HasPriors)
+    )
+    doubtful = optimum.undetermined | is_loose
     if not fit.status.ok:
         doubtful |= np.abs(optimum.point - space.first_point) > _FAR
     return doubtful & space.free & space.allowed.has_end

@@ -1,8 +1,11 @@
 """Choose the catch and the indices of a biomass table, and ask where that would be a guess."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
+from jaxda.io.cells.labels import column_name
 from jaxda.io.cells.limits import MAX_FLEETS
 from jaxda.io.cells.wording import listed, quoted
 from jaxda.io.tables.side_columns import (
@@ -35,6 +38,11 @@ _VERSIONS = _set(
 )
 _PERCENTILES = _set("05 25 50 75 90 95 99")
 _COUNTS = _set("n no nr num number count size")
+# What else a table of a stock may hold beside its indices.
+_NO_FLEETS = _set(
+    "catch catches landings landed yield discards discard bycatch total tac quota advice biomass "
+    "ssb tsb b f fbar fmsy bmsy msy harvest mortality recruitment recruits r stock"
+)
 _FEWEST_TO_JUDGE = 6
 
 
@@ -47,7 +55,67 @@ def choose_catch(source: YearRows, names: list[str]) -> str:
             raise source.error(f'each of {listed(found)} could be the catch. Head one "catch".')
         if found:
             return found[0]
-    raise source.error(f'it needs one column "catch", but has {listed(names)}. Rename one.')
+    raise source.error(
+        f'it needs one column "catch", but has {listed(names)}. Name it with --catch.'
+    )
+
+
+def choose_series(
+    source: YearRows,
+    values: pd.DataFrame,
+    catch: Sequence[str],
+    indices: Sequence[str],
+    effort: str | None,
+    continuous: bool,
+) -> tuple[list[str], list[str], list[str]]:
+    """The indices, the effort if it is to be used, and notes on that choice."""
+    if effort is not None and not continuous:
+        raise source.error("only --estimator continuous takes --effort.")
+    taken = {column_name(name) for name in (*catch, effort or "")}
+    others = values[[name for name in values if column_name(name) not in taken]]
+    efforts = [name for name in others if _is_only(name, _set("effort"), "a count or an effort")]
+    chosen, notes = [] if effort is None else [effort], []
+    if indices:
+        return list(indices), chosen, []
+    if continuous and not any(_INDICES & set(words_of(x)) and not side_role(x) for x in others):
+        if chosen or len(efforts) == 1:
+            return [], chosen or efforts, []
+        if fleets := _fleets(source, others, values.drop(columns=others.columns)):
+            words = f"No column is headed as an index, so {listed(fleets)} are taken as those of"
+            return (
+                fleets,
+                [],
+                [f"{words} fleets. If any is something else, name them with --index."],
+            )
+    found, left = choose_indices(source, others)
+    if left:
+        roles = "; ".join(f"{quoted(name)} is {role}" for name, role in left.items())
+        notes.append(f"Not taken as an index, unless --index names it: {roles}.")
+    if continuous and efforts and not chosen:
+        notes.append(
+            f"The effort {listed(efforts)} is left out, since an index is often made from it. To "
+            "use both, name it with --effort."
+        )
+    return found, chosen, notes
+
+
+def _fleets(source: YearRows, values: pd.DataFrame, catch: pd.DataFrame) -> list[str]:
+    """The columns of which nothing says that they are no index."""
+    found = [
+        name
+        for name in values
+        if not _NO_FLEETS & {*words_of(without_unit(name))[:1], column_name(name)}
+        and not {"catch", "catches", "landings", "discards"} & set(words_of(name))
+        and not side_role(name)
+        and values[name].notna().any()
+        and not _holds_codes(values[name])
+    ]
+    if len(found) > MAX_FLEETS:
+        raise _ask(source, f"more than {MAX_FLEETS} columns could be indices")
+    shares = (values[found].sum(axis=1, min_count=1) / catch.sum(axis=1)).dropna()
+    if len(shares) and (abs(shares - 1) < 0.02).mean() > 0.5:
+        raise _ask(source, f"{listed(found)} add up to the catch, so they seem to be parts of it")
+    return found
 
 
 def choose_indices(source: YearRows, values: pd.DataFrame) -> tuple[list[str], dict[str, str]]:
@@ -72,9 +140,9 @@ def _ask(source: YearRows, cause: str) -> Exception:
     return source.error(f"{cause}. Name each index to fit with --index.")
 
 
-def _is_only(name: str, kind: frozenset[str]) -> bool:
+def _is_only(name: str, kind: frozenset[str], role: str | None = None) -> bool:
     words = set(words_of(without_unit(name))) - _UNITS - {"total"}
-    return len(words) == 1 and words <= kind and side_role(name) is None
+    return len(words) == 1 and words <= kind and side_role(name) == role
 
 
 def _labels(name: str) -> list[str]:

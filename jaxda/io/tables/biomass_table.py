@@ -1,63 +1,127 @@
-"""A table of catches and abundance indices by year."""
+"""A table of catches and abundance indices by year, or for the continuous model by time."""
 
+import dataclasses
 from collections.abc import Sequence
 
 import pandas as pd
 
+from jaxda.assessment.biomass import data as yearly
+from jaxda.assessment.production import data as in_time
 from jaxda.core.runtime.errors import InputError
 from jaxda.io.cells.text import StrPath
-from jaxda.io.cells.wording import columns_note, numbered, quoted
-from jaxda.io.tables.biomass_columns import choose_catch, choose_indices
+from jaxda.io.cells.wording import columns_note, listed, numbered, quoted
+from jaxda.io.tables.biomass_columns import choose_catch, choose_series
+from jaxda.io.tables.biomass_errors import error_columns, relative_errors
 from jaxda.io.tables.ices_summary import is_ices_summary, read_ices_summary
-from jaxda.io.tables.summary_series import catch_and_indices, checked_at
-from jaxda.io.tables.year_rows import read_year_rows
-from jaxda.io.tables.year_table import preview, table_of
+from jaxda.io.tables.summary_series import Checking, catch_and_indices, checked_at
+from jaxda.io.tables.times import TimeRows
 
 
-def read_biomass_table(
-    path: StrPath,
-    *,
-    indices: Sequence[str] = (),
-    sheet: str | None = None,
-    missing: float | None = None,
-) -> tuple[pd.DataFrame, list[str]]:
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Choices:
+    """The user's words on how to read the files. Several columns of `catch` are added up."""
+
+    indices: Sequence[str] = ()
+    catch: Sequence[str] = ()
+    effort: str | None = None
+    sheet: str | None = None
+    missing: float | None = None
+    continuous: bool = False
+
+    @property
+    def checking(self) -> Checking:
+        return in_time.checked if self.continuous else yearly.checked
+
+
+def read_biomass_table(path: StrPath, **chosen: object) -> tuple[pd.DataFrame, list[str]]:
     """The table that `assess_biomass` takes, and notes on what was ignored or assumed.
 
-    `indices` names the index columns, which by default are those that plainly are indices.
-    In an ICES stock summary it chooses between "biomass" and "ssb".
+    It takes the fields of `Choices`. By default the indices are the columns that plainly are
+    indices. In an ICES stock summary they choose between "biomass" and "ssb".
     """
+    choices = Choices(**chosen)  # type: ignore[arg-type]
     if is_ices_summary(path):
-        if sheet is not None:
-            raise InputError.at(path, None, "an XML file has no sheets. Leave out --sheet.")
-        if missing is not None:
-            raise InputError.at(path, None, "a summary has no missing code. Leave out --missing.")
-        table, notes = catch_and_indices(read_ices_summary(path), indices)
-        return table, [*notes, *_zeros(table)]
-    source = read_year_rows(path, sheet=sheet)
-    values = preview(source, missing)
-    catch = choose_catch(source, list(values))
-    chosen, left = list(indices), dict[str, str]()
-    if not chosen:
-        chosen, left = choose_indices(source, values.drop(columns=catch))
-    read = table_of(source, [catch, *chosen], missing)
-    if catch not in read.columns or catch in chosen:
-        raise source.error(f"{quoted(catch)} is the catch. Name another column with --index.")
-    table = pd.DataFrame(read.columns, read.years).rename(columns={catch: "catch"})
-    table = checked_at(path, table, lambda y: read.header_line if y is None else read.line(y))
-    notes = [f"{columns_note('Used', [catch, *table.columns[1:]])} The first is the catch."]
-    notes += read.notes
-    if left:
-        roles = "; ".join(f"{quoted(name)} is {role}" for name, role in left.items())
-        notes.append(f"Not taken as an index, unless --index names it: {roles}.")
-    if "catch" not in catch.lower() and any("discard" in name.lower() for name in values):
-        notes.append(f'The discards are not added to {quoted(catch)}. Give the sum as "catch".')
-    return table, [*notes, *_zeros(table)]
+        return _from_summary(path, choices)
+    rows = time_rows(path, choices, "year,catch,index")
+    source, values = rows.whole, rows.preview(choices.missing)
+    catch = list(choices.catch) or [choose_catch(source, list(values))]
+    indices, effort, notes = choose_series(
+        source, values, catch, choices.indices, choices.effort, choices.continuous
+    )
+    series = [catch[0], *indices, *effort]
+    errors = error_columns(source, list(values), series) if choices.continuous else {}
+    read, more = rows.table([*catch, *series[1:], *errors.values()], choices.missing)
+    if len(read.columns) < len({*catch, *series, *errors.values()}) or set(catch) & set(series[1:]):
+        raise source.error(f"{listed(catch)} is the catch. Name another column with --index.")
+    notes = [_used(catch, series[1:], effort), *more, *notes]
+    own = dict.fromkeys(effort, "effort") | {catch[0]: "catch"}
+    if clash := {"catch", "effort" if choices.continuous else ""} & set(indices):
+        raise source.error(f"an index cannot be headed {listed(clash)}. Rename it.")
+    read[catch[0]], summed = total_catch(read[catch])
+    table = read[series].rename(columns=own)
+    for name, column in errors.items():
+        table[own.get(name, name) + in_time.CV], note = relative_errors(
+            column, read[column], read[name]
+        )
+        notes.append(note)
+    if not any("catch" in x.lower() or "discard" in x.lower() for x in catch) and any(
+        "discard" in name.lower() for name in values
+    ):
+        notes.append(f'The discards are not added to {listed(catch)}. Give the sum as "catch".')
+    notes += [*summed, *about_gaps(table, choices)]
+    return checked_at(path, table, rows.line, choices.checking), notes
 
 
-def _zeros(table: pd.DataFrame) -> list[str]:
-    return [
-        f"{quoted(name)} is zero in {numbered('year', series.index[series == 0])}, "
-        "which is taken as missing."
-        for name, series in table.iloc[:, 1:].items()
-        if (series == 0).any()
-    ]
+def time_rows(path: StrPath, choices: Choices, example: str) -> TimeRows:
+    rows = TimeRows.read(path, choices.sheet, example)
+    if not rows.is_yearly and not choices.continuous:
+        raise rows.whole.error("only --estimator continuous takes values from within the year.")
+    return rows
+
+
+def total_catch(parts: pd.DataFrame) -> tuple[pd.Series, list[str]]:
+    """And a note on the years in which only some of the parts are known."""
+    partly = parts.index[parts.isna().any(axis=1) & parts.notna().any(axis=1)]
+    note = (
+        f"In {numbered('year', map(int, partly))}, a part of the catch is blank, and counts as 0."
+    )
+    return parts.sum(axis=1, min_count=1), [note] if len(partly) else []
+
+
+def about_gaps(table: pd.DataFrame, choices: Choices) -> list[str]:
+    def years(marks: pd.Series) -> str:
+        return numbered("year", map(int, marks.index[marks]))
+
+    kinds = in_time.measured(table) if choices.continuous else dict.fromkeys(table.columns[1:])
+    notes = []
+    for name in kinds:
+        if (is_zero := table[name] == 0).any():
+            notes.append(f"{quoted(name)} is zero in {years(is_zero)}, which is taken as missing.")
+            if kinds[name] == "catch":
+                notes[-1] += " If the fishery was closed then, give a very small catch instead."
+        errors = table.get(name + in_time.CV) if choices.continuous else None
+        if errors is not None and (lacking := errors.isna() & (table[name] > 0)).any():
+            notes.append(f"{quoted(name)} has no error for {years(lacking)}, and takes the mean.")
+    return notes
+
+
+def _used(catch: list[str], others: list[str], effort: list[str]) -> str:
+    words = "The first is the catch."
+    if len(catch) > 1:
+        words = f"The first {len(catch)} add up to the catch."
+    return f"{columns_note('Used', [*catch, *others])} {words}" + " The last is effort." * len(
+        effort
+    )
+
+
+def _from_summary(path: StrPath, choices: Choices) -> tuple[pd.DataFrame, list[str]]:
+    if choices.sheet is not None:
+        raise InputError.at(path, None, "an XML file has no sheets. Leave out --sheet.")
+    if choices.missing is not None:
+        raise InputError.at(path, None, "a summary has no missing code. Leave out --missing.")
+    if choices.catch or choices.effort:
+        raise InputError.at(
+            path, None, "a summary has its own catch. Leave out --catch and --effort."
+        )
+    table, notes = catch_and_indices(read_ices_summary(path), choices.indices, choices.checking)
+    return table, [*notes, *about_gaps(table, choices)]

@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 
 import pandas as pd
 
-from jaxda.assessment.biomass.data import checked
 from jaxda.assessment.tables import TableError
 from jaxda.core.runtime.errors import InputError
 from jaxda.io.cells.labels import column_name
@@ -13,6 +12,7 @@ from jaxda.io.cells.wording import columns_note, listed, numbered, quoted
 from jaxda.io.tables.ices_summary import StockSummary
 
 _INDICES = ("biomass", "ssb")
+Checking = Callable[[pd.DataFrame], pd.DataFrame]
 
 
 def catch_column(summary: StockSummary) -> tuple[str | None, list[str]]:
@@ -36,7 +36,7 @@ def biomass_column(summary: StockSummary) -> tuple[str, list[str]]:
 
 
 def catch_and_indices(
-    summary: StockSummary, indices: Sequence[str]
+    summary: StockSummary, indices: Sequence[str], checked: Checking
 ) -> tuple[pd.DataFrame, list[str]]:
     """A checked table for `assess_biomass`, cut to the years that it can use."""
     path, whole = summary.path, summary.table
@@ -59,7 +59,9 @@ def catch_and_indices(
     table = table.loc[first:last]
     if dropped := set(whole.index) - set(table.index):
         notes.append(f"Left out {numbered('year', dropped)}, for lack of {quoted(catch)}.")
-    table = checked_at(path, table, lambda y: None if y is None else nearest_line(summary.lines, y))
+    table = checked_at(
+        path, table, lambda y: None if y is None else nearest_line(summary.lines, y), checked
+    )
     notes += series_notes(summary, [catch, *chosen])
     notes.append(
         f"The index {listed(chosen)} is itself an assessment's output, not an observation, so "
@@ -78,7 +80,10 @@ def series_notes(summary: StockSummary, used: Sequence[str]) -> list[str]:
 
 
 def checked_at(
-    path: StrPath, table: pd.DataFrame, line_of: Callable[[int | None], int | None]
+    path: StrPath,
+    table: pd.DataFrame,
+    line_of: Callable[[int | None], int | None],
+    checked: Checking,
 ) -> pd.DataFrame:
     """The table for a biomass model, or an error that names the file and the year's line."""
     try:

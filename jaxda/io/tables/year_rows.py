@@ -18,25 +18,30 @@ from jaxda.io.tables.age_header import Header, is_calendar_year, is_run, tidied
 from jaxda.io.tables.age_rows import data_rows
 from jaxda.io.tables.row_names import with_header_over_row_names
 
-_MOST_TITLE_ROWS = 200
+MOST_TITLE_ROWS = 200
 
 
 @dataclass(frozen=True)
 class YearRows:
-    """A table's rows of data, each with its year, before any value is read."""
+    """A table's rows of data, each with its year, before any value is read.
+
+    A `dating_column` says when in the year, and so holds no values.
+    """
 
     cells: Cells
     header: Header
     rows: tuple[tuple[int, Row], ...]
     years: range
     notes: tuple[str, ...]
+    dating_column: int | None = None
 
     @property
     def names(self) -> dict[int, str]:
         """The header of each column but the years', by position."""
         kept = set(ignored_columns(self.header, []))
         named = enumerate(self.header.row.cells)
-        return {i: name for i, name in named if name in kept and i != self.header.year_column}
+        dates = self.header.year_column, self.dating_column
+        return {i: name for i, name in named if name in kept and i not in dates}
 
     def error(self, cause: str, line: int | None = None) -> InputError:
         """An error at a line, by default the header's."""
@@ -45,7 +50,8 @@ class YearRows:
     def notes_after_reading(self, used: Iterable[int]) -> tuple[str, ...]:
         """All notes, given the columns that were read."""
         notes = self.notes
-        if ignored := ignored_columns(self.header, list(used)):
+        dates = [] if self.dating_column is None else [self.dating_column]
+        if ignored := ignored_columns(self.header, [*used, *dates]):
             notes += (columns_note("Ignored", ignored),)
         if absent := set(self.years) - {year for year, _ in self.rows}:
             gaps = numbered("year", absent)
@@ -57,7 +63,11 @@ def read_year_rows(
     path: StrPath, *, sheet: str | None = None, example: str = "year,catch,index"
 ) -> YearRows:
     """Read a table as far as its years. `example` is the header that an error suggests."""
-    cells = with_header_over_row_names(read_cells(path, sheet=sheet))
+    return year_rows_of(read_cells(path, sheet=sheet), example)
+
+
+def year_rows_of(cells: Cells, example: str) -> YearRows:
+    cells = with_header_over_row_names(cells)
     header = _find_header(cells, example)
     column = header.key_columns[0]
     if sum(map(names_years, header.row.cells)) > 1:
@@ -77,7 +87,7 @@ def read_year_rows(
 def _find_header(cells: Cells, example: str) -> Header:
     named: list[Header] = []
     above: list[Row] = []
-    for row in cells.rows[:_MOST_TITLE_ROWS]:
+    for row in cells.rows[:MOST_TITLE_ROWS]:
         labels = _labels(cells, row)
         column = next((i for i, cell in enumerate(labels.cells) if names_years(cell)), None)
         if column is not None:
@@ -106,7 +116,7 @@ def _labels(cells: Cells, row: Row) -> Row:
 
 def _likeliest(cells: Cells, headers: list[Header], first: Row) -> Header:
     """Titles and comments may hold the word "year" too."""
-    comments = {row.line for row in cells.rows[:_MOST_TITLE_ROWS] if row.is_comment}
+    comments = {row.line for row in cells.rows[:MOST_TITLE_ROWS] if row.is_comment}
 
     def merit(header: Header) -> tuple[bool, bool, bool, int]:
         return (

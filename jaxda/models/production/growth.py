@@ -55,7 +55,9 @@ def noise_factors(parameters: Mapping[str, Array]) -> Points:
     n, f = parameters["n"], deterministic_points(parameters).fmsy
     share = parameters["process_sd"] ** 2 / (f * (2 - f) ** 2)
     return Points(
-        1 - share * n * (2 - f) / 2, 1 - share * (1 + f * (n - 2) / 2), 1 - share * (n - 1) * (1 - f)
+        1 - share * n * (2 - f) / 2,
+        1 - share * (1 + f * (n - 2) / 2),
+        1 - share * (n - 1) * (1 - f),
     )
 
 

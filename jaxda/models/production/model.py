@@ -11,7 +11,7 @@ from jaxda.core.modelling.model import Axes, DataSource, Inputs
 from jaxda.core.modelling.normal import Normal
 from jaxda.core.modelling.observations import Observations
 from jaxda.core.modelling.parameters import positive
-from jaxda.core.modelling.space import Prior
+from jaxda.core.modelling.space import HasPriors, Prior
 from jaxda.core.modelling.stand_in import HasStandIn, Shared, StandIn
 from jaxda.core.runtime.arrays import Array
 from jaxda.core.runtime.errors import InputError
@@ -36,14 +36,14 @@ def _as_pairs(given: Any) -> tuple[tuple[str, Prior | None], ...]:
     return tuple(dict(given).items())
 
 
-class ContinuousBiomass(HasStandIn):
+class ContinuousBiomass(HasStandIn, HasPriors):
     """Surplus production in continuous time, the model of SPiCT (Pedersen and Berg 2017).
 
     A year's state is `log_biomass` and `log_f` at its 16 steps. Biomass has Pella–Tomlinson growth
     with noise, and log F is a random walk. The observations are logarithms, with a column for each
-    of the `series`, and an input `error_factor` of the same shape may scale their errors. The priors
-    are part of the model's density, so a fit's `nll` includes them. `assess_biomass` sets the model
-    up from a table and finds its starting values.
+    of the `series`, and an input `error_factor` of the same shape may scale their errors. The
+    priors are part of the model's density, so a fit's `nll` includes them. `assess_biomass` sets
+    the model up from a table and finds its starting values.
 
     Args:
         m: The maximum sustainable yield without noise, per year.
@@ -107,7 +107,9 @@ class ContinuousBiomass(HasStandIn):
         if type(self) is not ContinuousBiomass or np.shape(observations.values) != shape:
             return None
         factor = observations.inputs.get("error_factor", 1.0) * np.ones(shape)
-        data = Observations(observations.values, observations.times, inputs={"error_factor": factor})
+        data = Observations(
+            observations.values, observations.times, inputs={"error_factor": factor}
+        )
         roomy = (times // 4 + 1) * 4  # with at least one year to spare
         (years,) = room((Equations.__name__, shape[1]), (times,), (roomy,), (roomy + 4,))
         places = np.arange(2 * STEPS), np.arange(shape[1])
@@ -129,13 +131,18 @@ class ContinuousBiomass(HasStandIn):
 
     def data_sources(self, observations: Observations) -> list[DataSource]:
         """Each spans all years, so that a peel ends in the same year for every series."""
-        years, names = np.ones((len(observations), 1), bool), np.array([x.name for x in self.series])
+        years, names = (
+            np.ones((len(observations), 1), bool),
+            np.array([x.name for x in self.series]),
+        )
         kinds = {x.name: x.kind for x in self.series}
         return [DataSource(x, years & (names == x), kind != "catch") for x, kind in kinds.items()]
 
     def check(self, observations: Observations) -> None:
         if np.any(np.diff(observations.times) != 1):
-            raise InputError("ContinuousBiomass takes a row for each year, so times must rise by 1.")
+            raise InputError(
+                "ContinuousBiomass takes a row for each year, so times must rise by 1."
+            )
 
     @property
     def time_name(self) -> str:

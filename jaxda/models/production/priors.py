@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from jaxda.core.modelling.space import Prior
-from jaxda.core.runtime.arrays import Array
+from jaxda.core.runtime.arrays import Array, namespace
 from jaxda.core.runtime.errors import InputError
 from jaxda.models.production.growth import rates
 from jaxda.models.production.series import Kind, Series, entries_of, names_of
@@ -39,10 +39,11 @@ SPICT_NAMES = {
 
 def quantities(parameters: Mapping[str, Array]) -> dict[str, Array]:
     """All that can take a prior, but for the first state. Those of a series go by column."""
+    by_column = namespace(dict(parameters)).asarray
     return {name: x for name, x in parameters.items() if name != "season"} | {
         "r": rates(parameters)["r"],
-        "alpha": parameters["index_sd"] / parameters["process_sd"],
-        "beta": parameters["catch_sd"] / parameters["f_sd"],
+        "alpha": parameters["index_sd"] / by_column(parameters["process_sd"])[..., None],
+        "beta": parameters["catch_sd"] / by_column(parameters["f_sd"])[..., None],
     }
 
 
@@ -60,7 +61,10 @@ def in_force(given: Mapping[str, Prior | None], series: Sequence[Series]) -> dic
     """By label: the defaults, changed as `given`, where None switches one off."""
     known = places(series)
     wide = {name: Prior(centre, WIDE_SD) for name, centre in _WIDE.items()}
-    found = {label: (wide | USUAL).get(name) for label, (name, _) in known.items()}
+    usual = dict(USUAL)
+    if not names_of(series, "index"):  # where SPiCT's prior on alpha comes down to this
+        usual["process_sd"], wide["process_sd"] = Prior(0.2, 2.0), Prior(0.2, WIDE_SD)
+    found = {label: (wide | usual).get(name) for label, (name, _) in known.items()}
     # A prior for one series outranks that for all.
     for typed, prior in sorted(given.items(), key=lambda pair: "[" in pair[0]):
         for label in _labels(typed, known, series):
@@ -84,7 +88,9 @@ def own_name(typed: str) -> str:
     return SPICT_NAMES.get(name, name) + bracket + entry
 
 
-def _labels(typed: str, known: Mapping[str, tuple[str, int]], series: Sequence[Series]) -> list[str]:
+def _labels(
+    typed: str, known: Mapping[str, tuple[str, int]], series: Sequence[Series]
+) -> list[str]:
     name = own_name(typed)
     found = [
         label
@@ -100,7 +106,9 @@ def _labels(typed: str, known: Mapping[str, tuple[str, int]], series: Sequence[S
 
 def _checked(name: str, prior: Prior) -> Prior:
     is_pair = isinstance(prior, tuple) and len(prior) == 2
-    if not is_pair or not all(isinstance(x, numbers.Real) and 0 < float(x) < math.inf for x in prior):
+    if not is_pair or not all(
+        isinstance(x, numbers.Real) and 0 < float(x) < math.inf for x in prior
+    ):
         raise InputError(
             f"The prior of {name} needs a positive centre in natural units, and a positive sd of "
             f"its logarithm, but is {prior!r}."

@@ -59,4 +59,6 @@ def _by_step(series: Sequence[Series], logs: Logs, name: str) -> Array | None:
     values = np.ravel([logs[:, k] - np.log(x.weights.sum()) for k, x in own])
     order = np.argsort(times)
     order = order[~np.isnan(values[order])]
-    return np.interp(np.arange(len(logs) * STEPS), times[order], values[order]) if order.size else None
+    return (
+        np.interp(np.arange(len(logs) * STEPS), times[order], values[order]) if order.size else None
+    )

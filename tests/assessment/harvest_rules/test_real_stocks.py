@@ -66,7 +66,9 @@ def test_the_quick_refit_gives_the_advice_of_a_tight_fit(fitted, name, rule, fut
     for stages, figures in assessments_of(fit, rule, TRUTH, interim, futures, years):
         for k in range(1, years, 2):
             tight = fit.refit(stages[k], throw=False)
-            ahead = assessment.forecast(tight, [Target(multiple=1), target], paths=1).paths
+            ahead = assessment.forecast(
+                tight, [Target(multiple=1), target], paths=1, biology_years=1
+            ).paths
             expected = tight.mean["ssb"][-1], ahead["ssb"][1, 0], ahead["catch"][1, 0]
             estimate = (1 + figures["ssb_error"][k]) * figures["ssb"][k - 1]
             gaps.append(

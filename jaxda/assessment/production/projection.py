@@ -1,0 +1,55 @@
+"""Draws of a stock in continuous time under constant catches."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from jaxda.assessment.production.forecast import (
+    draws_until,
+    first_open_year,
+    forecast,
+    last_known_step,
+)
+from jaxda.assessment.production.spread import Spread
+from jaxda.core.results.draws import off_flat_directions
+from jaxda.core.results.fit import Fit
+from jaxda.core.runtime.arrays import Array
+from jaxda.core.runtime.memory import require_memory
+from jaxda.core.runtime.random import Purpose, host_generator
+from jaxda.models.biomass import COLLAPSE
+from jaxda.models.production import growth
+
+# Beyond it, Euler's steps would take more fish than there are.
+_HIGHEST_F = 8.0
+
+
+def project(fit: Fit, catches: Sequence[float], years: int, count: int, seed: int) -> pd.DataFrame:
+    """The biomass at the start of each year after the first open one."""
+    first, size = first_open_year(fit), len(fit.space.labels)
+    width = size + 2 + draws_until(fit, first + years)
+    require_memory(3 * count * width, "Project fewer years.")
+    draws = host_generator(seed, Purpose.FORECAST).standard_normal((count, width))
+    draws[:, :size] = draws[:, :size] @ off_flat_directions(fit)
+    spread = Spread.of(fit, last_known_step(fit), draws)
+    level = np.log(np.exp(growth.log_seasons(spread.parameters["season"])).mean(axis=1))
+    floor, rows = np.log(COLLAPSE * spread.parameters["K"]), []
+    for catch in catches:
+
+        def fishing(
+            year: int, _: int, log_biomass: Array, log_f: Array, catch: float = catch
+        ) -> Array:
+            needed = np.minimum(np.log(max(catch, 1e-300)) - log_biomass, np.log(_HIGHEST_F))
+            return log_f if year < first else needed - level
+
+        with np.errstate(all="ignore"):  # a collapsed stock may run to minus infinity
+            found = forecast(fit, spread, first + years, fishing)
+        collapsed = np.zeros(count, bool)
+        for year in range(first + 1, first + years + 1):
+            collapsed |= ~(found[year]["biomass"] > floor)
+            biomass = np.exp(np.where(collapsed, -np.inf, found[year]["biomass"]))
+            is_low = collapsed | (found[year]["b_over_bmsy"] < 0)
+            limits = np.quantile(biomass, [0.5, 0.025, 0.975])
+            rows.append((catch, year, *limits, is_low.mean(), collapsed.mean()))
+    names = "biomass", "biomass_low", "biomass_high", "p_below_bmsy", "p_collapsed"
+    return pd.DataFrame(rows, columns=["catch", "year", *names])
