@@ -13,7 +13,7 @@ import jax
 
 from benchmarks.output import draw, line
 
-SUITES = ["laplace", "real_assessments", "workflow", "harvest_rules"]
+SUITES = ["laplace", "real_assessments", "workflow", "harvest_rules", "spict"]
 SUITES += ["kalman", "variational", "ensembles", "particles", "food_web", "commands"]
 # Last, since a command's peak memory counts that of the process which starts it.
 SUITES += ["growth"]

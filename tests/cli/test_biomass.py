@@ -1,3 +1,5 @@
+import json
+
 import pandas as pd
 import pytest
 
@@ -42,3 +44,49 @@ def test_a_surveys_month_does_not_change_the_stocks_status(command, data_folder)
     assert run.summary["b_over_bmsy"].iloc[-1] == pytest.approx(0.62, abs=0.01)
     assert 'Used the columns "catch", "cpue"' in run.text
     assert 'Ignored the column "survey_month"' in run.text
+
+
+def test_the_continuous_estimator_gives_spicts_advice_and_its_checklist(command, data_folder):
+    path = data_folder / "biomass" / "SAA.csv"
+    options = "--growth", "schaefer", "--prior", "r=0.3,0.5", "--advice", "--retro", 2
+    run = command("biomass", path, "--estimator", "continuous", *options)
+    reference = data_folder.parent / "reference" / "spict" / "SAA.schaefer-prior.json"
+    expected = json.loads(reference.read_text(encoding="utf-8"))["advice"]
+    assert run.status == 0
+    assert {name: run.record["advice"][name] for name in expected} == pytest.approx(expected, 1e-4)
+    passed = [check["passed"] for check in run.record["checks"].values()]
+    assert [x is None for x in passed] == [False, False, True, False, False, False, True]
+    assert list(pd.read_csv(run.out / "priors.csv")["prior"][:2]) == ["r", "depletion"]
+    assert (
+        run.page.index("7. Starting values")
+        < run.page.index("<h3>Status")
+        < run.page.index("<h2>Advice")
+    )
+
+
+def test_a_series_that_cannot_determine_the_model_says_so_before_its_advice(command, tmp_path):
+    rows = (
+        f"{2000 + k},{50 + 2 * k + 3 * (k % 3)},{9 * 0.94**k + 0.03 * (k % 2)}" for k in range(24)
+    )
+    (tmp_path / "falls.csv").write_text("\n".join(["year,catch,cpue", *rows]))
+    run = command("biomass", tmp_path / "falls.csv", "--estimator", "continuous", "--advice")
+    for text in (run.text, run.page):
+        assert text.index("cannot determine the model") < text.index("Advised catch")
+    assert run.record["advice"]["doubtful"]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--advice"], "--advice is only for --estimator continuous"),
+        (["--estimator", "continuous", "--percentile", 20], "--percentile is only for --advice"),
+        (["--estimator", "continuous", "--advice", "--percentile", 0], "between 0 and 100"),
+        (["--estimator", "continuous", "--advice", "--interim", "f=1"], "--interim needs x1 or"),
+        (["--estimator", "continuous", "--prior", "r=0.3"], "--prior r needs CENTRE,SD or off"),
+        (["--estimator", "continuous", "--index-time", "0.5"], "--index-time needs NAME=0.5"),
+    ],
+)
+def test_a_bad_option_of_the_continuous_estimator_is_refused(command, options, message):
+    run = command("biomass", *options)
+    assert run.status == 2
+    assert message in run.text

@@ -29,7 +29,7 @@ from jaxda.core.runtime import devices, progress
 from jaxda.core.runtime.arrays import Array, to_host
 from jaxda.core.runtime.compiled import specialised
 from jaxda.core.runtime.errors import EstimationError
-from jaxda.core.runtime.threads import in_threads, one_blas_thread
+from jaxda.core.runtime.threads import in_threads
 
 # About a second of refits on a CPU, which is the most that an interruption loses.
 _REFITTED_GROUP = 8
@@ -76,8 +76,7 @@ class Runner:
         if keeps:
             found |= {job: kept for job in jobs if (kept := keeps.read(key(job)))}
             self.resumed += futures_in(list(found))
-        with one_blas_thread():
-            in_threads(run, [job for job in jobs if job not in found])
+        in_threads(run, [job for job in jobs if job not in found])
         by_rule = [
             joined([found[job] for job in jobs if job[0] == k], count) for k in range(len(rules))
         ]

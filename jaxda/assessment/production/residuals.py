@@ -29,7 +29,7 @@ def residuals(fit: Fit) -> pd.DataFrame:
 
 
 def residual_tests(table: pd.DataFrame) -> pd.DataFrame:
-    """For each series, the p-values of Student's, Ljung and Box's, and Shapiro and Wilk's tests."""
+    """For each series, the p-values of Student's, Box and Pierce's, and Shapiro and Wilk's tests."""
     by_series = table.dropna().sort_values("time").groupby("series")["residual"]
     rows = [(name, len(own), *_p_values(own.to_numpy())) for name, own in by_series]
     return pd.DataFrame(rows, columns=["series", "count", *TESTS])
@@ -41,11 +41,10 @@ def _p_values(residuals: Array) -> tuple[float, float, float]:
     count, centred = len(residuals), residuals - residuals.mean()
     if count <= _LAGS:
         return np.nan, np.nan, np.nan
-    lags = np.arange(1, _LAGS + 1)
+    lags = range(1, _LAGS + 1)
     correlations = np.array([centred[k:] @ centred[:-k] for k in lags]) / (centred @ centred)
-    statistic = count * (count + 2) * np.sum(correlations**2 / (count - lags))
     return (
         stats.ttest_1samp(residuals, 0).pvalue,
-        stats.chi2.sf(statistic, _LAGS - 1),
+        stats.chi2.sf(count * np.sum(correlations**2), _LAGS - 1),
         stats.shapiro(residuals).pvalue,
     )

@@ -48,7 +48,8 @@ def reported_catch(fit: Fit) -> Array:
     series, values = model_of(fit).series, np.exp(fit.observations.values)
     lengths = np.array([x.length * (x.kind == "catch") for x in series])
     is_whole = np.isclose(~np.isnan(values) @ lengths, 1)
-    return np.where(is_whole, np.nansum(values[:, lengths > 0], axis=1), np.nan)
+    totals = np.where(is_whole, np.nansum(values[:, lengths > 0], axis=1), np.nan)
+    return np.array([float(f"{x:.13g}") for x in totals])  # as it was before its logarithm
 
 
 def points(fit: Fit) -> pd.DataFrame:

@@ -42,7 +42,9 @@ def in_threads(job: Callable[[Item], Output], items: Iterable[Item]) -> list[Out
 
     pool = ThreadPoolExecutor(threads)
     try:
-        return list(pool.map(placed, items, itertools.cycle(places)))
+        # Here, since threadpoolctl 3.8 ignores a limit that a job's own thread asks for.
+        with one_blas_thread():
+            return list(pool.map(placed, items, itertools.cycle(places)))
     finally:
         pool.shutdown(cancel_futures=True)
 
