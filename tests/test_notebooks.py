@@ -7,7 +7,15 @@ import pytest
 NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
 
 
-@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+# Its thousands of refits take minutes under the quick tests' compiler settings.
+LONG = {"9-harvest-rules"}
+
+
+@pytest.mark.parametrize(
+    "path",
+    [pytest.param(x, marks=[pytest.mark.slow] if x.stem in LONG else []) for x in NOTEBOOKS],
+    ids=lambda path: path.stem,
+)
 def test_a_notebook_runs_without_a_warning_and_draws(path, run_example, capsys):
     cells = json.loads(path.read_text(encoding="utf-8"))["cells"]
     code = [cell for cell in cells if cell["cell_type"] == "code"]

@@ -191,7 +191,7 @@ def _fits(fit: Fit) -> Section:
     series, figures = model_of(fit).series, []
     for name in dict.fromkeys(x.name for x in sorted(series, key=lambda x: x.kind != "catch")):
         own = [k for k, x in enumerate(series) if x.name == name]
-        times = (fit.times[:, None] + [series[k].time for k in own]).ravel()
+        times = (fit.times[:, None] + np.array([series[k].time for k in own])).ravel()
         # As rates, so that years and quarters compare.
         lengths = np.array([series[k].weights.sum() for k in own])
         seen = (np.exp(fit.observations.values[:, own]) / lengths).ravel()

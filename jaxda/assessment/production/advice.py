@@ -80,7 +80,7 @@ def biomass_advice(
     by_catch |= {f"catch = {x:,.10g}": x for x in further}
     factors = ahead.log_factors_for(list(by_catch.values()), now["f"][0])
     scenarios = dict(zip(by_catch, factors, strict=True))
-    by_f = {"the rule, at its median": by_rule, "F_MSY": at_fmsy, "F unchanged": 0.0}
+    by_f = {"the rule, at its median": float(by_rule), "F_MSY": float(at_fmsy), "F unchanged": 0.0}
     scenarios = {ADVICE: scenarios[ADVICE], **by_f, "no fishing": _NO_FISHING} | scenarios
     rows = [ahead.row(name, factor) for name, factor in scenarios.items()]
     table = pd.DataFrame(rows, columns=list(ahead.row("", 0.0)))

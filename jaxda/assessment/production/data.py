@@ -1,5 +1,6 @@
 """A table of catches, indices and effort by time, checked and laid out in years and columns."""
 
+import math
 import numbers
 from collections.abc import Mapping
 
@@ -57,14 +58,14 @@ def laid_out(
     for name, kind in kinds.items():
         values = table[name].dropna()
         errors = table.get(name + CV, pd.Series(1.0, table.index))[values.index]
-        factors = (errors / errors.mean()).fillna(1.0)
-        for time, length in zip(values.index, _lengths(table, name, kind), strict=True):
+        factors, lengths = (errors / errors.mean()).fillna(1.0), _lengths(table, name, kind)
+        for (time, value), factor, length in zip(values.items(), factors, lengths, strict=True):
             year, step = divmod(nearest_step(time + index_times.get(name, 0.0)), STEPS)
             own = cells.setdefault(Series(name, kind, step / STEPS, length), {})
             if year in own:
                 cause = f"two values lie within 1/{STEPS} year of {time:g}. Give their mean."
                 raise TableError(name, cause, year=int(time))
-            own[year] = np.log(values[time]), factors[time]
+            own[year] = math.log(value), factor
     order = list(kinds)
     series = sorted(cells, key=lambda x: (x.steps.stop, x.kind != "index", order.index(x.name)))
     known = [year for own in cells.values() for year in own]

@@ -24,7 +24,7 @@ def first_open_year(fit: Fit) -> int:
 
 def last_known_step(fit: Fit) -> int:
     """Counted from the first."""
-    return (len(fit.times) - 1) * STEPS + (STEPS - 1) * (first_open_year(fit) > fit.times[-1])
+    return (len(fit.times) - 1) * STEPS + (STEPS - 1) * (first_open_year(fit) > int(fit.times[-1]))
 
 
 def draws_until(fit: Fit, year: int) -> int:

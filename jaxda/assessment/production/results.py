@@ -78,7 +78,7 @@ def last_status(fit: Fit) -> pd.DataFrame:
 def prior_table(fit: Fit) -> pd.DataFrame:
     """Each prior beside the estimate. Those of what is held say nothing, and are left out."""
     model, (parameters, log_biomass, log_f, _) = model_of(fit), Spread.nudged(fit, 0)
-    logs = {name: np.log(x) for name, x in priors.quantities(parameters).items()}
+    logs: dict[str, Array] = {name: np.log(x) for name, x in priors.quantities(parameters).items()}
     logs |= {"depletion": log_biomass - logs["K"], "first_f": log_f}
     places, given = priors.places(model.series), model.priors_in_force
     own = {x: logs[places[x][0]].reshape(len(log_f), -1)[:, places[x][1]] for x in given}

@@ -122,11 +122,11 @@ class _FirstStep(Flat):
 
     def __init__(self, equations: Equations) -> None:
         super().__init__({"log_biomass": np.zeros(STEPS), "log_f": np.zeros(STEPS)})
-        self._first, self._log_prior = equations.first_step(), equations.log_prior()
+        self._equations = equations
 
     def log_density(self, value: State, present: Any = None) -> Array:
         first = jnp.stack([value["log_biomass"][0], value["log_f"][0]])
-        return log_normal(first, *self._first).sum() + self._log_prior
+        return log_normal(first, *self._equations.first_step()).sum() + self._equations.log_prior()
 
     def misfit(self, value: State, present: Any = None) -> Array:
         return jnp.zeros(())

@@ -26,7 +26,7 @@ def rates(parameters: Mapping[str, Array]) -> dict[str, Array]:
     """What `next_log_biomass` needs."""
     xp, n = namespace(dict(parameters)), parameters["n"]
     # Only the value moves off the limit, so that the derivative in n stays.
-    shift = xp.where(abs(n - 1) < _NEAREST_TO_FOX, 2 * _NEAREST_TO_FOX, 0.0)
+    shift = xp.where(xp.abs(n - 1) < _NEAREST_TO_FOX, 2 * _NEAREST_TO_FOX, 0.0)
     power = n - 1 + (shift if xp is np else jax.lax.stop_gradient(shift))
     peak = xp.exp(-xp.log1p(power) / power)
     return {

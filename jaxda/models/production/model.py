@@ -85,9 +85,7 @@ class ContinuousBiomass(HasStandIn, HasPriors):
     series: tuple[Series, ...] = eqx.field(
         static=True, converter=checked_series, default=(("catch", "catch"), ("index", "index"))
     )
-    priors: tuple[tuple[str, Prior | None], ...] = eqx.field(
-        static=True, converter=_as_pairs, default=()
-    )
+    priors: Any = eqx.field(static=True, converter=_as_pairs, default=())
 
     def initial(self) -> Distribution:
         equations = self.equations
@@ -119,7 +117,9 @@ class ContinuousBiomass(HasStandIn, HasPriors):
         return rough_path(self.series, observations.values, self.equations.parameters)
 
     def axes(self) -> Axes:
-        found = {name: {kind: names_of(self.series, kind)} for name, kind in _OF_SERIES.items()}
+        found: Axes = {
+            name: {kind: names_of(self.series, kind)} for name, kind in _OF_SERIES.items()
+        }
         steps = {"time_in_year": (np.arange(STEPS) / STEPS).tolist()}
         columns = {"series": self.labels}
         return {name: x for name, x in found.items() if np.ndim(getattr(self, name))} | {

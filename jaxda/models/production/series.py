@@ -1,5 +1,6 @@
 """What each column of the observations measures, and over which of the year's steps."""
 
+import math
 from collections.abc import Iterable, Sequence
 from typing import Any, Literal, NamedTuple, get_args
 
@@ -32,7 +33,7 @@ class Series(NamedTuple):
 
 def nearest_step(time: float) -> int:
     """Of two that are as near, the earlier."""
-    return int(np.ceil(time * STEPS - 0.5))
+    return math.ceil(time * STEPS - 0.5)
 
 
 def checked_series(given: Iterable[Sequence[Any]]) -> tuple[Series, ...]:
