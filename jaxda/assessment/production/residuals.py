@@ -29,7 +29,7 @@ def residuals(fit: Fit) -> pd.DataFrame:
 
 
 def residual_tests(table: pd.DataFrame) -> pd.DataFrame:
-    """For each series, the p-values of Student's, Box and Pierce's, and Shapiro and Wilk's tests."""
+    """By series, the p-values of Student's, Box and Pierce's, and Shapiro and Wilk's tests."""
     by_series = table.dropna().sort_values("time").groupby("series")["residual"]
     rows = [(name, len(own), *_p_values(own.to_numpy())) for name, own in by_series]
     return pd.DataFrame(rows, columns=["series", "count", *TESTS])
