@@ -143,11 +143,11 @@ def _comparison(found: Evaluation, summary: pd.DataFrame) -> Section:
             )
             for (_, rows), colour in zip(triggers, ordered_colours(len(triggers)), strict=True)
         ]
-    height = np.array([0, 1.05 * summary["catch"].max() or 1])
+    height = np.array([0.95 * summary["catch"].min(), 1.05 * summary["catch"].max() or 1])
     accepted = np.full(2, 100 * ACCEPTED_RISK)
     series.append(Series(accepted, height, "accepted risk", look="dashed", colour="black"))
     caption = "Each line follows a rising F to its dot." if len(summary) > len(COLOURS) else ""
-    chart = Chart("Catch against risk", Lines(series, "median catch", "risk, %"), caption)
+    chart = Chart("Catch against risk", Lines(series, "median catch", "risk, %", "span"), caption)
     text = (
         f"Medians over {found.judged_years[0]}–{found.years[-1]} and all futures, each with its "
         "Monte Carlo standard error. The risk is the highest yearly share below the limit, and the "

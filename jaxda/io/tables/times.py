@@ -67,12 +67,13 @@ class TimeRows:
 
 
 def _with_whole_years(cells: Cells) -> tuple[Cells, dict[int, float]]:
-    """With a first column "time" as "year", and by line the share of the year that it gave."""
-    top = cells.rows[:MOST_TITLE_ROWS]
-    header = next((row for row in top if column_name(_first(row)[1]) == "time"), None)
-    if header is None or any(map(names_years, header.cells)):
+    """With a column "time" as "year" if there is none, and by line the share of the year."""
+    top = (row for row in cells.rows[:MOST_TITLE_ROWS] if not row.is_comment)
+    headers = [row for row in top if sum(map(bool, row.cells)) > 1]
+    header = next((row for row in headers if "time" in map(column_name, row.cells)), None)
+    if header is None or any(names_years(cell) for row in headers for cell in row.cells):
         return cells, {}
-    column, rows, shares = _first(header)[0], [], {}
+    column, rows, shares = list(map(column_name, header.cells)).index("time"), [], {}
     for row in cells.rows:
         # R writes its row names with no header above them.
         own = column + (len(row.cells) == len(header.cells) + 1 and cells.delimiter is not None)
@@ -104,10 +105,6 @@ def _by_quarter(source: YearRows) -> tuple[YearRows, dict[int, float]]:
             raise source.error(f"found {quoted(text)} in place of a quarter from 1 to 4.", row.line)
         shares[row.line] = (int(quarter) - 1) / 4
     return dataclasses.replace(source, dating_column=found[0]), shares
-
-
-def _first(row: Row) -> tuple[int, str]:
-    return next(((k, cell) for k, cell in enumerate(row.cells) if cell), (0, ""))
 
 
 def _with_cell(row: Row, column: int, text: str) -> Row:
