@@ -37,6 +37,7 @@ def compare(
     simulated stock with and without each of its surveys.
     """
     from jaxda.cli.run import Run
+    from jaxda.core.modelling.space import HasPriors
     from jaxda.io.output.saved import load
     from jaxda.report import comparison as report
     from jaxda.report import saved_fit
@@ -64,6 +65,17 @@ def compare(
             results, notes = _example(), ["This stock is simulated; it is not a real one."]
     if not any(result.status.ok for result in results.values()):
         raise InputError("Every one of these runs failed, so there is nothing to compare.")
+    notes += [
+        f'"{name}" is a test of harvest rules. Only the assessment that it started from is compared.'
+        for name, file in files.items()
+        if file.name == "result.nc" and file.with_name("by_year.csv").exists()
+    ]
+    notes += [
+        f'The likelihood and the AIC of "{name}" include its priors, so they compare only with '
+        "those of a run with the same priors."
+        for name, result in results.items()
+        if isinstance(result.model, HasPriors)
+    ]
     tables = report.tables(results, {name: _record(file) for name, file in files.items()})
     page = report.page(results, tables, notes)
     lead = [saved_fit.lead(x, f'Check of "{name}" against SAM') for name, x in checks.items()]

@@ -9,9 +9,10 @@ from typing import Any
 import jaxda.assessment as assessment
 from jaxda.assessment.biomass.results import is_hopeless
 from jaxda.assessment.production import results
-from jaxda.assessment.production.advice import PERCENTILE, checked_percentile
+from jaxda.assessment.production.advice import PERCENTILE, checked_catches, checked_percentile
 from jaxda.assessment.production.forecast import first_open_year
-from jaxda.assessment.production.interim import end_of_catches
+from jaxda.assessment.production.interim import end_of_catches, with_interim_catch
+from jaxda.assessment.production.projection import project
 from jaxda.cli.biomass_input import depletion_of, read_input
 from jaxda.cli.biomass_options import BiomassOptions
 from jaxda.cli.options import assignments, fixed_values, numbers
@@ -54,11 +55,13 @@ def run_continuous(given: BiomassOptions) -> None:
         tables |= {"msy": points.reset_index(), "priors": results.prior_table(fit)}
         record["parameters"] = points[["estimate", "sd"]].to_dict("index")
         with run.stopwatch.timing("Forecasting and checking"):
+            year = _advice_year(fit, interim)
             if options.advice:
-                parts.append(_advice(fit, options, interim, catches, bool(cautions)))
+                parts.append(_advice(fit, options, year, interim, catches, bool(cautions)))
             if catches:
-                table = assessment.project_biomass(fit, catches, options.years, options.seed)
-                tables["projections"] = table
+                start = with_interim_catch(fit, interim) if isinstance(interim, float) else fit
+                amounts = checked_catches(catches)
+                tables["projections"] = project(start, amounts, options.years, options.seed, year)
             parts += _checks(fit, options, asked_peels=given.retro)
     source = "a simulated stock" if options.table is None else options.table.name
     notes = [*fit.warnings, *report.notes(fit, times), *notes]
@@ -132,16 +135,19 @@ def _interim(text: str | None) -> float | str | None:
     return float(match[1])
 
 
+def _advice_year(fit: Fit, interim: float | str | None) -> int:
+    after_interim = 0 if interim is None else math.floor(end_of_catches(fit)) + 1
+    return max(first_open_year(fit), after_interim)
+
+
 def _advice(
     fit: Fit,
     options: BiomassOptions,
+    year: int,
     interim: float | str | None,
     catches: list[float],
     doubtful: bool,
 ) -> Part:
-    year = (
-        max(first_open_year(fit), math.floor(end_of_catches(fit)) + 1) if interim == "x1" else None
-    )
     catch = interim if isinstance(interim, float) else None
     percentile = options.percentile or PERCENTILE
     table = assessment.biomass_advice(

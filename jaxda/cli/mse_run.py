@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+import re
 import sys
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -96,6 +97,10 @@ def run_mse(options: MseOptions) -> None:
 
 def _rules(options: MseOptions) -> list[HarvestRule] | RuleSearch | None:
     """None if the F is to come from the fit."""
+    if re.search(r",0\d", options.trigger or ""):
+        raise InputError(
+            f'--trigger takes no commas between thousands, but is "{options.trigger}".'
+        )
     rates, triggers, change = (
         None if text is None else numbers(text, option)
         for text, option in (

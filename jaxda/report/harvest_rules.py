@@ -12,6 +12,7 @@ from jaxda.assessment.harvest_rules.tuning import ACCEPTED_RISK
 from jaxda.core.results.colours import COLOURS, ordered_colours
 from jaxda.core.results.fit import Fit
 from jaxda.core.runtime.arrays import Array
+from jaxda.io.cells.wording import counted
 from jaxda.report.assessment import TITLES
 from jaxda.report.charts import Lines, Series
 from jaxda.report.page import Chart, Check, Headline, Page, Section, Table, number
@@ -40,7 +41,7 @@ def record(found: Evaluation, knowledge: str) -> dict[str, object]:
 
 def readable(summary: pd.DataFrame, errors: bool = False) -> pd.DataFrame:
     def cells(name: str) -> pd.Series:
-        form = "{:.1%}".format if name in _SHARES else number
+        form = _percent if name in _SHARES else number
         shown = summary[name].map(form)
         return (
             shown + " ± " + summary[f"{name}_se"].map(form) if errors or name == "risk" else shown
@@ -71,7 +72,7 @@ def page(
         f"in each year of {first}–{last}."
     )
     label = "Highest catch within the risk" if safe.any() else "Lowest risk"
-    risk = f"risk {best['risk']:.1%} ± {best['risk_se']:.1%}"
+    risk = f"risk {_percent(best['risk'])} ± {_percent(best['risk_se'])}"
     headlines = [
         Headline(label if len(summary) > 1 else "Rule", best["rule"], risk),
         Headline("Its median catch", number(best["catch"]), f"± {number(best['catch_se'])}"),
@@ -86,7 +87,7 @@ def page(
         sections.append(_error(found, order[0], yearly[order[0]]))
     return Page(
         f"Harvest rules for {name}",
-        f"{futures:,} futures with advice for {found.first_advice}–{last}, and "
+        f"{counted(futures, 'future')} with advice for {found.first_advice}–{last}, and "
         + _KNOWLEDGE[knowledge],
         True,
         verdict,
@@ -97,6 +98,10 @@ def page(
         checks=_checks(found, summary, knowledge),
         lead=[Check("Search", False, doubt) for doubt in assumptions.of_search(found)],
     )
+
+
+def _percent(share: float) -> str:
+    return "–" if np.isnan(share) else f"{share:.1%}"
 
 
 def _checks(found: Evaluation, summary: pd.DataFrame, knowledge: str) -> list[Check]:
@@ -115,10 +120,10 @@ def _checks(found: Evaluation, summary: pd.DataFrame, knowledge: str) -> list[Ch
         checks.append(Check("Catches out of reach", None, words))
     error = (ACCEPTED_RISK * (1 - ACCEPTED_RISK) / found.paths["ssb"].shape[-1]) ** 0.5
     if close := int((abs(summary["risk"] - ACCEPTED_RISK) < 2 * error).sum()):
-        whose = f"The risk of {close} of the rules" if len(summary) > 1 else "The risk"
+        whose = f"the risk of {close} of the rules" if len(summary) > 1 else "the risk"
         words = (
-            f"{whose} is within two Monte Carlo errors of {ACCEPTED_RISK:.0%}, so other futures "
-            "may put it on the other side. More --futures narrow the error."
+            f"With so many futures, a true risk of {ACCEPTED_RISK:.0%} has a Monte Carlo error of "
+            f"{error:.1%}. So {whose} may lie on the other side of it. More --futures narrow that."
         )
         checks.append(Check("Precision", None, words))
     return checks

@@ -64,6 +64,17 @@ def test_the_continuous_estimator_gives_spicts_advice_and_its_checklist(command,
     )
 
 
+def test_the_projections_start_after_the_interim_catch(command, data_folder):
+    options = "--advice", "--interim", "catch=45", "--catches", 0, "--years", 1
+    run = command(
+        "biomass", data_folder / "biomass" / "SAA.csv", "--method", "continuous", *options
+    )
+    ahead = pd.read_csv(run.out / "projections.csv").iloc[0]
+    assert (run.record["advice"]["year"], ahead["year"]) == (1991, 1992)
+    closed = pd.read_csv(run.out / "advice.csv").set_index("scenario").loc["no fishing"]
+    assert (ahead["p_below_bmsy"] > 0.5) == (closed["next_b_over_bmsy"] < 1)
+
+
 def test_a_series_that_cannot_determine_the_model_says_so_before_its_advice(command, tmp_path):
     rows = (
         f"{2000 + k},{50 + 2 * k + 3 * (k % 3)},{9 * 0.94**k + 0.03 * (k % 2)}" for k in range(24)
@@ -80,7 +91,7 @@ def test_a_series_that_cannot_determine_the_model_says_so_before_its_advice(comm
     [
         (["--advice"], "--advice is only for --estimator continuous"),
         (["--estimator", "continuous", "--percentile", 20], "--percentile is only for --advice"),
-        (["--estimator", "continuous", "--advice", "--percentile", 0], "between 0 and 100"),
+        (["--estimator", "continuous", "--advice", "--percentile", 0.35], "from 1 to 99"),
         (["--estimator", "continuous", "--advice", "--interim", "f=1"], "--interim needs x1 or"),
         (["--estimator", "continuous", "--prior", "r=0.3"], "--prior r needs CENTRE,SD or off"),
         (["--estimator", "continuous", "--index-time", "0.5"], "--index-time needs NAME=0.5"),

@@ -35,6 +35,7 @@ def test_lists_give_every_pairing_and_a_saved_result_gives_the_same(command, tmp
     [
         (["--advice", "high"], "--advice needs numbers"),
         (["--advice", "-1"], "f must be a number from 0 up"),
+        (["--trigger", "150,000"], "no commas between thousands"),
         (["--max-change", "20"], "a share such as 0.2"),
         (["--interim", "lots"], "--interim needs targets"),
         (["--recruitment", "model", "--recruits-from", 2000], "only for the hockey stick"),

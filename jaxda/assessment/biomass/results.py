@@ -20,7 +20,6 @@ from jaxda.models.production.model import ContinuousBiomass
 
 # An interval for K or MSY whose ends are further apart than this factor is no basis for advice.
 _WIDEST = 3.0
-_DRAWS = 4000
 CANNOT = "The data cannot determine the model"
 
 
@@ -134,26 +133,28 @@ def project_biomass(
     Returns:
         A table with a row for each `catch` and `year`. `biomass` is the median, and `biomass_low`
         and `biomass_high` hold 95% of the draws. `p_below_bmsy` is the share of draws below B_MSY,
-        and `p_collapsed` the share that have fallen to 0.1% of K.
+        and `p_collapsed` the share that have fallen to 0.1% of K, or for the continuous estimator
+        to an eighth of the catch.
     """
     model, data = fit.model, fit.observations
     amounts, years = checked_catches(catches), whole_number(years, "years", at_least=1)
     if isinstance(model, ContinuousBiomass):
-        return projection.project(fit, amounts, years, _DRAWS, seed)
+        return projection.project(fit, amounts, years, seed)
     if not isinstance(model, Biomass) or np.isnan(fit.mean["biomass"][-1]):
         raise InputError(
             "A projection needs the last year's biomass, which this fit does not give."
         )
-    draws = fit.draw(_DRAWS, seed)
+    draws = fit.draw(projection.DRAWS, seed)
     names = list(fit.parameters)
     drawn = eqx.tree_at(lambda m: [getattr(m, k) for k in names], model, [draws[k] for k in names])
     sd = drawn.sigma if isinstance(model, ExactIndex) else drawn.process_sd
     noise = np.exp(
-        np.random.default_rng(seed).normal(size=(years, _DRAWS)) * (0 if sd is None else sd)
+        np.random.default_rng(seed).normal(size=(years, projection.DRAWS))
+        * (0 if sd is None else sd)
     )
     rows = []
     for amount in amounts:
-        share_of_k, collapsed = draws["biomass"][:, -1] / drawn.K, np.zeros(_DRAWS, bool)
+        share_of_k, collapsed = draws["biomass"][:, -1] / drawn.K, np.zeros(projection.DRAWS, bool)
         caught = data.inputs["catch"][-1] if data.inputs["has_catch"][-1] else amount
         for step in range(years):
             share_of_k = drawn.a_year_after(share_of_k, amount if step else caught) * noise[step]

@@ -8,12 +8,13 @@ from jaxda.assessment.harvest_rules.assessors import Shortcut
 from jaxda.assessment.harvest_rules.evaluation import Evaluation
 from jaxda.assessment.harvest_rules.hockey_stick import recruit_rows
 from jaxda.assessment.harvest_rules.reporting import Reporting
-from jaxda.assessment.harvest_rules.rules import name_of
+from jaxda.assessment.harvest_rules.rules import HarvestRule, Rule, name_of
 from jaxda.assessment.harvest_rules.true_stock import TrueStock
 from jaxda.core.results.fit import Fit
 
 # Of a rule's refits. With more failures, the repeated advice colours its figures.
-MOST_FAILED = 0.005
+_MOST_FAILED = 0.005
+_FAR = 20
 
 
 def of_set_up(
@@ -53,6 +54,19 @@ def of_limit(limit: float) -> str:
     )
 
 
+def of_units(fit: Fit, limit: float, rules: Sequence[Rule]) -> list[str]:
+    """A biomass far from any that the stock has had is likely to be in other units."""
+    triggers = {float(rule.trigger) for rule in rules if isinstance(rule, HarvestRule)} - {0}
+    given = [("limit", limit), *(("trigger", trigger) for trigger in sorted(triggers))]
+    low, high = fit.mean["ssb"].min(), fit.mean["ssb"].max()
+    return [
+        f"Check the units: the {name} is {value:,.6g}, but the estimated spawning biomass has been "
+        f"from {low:,.6g} to {high:,.6g}."
+        for name, value in given
+        if not low / _FAR < value < high * _FAR
+    ][:2]
+
+
 def of_shortcut(shortcut: Shortcut, *given: float | None) -> str:
     sd, correlation = ("from the peels" if x is None else "as given" for x in given)
     words = (
@@ -70,7 +84,7 @@ def doubts(found: Evaluation) -> list[str]:
 
 def of_failures(found: Evaluation) -> list[str]:
     shares = found.paths["failed"][:, found.years >= found.first_advice].mean(axis=(1, 2))
-    if shares.max() <= MOST_FAILED:
+    if shares.max() <= _MOST_FAILED:
         return []
     return [
         f'Under the rule "{name_of(found.rules[int(shares.argmax())])}", {shares.max():.1%} of the '

@@ -52,8 +52,9 @@ def through_interim(world: World, interim: list[dict[str, Array]], future: Futur
         else:
             fbar = target["multiple"] * (found[-1]["fbar"] if found else now.fishery.own_f)
         course, totals = now.fished_at(jnp.minimum(fbar, HIGHEST_F))
-        found.append(totals)
-    return Start(future, course, {name: jnp.stack([x[name] for x in found]) for name in TOTALS})
+        found.append(totals | {"capped": fbar >= HIGHEST_F})
+    by_year = {name: jnp.stack([x[name] for x in found]) for name in (*TOTALS, "capped")}
+    return Start(future, course, by_year)
 
 
 def under_rule(
@@ -67,7 +68,7 @@ def under_rule(
         now = TrueYear(world, future, course, year)
         view, memory = assessor.view(now, memory)
         outlook = Outlook(view.fishery, world.times[year], last_catch)
-        advised_f = _one_number(rule(outlook))
+        advised_f = _advised_f(rule, outlook)
         advice = outlook.catch_at(jnp.maximum(advised_f, 0))
         advice = jnp.where(view.converged, advice, last_catch)
         fbar = now.f_for(advice * jnp.exp(world.catch_error * future.noise["catch"][year]))
@@ -89,7 +90,14 @@ def under_rule(
     return course, figures
 
 
-def _one_number(advised: object) -> Array:
+def _advised_f(rule: Rule, outlook: Outlook) -> Array:
+    try:
+        advised = rule(outlook)
+    except (jax.errors.ConcretizationTypeError, jax.errors.TracerArrayConversionError) as error:
+        raise InputError(
+            "A rule is compiled, so it cannot use if, min, max or NumPy on the outlook. Use "
+            "jnp.where, jnp.minimum and the rest of jax.numpy."
+        ) from error
     if not isinstance(advised, jax.Array | np.ndarray | float | int) or np.shape(advised):
         what = f"an array of shape {advised.shape}" if hasattr(advised, "shape") else repr(advised)
         raise InputError(f"A rule must return one number, the mean F, but returned {what}.")

@@ -11,6 +11,7 @@ import numpy as np
 from jaxda.assessment.harvest_rules import loop
 from jaxda.assessment.harvest_rules.assessors import Assessor, Full, Perfect
 from jaxda.assessment.harvest_rules.checkpoint import Checkpoint, key_of
+from jaxda.assessment.harvest_rules.fishery import HIGHEST_F
 from jaxda.assessment.harvest_rules.futures import Future, draw_futures
 from jaxda.assessment.harvest_rules.groups import (
     GROUP,
@@ -28,7 +29,7 @@ from jaxda.core.results.fit import Fit
 from jaxda.core.runtime import devices, progress
 from jaxda.core.runtime.arrays import Array, to_host
 from jaxda.core.runtime.compiled import specialised
-from jaxda.core.runtime.errors import EstimationError
+from jaxda.core.runtime.errors import EstimationError, InputError
 from jaxda.core.runtime.threads import in_threads
 
 # About a second of refits on a CPU, which is the most that an interruption loses.
@@ -49,7 +50,14 @@ class Runner:
 
     def starts(self, numbers: range) -> Start:
         futures = draw_futures(self.fit, self.truth, self.world, self.seed, numbers)
-        return in_groups(specialised(_through_interim, self.world, self.interim), futures)
+        starts = in_groups(specialised(_through_interim, self.world, self.interim), futures)
+        for k in np.flatnonzero(starts.totals["capped"].mean(axis=0) > 0.5):
+            raise InputError(
+                f"The interim target of {self.world.times[k]:.0f} is more than the stock can give "
+                f"in most futures: even F = {HIGHEST_F:g} takes only "
+                f"{np.median(starts.totals['catch'][:, k]):,.6g}."
+            )
+        return starts
 
     def paths(self, assessor: Assessor, rules: Sequence[Rule], starts: Start) -> dict[str, Array]:
         """Each figure by rule, year and future, with NaN or zero where an interim year has none."""

@@ -11,6 +11,7 @@ import numpy as np
 
 from jaxda.assessment.advice.forecasts import STATUS_QUO, checked_limit, checked_targets
 from jaxda.assessment.advice.targets import Target
+from jaxda.assessment.by_age.model import Assessment
 from jaxda.assessment.by_age.results import model_of
 from jaxda.assessment.harvest_rules import assumptions
 from jaxda.assessment.harvest_rules.assessors import Assessor, Full, Perfect, Shortcut
@@ -105,6 +106,7 @@ def mse(
     if limit is None:
         limit = float(np.min(fit.mean["ssb"]))
         notes.insert(0, assumptions.of_limit(limit))
+    notes = [*assumptions.of_units(fit, checked_limit(limit), listed), *notes]
     keeps = None if checkpoint is None else Checkpoint(Path(checkpoint))
     runner, level = Runner(fit, truth, world, targets, seed, keeps), checked_limit(limit)
 
@@ -132,7 +134,9 @@ def mse(
 
 
 def checked_fit(fit: Fit) -> Fit:
-    model_of(fit)
+    if not isinstance(getattr(fit, "model", None), Assessment):
+        found = type(getattr(fit, "model", fit)).__name__
+        raise InputError(f"A test of harvest rules needs an assessment by age, not a {found}.")
     if not isinstance(fit, Fit) or not isinstance(fit.method, Laplace):
         method = type(fit.method).__name__
         raise InputError(f"A test of harvest rules needs the Laplace fit, not a run of {method}.")

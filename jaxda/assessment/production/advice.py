@@ -88,8 +88,8 @@ def biomass_advice(
 
 
 def checked_percentile(percentile: float) -> float:
-    if not isinstance(percentile, numbers.Real) or not 0 < percentile < 100:
-        raise InputError(f"The percentile must lie between 0 and 100, but is {percentile}.")
+    if not isinstance(percentile, numbers.Real) or not 1 <= percentile <= 99:
+        raise InputError(f"The percentile must be from 1 to 99, such as 35, but is {percentile}.")
     return percentile
 
 

@@ -40,9 +40,12 @@ def fit_continuous(
         if "depletion" in map(own_name, priors):
             raise InputError("The depletion is held, so it takes no prior.")
         priors["depletion"] = Prior(depletion, _HELD_SD)
+    held = _held(fixed, growth)
+    for name in sorted(held.keys() & {own_name(x) for x in priors if priors[x] is not None}):
+        raise InputError(f"{name} is held, so it takes no prior.")
     start: dict[str, Any] = starting_values(series, data.values)
     model = ContinuousBiomass(**start, series=series, priors=priors)
-    return fit(model, data, Laplace(), fixed=_held(fixed, growth), throw=False, **options)
+    return fit(model, data, Laplace(), fixed=held, throw=False, **options)
 
 
 def _held(fixed: Iterable[str] | Mapping[str, Any], growth: str) -> dict[str, Any]:

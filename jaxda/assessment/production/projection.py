@@ -1,5 +1,6 @@
 """Draws of a stock in continuous time under constant catches."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -20,36 +21,45 @@ from jaxda.core.runtime.random import Purpose, host_generator
 from jaxda.models.biomass import COLLAPSE
 from jaxda.models.production import growth
 
+DRAWS = 4000
 # Beyond it, Euler's steps would take more fish than there are.
 _HIGHEST_F = 8.0
 
 
-def project(fit: Fit, catches: Sequence[float], years: int, count: int, seed: int) -> pd.DataFrame:
-    """The biomass at the start of each year after the first open one."""
-    first, size = first_open_year(fit), len(fit.space.labels)
+def project(
+    fit: Fit, catches: Sequence[float], years: int, seed: int, first: int | None = None
+) -> pd.DataFrame:
+    """The catches are taken from the year `first` on, by default the first open one."""
+    first, size = first or first_open_year(fit), len(fit.space.labels)
     width = size + 2 + draws_until(fit, first + years)
-    require_memory(3 * count * width, "Project fewer years.")
-    draws = host_generator(seed, Purpose.FORECAST).standard_normal((count, width))
+    require_memory(3 * DRAWS * width, "Project fewer years.")
+    draws = host_generator(seed, Purpose.FORECAST).standard_normal((DRAWS, width))
     draws[:, :size] = draws[:, :size] @ off_flat_directions(fit)
     spread = Spread.of(fit, last_known_step(fit), draws)
-    level = np.log(np.exp(growth.log_seasons(spread.parameters["season"])).mean(axis=1))
-    floor, rows = np.log(COLLAPSE * spread.parameters["K"]), []
-    for catch in catches:
-
-        def fishing(
-            year: int, _: int, log_biomass: Array, log_f: Array, catch: float = catch
-        ) -> Array:
-            needed = np.minimum(np.log(max(catch, 1e-300)) - log_biomass, np.log(_HIGHEST_F))
-            return log_f if year < first else needed - level
-
-        with np.errstate(all="ignore"):  # a collapsed stock may run to minus infinity
-            found = forecast(fit, spread, first + years, fishing)
-        collapsed = np.zeros(count, bool)
-        for year in range(first + 1, first + years + 1):
-            collapsed |= ~(found[year]["biomass"] > floor)
-            biomass = np.exp(np.where(collapsed, -np.inf, found[year]["biomass"]))
-            is_low = collapsed | (found[year]["b_over_bmsy"] < 0)
-            limits = np.quantile(biomass, [0.5, 0.025, 0.975])
-            rows.append((catch, year, *limits, is_low.mean(), collapsed.mean()))
+    rows = [row for catch in catches for row in _under(fit, spread, catch, first, years)]
     names = "biomass", "biomass_low", "biomass_high", "p_below_bmsy", "p_collapsed"
     return pd.DataFrame(rows, columns=["catch", "year", *names])
+
+
+def _under(fit: Fit, spread: Spread, catch: float, first: int, years: int) -> list[tuple]:
+    """A stock that cannot give the catch has collapsed, however quickly its remnant would grow."""
+    level = np.log(np.exp(growth.log_seasons(spread.parameters["season"])).mean(axis=1))
+    floor = np.log(np.maximum(COLLAPSE * spread.parameters["K"], catch / _HIGHEST_F))
+    collapsed_in = np.full(DRAWS, np.inf)
+
+    def fishing(year: int, _: int, log_biomass: Array, log_f: Array) -> Array:
+        if year < first:
+            return log_f
+        collapsed_in[~(log_biomass > floor) & (collapsed_in > year)] = year
+        return math.log(max(catch, 1e-300)) - np.maximum(log_biomass, floor) - level
+
+    with np.errstate(all="ignore"):  # a collapsed stock may run to minus infinity
+        found = forecast(fit, spread, first + years, fishing)
+    rows = []
+    for year in range(first + 1, first + years + 1):
+        collapsed = (collapsed_in < year) | ~(found[year]["biomass"] > floor)
+        biomass = np.exp(np.where(collapsed, -np.inf, found[year]["biomass"]))
+        is_low = collapsed | (found[year]["b_over_bmsy"] < 0)
+        limits = np.quantile(biomass, [0.5, 0.025, 0.975])
+        rows.append((catch, year, *limits, is_low.mean(), collapsed.mean()))
+    return rows

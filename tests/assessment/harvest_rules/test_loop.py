@@ -64,6 +64,10 @@ def test_no_fishing_and_a_collapse_both_give_sound_figures(perfect):
     assert np.all(found.paths["catch"][1, 1:] < found.paths["advice"][1, 1:])
 
 
+def test_a_limit_in_other_units_is_questioned(perfect):
+    assert "Check the units: the limit is 250," in perfect(HarvestRule(0.2), limit=250).notes[0]
+
+
 def test_the_catch_departs_from_the_advice_as_it_is_told_to(perfect):
     paths = perfect(HarvestRule(0.2), truth=TrueStock(catch_error=0.2, unreported=0.5)).paths
     logs = np.log(paths["catch"] / paths["advice"])[0, 1:].ravel()
@@ -97,6 +101,8 @@ def test_without_noise_the_stock_settles_where_yield_per_recruit_says(fit, perfe
         ({"error_sd": 0.1}, "only for the shortcut"),
         ({"assessment": "shortcut", "error_autocorrelation": 1}, "between −1 and 1"),
         ({"interim": [Target(ssb=1e5)]}, "a catch, an F or a multiple"),
+        ({"interim": [Target(catch=1e9)]}, "of 2024 is more than the stock can give"),
+        ({"rules": lambda outlook: min(outlook.fbar, 0.2)}, "cannot use if, min, max"),
         ({"truth": TrueStock(recruits_from=2022)}, "Too few years of recruits"),
         ({"truth": TrueStock(factors={"mortality": 2})}, "can take only.*natural_mortality"),
         ({"truth": TrueStock(factors={"maturity": [1, 2]})}, "one positive number or 7"),

@@ -19,17 +19,29 @@ KNOWN_START = {"depletion": Prior(0.9, 0.05), "first_f": Prior(0.05, 0.05)}
 
 
 def simulated(seed, years=24):
-    """F rises to twice F_MSY and falls again, by Euler steps that are written out here."""
-    generator, steps = np.random.default_rng(seed), 16 * years
-    log_f = np.log(np.interp(np.arange(steps), [0, steps / 2, 0.7 * steps], [0.03, 0.5, 0.12]))
-    log_f += np.cumsum(generator.normal(0, 0.1 / 4, steps))
+    """A stock of the model itself, by Euler steps that are written out here.
+
+    Its data are informative: the index falls to under half, and then rises by half again.
+    """
+    generator = np.random.default_rng(seed)
+    while True:
+        table, biomass = any_stock(generator, years)
+        index = table["cpue"].rolling(3).mean().dropna().to_numpy()
+        lowest = index.argmin()
+        fell = 2 < index[: lowest + 1].max() / index[lowest] < 20
+        if fell and index[lowest:].max() > 1.5 * index[lowest]:
+            return table, biomass
+
+
+def any_stock(generator, years):
+    log_f = np.log(0.1) + np.cumsum(generator.normal(0, 0.25 / 4, 16 * years))
     biomass = [900.0]
-    for f in np.exp(log_f):
-        rate = 0.5 * (1 - biomass[-1] / 1000) - f - 0.06**2 / 2
-        biomass.append(biomass[-1] * np.exp(rate / 16 + generator.normal(0, 0.06 / 4)))
+    for f in np.exp(log_f).clip(max=10):
+        rate = 0.5 * (1 - biomass[-1] / 1000) - f - 0.1**2 / 2
+        biomass.append(biomass[-1] * np.exp(rate / 16 + generator.normal(0, 0.1 / 4)))
     biomass = np.reshape(biomass[:-1], (years, 16))
     catch = np.mean(np.exp(log_f).reshape(years, 16) * biomass, axis=1)
-    errors = np.exp(generator.normal(0, [[0.05], [0.1]], (2, years)))
+    errors = np.exp(generator.normal(0, 0.1, (2, years)))
     table = {"catch": catch * errors[0], "cpue": 0.01 * biomass[:, 0] * errors[1]}
     return pd.DataFrame(table, 2000 + np.arange(years)), biomass
 
@@ -116,6 +128,11 @@ def test_each_scenario_takes_its_catch_and_draws_agree_with_it(fit):
     assert drawn["biomass"] == pytest.approx(expected, rel=variance + 4 * (variance / 2500) ** 0.5)
 
 
+def test_a_catch_far_above_msy_collapses_every_draw(fit):
+    table = assessment.project_biomass(fit, [0, 3000], years=5).set_index(["catch", "year"])
+    assert list(table["p_collapsed"][:, 2029]) == [0, 1]
+
+
 def test_a_saved_fit_gives_the_same_advice(fit, tmp_path):
     jaxda.save(fit, tmp_path / "fit.nc")
     loaded = jaxda.load(tmp_path / "fit.nc")
@@ -183,6 +200,7 @@ def test_rows_within_the_year_become_columns_in_the_order_that_they_are_known():
         (None, {"priors": {"r": Prior(-1.2, 0.5)}}, "a positive centre"),
         (None, {"fixed": {"r": 0.3}}, "a narrow prior"),
         (None, {"fixed": {"n": 3}, "growth": "fox"}, "already holds n"),
+        (None, {"priors": {"n": Prior(2, 1)}, "growth": "fox"}, "n is held, so it takes no prior"),
         (None, {"growth": "exponent"}, "takes the growth"),
         (None, {"bootstrap": 10}, "not for the continuous"),
     ],
@@ -201,7 +219,7 @@ def test_the_model_refuses_parameters_that_do_not_match_its_series():
 
 @pytest.mark.slow
 def test_the_last_interval_for_the_status_covers_the_truth():
-    truth = {"m": np.array(125.0), "K": np.array(1000.0), "n": np.array(2.0), "process_sd": 0.06}
+    truth = {"m": np.array(125.0), "K": np.array(1000.0), "n": np.array(2.0), "process_sd": 0.1}
     bmsy, covered = growth.reference_points(truth).bmsy, []
     for seed in range(200):
         table, biomass = simulated(seed, years=40)
