@@ -66,7 +66,7 @@ def compare(
     if not any(result.status.ok for result in results.values()):
         raise InputError("Every one of these runs failed, so there is nothing to compare.")
     notes += [
-        f'"{name}" is a test of harvest rules. Only the assessment that it started from is compared.'
+        f'"{name}" is a test of harvest rules. Only the assessment behind it is compared.'
         for name, file in files.items()
         if file.name == "result.nc" and file.with_name("by_year.csv").exists()
     ]

@@ -72,7 +72,7 @@ def page(
     if is_hopeless(fit):
         return Page(title, subtitle, False, f"{CANNOT}, so there are no results.", notes=notes)
     if not fit.status.ok:
-        notes = [*notes, "Try --growth schaefer, or a prior such as --prior r=0.3,0.5."]
+        notes = [*notes, _remedy(fit)]
         return Page(
             title, subtitle, False, verdict(fit), notes=notes, sections=[parameter_section(fit)]
         )
@@ -131,6 +131,18 @@ def advice(
     record = {"year": year, "catch": row["catch"], "percentile": percentile, "doubtful": doubtful}
     headlines = [Headline(f"Advised catch, {year}", number(row["catch"]), detail)]
     return Part({"advice": table}, [section], checks, headlines, {"advice": record})
+
+
+def _remedy(fit: Fit) -> str:
+    ways = {
+        "n": "--growth schaefer",
+        "depletion": "a prior on the first year's share of K, such as --prior depletion=0.9,0.2",
+        "r": "a prior on r",
+        "K": "a prior on K",
+        "catch_sd": "a prior on catch_sd",
+    }
+    untried = [way for name, way in ways.items() if name not in doubts.informed(fit)]
+    return f"Try one or more of these: {'; '.join([*untried, 'fewer years without an index'])}."
 
 
 def _checklist(fit: Fit, run: Sequence[Check]) -> tuple[list[Check], list[Check]]:

@@ -65,14 +65,15 @@ def test_the_continuous_estimator_gives_spicts_advice_and_its_checklist(command,
 
 
 def test_the_projections_start_after_the_interim_catch(command, data_folder):
-    options = "--advice", "--interim", "catch=45", "--catches", 0, "--years", 1
-    run = command(
-        "biomass", data_folder / "biomass" / "SAA.csv", "--method", "continuous", *options
-    )
-    ahead = pd.read_csv(run.out / "projections.csv").iloc[0]
-    assert (run.record["advice"]["year"], ahead["year"]) == (1991, 1992)
-    closed = pd.read_csv(run.out / "advice.csv").set_index("scenario").loc["no fishing"]
-    assert (ahead["p_below_bmsy"] > 0.5) == (closed["next_b_over_bmsy"] < 1)
+    def projected(interim):
+        options = "--method", "continuous", "--advice", "--catches", 0, "--years", 1
+        run = command("biomass", data_folder / "biomass/SAA.csv", *options, "--interim", interim)
+        ahead = pd.read_csv(run.out / "projections.csv").iloc[0]
+        assert (run.record["advice"]["year"], ahead["year"]) == (1991, 1992)
+        return ahead["biomass"]
+
+    # The stock has a year to make up a part of the 20 more that were taken.
+    assert 10 < projected("catch=25") - projected("catch=45") < 25
 
 
 def test_a_series_that_cannot_determine_the_model_says_so_before_its_advice(command, tmp_path):

@@ -14,6 +14,7 @@ from jaxda.models.production.priors import USUAL
 _WIDEST = {"MSY": 10.0, "B_MSY": 100.0}
 # The share of an index's pairs of years that go one way, beyond which it shows no turn.
 _ONE_WAY = 0.95
+_LEAST_DEPLETION = 0.02
 _FEWEST_FOR_A_TREND = 5
 _NORMAL_QUANTILE = 1.959964
 
@@ -25,7 +26,7 @@ def why_undetermined(fit: Fit) -> list[str]:
         reasons.append(f"{count} values of an index or effort are too few for {needed} parameters")
     if is_constant(fit):
         reasons.append("the index is constant, so it shows no response to the catch")
-    elif _only_falls(fit) and not _has_prior_on_productivity(fit):
+    elif _only_falls(fit) and not informed(fit) & {"r", "m", "K", "q", "effort_q"}:
         reasons.append(
             "the index only falls, which a large, slow stock and a small, quick one do alike. A "
             "prior on r can tell them apart"
@@ -41,6 +42,12 @@ def why_undetermined(fit: Fit) -> list[str]:
         for name, orders in orders_of_magnitude(fit).items()
         if orders > 1
     ]
+    depletion = fit.mean["biomass"][0] / fit.parameters["K"]
+    if depletion < _LEAST_DEPLETION and "depletion" not in informed(fit):
+        reasons.append(
+            f"the stock starts at {depletion:.2g} of K, and grows to fit the first catches. Give "
+            "a prior on the depletion"
+        )
     if not growth.has_stochastic_points(model_of(fit).equations.parameters):
         reasons.append(
             "the noise in biomass is too large for stochastic reference points, so the status "
@@ -56,6 +63,14 @@ def orders_of_magnitude(fit: Fit) -> dict[str, int]:
     low, high = (np.floor((logs + x * _NORMAL_QUANTILE * sd) / np.log(10)) for x in (-1, 1))
     crossed = np.nan_to_num(high - low, nan=999).astype(int).tolist()
     return dict(zip(("B/B_MSY", "F/F_MSY"), crossed, strict=True))
+
+
+def informed(fit: Fit) -> set[str]:
+    """What is held, or has a narrower prior than any default."""
+    given, space = model_of(fit).priors_in_force, fit.space
+    labels = [label for label, prior in given.items() if prior.sd < USUAL["n"].sd]
+    labels += [label for label, free in zip(space.labels, space.free, strict=True) if not free]
+    return {label.partition("[")[0] for label in labels}
 
 
 def abundance_data(fit: Fit) -> Array:
@@ -92,12 +107,3 @@ def _only_falls(fit: Fit) -> bool:
 
     long = [x for x in _abundances(fit) if len(x) >= _FEWEST_FOR_A_TREND]
     return bool(long) and all(map(falls, long))
-
-
-def _has_prior_on_productivity(fit: Fit) -> bool:
-    given, space = model_of(fit).priors_in_force, fit.space
-    known = {x.partition("[")[0] for x, prior in given.items() if prior.sd < USUAL["n"].sd}
-    known |= {
-        x.partition("[")[0] for x, free in zip(space.labels, space.free, strict=True) if not free
-    }
-    return bool(known & {"r", "m", "K", "q", "effort_q"})

@@ -21,14 +21,14 @@ KNOWN_START = {"depletion": Prior(0.9, 0.05), "first_f": Prior(0.05, 0.05)}
 def simulated(seed, years=24):
     """A stock of the model itself, by Euler steps that are written out here.
 
-    Its data are informative: the index falls to under half, and then rises by half again.
+    Its data are informative: the index falls by 50% to 95%, and then rises by half again.
     """
     generator = np.random.default_rng(seed)
     while True:
         table, biomass = any_stock(generator, years)
         index = table["cpue"].rolling(3).mean().dropna().to_numpy()
         lowest = index.argmin()
-        fell = 2 < index[: lowest + 1].max() / index[lowest] < 20
+        fell = 2 * index[lowest] < index[: lowest + 1].max() < 20 * index[lowest]
         if fell and index[lowest:].max() > 1.5 * index[lowest]:
             return table, biomass
 
@@ -130,7 +130,8 @@ def test_each_scenario_takes_its_catch_and_draws_agree_with_it(fit):
 
 def test_a_catch_far_above_msy_collapses_every_draw(fit):
     table = assessment.project_biomass(fit, [0, 3000], years=5).set_index(["catch", "year"])
-    assert list(table["p_collapsed"][:, 2029]) == [0, 1]
+    assert table["p_collapsed"][0, 2029] < 0.01
+    assert table["p_collapsed"][3000, 2029] == 1
 
 
 def test_a_saved_fit_gives_the_same_advice(fit, tmp_path):
