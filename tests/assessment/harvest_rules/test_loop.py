@@ -143,7 +143,7 @@ def test_the_limit_on_change_holds_unless_the_stock_is_below_the_trigger(perfect
     change = paths["advice"][0, 2:] / paths["advice"][0, 1:-1] - 1
     is_low = paths["ssb"][0, 2:] < 200_000
     # A limit that keeps the catch too high can ask for more than the stock has.
-    change = np.where(paths["capped"][0, 2:], 0.0, change)
+    change = np.where(paths["fbar"][0, 2:] > 1.999, 0.0, change)
     assert (change[~is_low].min(), change[~is_low].max()) == pytest.approx((-0.05, 0.1))
     assert change[is_low].min() < -0.1
 
