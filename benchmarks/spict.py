@@ -11,7 +11,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-import jaxda
 from benchmarks.commands import time_command
 from benchmarks.timing import Race, seconds, typical
 from jaxda import assessment
@@ -25,7 +24,8 @@ def run() -> Iterator[Race]:
     if not found or subprocess.run(check, capture_output=True).returncode:
         print("Skipped the race with SPiCT, which needs Rscript, SPiCT and JAXDA_DATA.")
         return
-    paths = {name: jaxda.dataset_path(f"biomass/{file}.csv") for name, file in STOCKS.items()}
+    folder = Path(os.environ["JAXDA_DATA"], "biomass")
+    paths = {name: folder / f"{file}.csv" for name, file in STOCKS.items()}
     for name, path in paths.items():
         fit = partial(assessment.assess_biomass, pd.read_csv(path), "continuous", throw=False)
         first, before, (status, theirs, _) = seconds(fit), typical(fit), _spict(path, "fit")
