@@ -31,7 +31,7 @@ def run() -> Iterator[Race]:
         first, before, (status, theirs, _) = seconds(fit), typical(fit), _spict(path, "fit")
         ours = (before + typical(fit)) / 2
         np.testing.assert_allclose(np.log(fit().mean["b_over_bmsy"][-1]), status, atol=1e-3)
-        yield Race(f"{name}, the fit", "SPiCT", ours, theirs, first - ours)
+        yield Race(f"{name}, the fit", "SPiCT", ours, theirs, max(first - ours, 0.0))
 
     words = "biomass", paths["albacore"], "--estimator", "continuous"
     timed = time_command(*words, "--advice", then=[["--prior", "r=0.3,0.5"]])

@@ -3,7 +3,6 @@
 import dataclasses
 import math
 import re
-from collections.abc import Iterator
 from typing import Any
 
 import jaxda.assessment as assessment
@@ -20,6 +19,7 @@ from jaxda.cli.run import Run, warn
 from jaxda.core.modelling.space import Prior
 from jaxda.core.results.fit import Fit
 from jaxda.core.runtime.errors import InputError
+from jaxda.core.runtime.threads import side_by_side
 from jaxda.report import continuous as report
 from jaxda.report.page import Part
 
@@ -156,21 +156,25 @@ def _advice(
     return report.advice(fit, table, percentile, catch, doubtful)
 
 
-def _checks(fit: Fit, options: BiomassOptions, asked_peels: int | None) -> Iterator[Part]:
-    """The diagnostics are imported only if an option asks for them."""
+def _checks(fit: Fit, options: BiomassOptions, asked_peels: int | None) -> list[Part]:
+    """Side by side, since no one of them keeps every core busy to its end."""
     if not (options.residuals or options.retro or options.jitter):
-        return
+        return []
     import jaxda.diagnostics as diagnostics
     from jaxda.assessment.production.residuals import residuals
     from jaxda.report import continuous_checks, refit_parts
 
-    if options.residuals:
-        yield continuous_checks.residuals(residuals(fit))
-    if options.retro:
+    def of_residuals() -> list[Part]:
+        return [continuous_checks.residuals(residuals(fit))]
+
+    def of_peels() -> list[Part]:
         retro = diagnostics.retrospective(fit, asked_peels or min(_PEELS, len(fit.times) - 2))
-        yield continuous_checks.retrospective(retro)
-        if options.hindcast:
-            yield refit_parts.hindcast(diagnostics.hindcast(retro))
-    if options.jitter:
-        refits = diagnostics.jitter(fit, options.jitter, sd=_JITTER_SD, seed=options.seed)
-        yield continuous_checks.jitter(refits)
+        skill = [refit_parts.hindcast(diagnostics.hindcast(retro))] if options.hindcast else []
+        return [continuous_checks.retrospective(retro), *skill]
+
+    def of_starts() -> list[Part]:
+        refits = diagnostics.jitter(fit, options.jitter or 1, sd=_JITTER_SD, seed=options.seed)
+        return [continuous_checks.jitter(refits)]
+
+    asked = {of_residuals: options.residuals, of_peels: options.retro, of_starts: options.jitter}
+    return [part for parts in side_by_side(*filter(asked.get, asked)) for part in parts]

@@ -7,7 +7,6 @@ from typing import Any
 import equinox as eqx
 import numpy as np
 
-from jaxda.core.modelling.distributions import Flat
 from jaxda.core.modelling.model import Model
 from jaxda.core.modelling.observations import Observations
 from jaxda.core.modelling.parameters import with_values
@@ -29,7 +28,7 @@ from jaxda.laplace.likelihood import MarginalLikelihood
 from jaxda.laplace.problem import Problem
 from jaxda.laplace.residuals import one_step
 from jaxda.laplace.search import end_of_search, search_highest, states_at
-from jaxda.laplace.starts import modes
+from jaxda.laplace.starts import has_flat_start, modes
 from jaxda.optimize.likelihood import NOT_FINITE
 
 # The standard errors that a prior spans which stands in for a flat one.
@@ -154,7 +153,7 @@ class Laplace(Method):
         path, fields = flat_states(result), result.space.fields if isinstance(result, Fit) else ()
         problem = self._problem(result.model, result.observations, fields)
         recipe = problem.recipe
-        if isinstance(result.model.initial(), Flat):
+        if has_flat_start(result.model):
             centre, sd = path[0], _VAGUE * flat_states(result, "sd")[0]
             if first_state is not None:
                 centre, sd = (np.broadcast_to(x, centre.shape) for x in first_state)

@@ -71,14 +71,21 @@ def needs_exploring(recipe: Recipe, start: Float[Array, "time state"]) -> bool:
 
 
 def is_guided(recipe: Recipe) -> bool:
-    return not isinstance(recipe.model, Model) or remembered(_is_guided, recipe.model)
-
-
-def _is_guided(model: Model) -> bool:
     """With a flat first state a filter has nothing to go on but the model's own guess."""
+    model = recipe.model
+    if not isinstance(model, Model):
+        return True
+    return type(model).guess is not Model.guess and has_flat_start(model)
+
+
+def has_flat_start(model: Model) -> bool:
+    return remembered(_has_flat_start, model)
+
+
+def _has_flat_start(model: Model) -> bool:
     flat = []
     jax.eval_shape(lambda: flat.append(isinstance(model.initial(), Flat)))
-    return flat[0] and type(model).guess is not Model.guess
+    return flat[0]
 
 
 def _may_have_several(recipe: Recipe, start: Float[Array, "time state"]) -> Array:

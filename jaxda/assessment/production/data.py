@@ -109,15 +109,15 @@ def _check_column(table: pd.DataFrame, name: str, values: pd.Series) -> None:
             f'give it as a column "{name[:-3]}{CV}": as it is for an error of the logarithm, and '
             "else divided by the values.",
         )
-    wrong = (values < 0) | np.isinf(values)
+    own = values.to_numpy()
+    wrong = (own < 0) | np.isinf(own)
     if _describes(table, name, CV):
-        wrong |= (values == 0) & (table[name.removesuffix(CV)] > 0)
+        wrong |= (own == 0) & (table[name.removesuffix(CV)].to_numpy() > 0)
     if wrong.any():
         time = values.index[wrong][0]
-        raise TableError(
-            name, f"the value for {time:g} cannot be {values[time]:g}.", year=int(time)
-        )
-    if not (values > 0).any():
+        cause = f"the value for {time:g} cannot be {values[time]:g}."
+        raise TableError(name, cause, year=int(time))
+    if not (own > 0).any():
         raise TableError(name, "no value is above zero.")
 
 
