@@ -63,7 +63,6 @@ class Runner:
         """Each figure by rule, year and future, with NaN or zero where an interim year has none."""
         count, size = count_of(starts), _REFITTED_GROUP if _one_by_one(assessor) else GROUP
         jobs = list(itertools.product(range(len(rules)), range(0, count, size)))
-        programs = [specialised(_under_rule, self.world, assessor, rule) for rule in rules]
         keeps = self.checkpoint if isinstance(assessor, Full) else None  # the others take no time
         keys = [self._key(assessor, rule, starts) for rule in rules] if keeps else []
         found: dict[tuple[int, int], dict[str, Array]] = {}
@@ -75,7 +74,9 @@ class Runner:
             return sum(min(size, count - first) for _, first in done)
 
         def run(job: tuple[int, int]) -> None:
-            found[job] = to_host(programs[job[0]](group(starts, job[1], size)))
+            # A program belongs to the device of the thread that makes it.
+            program = specialised(_under_rule, self.world, assessor, rules[job[0]])
+            found[job] = to_host(program(group(starts, job[1], size)))
             _require_finite(found[job], rules[job[0]], self.world)
             if keeps:
                 keeps.write(key(job), found[job])

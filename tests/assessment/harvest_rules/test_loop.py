@@ -228,6 +228,15 @@ def test_an_assessment_knows_of_the_years_with_no_fishing(fit):
 
 
 @slow
+def test_the_refits_follow_a_stock_into_its_collapse(fit):
+    found = assessment.mse(fit, HarvestRule(3), futures=16)
+    ssb, errors = found.paths["ssb"][0], np.log1p(found.paths["ssb_error"][0, 1:])
+    assert np.median(ssb[-1] / ssb[0]) < 0.01
+    assert found.summary()["risk"][0] == 1
+    assert np.nanmedian(np.abs(errors)) < 0.3
+
+
+@slow
 def test_a_failed_refit_is_counted_and_repeats_the_last_advice(fit, monkeypatch):
     original = Full.data
 
