@@ -6,7 +6,7 @@ import pytest
 import jaxda
 from jaxda import assessment
 from jaxda.cli.app import main
-from jaxda.cli.assess_run import _fleet_notes
+from jaxda.cli.assess_reading import _fleet_notes
 from tests.report.browser import PHONE, chromium, opened
 
 ADVICE = ["--advice", 0.3, "--trigger", 150000, "--limit", 90000]

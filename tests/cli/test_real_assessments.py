@@ -11,7 +11,8 @@ import pytest
 import jaxda
 from jaxda.assessment import set_up
 from jaxda.cli.assess_options import AssessOptions
-from jaxda.cli.assess_run import _read, _write_template, run_assess
+from jaxda.cli.assess_reading import read_inputs
+from jaxda.cli.assess_run import _write_template, run_assess
 from tests.io.stock_files import CONFIG, save
 
 FITS = [
@@ -35,7 +36,7 @@ def fit_in(folder):
 
 
 def read(path, **options):
-    return _read(AssessOptions(path, **options))
+    return read_inputs(AssessOptions(path, **options), seed=0)
 
 
 def cautions(inputs):

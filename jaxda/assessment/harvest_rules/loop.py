@@ -53,8 +53,8 @@ def through_interim(world: World, interim: list[dict[str, Array]], future: Futur
             fbar = target["multiple"] * (found[-1]["fbar"] if found else now.fishery.own_f)
         course, totals = now.fished_at(jnp.minimum(fbar, HIGHEST_F))
         found.append(totals | {"capped": fbar >= HIGHEST_F})
-    by_year = {name: jnp.stack([x[name] for x in found]) for name in (*TOTALS, "capped")}
-    return Start(future, course, by_year)
+    names = *TOTALS, "capped"
+    return Start(future, course, {name: jnp.stack([x[name] for x in found]) for name in names})
 
 
 def under_rule(
