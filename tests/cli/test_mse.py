@@ -78,7 +78,7 @@ def test_the_futures_are_the_same_on_four_devices_and_after_a_kill(tmp_path):
         return pd.read_csv(tmp_path / name / "by_year.csv")
 
     stopped = start("stopped")
-    while not list(tmp_path.glob("stopped.unfinished/*.npz")):
+    while len(list(tmp_path.glob("stopped.unfinished/*.npz"))) < 4:
         assert stopped.poll() is None
         time.sleep(0.02)
     stopped.send_signal(signal.SIGKILL)

@@ -4,7 +4,6 @@ import contextlib
 import hashlib
 import re
 import zipfile
-from collections.abc import Iterator
 from pathlib import Path
 
 import equinox as eqx
@@ -14,9 +13,9 @@ import numpy as np
 from jaxda import __version__
 from jaxda.core.runtime.arrays import Array, PyTree
 from jaxda.core.runtime.errors import InputError
-from jaxda.core.runtime.scratch import clear_abandoned, drafting, scratch_folder
 
 _NAME = re.compile(r"futures-[0-9a-f]{64}\.npz")
+_COUNT = "count"
 
 
 class Checkpoint:
@@ -28,21 +27,23 @@ class Checkpoint:
     def read(self, key: str) -> dict[str, Array] | None:
         try:
             with self._path(key).open("rb") as file, np.load(file) as kept:
-                return dict(kept)
+                figures = dict(kept)
         except (OSError, ValueError, EOFError, zipfile.BadZipFile):  # it is then computed again
             return None
+        return figures if len(figures) - 1 == figures.pop(_COUNT, None) else None
 
     def write(self, key: str, figures: dict[str, Array]) -> None:
-        with self._reporting_failure():
+        """In place, with a count last, by which `read` knows a file that was cut short."""
+        try:
             self.folder.mkdir(parents=True, exist_ok=True)
-            with drafting(self._path(key)) as draft, draft.open("wb") as file:
-                np.savez(file, allow_pickle=False, **figures)
+            np.savez(self._path(key), **figures, **{_COUNT: len(figures)})  # type: ignore[arg-type]
+        except OSError as error:
+            cause = f"cannot keep the finished futures here ({error.strerror})."
+            raise InputError.at(self.folder, None, cause) from error
 
     def remove(self) -> None:
         """Any file of the user's stays, and the folder with it."""
         with contextlib.suppress(OSError):
-            with scratch_folder(self.folder) as scratch:
-                clear_abandoned(self.folder, scratch)
             for path in self.folder.iterdir():
                 if _NAME.fullmatch(path.name):
                     path.unlink()
@@ -50,14 +51,6 @@ class Checkpoint:
 
     def _path(self, key: str) -> Path:
         return self.folder / f"futures-{key}.npz"
-
-    @contextlib.contextmanager
-    def _reporting_failure(self) -> Iterator[None]:
-        try:
-            yield
-        except OSError as error:
-            cause = f"cannot keep the finished futures here ({error.strerror})."
-            raise InputError.at(self.folder, None, cause) from error
 
 
 def key_of(*inputs: PyTree) -> str:

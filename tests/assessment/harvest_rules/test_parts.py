@@ -134,6 +134,8 @@ def test_a_checkpoint_ignores_damage_and_removes_only_its_own_files(tmp_path):
     for length in (0, 3, len(whole) // 2, len(whole) - 1):
         file.write_bytes(whole[:length])
         assert checkpoint.read(key) is None
+    np.savez(file, ssb=np.arange(3.0))  # as when a write is interrupted, and the archive closed
+    assert checkpoint.read(key) is None
     (checkpoint.folder / "notes.txt").write_text("mine")
     checkpoint.remove()
     assert [path.name for path in checkpoint.folder.iterdir()] == ["notes.txt"]
