@@ -4,6 +4,7 @@ from contextlib import suppress
 
 import openpyxl
 import pytest
+import python_calamine
 import xlwt
 
 from jaxda.core.runtime.errors import InputError
@@ -121,3 +122,52 @@ def test_repeated_ods_cells_are_counted_before_they_are_expanded(tmp_path):
     save_ods(tmp_path / "a.ods", {"catch": ods_row([1], rows=6000, columns=16000)})
     with pytest.raises(InputError, match="5,000,000 cells"):
         read_age_table(tmp_path / "a.ods")
+
+
+def test_a_failed_formula_in_an_old_workbook_is_not_a_missing_value(tmp_path):
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("catch")
+    for number, row in enumerate([["year", 3, 4], [1977, 1, 2], [1978, 5]]):
+        for column, value in enumerate(row):
+            sheet.write(number, column, value)
+    sheet.row(2).set_cell_error(2, "#DIV/0!")
+    book.save(tmp_path / "a.xls")
+    with pytest.raises(InputError, match=r"line 3.*#DIV/0!"):
+        read_age_table(tmp_path / "a.xls")
+
+
+@pytest.mark.parametrize("fault", [DeprecationWarning, AttributeError, TypeError])
+def test_a_fault_of_ours_is_not_called_damage(workbook, monkeypatch, fault):
+    def fail(*_):
+        raise fault
+
+    monkeypatch.setattr("jaxda.io.cells.spreadsheet.check_cell_count", fail)
+    with pytest.raises(fault):
+        read_age_table(workbook(catch=ROWS))
+
+
+def test_a_wrong_call_of_a_library_is_not_called_damage(workbook, monkeypatch):
+    monkeypatch.setattr(openpyxl, "load_workbook", lambda: None)
+    monkeypatch.setattr(python_calamine.CalamineWorkbook, "from_filelike", lambda: None)
+    with pytest.raises(TypeError):
+        read_age_table(workbook(catch=ROWS))
+
+
+@pytest.mark.parametrize("suffix", ["xlsx", "ods"])
+def test_damage_inside_a_sound_archive_gives_only_input_errors(tmp_path, suffix):
+    path = save(tmp_path / f"a.{suffix}", {"catch": ROWS})
+    with zipfile.ZipFile(path) as archive:
+        members = {name: archive.read(name) for name in archive.namelist()}
+    draw, refused = random.Random(0), 0
+    for _ in range(100):
+        name = draw.choice(sorted(members))
+        changed = bytearray(members[name])
+        changed[draw.randrange(len(changed))] = draw.choice(b'<>"x9 ')
+        with zipfile.ZipFile(path, "w") as archive:
+            for member, content in (members | {name: bytes(changed)}).items():
+                archive.writestr(member, content)
+        try:
+            read_age_table(path)
+        except InputError:
+            refused += 1
+    assert refused > 10
