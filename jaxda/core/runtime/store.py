@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from jaxda.core.runtime import identity, versions
+from jaxda.core.runtime.private import is_private, make_private_folder
 from jaxda.core.runtime.scratch import drafting
 
 Output = TypeVar("Output")
@@ -31,10 +32,10 @@ class Store:
         return identity.name_of(parts, self.recheck)
 
     def read(self, name: str) -> Any:
-        """None for a file that is absent or damaged."""
+        """None for a file that is absent or damaged, or that another user could have changed."""
         path = self.folder / name
         try:
-            content = path.read_bytes()
+            content = path.read_bytes() if is_private(path, path.lstat()) else b""
         except OSError:
             return None
         if content[:32] != _checksum(name, content[32:]):
@@ -50,9 +51,10 @@ class Store:
             content = buffer.getvalue()
             if pickle.loads(content) != value:  # as when it holds something known by identity
                 return
-            self.folder.mkdir(parents=True, exist_ok=True)
+            make_private_folder(self.folder)
             with drafting(self.folder / name) as draft:
                 draft.write_bytes(_checksum(name, content) + content)
+                draft.chmod(0o600)
 
 
 class _Pickler(pickle.Pickler):

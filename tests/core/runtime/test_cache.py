@@ -149,5 +149,6 @@ def test_a_full_cache_loses_its_oldest_programs_and_nothing_else(tmp_path, monke
         path.parent.mkdir(exist_ok=True)
         path.write_bytes(bytes(100))
         os.utime(path, (1000 + age, 1000 + age))
-    cache.trim_cache(tmp_path)
+    monkeypatch.setattr(cache, "_folder", tmp_path)
+    cache.trim_cache()
     assert [(tmp_path / name).exists() for name in names] == [True, False, False, True, True]
