@@ -33,6 +33,7 @@ def run_foodweb(options: FoodWebOptions) -> None:
     run = Run("foodweb", options.out, options.device)
     if options.tables:
         data = read_food_web(options.tables, sheet=options.sheet, missing=options.missing)
+        run.has_read(options.tables)
         links = options.eats or []
         source = ", ".join(path.name for path in options.tables)
     else:
@@ -81,7 +82,6 @@ def run_foodweb(options: FoodWebOptions) -> None:
         tables,
         settings=asdict(options)
         | {"priors": {name: one._asdict() for name, one in priors.items()}},
-        inputs=options.tables or [],
         shown=tables["estimates"][list(_SHOWN)].rename(columns=_SHOWN),
     )
 

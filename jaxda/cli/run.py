@@ -19,6 +19,7 @@ from jaxda.core.results.result import Result
 from jaxda.core.runtime.cache import open_cache, trim_cache
 from jaxda.core.runtime.devices import visible
 from jaxda.io.output.folders import check_output_folder, output_folder, sha256, write_csv
+from jaxda.io.output.publish import refuse_to_replace
 from jaxda.io.output.saved import save
 from jaxda.report.page import Check, Page, cells
 
@@ -34,8 +35,16 @@ class Run:
     ) -> None:
         use_device(device)
         check_output_folder(out, [*_ALWAYS_WRITTEN, *also_writes])
-        self._cache = open_cache(None, runs_users_code=False)
+        for refusal in open_cache(None, runs_users_code=False):
+            typer.echo(_wrapped(f"Note: {refusal}"), err=True)
         self.command, self.out, self.stopwatch = command, out, Stopwatch()
+        self._checksums: dict[str, str] = {}
+
+    def has_read(self, files: Sequence[Path]) -> None:
+        """Record the inputs, and stop if the results would replace one. Call it before the work."""
+        if new := [path for path in files if str(path) not in self._checksums]:
+            refuse_to_replace(self.out, new)
+            self._checksums |= {str(path): sha256(path) for path in new}
 
     def finish(
         self,
@@ -44,8 +53,8 @@ class Run:
         tables: Mapping[str, pd.DataFrame],
         *,
         settings: Mapping[str, object],
-        inputs: Sequence[Path],
         shown: pd.DataFrame,
+        inputs: Sequence[Path] = (),
         fit: Fit | None = None,
         write_more: Callable[[Path], None] | None = None,
         also_record: Mapping[str, object] | None = None,
@@ -55,7 +64,8 @@ class Run:
 
         `fit` is where the parameters came from, if not from `result`.
         """
-        settings, checksums = _plain(settings), {str(path): sha256(path) for path in inputs}
+        self.has_read(inputs)
+        settings, checksums = _plain(settings), self._checksums
         record: dict[str, Any] = {
             "format": FORMAT,
             "version": __version__,
@@ -81,7 +91,7 @@ class Run:
             tables = {"parameters": fitted.summary(), **tables}
             estimates = tables["parameters"].set_index("parameter")[["estimate", "sd"]]
             record["parameters"] = estimates.to_dict("index") | record.get("parameters", {})
-        with spinner("Writing the results"), output_folder(self.out) as folder:
+        with spinner("Writing the results"), output_folder(self.out, _tell_kept) as folder:
             for name, table in tables.items():
                 marked = table if page.ok else table.assign(converged=False)
                 write_csv(marked, folder / f"{name}.csv")
@@ -95,7 +105,7 @@ class Run:
             (folder / "report.html").write_text(page.to_html(settings, names), encoding="utf-8")
         if once_written is not None:
             once_written()
-        trim_cache(self._cache)
+        trim_cache()
         self._print(page, shown)
         if not page.ok or any(check.passed is False for check in page.lead):
             raise typer.Exit(1)
@@ -123,6 +133,10 @@ class Run:
 def warn(cautions: Sequence[Check]) -> None:
     for caution in cautions:
         print(_wrapped(f"WARNING: {caution.label}. {caution.text}"), flush=True)
+
+
+def _tell_kept(folder: Path) -> None:
+    print(f"Another command's results were in the way. They are now in {folder}.\n")
 
 
 def _wrapped(line: str) -> str:

@@ -3,7 +3,7 @@
 import errno
 import os
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -41,10 +41,11 @@ def check_output_folder(path: StrPath, names: Iterable[str] = ()) -> None:
 
 
 @contextmanager
-def output_folder(path: StrPath) -> Iterator[Path]:
+def output_folder(path: StrPath, on_kept: Callable[[Path], None] | None = None) -> Iterator[Path]:
     """Yield an empty folder to write in, and move its files to `path` if the block succeeds.
 
-    They replace all that jaxda wrote there before. Every other file stays as it is.
+    They replace what the same command wrote there before. Another command's results move to a
+    subfolder, of which `on_kept` is told. Every other file stays as it is.
     """
     with ExitStack() as stack:
         with _reporting_failure(path):
@@ -59,7 +60,9 @@ def output_folder(path: StrPath) -> Iterator[Path]:
                 raise _cannot_write(path, error) from error
             raise
         with _reporting_failure(path):
-            publish(staging, folder, scratch)
+            kept = publish(staging, folder, scratch)
+        if kept is not None and on_kept is not None:
+            on_kept(Path(path, kept.name))
 
 
 def write_csv(frame: "pd.DataFrame", path: StrPath) -> None:
@@ -68,7 +71,9 @@ def write_csv(frame: "pd.DataFrame", path: StrPath) -> None:
     for index, dtype in enumerate(frame.dtypes):
         if dtype.kind not in "biufcmM":
             safe.isetitem(index, frame.iloc[:, index].astype(object).map(_as_text))
-    safe.to_csv(path, index=False, encoding="utf-8", lineterminator="\n")
+    text = safe.to_csv(index=False, lineterminator="\n")
+    # Excel needs the byte-order mark to read UTF-8. ASCII goes without, as some programs keep it.
+    Path(path).write_bytes(text.encode("ascii" if text.isascii() else "utf-8-sig"))
 
 
 def _as_text(cell: object) -> object:

@@ -1,5 +1,6 @@
 """Move finished files into an output folder: all of them or none."""
 
+import json
 import os
 import secrets
 import shutil
@@ -24,16 +25,19 @@ def sole_writer(folder: Path) -> AbstractContextManager[None]:
     return locked(folder / _LOCK, _MOST_SECONDS_TO_WAIT)
 
 
-def publish(staging: Path, folder: Path, scratch: Path) -> None:
-    """Move the staged files into `folder`. All three must be on one file system."""
+def publish(staging: Path, folder: Path, scratch: Path) -> Path | None:
+    """Move the staged files into `folder`. All three must be on one file system.
+
+    If it held another command's results, this returns the subfolder that now has them.
+    """
     files = (path for path in sorted(staging.rglob("*")) if path.is_file())
     new = {path.relative_to(staging).as_posix(): sha256(path) for path in files}
     write_manifest(staging / MANIFEST, new)
     if not folder.exists() and _became(staging, folder):
-        return
+        return None
     try:
         with sole_writer(folder):
-            _merge(staging, folder, scratch, new)
+            return _merge(staging, folder, scratch, new)
     except (PermissionError, TimeoutError) as error:
         raise _blocked(staging, folder, error) from error
 
@@ -54,7 +58,7 @@ def _became(staging: Path, folder: Path) -> bool:
 
 def _blocked(staging: Path, folder: Path, error: OSError) -> InputError:
     """Keep the new results beside the old. Windows cannot move a file that Excel has open."""
-    kept = folder / f"new-results-{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(2)}"
+    kept = folder / _dated("new-results")
     shutil.move(staging, kept)
     outcome = f"The earlier results are unchanged, and the new ones are in {kept}."
     if isinstance(error, TimeoutError):
@@ -63,6 +67,24 @@ def _blocked(staging: Path, folder: Path, error: OSError) -> InputError:
     held = next((path for path in named if path.exists()), folder)
     cause = "this cannot be replaced. If it is open in Excel or another program, close it."
     return InputError.at(held, None, f"{cause} {outcome}")
+
+
+def _dated(name: str) -> str:
+    return f"{name}-{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(2)}"
+
+
+def refuse_to_replace(folder: Path, inputs: Iterable[Path]) -> None:
+    """Raise if publishing in `folder` would remove one of `inputs`, under any of its names."""
+    own = [folder / name for name in own_files(folder)]
+    for path in inputs:
+        real = path.resolve()
+        is_own = any(real.samefile(file) and real.parent.samefile(file.parent) for file in own)
+        if is_own or real.is_relative_to(folder.resolve() / _REPLACED):
+            cause = (
+                f"this is an input, and the results would replace it, since an earlier run wrote "
+                f"it in {folder}. Name another folder with --out."
+            )
+            raise InputError.at(path, None, cause)
 
 
 def refuse_clashes(folder: Path, names: Iterable[str], own: Collection[str]) -> None:
@@ -80,9 +102,11 @@ def refuse_clashes(folder: Path, names: Iterable[str], own: Collection[str]) -> 
             raise InputError.at(in_the_way[0], None, cause)
 
 
-def _merge(staging: Path, folder: Path, scratch: Path, new: dict[str, str]) -> None:
+def _merge(staging: Path, folder: Path, scratch: Path, new: dict[str, str]) -> Path | None:
     old = own_files(folder)
     refuse_clashes(folder, new, old)
+    same_command = _command(folder, old) in (None, _command(staging, new))
+    kept = None if same_command else folder / _dated("earlier-results")
     # While files move, the record covers both runs, so a rerun can clear up after a power cut.
     write_manifest(scratch / "both", old, new)
     with ExitStack() as undo:
@@ -92,7 +116,7 @@ def _merge(staging: Path, folder: Path, scratch: Path, new: dict[str, str]) -> N
         else:
             undo.callback((folder / MANIFEST).unlink, missing_ok=True)
         (scratch / "both").replace(folder / MANIFEST)
-        aside = folder / _REPLACED / secrets.token_hex(4)
+        aside = kept or folder / _REPLACED / secrets.token_hex(4)
         for name in old:
             _make_folders((aside / name).parent, undo)
             _move(folder / name, aside / name, undo)
@@ -106,6 +130,15 @@ def _merge(staging: Path, folder: Path, scratch: Path, new: dict[str, str]) -> N
         for parent in Path(name).parents[:-1]:
             with suppress(OSError):  # It stays unless the stale file was all that it held.
                 (folder / parent).rmdir()
+    return kept
+
+
+def _command(folder: Path, own: Collection[str]) -> str | None:
+    """The command whose results these are."""
+    with suppress(ValueError, KeyError, TypeError):
+        if "run.json" in own:
+            return str(json.loads((folder / "run.json").read_bytes())["command"])
+    return None
 
 
 def _move(source: Path, target: Path, undo: ExitStack) -> None:

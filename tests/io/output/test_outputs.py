@@ -9,6 +9,7 @@ import pytest
 
 from jaxda.core.runtime.errors import InputError
 from jaxda.io.output.folders import check_output_folder, output_folder, sha256, write_csv
+from jaxda.io.output.publish import refuse_to_replace
 
 MANIFEST = ".jaxda-manifest.json"
 
@@ -140,3 +141,47 @@ def test_sha256_gives_the_published_test_vector(write):
     assert (
         sha256(write("abc")) == "ba7816bf8f01cfea414140de5dae2223b00361a396177a9cb410ff61f20015ad"
     )
+
+
+@pytest.mark.parametrize("name", ["out/x", "out/plots/../x", "link/x", "file", "out/plots/y"])
+@pytest.mark.parametrize("out", ["out", "link", "out/plots/.."])
+def test_an_input_that_would_be_replaced_is_refused_by_any_path(name, out, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run("out", {"x": "1", "plots/y": "2"})
+    Path("link").symlink_to("out")
+    Path("file").symlink_to("out/x")
+    with pytest.raises(InputError, match="this is an input"):
+        refuse_to_replace(Path(out), [Path(name)])
+
+
+def test_an_input_that_will_stay_is_accepted(tmp_path):
+    run(tmp_path / "out", {"x": "1", "edited": "2"})
+    inputs = [tmp_path / name for name in ("out/mine", "out/edited", "hard link")]
+    inputs[0].write_text("1")
+    inputs[1].write_text("3")
+    inputs[2].hardlink_to(tmp_path / "out/x")
+    refuse_to_replace(tmp_path / "out", inputs)
+    refuse_to_replace(tmp_path / "out/inner", [tmp_path / "out/x"])
+    run(tmp_path / "out", {"x": "4"})
+    assert [path.read_text() for path in inputs] == ["1", "3", "1"]
+
+
+def test_the_results_of_another_command_are_kept_for_good(tmp_path):
+    first = {"run.json": '{"command": "assess"}', "summary.csv": "1", "advice.csv": "2"}
+    run(tmp_path, first)
+    for summary in "34":
+        run(tmp_path, {"run.json": '{"command": "mse"}', "summary.csv": summary})
+    (kept,) = tmp_path.glob("earlier-results-*")
+    assert contents(kept) == first
+    assert sorted(path.name for path in tmp_path.glob("*.*")) == [
+        MANIFEST,
+        "run.json",
+        "summary.csv",
+    ]
+
+
+def test_a_table_beyond_ascii_has_the_mark_that_excel_needs(tmp_path):
+    frame = pd.DataFrame({"fleet": ["Þorskur × 2"], "catch": [1.5]})
+    write_csv(frame, tmp_path / "a.csv")
+    assert (tmp_path / "a.csv").read_bytes().startswith(b"\xef\xbb\xbffleet,")
+    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "a.csv"), frame)
