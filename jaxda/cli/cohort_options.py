@@ -7,7 +7,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from jaxda.cli.options import Device, Missing, Out, Precision, Seed, Sheet
+from jaxda.cli.options import Device, Missing, Out, Precision, Seed, Sheet, parse_amount
 
 
 class CohortMethod(enum.StrEnum):
@@ -52,7 +52,10 @@ class CohortOptions:
     natural_mortality: Annotated[str, Option(help="One value, or one for each age.")] = "0.2"
     terminal_f: Annotated[float, Option(help="The back-calculation's last F.")] = 0.5
     recruitment: Annotated[
-        float | None, Option(help="Mean recruits. Default: back-calculated.")
+        float | None,
+        Option(
+            parser=parse_amount, metavar="NUMBER", help="Mean recruits. Default: back-calculated."
+        ),
     ] = None
     first_numbers: Annotated[str | None, Option(help="Numbers by age in the first year.")] = None
     first_f: Annotated[str | None, Option(help="F by age in the first year.")] = None
