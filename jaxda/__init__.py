@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 from jaxda._lazy import lazy_names
 from jaxda._precision import use_64_bit_floats
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 use_64_bit_floats()
 

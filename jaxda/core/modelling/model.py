@@ -189,6 +189,14 @@ class Model(eqx.Module):
             observations: the data that the model is about to meet.
         """
 
+    def warnings(self) -> list[str]:
+        """Say what a reader of any result must know about how this model was set up.
+
+        Returns:
+            Sentences, which lead each result's `warnings`. By default there are none.
+        """
+        return []
+
     def data_sources(self, observations: Observations) -> list[DataSource]:
         """Divide the data into the parts that refits peel and leave out.
 

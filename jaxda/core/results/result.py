@@ -96,7 +96,7 @@ class Result(eqx.Module):
         if not (single and self.status.ok):
             return []
         shared = doubts(self) if self.method.uses_data else []
-        return self.method.doubts(self) + shared
+        return self.model.warnings() + self.method.doubts(self) + shared
 
     def summary(self) -> "pd.DataFrame":
         """Tabulate the main estimates, which for states alone is `states`.
