@@ -6,13 +6,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 from jaxda.core.runtime.errors import InputError
+from jaxda.core.runtime.private import make_private_folder
 from jaxda.core.runtime.scratch import drafting
 from jaxda.io.cells.checksums import sha256
 from jaxda.io.cells.text import read_bytes
 from jaxda.io.cells.wording import listed, quoted
+from jaxda.io.download import DownloadFailed, download
 
 _HOST = "https://raw.githubusercontent.com"
-_TIMEOUT_SECONDS = 20
 
 
 class DataUnavailable(InputError):
@@ -129,19 +130,18 @@ def _downloaded(name: str, source: PublishedFile) -> Path:
     path = Path(pooch.os_cache("jaxda")) / name
     try:
         if not path.is_file() or sha256(path) != source.sha256:
-            path.parent.mkdir(parents=True, exist_ok=True)
+            make_private_folder(path.parent)
             with drafting(path) as draft:  # pooch.retrieve would go through tempfile
-                pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS)(_url(source), str(draft), None)
-                if sha256(draft) != source.sha256:
-                    raise ValueError("wrong checksum")
-    except (OSError, ValueError) as error:
-        wrong_content = not isinstance(error, OSError)
-        reason = "its checksum is wrong" if wrong_content else type(error).__name__
-        if isinstance(error, PermissionError):
-            reason = f"{path.parent} cannot be written"
+                download(_url(source), draft, source.sha256)
+                draft.chmod(0o600)
+    except (DownloadFailed, OSError) as error:
+        if isinstance(error, OSError):
+            reason = f"{path.parent} cannot be written ({error.strerror})"
+        else:
+            reason = str(error)
         cause = (
-            f"could not download {_url(source)} ({reason}). Try again when online, or save it "
-            f"as {name} in a folder and set JAXDA_DATA to that folder."
+            f"could not download {_url(source)}, because {reason}. You can also save it as "
+            f"{name} in a folder, and set JAXDA_DATA to that folder."
         )
         raise DataUnavailable.at(name, None, cause) from error
     return path
