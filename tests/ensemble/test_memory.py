@@ -92,7 +92,7 @@ def test_the_estimate_is_within_a_factor_of_two_of_the_peak(case):
 
 
 def test_what_the_model_itself_holds_counts(monkeypatch):
-    monkeypatch.setattr(memory, "_host_memory", lambda: 10**9)
+    monkeypatch.setattr(memory, "host_memory", lambda: 10**9)
     with pytest.raises(jaxda.InputError, match="GB of memory"):  # 50 × 2000² floats are 1.6 GB
         jaxda.assimilate(Crowded(n=2000), np.zeros((2, 10)), jaxda.FreeRun(50))
 

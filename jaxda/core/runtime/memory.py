@@ -1,17 +1,18 @@
 """Refusing a run that cannot fit in memory, before it starts."""
 
-import contextlib
 import contextvars
-import sys
+import math
 from collections.abc import Callable, Hashable
-from pathlib import Path
 from typing import Any, TypeVar
 
+import equinox as eqx
 import jax
 
 from jaxda.core.runtime import devices
 from jaxda.core.runtime.compiled import allocated, compiled, is_tracing, remembered
 from jaxda.core.runtime.errors import InputError
+from jaxda.core.runtime.host_memory import host_memory
+from jaxda.core.runtime.jaxprs import within
 
 Output = TypeVar("Output")
 
@@ -68,9 +69,29 @@ def require_memory(floats: float, advice: str, shards: int = 1) -> None:
 def _allocated(function: Callable[..., Any], ynnpack: bool, arguments: tuple[Any, ...]) -> int:
     token = _measuring.set(True)
     try:
-        return allocated(function, ynnpack, arguments)
+        needed = allocated(function, ynnpack, arguments)
+        return needed if devices.on_cpu() else needed + _solver_work_space(function, arguments)
     finally:
         _measuring.reset(token)
+
+
+def _solver_work_space(function: Callable[..., Any], arguments: tuple[Any, ...]) -> int:
+    """The bytes that cuSOLVER takes as the program runs, which XLA's figure leaves out.
+
+    Its calls run in turn, so the largest counts. A decomposition takes about three times its
+    matrix. A batch of eigenproblems also takes over 2¹⁶ floats for each, however small they are.
+    """
+    program = eqx.filter_make_jaxpr(compiled(function))(*arguments)[0]
+    largest = 0
+    for equation in (inner for outer in program.eqns for inner in within(outer)):
+        if equation.primitive.name in ("eigh", "svd"):
+            operand: Any = equation.invars[0].aval
+            *batch, rows, columns = operand.shape
+            floats, count = 3 * rows * columns, math.prod(batch)
+            if equation.primitive.name == "eigh" and count > 1:
+                floats = count * (floats + 2**16 + 2**10 * rows)
+            largest = max(largest, floats * operand.dtype.itemsize)
+    return largest
 
 
 def _require_bytes(needed: float, advice: str, shards: int) -> None:
@@ -87,19 +108,4 @@ def _require_bytes(needed: float, advice: str, shards: int) -> None:
 
 def capacity(device: jax.Device) -> int:
     """In bytes. The CPU devices of one process share its memory."""
-    return int((device.memory_stats() or {}).get("bytes_limit") or _host_memory())
-
-
-def _host_memory() -> int:
-    import psutil
-
-    total = int(psutil.virtual_memory().total)
-    with contextlib.suppress(OSError, ValueError):  # a container may have less than its host
-        total = min(total, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    if sys.platform != "win32":
-        import resource
-
-        limit = resource.getrlimit(resource.RLIMIT_AS)[0]
-        if limit != resource.RLIM_INFINITY:  # libraries and threads have taken a part of it
-            total = min(total, max(limit - psutil.Process().memory_info().vms, 0))
-    return total
+    return int((device.memory_stats() or {}).get("bytes_limit") or host_memory())
