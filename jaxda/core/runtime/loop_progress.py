@@ -28,7 +28,15 @@ _begun: dict[str, int] = {}
 
 def is_wanted() -> bool:
     """Several processes must all run one program, whichever of them shows progress."""
-    return progress.is_shown() and jax.process_count() == 1
+    return progress.is_shown() and jax.process_count() == 1 and _can_call_back()
+
+
+def _can_call_back() -> bool:
+    """JAX puts a callback's arguments on the CPU, which JAX_PLATFORMS=cuda leaves out."""
+    try:
+        return bool(jax.local_devices(backend="cpu"))
+    except RuntimeError:
+        return False
 
 
 @contextlib.contextmanager

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import importlib.metadata
 import itertools
 import os
 import platform
@@ -15,6 +16,9 @@ import numpy
 
 from jaxda.core.runtime import devices
 
+# These too have a part in some programs. Most runs do not import them all.
+_ALSO_TRACED = ("blackjax", "ml_dtypes", "opt_einsum", "optax", "scipy")
+
 
 def cores() -> int:
     """How many this process may use."""
@@ -26,8 +30,17 @@ def cores() -> int:
 def description() -> str:
     """XLA divides loops among the cores as it compiles, so their number counts too."""
     versions = [package.__version__ for package in (jax, jaxlib, equinox, numpy)]
+    versions += map(_installed_version, _ALSO_TRACED)
     hardware = _processor(), cores(), [device.device_kind for device in devices.visible()]
     return repr((sys.version, versions, hardware, os.environ.get("XLA_FLAGS")))
+
+
+@functools.cache
+def _installed_version(package: str) -> str | None:
+    try:
+        return importlib.metadata.version(package)
+    except importlib.metadata.PackageNotFoundError:
+        return None
 
 
 @functools.cache

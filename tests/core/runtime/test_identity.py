@@ -1,6 +1,7 @@
 """A program that is found by its name is not traced, so the name must cover all that it reads."""
 
 import functools
+import importlib.metadata
 from fractions import Fraction
 from types import SimpleNamespace
 from unittest.mock import Mock
@@ -128,3 +129,15 @@ def test_compiler_flags_and_the_processor_change_the_name(monkeypatch):
     names.add(name())
     machine._processor.cache_clear()
     assert len(names - {None}) == 3
+
+
+@pytest.mark.parametrize("library", ["optax", "blackjax", "scipy"])
+def test_another_version_of_a_traced_library_changes_the_name(library, monkeypatch):
+    before, installed = name(), importlib.metadata.version
+    monkeypatch.setattr(
+        "importlib.metadata.version", lambda x: "0" if x == library else installed(x)
+    )
+    machine._installed_version.cache_clear()
+    after = name()
+    machine._installed_version.cache_clear()
+    assert after not in (before, None)

@@ -38,6 +38,17 @@ def total(values):
     return loop_progress.scan("Sums", lambda sum, x: (sum + x**2, None), 0.0, values)[0]
 
 
+def test_without_a_cpu_device_a_compiled_loop_runs_unreported(reports, monkeypatch):
+    def no_cpu(*_, **__):  # as under JAX_PLATFORMS=cuda
+        raise RuntimeError("Unknown backend cpu")
+
+    monkeypatch.setattr(jax, "local_devices", no_cpu)
+    with jaxda.progress():
+        assert compiled(total)(np.arange(3.0)) == 5
+        progress.report("Refits", 1, 2)
+    assert reports == {"Refits": [(1, 2)]}
+
+
 def test_a_compiled_loop_reports_at_most_a_hundred_times_and_only_inside_the_block(reports):
     values = np.arange(1000.0)
     with jaxda.progress():
