@@ -4,7 +4,10 @@ import re
 
 from jaxda.core.runtime.errors import InputError
 
-_NO_GPU = 'For an NVIDIA GPU on Linux, install the cuda extra: pip install ".[cuda]" in a clone.'
+_NO_GPU = (
+    'For an NVIDIA GPU on Linux, install the cuda extra in a clone: pip install ".[cuda]", or '
+    '".[cuda13]" for CUDA 13.'
+)
 
 
 def devices() -> None:
