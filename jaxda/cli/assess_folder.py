@@ -1,14 +1,14 @@
-"""The input of `jaxda assess` from a folder, and the cautions about what the run leaves out."""
+"""The input of `jaxda assess` from a folder."""
 
 import contextlib
-import re
+import dataclasses
 import shlex
 from collections.abc import Callable
 from pathlib import Path
 
 from jaxda.assessment.by_age.defaults import default_settings
 from jaxda.assessment.by_age.stock import Stock
-from jaxda.cli.assess_inputs import CONFIG, Inputs, attach, located
+from jaxda.cli.assess_inputs import Inputs, attach, following, located
 from jaxda.cli.assess_options import StockOptions
 from jaxda.cli.options import assignments
 from jaxda.core.runtime.errors import InputError
@@ -17,13 +17,8 @@ from jaxda.io.ices.index import INDEX
 from jaxda.io.ices.names import has_catch
 from jaxda.io.ices.reader import Folder, read_folder
 from jaxda.io.sam.edits import is_for_its_fleets, with_fleets
-from jaxda.io.sam.reader import modelled_tables, read_settings
-from jaxda.report.page import Check
-
-# As in varSurvey1.txt, trawlQ1CV.dat or catch_weights.csv, but not in recovery.txt.
-_OF_VARIANCES = re.compile(
-    r"(?<![a-z])(var|cv|sd|weight)|(?<![A-Z])(Var|VAR|CV|SD|Weight|WEIGHT)|(cv|var)s?(?![a-z])"
-)
+from jaxda.io.sam.leftovers import Leftovers, own_config
+from jaxda.io.sam.reader import modelled_tables, read_model_keys
 
 
 def holds_a_stock(folder: Path) -> bool:
@@ -33,26 +28,20 @@ def holds_a_stock(folder: Path) -> bool:
 def read_stock_folder(folder: Path, options: StockOptions, saved: list[Path]) -> Inputs:
     """`saved` are the R files in it."""
     try:
-        inputs = _read(folder, options)
+        return _read(folder, options)
     except InputError as error:
         if not saved:
             raise
         command = f"jaxda assess {shlex.quote(str(saved[0]))}"
         hint = f"If {saved[0].name} is this stock's saved SAM fit, it holds the whole assessment"
         raise InputError(f"{error}\n{hint}. Run: {command}") from None
-    if saved:
-        from jaxda.cli.beside import look_beside
-
-        look_beside(inputs, saved)
-    return inputs
 
 
 def _read(folder: Path, options: StockOptions) -> Inputs:
-    configs = _configs_in(folder)
-    config = next((path for path in configs if path.name.lower() == CONFIG), None)
-    own = config
-    if options.config is not None or options.defaults:
-        config, configs = options.config and located(options.config, folder), []
+    config = own = own_config(folder)
+    if is_chosen := options.config is not None or options.defaults:
+        config = options.config and located(options.config, folder)
+    options = following(options, config, folder)
     modelled = modelled_tables(config) if config else ()
     files = assignments(options.file, "--file", "KEY=PATH")
 
@@ -61,13 +50,14 @@ def _read(folder: Path, options: StockOptions) -> Inputs:
 
     choices = options.fleets
     read = stock_of(choices)
-    stock, notes = read.stock, list(read.stock.notes)
+    origin = Leftovers.of(folder, read, options.anyway, None if is_chosen else own)
+    stock, notes = dataclasses.replace(read.stock, origin=origin), list(read.stock.notes)
     if config is None:
         inputs = Inputs(stock, default_settings(stock), notes, read.files)
     else:
         # A configuration may have the rows of all the fleets, or of those that were chosen.
         whole = None if is_for_its_fleets(config, stock) else _whole(stock_of, read, config)
-        settings, more = read_settings(config, whole or stock)
+        settings, more = read_model_keys(config, whole or stock)
         inputs = Inputs(stock, settings, [*notes, *more], [*read.files, config], config=config)
         if whole is not None:
             names = chosen_fleets(read.fleets, choices or ())
@@ -78,13 +68,11 @@ def _read(folder: Path, options: StockOptions) -> Inputs:
             f"{config.name} replaces {own.name} whole: keys that it lacks take their defaults."
         )
     attach(inputs, options, folder, read.fleets)
-    if config is None and not options.defaults:
-        inputs.cautions.append(_about_defaults(configs))
-    used = {path.resolve() for path in inputs.files}
-    others = [path.name for path in configs if config is not None]
-    unread = [name for name in (*read.unread, *others) if (folder / name).resolve() not in used]
-    inputs.cautions += _about_unread(unread)
-    inputs.cautions += [Check("A fleet was not used", False, text) for text in read.unlisted]
+    inputs.reading.files = {key: located(Path(file), folder) for key, file in files.items()}
+    if options.effort_fleet:
+        inputs.reading.effort_fleets = list(options.effort_fleet)
+    if choices:
+        inputs.reading.fleets = [source.name for source in stock.sources]
     return inputs
 
 
@@ -95,41 +83,3 @@ def _whole(stock_of: Callable[[None], Folder], read: Folder, config: Path) -> St
             whole = stock_of(None).stock
             return whole if is_for_its_fleets(config, whole) else None
     return None
-
-
-def _configs_in(folder: Path) -> list[Path]:
-    try:
-        paths = sorted(path for path in folder.iterdir() if path.suffix.lower() == ".cfg")
-    except (OSError, ValueError):  # the folder's reader says why
-        return []
-    return [path for path in paths if not path.name.startswith(".")]
-
-
-def _about_defaults(configs: list[Path]) -> Check:
-    text = (
-        f"The folder has no {CONFIG}, so the settings are the defaults for these data, and the "
-        "numbers may be far from those of the stock's own assessment."
-    )
-    if configs:
-        names = " or ".join(path.name for path in configs)
-        text += f" To use {names}, name it with --config."
-    return Check("Default settings", False, text)
-
-
-def _about_unread(names: list[str]) -> list[Check]:
-    loud = [name for name in names if _OF_VARIANCES.search(Path(name).stem)]
-    cautions = []
-    if loud:
-        text = (
-            f"{', '.join(loud)}: Not read, so no observation is weighted by them. If the "
-            "assessment uses them, these numbers are not its own. Attach each with --variances "
-            "FLEET=FILE, --cvs FLEET=FILE or --weights FLEET=FILE."
-        )
-        cautions.append(Check("Variances or CVs were NOT USED", False, text))
-    if rest := [name for name in names if name not in loud]:
-        text = (
-            f"{', '.join(rest)}: Not read. If the assessment needs one, name it with --file "
-            "KEY=PATH, --weights FLEET=FILE or --config FILE."
-        )
-        cautions.append(Check("Files left unread", False, text))
-    return cautions

@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from jaxda.assessment import Settings, Stock
 from jaxda.cli.assess_options import StockOptions
@@ -13,36 +13,58 @@ from jaxda.core.runtime.errors import InputError
 from jaxda.io.cells.wording import quoted
 from jaxda.io.ices.entries import fleet_named, optional_fleets
 from jaxda.io.ices.weights import Holds, attach_weights
+from jaxda.io.sam.reader import read_entries
+from jaxda.io.sam.reading_keys import Reading
+from jaxda.report.assessment import as_checks
 from jaxda.report.page import Check
 
 if TYPE_CHECKING:
     from jaxda.io.sam.saved_fit import SamFit
-
-CONFIG = "model.cfg"
 
 
 @dataclasses.dataclass
 class Inputs:
     """`config` is the file that gave the settings, whether named or found.
 
-    `cautions` are reasons to think that this is not the assessment that the user meant. `saved` is
-    the fit that the set-up came from, and `edits` are the options that have changed it since.
+    `saved` is the fit that the set-up came from, and `edits` are the options that have changed it
+    since. `reading` is what the options said of the data, for the run's configuration to repeat.
     """
 
     stock: Stock
     settings: Settings
     notes: list[str] = dataclasses.field(default_factory=list)
     files: list[Path] = dataclasses.field(default_factory=list)
-    cautions: list[Check] = dataclasses.field(default_factory=list)
     truth: Simulation | None = None
     config: Path | None = None
     saved: "SamFit | None" = None
     edits: list[str] = dataclasses.field(default_factory=list)
+    reading: Reading = dataclasses.field(default_factory=Reading)
+
+    @property
+    def cautions(self) -> list[Check]:
+        return as_checks(self.stock.warnings)
 
 
 def located(path: Path, folder: Path) -> Path:
     """A relative path is tried in the working directory, and then beside the stock's files."""
     return folder / path if not path.exists() and (folder / path).exists() else path
+
+
+def following(options: StockOptions, config: Path | None, folder: Path) -> StockOptions:
+    """The options, with what the configuration says of the data wherever they are silent."""
+    if config is None:
+        return options
+    reading = Reading.of(read_entries(config)[0], folder)
+    repeated: dict[str, Any] = {
+        "file": [f"{key}={path}" for key, path in reading.files.items()],
+        "effort_fleet": reading.effort_fleets,
+        "fleets": reading.fleets,
+    }
+    if not (options.weights or options.variances or options.cvs):
+        for fleet, (holds, path) in reading.weights.items():
+            repeated.setdefault(holds, []).append(f"{fleet}={path}")
+    unset = {name: x for name, x in repeated.items() if x and not getattr(options, name)}
+    return dataclasses.replace(options, **unset)
 
 
 def attach(inputs: Inputs, options: StockOptions, folder: Path, fleets: Mapping[str, str]) -> None:
@@ -65,5 +87,6 @@ def attach(inputs: Inputs, options: StockOptions, folder: Path, fleets: Mapping[
             inputs.stock = attach_weights(inputs.stock, name, path, holds, inputs.settings)
             inputs.notes += inputs.stock.notes[before:]
             inputs.files.append(path)
+            inputs.reading.weights[name] = holds, path
         if texts:
             inputs.edits.append(f"--{holds}")

@@ -7,12 +7,12 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from jaxda.cli.options import Device, Fix, Out, Precision, Seed
+from jaxda.cli.options import Device, Fix, Out, Precision, Seed, parse_amount
 
 # The options of the fit itself. Any other asks for work after it.
 _OF_THE_FIT = (
     *("folder", "config", "defaults", "file", "effort_fleet"),
-    *("fit", "fleets", "weights", "variances", "cvs"),
+    *("fit", "fleets", "weights", "variances", "cvs", "anyway"),
     *("method", "members", "precision", "fix", "out", "device", "seed"),
 )
 
@@ -74,6 +74,14 @@ class StockOptions:
         Option(metavar="FLEET=FILE", help="The same, as coefficients of variation. Repeatable."),
     ] = None
     fix: Fix = None
+    anyway: Annotated[
+        bool,
+        Option(
+            "--anyway",
+            help="Go on although the folder holds weights or a configuration that are not read, "
+            "or a saved fit that differs.",
+        ),
+    ] = False
 
 
 @dataclass(frozen=True)
@@ -149,10 +157,16 @@ class AssessOptions(StockOptions):
         float | None, Option(metavar="F", help="Add the catch at this F to the catch options.")
     ] = None
     trigger: Annotated[
-        float | None, Option(metavar="SSB", help="Below it, the advice lowers F in proportion.")
+        float | None,
+        Option(
+            metavar="SSB", parser=parse_amount, help="Below it, the advice lowers F in proportion."
+        ),
     ] = None
     limit: Annotated[
-        float | None, Option(metavar="SSB", help="Give the probability of falling below it.")
+        float | None,
+        Option(
+            metavar="SSB", parser=parse_amount, help="Give the probability of falling below it."
+        ),
     ] = None
     interim: Annotated[
         str | None,

@@ -1,23 +1,38 @@
 """Choosing the reader for an assessment by age, and checking its fit against a saved one."""
 
+import dataclasses
 from pathlib import Path
 
 import jaxda.assessment as assessment
 from jaxda.assessment import Stock
+from jaxda.assessment.by_age.build import holding
+from jaxda.assessment.by_age.cautions import warnings_or_stop
 from jaxda.assessment.by_age.results import model_of
 from jaxda.cli.assess_folder import holds_a_stock, read_stock_folder
 from jaxda.cli.assess_inputs import Inputs
 from jaxda.cli.assess_options import StockOptions
-from jaxda.cli.saved_fits import is_saved_fit, saved_fits_in
+from jaxda.cli.options import fixed_values
 from jaxda.core.results.fit import Fit
 from jaxda.core.runtime.errors import InputError
 from jaxda.io.cells.wording import numbered, quoted
 from jaxda.io.sam.reader import read_settings
+from jaxda.io.sam.saved.names import is_saved_fit, saved_fits_in
 from jaxda.report import saved_fit
 from jaxda.report.page import Check
 
 
 def read_inputs(options: StockOptions, seed: int) -> Inputs:
+    """This stops if the folder holds more of the assessment than the options use."""
+    inputs = _read(options, seed)
+    if fixed := fixed_values(options.fix):
+        inputs.settings = holding(inputs.stock, inputs.settings, fixed)
+    given = inputs.settings if inputs.config or options.defaults else None
+    warnings = warnings_or_stop(inputs.stock, given)
+    inputs.stock = dataclasses.replace(inputs.stock, warnings=warnings, origin=None)
+    return inputs
+
+
+def _read(options: StockOptions, seed: int) -> Inputs:
     path = options.folder
     if options.config is not None and options.defaults:
         raise InputError("--config and --defaults contradict each other. Give one of them.")
@@ -73,7 +88,6 @@ def checked(fit: Fit, inputs: Inputs) -> tuple[Fit, list[Check], dict[str, objec
 
     check = compared(fit, inputs.saved)
     inputs.settings = model_of(check.fit).settings
-    inputs.cautions += saved_fit.cautions(check)
     return check.fit, [saved_fit.lead(check)], {"saved_fit": saved_fit.record(check)}
 
 

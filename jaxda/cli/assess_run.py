@@ -6,10 +6,9 @@ from typing import TYPE_CHECKING
 
 import jaxda
 import jaxda.assessment as assessment
-from jaxda.cli.assess_inputs import CONFIG, Inputs
+from jaxda.cli.assess_inputs import Inputs
 from jaxda.cli.assess_options import AssessOptions
 from jaxda.cli.assess_reading import checked, note_the_data, read_inputs
-from jaxda.cli.options import fixed_values
 from jaxda.cli.run import Run, warn
 from jaxda.core.modelling.model import Model
 from jaxda.core.modelling.observations import Observations
@@ -19,7 +18,9 @@ from jaxda.core.results.result import Result
 from jaxda.core.runtime.errors import InputError
 from jaxda.io.cells.manifest import MANIFEST
 from jaxda.io.output.folders import output_folder
-from jaxda.io.sam.writer import write_settings
+from jaxda.io.sam.keys import CONSTRAINT_KEYS
+from jaxda.io.sam.leftovers import CONFIG
+from jaxda.io.sam.writer import write_config, write_settings
 from jaxda.laplace.method import Laplace
 from jaxda.report import assessment as report
 
@@ -29,19 +30,20 @@ if TYPE_CHECKING:
 
 def run_assess(options: AssessOptions) -> None:
     if options.template is not None:
-        inputs = _holding(read_inputs(options, options.seed), options.fix)
+        inputs = read_inputs(options, options.seed)
         _require_empty(options.template)
         _write_template(_with_its_start(inputs), options.template)
         return
     run = Run("assess", options.out, options.device, also_writes=[CONFIG])
     inputs = read_inputs(options, options.seed)
+    run.has_read(inputs.files)
     warn(inputs.cautions)
     note_the_data(inputs)
     other = _other_method(options)
     model, data = assessment.set_up(inputs.stock, inputs.settings)
     workflow = _workflow(options, model, data)
     with run.stopwatch.timing("Fitting the assessment"):
-        fit = verbs.fit(model, data, Laplace(), fixed=fixed_values(options.fix), throw=False)
+        fit = verbs.fit(model, data, Laplace(), throw=False)
         fit, lead, record = checked(fit, inputs)
     result: Result = fit
     parts = []
@@ -68,16 +70,15 @@ def run_assess(options: AssessOptions) -> None:
     page = report.page(result, tables, inputs.stock.name, inputs.notes, inputs.truth, fit, parts)
     run.finish(
         result,
-        replace(page, lead=lead, cautions=inputs.cautions),
+        replace(page, lead=lead, cautions=report.cautions(fit)),
         tables | {name: table for part in parts for name, table in part.tables.items()},
         settings=asdict(replace(options, config=inputs.config)),
-        inputs=inputs.files,
         shown=tables["summary"].iloc[-5:][
             ["year", "ssb", "ssb_low", "ssb_high", "fbar", "recruitment", "catch"]
         ],
         fit=fit,
         also_record=record | {name: value for part in parts for name, value in part.record.items()},
-        write_more=lambda folder: write_settings(inputs.settings, inputs.stock, folder / CONFIG),
+        write_more=lambda folder: _write_config(inputs, options.folder, folder / CONFIG),
     )
 
 
@@ -104,14 +105,14 @@ def _other_method(options: AssessOptions) -> Method | None:
     return jaxda.Kalman(iterations=3) if options.method == "kalman" else None
 
 
-def _holding(inputs: Inputs, fix: list[str] | None) -> Inputs:
-    """A template keeps what --fix holds, in its configuration."""
-    held = dict(inputs.settings.held)
-    for name, (value, *others) in fixed_values(fix).items():
-        if others:
-            raise InputError(f"With --template, --fix takes one value. Name each entry of {name}.")
-        held[name] = value
-    return replace(inputs, settings=inputs.settings.replace(held=held))
+def _write_config(inputs: Inputs, source: Path | None, path: Path) -> None:
+    """All that it takes to repeat the run from `source`."""
+    more: dict[str, list[str]] = {}
+    if source is not None:
+        more = inputs.reading.lines(source if source.is_dir() else source.parent)
+    if inputs.saved is not None:  # it would keep what the file does not name
+        more |= {key: [] for key in CONSTRAINT_KEYS if getattr(inputs.saved.settings, key)}
+    write_config(inputs.settings, inputs.stock, path, more)
 
 
 def _with_its_start(inputs: Inputs) -> Inputs:

@@ -4,7 +4,7 @@ import dataclasses
 from pathlib import Path
 
 from jaxda.assessment.by_age.defaults import default_settings
-from jaxda.cli.assess_inputs import Inputs, attach, located
+from jaxda.cli.assess_inputs import Inputs, attach, following, located
 from jaxda.cli.assess_options import StockOptions
 from jaxda.core.runtime.errors import InputError
 from jaxda.io.ices.entries import chosen_fleets
@@ -19,6 +19,8 @@ def read_saved_fit(path: Path, options: StockOptions) -> Inputs:
             "--file and --effort-fleet are for a folder, and a saved fit holds its own data. "
             "To change them, write the fit as a folder with --template DIR."
         )
+    config = options.config and located(options.config, path.parent)
+    options = following(options, config, path.parent)
     saved = read_sam_fit(path, options.fit)
     which = f'the fit "{saved.name}"' if saved.name else "the fit"
     version = f", from SAM {saved.version}" if saved.version else ""
@@ -27,7 +29,6 @@ def read_saved_fit(path: Path, options: StockOptions) -> Inputs:
     inputs = Inputs(saved.stock, saved.settings, notes, [path], saved=saved)
     kinds = {source.name: source.kind for source in saved.stock.sources}
     names = list(kinds) if options.fleets is None else chosen_fleets(kinds, options.fleets)
-    config = options.config and located(options.config, path.parent)
     # A configuration may have the rows of all the fleets, or of those that were chosen.
     is_for_all = config and len(names) < len(kinds) and is_for_its_fleets(config, saved.stock)
     if config and is_for_all:
@@ -36,6 +37,7 @@ def read_saved_fit(path: Path, options: StockOptions) -> Inputs:
         inputs.stock, inputs.settings, notes = with_fleets(inputs.stock, inputs.settings, names)
         inputs.notes += notes
         inputs.edits.append("--fleets")
+        inputs.reading.fleets = names
     if config and not is_for_all:
         _configure(inputs, path, config)
     if options.defaults:

@@ -9,8 +9,8 @@ from typer import Argument
 
 import jaxda
 from jaxda.cli.options import Device, Out
-from jaxda.cli.saved_fits import is_saved_fit
 from jaxda.core.runtime.errors import InputError
+from jaxda.io.sam.saved.names import is_saved_fit
 
 if TYPE_CHECKING:
     from jaxda.core.results.result import Result
@@ -42,12 +42,13 @@ def compare(
     from jaxda.report import comparison as report
     from jaxda.report import saved_fit
 
-    sources = _sources(runs or [], out)
+    sources = _sources(runs or [])
     files = {name: source.file for name, source in sources.items()}
     run, notes = Run("compare", out, device), []
     # Everything is read before anything is fitted, so that a bad file costs no wait.
     loaded = {name: load(file) for name, file in files.items() if not is_saved_fit(file)}
     saved = {name: jaxda.read_sam_fit(*x) for name, x in sources.items() if name not in loaded}
+    run.has_read(list(files.values()))
     checks = {}
     for name, theirs in saved.items():
         with run.stopwatch.timing(f"Fitting {name}"):
@@ -85,21 +86,17 @@ def compare(
         dataclasses.replace(page, lead=lead),
         tables,
         settings={"runs": runs},
-        inputs=list(files.values()),
         shown=report.readable(tables["runs"]),
         also_record={"saved_fits": records} if records else None,
     )
 
 
-def _sources(runs: list[Path], out: Path) -> dict[str, _Source]:
+def _sources(runs: list[Path]) -> dict[str, _Source]:
     """Each run under the shortest name that tells it from the others."""
     sources = [_source(run) for run in runs]
     different = {(file.resolve(), fit) for file, fit in sources}
     if len(sources) == 1 or len(different) < len(sources):
         raise InputError("compare needs two or more runs, all different.")
-    for file, _ in sources:
-        if file.resolve() == (out / "result.nc").resolve():
-            raise InputError.at(out, None, "this holds a run. Name another folder with --out.")
     folders = [file.resolve().parent.name for file, _ in sources]
     short = [
         fit or (folder if file.name == "result.nc" else file.stem)

@@ -14,7 +14,7 @@ from jaxda.report import options
 from jaxda.report.charts import Lines, Series, by_age
 from jaxda.report.fits import parameter_section, verdict
 from jaxda.report.fleets import fleet_section
-from jaxda.report.page import Chart, Headline, Page, Part, Section, Table, number
+from jaxda.report.page import Chart, Check, Headline, Page, Part, Section, Table, number
 
 TITLES = {
     "ssb": "Spawning biomass",
@@ -56,7 +56,7 @@ def page(
     )
     notes = [
         *notes,
-        *dict.fromkeys([*fit.warnings, *result.warnings]),
+        *dict.fromkeys([*other_warnings(fit), *other_warnings(result)]),
         *_outlier(tables["fitted"], bool(result.status.ok)),
     ]
     parameters, words = [parameter_section(fit)], verdict(result)
@@ -80,6 +80,21 @@ def page(
     return Page(
         title, subtitle, True, words, headlines, notes, sections + parameters, checks=checks
     )
+
+
+def cautions(result: Result) -> list[Check]:
+    """The warnings about the input, which stand above a page's numbers."""
+    return as_checks(result.model.warnings())
+
+
+def other_warnings(result: Result) -> list[str]:
+    return [text for text in result.warnings if text not in result.model.warnings()]
+
+
+def as_checks(warnings: Sequence[str]) -> list[Check]:
+    """The first sentence of each is its label."""
+    parts = (warning.partition(". ") for warning in warnings)
+    return [Check(label, False, text) for label, _, text in parts]
 
 
 def _agreement(result: Result, fit: Fit) -> str:

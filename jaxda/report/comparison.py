@@ -12,7 +12,7 @@ from jaxda.core.results.colours import COLOURS
 from jaxda.core.results.fit import Fit
 from jaxda.core.results.result import Result
 from jaxda.diagnostics.comparison import shared_variables
-from jaxda.report.assessment import TITLES
+from jaxda.report.assessment import TITLES, cautions, other_warnings
 from jaxda.report.charts import Lines, Series
 from jaxda.report.page import Chart, Page, Section, Table
 
@@ -53,6 +53,7 @@ def page(runs: Mapping[str, Result], tables: Mapping[str, pd.DataFrame], notes: 
         for name, run in runs.items()
         if not run.status.ok
     ]
+    notes += [f'"{name}": {text}' for name, run in runs.items() for text in other_warnings(run)]
     if len(names) > _MOST_SERIES:
         notes.append(f"Only {_MOST_SERIES} of {len(names)} series are drawn; the table has all.")
     if "nll" in tables["runs"] and not _same_data(list(runs.values())):
@@ -67,8 +68,14 @@ def page(runs: Mapping[str, Result], tables: Mapping[str, pd.DataFrame], notes: 
         Section("Estimates", "Bands are 95% intervals.", figures),
     ]
     verdict = f"{summary['run'].nunique()} of {len(runs)} runs succeeded."
+    doubts = [
+        check._replace(label=f'"{name}": {check.label}')
+        for name, run in runs.items()
+        for check in cautions(run)
+    ]
+    title = "Comparison of runs"
     return Page(
-        "Comparison of runs", ", ".join(runs), True, verdict, notes=notes, sections=sections
+        title, ", ".join(runs), True, verdict, notes=notes, sections=sections, cautions=doubts
     )
 
 

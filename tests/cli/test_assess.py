@@ -36,6 +36,19 @@ def test_a_template_is_assessed_and_the_run_can_be_repeated_from_its_files(comma
     assert "model.cfg, line 3" in refused.text
 
 
+def test_warnings_are_saved_with_the_result_and_shown_by_compare(command, tmp_path):
+    (folder := tmp_path / "stock").mkdir()
+    stock, settings, *_ = assessment.simulated_stock()
+    jaxda.write_stock(stock, folder)
+    plain = command("assess", folder).out.rename(tmp_path / "plain")
+    assert jaxda.load(plain / "result.nc").warnings[0].startswith("Default settings.")
+    jaxda.write_settings(settings, stock, folder / "own.cfg")
+    assert command("assess", folder).status == 2
+    own = command("assess", folder, "--config", "own.cfg").out.rename(tmp_path / "own")
+    both = command("compare", plain, own)
+    assert [x["label"] for x in both.record["cautions"]] == ['"plain": Default settings']
+
+
 def test_the_zeros_dropped_from_each_fleet_are_counted():
     catch = pd.DataFrame([[5, 0], [0, 2], [-1, 3]], [2000, 2001, 2002], [1, 2])
     index = assessment.Fleet("Acoustic", pd.Series([1.0, 0.0, None], catch.index))

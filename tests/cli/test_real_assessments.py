@@ -81,16 +81,21 @@ def test_a_fit_written_as_a_folder_has_the_same_likelihood(shared, tmp_path, nam
         ("mackerel-2016", 'it has weights for "catch"'),
     ],
 )
-def test_what_a_folder_leaves_out_is_a_caution(shared, name, words):
-    assert words in cautions(read(shared / name))
+def test_what_a_folder_leaves_out_stops_the_run(shared, name, words):
+    with pytest.raises(jaxda.InputError, match=f"(?s){words}.*--anyway"):
+        read(shared / name)
+    assert words in cautions(read(shared / name, anyway=True))
 
 
 def test_attached_variances_and_cvs_become_the_owners_weights(shared):
     names = ["catch=varCommercial.txt", *(f"{k}=varSurvey{k}.txt" for k in (1, 2, 3))]
     folder = shared / "herring-nss-2018-weights"
-    said = cautions(read(folder, config=folder / "modelConf.cfg", variances=names))
+    options = {"config": folder / "modelConf.cfg", "variances": names}
+    said = cautions(read(folder, anyway=True, **options))
     assert said.count("holds another assessment: it has other values of $held.") == 1
     assert "NOT USED" not in said
+    held = [f"{name}={x!r}" for name, x in jaxda.read_sam_fit(fit_in(folder)).settings.held]
+    assert not read(folder, fix=held, **options).cautions
 
 
 def test_more_fleets_than_the_configuration_has_are_chosen_among(shared):
@@ -139,7 +144,7 @@ def test_options_apply_on_top_of_a_fit_and_keep_what_it_holds(shared, tmp_path):
 
 @pytest.mark.slow
 def test_cautions_come_first_and_last(command, shared):
-    run = command("assess", shared / "cod-faroe-2022")
+    run = command("assess", shared / "cod-faroe-2022", "--anyway")
     first, _, rest = run.text.partition("Assessment of")
     assert (run.status, first.count("WARNING")) == (0, 2)
     assert rest.endswith(first)
@@ -179,7 +184,7 @@ def test_the_check_leads_and_a_gap_exits_with_one(command, shared, monkeypatch):
 @pytest.mark.slow
 def test_compare_takes_saved_fits_and_warns_of_other_ages(command, shared, tmp_path):
     folder = shared / "cod-faroe-2022"
-    files = command("assess", folder).out.rename(tmp_path / "files")
+    files = command("assess", folder, "--anyway").out.rename(tmp_path / "files")
     run = command("compare", files, fit_in(folder))
     assert (run.status, run.record["saved_fits"]["fit"]["agrees"]) == (0, True)
     assert "Mean F covers different ages" in run.text

@@ -6,6 +6,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from jaxda.assessment.by_age.cautions import warnings_or_stop
 from jaxda.assessment.by_age.checks import check_settings
 from jaxda.assessment.by_age.data import observations_of
 from jaxda.assessment.by_age.defaults import default_settings
@@ -38,11 +39,16 @@ def set_up(stock: Stock, settings: Settings | None = None) -> tuple[Assessment, 
 
     Returns:
         The `Assessment` at its starting values and the log `Observations`, to pass to `jaxda.fit`.
+
+    Raises:
+        InputError: if the stock's folder holds more of the assessment than is used. See
+            `jaxda.read_stock`.
     """
     if not isinstance(stock, Stock):
         raise InputError(f"stock must be a Stock, such as read_stock gives, not {stock!r}.")
-    settings = default_settings(stock) if settings is None else settings
+    given, settings = settings, default_settings(stock) if settings is None else settings
     check_settings(settings, stock)
+    cautions = warnings_or_stop(stock, given)
     ages, sources = tuple(stock.ages.tolist()), stock.sources
     design = design_of(ages, sources, settings)
     data = observations_of(stock, design)
@@ -50,7 +56,9 @@ def set_up(stock: Stock, settings: Settings | None = None) -> tuple[Assessment, 
     first_state: State = {name: np.array(path[name][0]) for name in sorted(path)}
     parameters = starting_parameters(design, data, path)
     years = field_years(settings, len(data))
-    model = Assessment(ages, sources, settings, first_state, **parameters, field_years=years)
+    model = Assessment(
+        ages, sources, settings, first_state, **parameters, field_years=years, cautions=cautions
+    )
     if settings.held or settings.bounds or settings.start:
         space = Space.of(model, (), (), {}, {})
         chosen = space.checked_start(fitted_names(model, dict(settings.start)), space.start)
@@ -71,6 +79,14 @@ def entry_names(stock: Stock, settings: Settings) -> dict[str, dict[Any, str]]:
     check_settings(free, stock)
     sharing = design_of(tuple(stock.ages.tolist()), stock.sources, free).sharing
     return {x: dict(zip(own.groups, own.names(x), strict=True)) for x, own in sharing.items()}
+
+
+def holding(stock: Stock, settings: Settings, fixed: Mapping[str, Any]) -> Settings:
+    """The settings with the `fixed` of a fit among their `held`, which a configuration keeps."""
+    model, _ = set_up(dataclasses.replace(stock, origin=None), settings)
+    space = Space.of(model, fixed, (), {}, {})
+    entries = zip(space.labels, space.start.tolist(), space.free, strict=True)
+    return settings.replace(held={label: value for label, value, free in entries if not free})
 
 
 def fitted_names(model: Assessment, values: Mapping[str, float]) -> dict[str, float]:

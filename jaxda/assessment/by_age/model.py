@@ -94,6 +94,8 @@ class Assessment(HasStandIn, Restricted):
         maturity_precision: The precision of the beta distribution of an observed maturity.
         first_log_numbers, first_log_f: With `first_year_mean`, the means of the first year.
         field_years: The most years that the field of a modelled table spans. The default is 0.
+        cautions: The warnings about its input, which each of its results has too. The default is
+            none.
     """
 
     ages: tuple[int, ...] = eqx.field(static=True)
@@ -135,6 +137,7 @@ class Assessment(HasStandIn, Restricted):
     first_log_numbers: Array | None = unconstrained(None)
     first_log_f: Array | None = unconstrained(None)
     field_years: int = eqx.field(static=True, default=0)
+    cautions: tuple[str, ...] = eqx.field(static=True, default=())
 
     def initial(self) -> Distribution:
         if self.first_sd is not None:
@@ -261,6 +264,9 @@ class Assessment(HasStandIn, Restricted):
     def restrict(self, observations: Observations, kept: Array) -> Observations:
         """The years shrink to those that a fleet still declares. A prior holds the first one."""
         return data.restricted(self.design, observations, kept, self.first_sd is not None)
+
+    def warnings(self) -> list[str]:
+        return list(self.cautions)
 
     def check(self, observations: Observations) -> None:
         if np.any(np.diff(observations.times) != 1):

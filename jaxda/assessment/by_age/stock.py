@@ -9,6 +9,7 @@ import numpy.typing as npt
 import pandas as pd
 
 from jaxda.assessment.by_age.attachments import checked_correlations, checked_weights
+from jaxda.assessment.by_age.cautions import Origin
 from jaxda.assessment.by_age.other_fleets import CatchFleet, CatchSum, ComponentIndex, Tags
 from jaxda.assessment.by_age.sources import (
     BIOLOGY,
@@ -112,6 +113,10 @@ class Stock:
             The default is none.
         name: The stock's name in reports. The default is "the stock".
         notes: Remarks on the data, such as those from reading its files. The default is none.
+        warnings: Reasons to doubt that these are the data and settings that their owner uses. Each
+            fit of the stock has them among its `warnings`. The default is none.
+        origin: What `read_stock` left unread in the folder, for `assess` to check. The default is
+            None.
 
     Example:
         >>> import pandas as pd
@@ -146,6 +151,8 @@ class Stock:
     modelled: Sequence[str] = ()
     name: str = "the stock"
     notes: Sequence[str] = ()
+    warnings: Sequence[str] = ()
+    origin: Origin | None = dataclasses.field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "catch", by_year_and_age(self.catch, CATCH))

@@ -71,4 +71,7 @@ def attach_weights(
     note = f"{path.name}: {subject} became {effect}, for {counted(count, 'observation')} of "
     note += f"{quoted(name)}." + (" They replace its weights." if name in stock.weights else "")
     weights = {**stock.weights, name: table}
-    return dataclasses.replace(stock, weights=weights, notes=(*stock.notes, *notes, note))
+    origin = stock.origin and stock.origin.having_read(path)
+    return dataclasses.replace(
+        stock, weights=weights, notes=(*stock.notes, *notes, note), origin=origin
+    )

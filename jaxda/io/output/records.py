@@ -76,6 +76,23 @@ def encode(value: Any, store: Callable[[np.ndarray], str]) -> Any:
     return {"class": getattr(value, "__qualname__", type(value).__qualname__), "fields": {}}
 
 
+def is_record(record: Any) -> bool:
+    """Whether it has a form that `encode` gives."""
+    match record:
+        case {"array": str()}:
+            return True
+        case {"dict": list(pairs)}:
+            return all(
+                isinstance(pair, list) and len(pair) == 2 and all(map(is_record, pair))
+                for pair in pairs
+            )
+        case {"list": list(items)} | {"tuple": list(items)}:
+            return all(map(is_record, items))
+        case {"class": str(), "fields": dict(own)} | {"class": str(), "tuple_fields": dict(own)}:
+            return all(map(is_record, own.values()))
+    return not isinstance(record, dict | list)
+
+
 def decode(record: Any, fetch: Callable[[str], np.ndarray]) -> Any:
     if not isinstance(record, dict):
         return record

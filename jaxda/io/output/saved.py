@@ -3,11 +3,12 @@
 The root group is `result.to_xarray()`, for any netCDF reader. The group `record` holds the rest.
 """
 
+import contextlib
 import dataclasses
 import io
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -21,12 +22,13 @@ from jaxda.core.results.result import Result
 from jaxda.core.runtime.errors import InputError
 from jaxda.core.runtime.scratch import drafting
 from jaxda.io.output.netcdf import takes_checksum, write_root
-from jaxda.io.output.records import Absent, AbsentModel, decode, encode, is_whole
+from jaxda.io.output.records import Absent, AbsentModel, decode, encode, is_record, is_whole
 from jaxda.panels.results import PanelResult
 from jaxda.panels.series import models_of
 
-# Format 2 adds fields, which an older release would not know. In format 1 they take their defaults.
-FORMAT = 2
+# Each format adds fields that an older release would not know. In older files they take defaults.
+FORMAT = 3
+_DAMAGED = "is damaged, or is no saved result"
 
 
 def save(result: Result | PanelResult, path: str | os.PathLike[str]) -> None:
@@ -111,27 +113,7 @@ def load(path: str | os.PathLike[str], *, model: Models | None = None) -> Any:
     """
     if not Path(path).is_file():
         raise InputError.at(path, None, "there is no such file.")
-    try:
-        with h5py.File(path, "r") as file:
-            saved_format = int(np.squeeze(file.attrs["jaxda_format"]))
-            if saved_format > FORMAT:
-                raise InputError.at(
-                    path,
-                    None,
-                    f"has format {saved_format}, but jaxda {__version__} reads formats up to "
-                    f"{FORMAT}. Upgrade jaxda.",
-                )
-            record = json.loads(file["record/structure"][()].tobytes())
-            result, labels = (
-                decode(record[part], lambda name: _read_array(file[name]))
-                for part in ("result", "labels")
-            )
-        if not isinstance(result, Result | PanelResult):
-            raise TypeError("its record is not a result")
-    except InputError:
-        raise
-    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
-        raise InputError.at(path, None, f"is damaged, or is no saved result ({error}).") from error
+    result, labels = _read(Path(path))
     if isinstance(result, Result):
         if isinstance(model, Mapping):
             raise InputError.at(path, None, "holds one series, so it takes one model.")
@@ -139,6 +121,40 @@ def load(path: str | os.PathLike[str], *, model: Models | None = None) -> Any:
     models = [None] * len(labels) if model is None else models_of(model, result.names)
     each = zip(result.results, models, labels, strict=True)
     return dataclasses.replace(result, results=tuple(_with_model(*one, path) for one in each))
+
+
+def _read(path: Path) -> tuple[Result | PanelResult, Any]:
+    """The result and its labels. Only the file's own faults are blamed on it."""
+    with _blaming(path):
+        file = h5py.File(path, "r")
+
+    def fetch(name: str) -> np.ndarray:
+        with _blaming(path):
+            return _read_array(file[name])
+
+    with file:
+        with _blaming(path):
+            saved_format = int(np.squeeze(file.attrs["jaxda_format"]))
+        if saved_format > FORMAT:
+            cause = f"has format {saved_format}, but jaxda {__version__} reads formats up to"
+            raise InputError.at(path, None, f"{cause} {FORMAT}. Upgrade jaxda.")
+        with _blaming(path):
+            record = json.loads(file["record/structure"][()].tobytes())
+            parts = record["result"], record["labels"]
+        sound = all(map(is_record, parts))
+        result, labels = (decode(part, fetch) if sound else None for part in parts)
+    if not isinstance(result, Result | PanelResult):
+        raise InputError.at(path, None, f"{_DAMAGED} (its record is not a result).")
+    return result, labels
+
+
+@contextlib.contextmanager
+def _blaming(path: Path) -> Iterator[None]:
+    """For the errors with which h5py and json refuse what they read."""
+    try:
+        yield
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+        raise InputError.at(path, None, f"{_DAMAGED} ({error}).") from error
 
 
 def _with_model(

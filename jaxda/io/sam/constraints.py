@@ -6,7 +6,7 @@ from typing import Any
 
 from jaxda.assessment.by_age.settings import Settings
 from jaxda.io.cells.wording import quoted
-from jaxda.io.sam.entries import Entry
+from jaxda.io.sam.entries import Entry, in_quotes
 
 # SAM 0.12 holds the bend at this, whatever number the key has.
 _USUAL_BEND = 20.0
@@ -62,18 +62,15 @@ def with_held_bend(settings: Settings, entry: Entry, notes: list[str]) -> Settin
 def constraint_lines(settings: Settings) -> dict[str, list[str]]:
     """The lines under each key, for the keys that are used."""
     lines = {
-        "held": [f"{_name(name)} {_number(value)}" for name, value in settings.held],
-        "tied": [" ".join(map(_name, names)) for names in settings.tied],
+        "held": [f"{in_quotes(name)} {_number(value)}" for name, value in settings.held],
+        "tied": [" ".join(map(in_quotes, names)) for names in settings.tied],
         "bounds": [
-            f"{_name(name)} {_number(low)} {_number(high)}" for name, (low, high) in settings.bounds
+            f"{in_quotes(name)} {_number(low)} {_number(high)}"
+            for name, (low, high) in settings.bounds
         ],
-        "start": [f"{_name(name)} {_number(value)}" for name, value in settings.start],
+        "start": [f"{in_quotes(name)} {_number(value)}" for name, value in settings.start],
     }
     return {key: rows for key, rows in lines.items() if rows}
-
-
-def _name(name: str) -> str:
-    return '"' + name.replace('"', '""') + '"'
 
 
 def _number(value: float | None) -> str:

@@ -173,6 +173,11 @@ def _refuse_admb(text: Text) -> None:
         raise InputError.at(text.path, None, cause)
 
 
+def in_quotes(name: str) -> str:
+    """A name as the keys `with_names` take it."""
+    return '"' + name.replace('"', '""') + '"'
+
+
 def _names_and_words(line: str) -> tuple[str, ...]:
     found = _NAME_OR_WORD.findall(line)
     return tuple(

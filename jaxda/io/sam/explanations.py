@@ -65,6 +65,11 @@ _TEXTS = {
     "bounds": f"Each row is a name, a lowest and a highest value. NA is no bound. {_OWN}",
     "start": "Each row is a name and its starting value. The fit keeps to the optimum that they "
     f"lead to; remove them to search from the data. {_OWN}",
+    "files": f"Each row is a table's key and its file, as in --file. {_OWN}",
+    "effortFleets": f"The fleets of the survey file that have effort. {_OWN}",
+    "fleets": f"The fleets that are used beside the catch, in order. {_OWN}",
+    "weightFiles": "Each row is a fleet, then weights, variances or cvs, and then the file that "
+    f"holds them. {_OWN}",
 }
 EXPLANATIONS = {
     key: textwrap.wrap(text, 100, initial_indent="# ", subsequent_indent="# ")

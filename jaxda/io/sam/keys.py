@@ -79,7 +79,9 @@ GROUP_KEYS = {
 FLEET_MATRICES = ("keyLogFsta", "keyVarF", *GROUP_KEYS.values(), "keyCorObs")
 # SAM has these in R code, not in its configuration.
 CONSTRAINT_KEYS = ("held", "tied", "bounds", "start")
-OWN_KEYS = (*CONSTRAINT_KEYS, "yearsAhead")
+# These say how the data were read.
+READING_KEYS = ("files", "effortFleets", "fleets", "weightFiles")
+OWN_KEYS = (*CONSTRAINT_KEYS, "yearsAhead", *READING_KEYS)
 KEY_OF_FIELD = GROUP_KEYS | {
     "plus_group": "maxAgePlusGroup",
     "correlation": "obsCorStruct",

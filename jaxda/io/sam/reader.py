@@ -18,6 +18,7 @@ from jaxda.io.sam.entries import Entry, parse_entries
 from jaxda.io.sam.fleets import read_fleets
 from jaxda.io.sam.layout import check_fleet_count
 from jaxda.io.sam.processes import read_fishing, read_processes
+from jaxda.io.sam.reading_keys import check_reading
 from jaxda.io.sam.unsupported import refuse_unsupported
 
 
@@ -36,10 +37,24 @@ def read_settings(path: StrPath, stock: Stock) -> tuple[Settings, tuple[str, ...
 
     Raises:
         InputError: if the file does not fit the stock, or switches on an option of SAM's that
-            jaxda lacks.
+            jaxda lacks. A command's `model.cfg` also names any fleets that it chose or weighted,
+            and the stock must have those.
     """
     path = Path(path)
     entries, notes = read_entries(path)
+    check_reading(entries, stock, notes)
+    return _with_notes(entries, stock, path, notes)
+
+
+def read_model_keys(path: Path, stock: Stock) -> tuple[Settings, tuple[str, ...]]:
+    """As `read_settings`, for a caller that itself follows the keys on how to read the data."""
+    entries, notes = read_entries(path)
+    return _with_notes(entries, stock, path, notes)
+
+
+def _with_notes(
+    entries: Mapping[str, Entry], stock: Stock, path: Path, notes: list[str]
+) -> tuple[Settings, tuple[str, ...]]:
     settings = settings_of(entries, stock, path, notes)
     return settings, tuple(f"{path.name}: {note}" for note in notes)
 
@@ -50,7 +65,8 @@ def modelled_tables(path: StrPath) -> tuple[str, ...]:
 
 
 def read_entries(path: Path) -> tuple[dict[str, Entry], list[str]]:
-    return parse_entries(read_text(path), (*keys.SAM_KEYS, *keys.OWN_KEYS), keys.CONSTRAINT_KEYS)
+    with_names = (*keys.CONSTRAINT_KEYS, *keys.READING_KEYS)
+    return parse_entries(read_text(path), (*keys.SAM_KEYS, *keys.OWN_KEYS), with_names)
 
 
 def settings_of(

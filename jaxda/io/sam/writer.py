@@ -35,8 +35,15 @@ def write_settings(settings: Settings, stock: Stock, path: StrPath) -> None:
         stock: the `Stock` that they are for, which gives the ages and the fleets.
         path: the file to write, such as `model.cfg`. A file already there is replaced.
     """
+    write_config(settings, stock, Path(path), {})
+
+
+def write_config(
+    settings: Settings, stock: Stock, path: Path, more: Mapping[str, list[str]]
+) -> None:
+    """`more` has the lines of keys that the settings do not give."""
     check_settings(settings, stock)
-    bodies = key_lines(settings, stock)
+    bodies = {**more, **key_lines(settings, stock)}
     lines = [
         "# Settings of a jaxda stock assessment, in the format of SAM.",
         f"# A matrix has a column for each of the ages {span(stock.ages).replace('–', '-')}, "
@@ -48,7 +55,7 @@ def write_settings(settings: Settings, stock: Stock, path: StrPath) -> None:
         if key in bodies:
             lines += ["", f"${key}", *explanation, *bodies[key]]
     try:
-        Path(path).write_text("\n".join(lines) + "\n", encoding="utf-8", newline="\n")
+        path.write_text("\n".join(lines) + "\n", encoding="utf-8", newline="\n")
     except OSError as error:
         cause = f"cannot write here ({error.strerror}). Choose another place."
         raise InputError.at(path, None, cause) from error

@@ -6,7 +6,7 @@ import pytest
 from jaxda.assessment.by_age.defaults import default_settings
 from jaxda.assessment.by_age.settings import BiologySettings
 from jaxda.core.runtime.errors import InputError
-from jaxda.io.ices.reader import read_stock
+from jaxda.io.sam.folder import read_stock
 from jaxda.io.sam.keys import SAM_KEYS
 from jaxda.io.sam.reader import modelled_tables, read_settings
 from jaxda.io.sam.writer import write_settings

@@ -36,6 +36,10 @@ def chosen_fit(objects: Mapping[str, RObject], name: str | None, path: Path) -> 
     raise InputError.at(path, None, cause)
 
 
+def holds_a_fit(objects: Mapping[str, RObject]) -> bool:
+    return bool(_fits(objects))
+
+
 def _fits(objects: Mapping[str, RObject]) -> dict[str, RObject]:
     """An element of a list is `list/name` or `list/2`, which a shell leaves alone."""
     found: dict[str, RObject] = {}
