@@ -12,7 +12,15 @@ _AGE = re.compile(
     re.IGNORECASE,
 )
 _SCIENTIFIC = re.compile(r"[0-9]\.?[0-9]*[eE]\+?0*[0-3]")
-_SUMMARY = re.compile(r"(grand\s*)?(total|sum|mean|average|all|fbar|sop)", re.IGNORECASE)
+_SUMMARY = re.compile(r"(grand\s*)?(total|sum|mean|average|all|fbar|sop)s?(?![a-z])", re.IGNORECASE)
+_TOTAL = re.compile(
+    r"(grand|sub|grande|gran)?(totals?|totale|totalt|totaal|totales|totaux|tot|sum|suma|summa|summe"
+    r"|somme|soma|gesamt|insgesamt|samtals|alls|ialt|yhteensä|razem|всего|итого|合計|合计|総計)"
+)
+_REMARK = re.compile(
+    r"notes?|notas?|remarks?|comments?|remarques?|commentaires?|comentarios?|observaciones"
+    r"|observações|(be|an)merkung(en)?|kommentare?r?|merknad(er)?|athugasemd(ir)?|opmerking(en)?"
+)
 
 
 class Age(NamedTuple):
@@ -39,7 +47,17 @@ def names_ages(cell: str) -> bool:
 
 def names_summary(cell: str) -> bool:
     """Whether a label is that of a total or a mean."""
-    return bool(_SUMMARY.match(cell))
+    return bool(_SUMMARY.match(cell)) or names_total(cell)
+
+
+def names_total(cell: str) -> bool:
+    """Whether a header has a word for a total. Those of other languages show by their sums."""
+    return any(map(_TOTAL.fullmatch, _words(cell))) or column_name(cell) in ("all", "allfleets")
+
+
+def names_remarks(cell: str) -> bool:
+    """Whether a header says that its column holds remarks."""
+    return any(map(_REMARK.fullmatch, _words(cell)))
 
 
 def parse_year(cell: str) -> int | None:
@@ -55,6 +73,10 @@ def parse_age(cell: str) -> Age | None:
         return None
     only_a_full_stop = match[2] == "." and not cell.startswith("X")
     return Age(int(match[1]), plus=bool(match[2]) and not only_a_full_stop)
+
+
+def _words(header: str) -> list[str]:
+    return re.findall(r"[^\W\d_]+", re.split(r"[(\[]", header, maxsplit=1)[0].casefold())
 
 
 def _without_exponent(cell: str) -> str:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from enum import Enum
 
 from jaxda.io.cells.wording import quoted
@@ -16,6 +16,7 @@ _SAFELY_GROUPED = re.compile(
 )
 _GROUPED_BY_COMMAS = re.compile(r"[+-]?[1-9][0-9]{0,2}(,[0-9]{3})+(\.[0-9]+)?")
 _GROUPED_BY_POINTS = re.compile(r"[+-]?[1-9][0-9]{0,2}(\.[0-9]{3})+(,[0-9]+)?")
+_TENS_OR_HUNDREDS = re.compile("[1-9][0-9]{1,2}")
 
 
 class DecimalMark(Enum):
@@ -32,7 +33,7 @@ def is_missing(cell: str) -> bool:
 
 def looks_numeric(cell: str) -> bool:
     """Whether a cell is a number under some convention, though perhaps an ambiguous one."""
-    return bool(_NUMBER.fullmatch(_plain(cell))) or _may_be_grouped(cell)
+    return bool(_NUMBER.fullmatch(_plain(cell))) or may_be_grouped(cell)
 
 
 def find_decimal_mark(cells: Iterable[str]) -> DecimalMark | None:
@@ -61,11 +62,19 @@ def parse_number(cell: str, mark: DecimalMark = DecimalMark.POINT) -> float:
             raise ValueError(f"{quoted(cell)} is too large to be a number. Correct it.")
         return value
     advice = f"Write numbers with a decimal {mark.name.lower()} and no thousands separators."
-    if _may_be_grouped(plain):
+    if may_be_grouped(plain):
         raise ValueError(f"{quoted(cell)} may hold a thousands separator. {advice}")
     if _NUMBER.fullmatch(plain):
         raise ValueError(f"{quoted(cell)} has another decimal mark than the other cells. {advice}")
     raise ValueError(f"{quoted(cell)} is not a number. Correct it, or write NA if it is missing.")
+
+
+def number_or_nan(cell: str, mark: DecimalMark) -> float:
+    """For a first look at cells that may hold anything."""
+    try:
+        return parse_number(cell, mark)
+    except ValueError:
+        return math.nan
 
 
 def _plain(cell: str) -> str:
@@ -76,5 +85,11 @@ def _plain(cell: str) -> str:
     return _SPACE_OR_APOSTROPHE.sub("", cell) if _SAFELY_GROUPED.fullmatch(cell) else cell
 
 
-def _may_be_grouped(cell: str) -> bool:
+def mixes_with_hundreds(cells: Sequence[str]) -> bool:
+    """Whether 4.790 stands among numbers such as 466, as when points set thousands apart."""
+    return any(map(may_be_grouped, cells)) and any(map(_TENS_OR_HUNDREDS.fullmatch, cells))
+
+
+def may_be_grouped(cell: str) -> bool:
+    """Whether a cell's commas or points may set thousands apart."""
     return bool(_GROUPED_BY_COMMAS.fullmatch(cell) or _GROUPED_BY_POINTS.fullmatch(cell))

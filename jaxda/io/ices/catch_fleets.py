@@ -13,9 +13,11 @@ import pandas as pd
 from jaxda.assessment.by_age.sources import CATCH
 from jaxda.core.runtime.errors import InputError
 from jaxda.io.cells.reading import read_cells
+from jaxda.io.cells.wording import listed
 from jaxda.io.ices.entries import FLEET_KEYS, Entry
 from jaxda.io.ices.names import data_files
 from jaxda.io.tables.lowestoft import parse_lowestoft
+from jaxda.io.tables.totals import find_totals
 
 _NUMBERED = re.compile("0[0-9]{4}")
 _SUM = re.compile(r"cn_sum(_[0-9]+)?")
@@ -46,6 +48,7 @@ def catch_entries(folder: Path) -> list[Entry]:
             cause = "this is a sum of catch fleets, but there are no files such as cn_00002.dat."
             raise InputError.at(sums[0], None, f"{cause} Add them, or give --file cn=PATH.")
         return []
+    _refuse_total([files[f"cn{suffix}"] for suffix in suffixes])
     entries = [_entry(files, suffix, k) for k, suffix in enumerate(suffixes)]
     names = [entry.name for entry in entries]
     if total is not None and years:
@@ -62,6 +65,16 @@ def _entry(files: Mapping[str, Path], suffix: str, position: int) -> Entry:
         tables={key: files[key + suffix] for key in FLEET_KEYS if key + suffix in files},
         shared={key: files[key] for key in FLEET_KEYS if key in files},
     )
+
+
+def _refuse_total(paths: Sequence[Path]) -> None:
+    """A file named like a fleet's that holds the sum of the others would double the catch."""
+    tables = {path.name: parse_lowestoft(read_cells(path)) for path in paths}
+    catches = {k: pd.DataFrame(x.values, x.years, x.ages).stack() for k, x in tables.items()}
+    for name, total in find_totals(pd.DataFrame(catches)).items():
+        if len(total.parts) > 1 and total.certain:
+            cause = f"this is the sum of {listed(total.parts)}, and no fleet. Name it cn.dat."
+            raise InputError.at(paths[0].with_name(name), None, cause)
 
 
 def _years_of_the_total(total: Path, parts: Sequence[Path]) -> list[int] | None:
@@ -83,8 +96,8 @@ def _parts(path: Path, names: list[str]) -> list[str]:
         return names
     numbers: Sequence[int] = []
     if match := _SUM_OF.search(text):
-        listed = [int(number) for number in re.findall("[0-9]{1,9}", match[1] or "")]
-        numbers = listed or range(int(match[2] or 1), int(match[3] or 0) + 1)
+        given = [int(number) for number in re.findall("[0-9]{1,9}", match[1] or "")]
+        numbers = given or range(int(match[2] or 1), int(match[3] or 0) + 1)
     if not numbers or not all(1 <= number <= len(names) for number in numbers):
         cause = f"@sumof needs a line such as #' c(1, 2), with numbers from 1 to {len(names)}."
         raise InputError.at(path, comments[0].line, cause)

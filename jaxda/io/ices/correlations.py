@@ -10,7 +10,9 @@ from jaxda.assessment.tables import span
 from jaxda.core.runtime.errors import InputError
 from jaxda.io.cells.numbers import looks_numeric
 from jaxda.io.cells.reading import read_cells
+from jaxda.io.cells.rows import Row
 from jaxda.io.ices.grids import data_rows
+from jaxda.io.tables.margins import counts_rows, numbers_in
 
 
 def read_correlations(path: Path, ages: Sequence[int]) -> dict[int, np.ndarray]:
@@ -22,6 +24,12 @@ def read_correlations(path: Path, ages: Sequence[int]) -> dict[int, np.ndarray]:
     )
     if not rows:
         raise InputError.at(path, None, f"found no numbers. {layout}")
+    rows = [Row(row.line, tuple(numbers_in(row)) or row.cells) for row in rows]
+    if all(len(row.cells) == size + 3 for row in rows) and counts_rows(
+        [x.cell(0) for x in rows], ()
+    ):
+        rows = [Row(row.line, row.cells[1:]) for row in rows]
+    cells = cells.with_decimal_points(Row(row.line, row.cells[2:]) for row in rows)
     found: dict[int, np.ndarray] = {}
     for start in range(0, len(rows), size):
         block = rows[start : start + size]

@@ -9,20 +9,24 @@ import pandas as pd
 from jaxda.assessment.by_age.sources import NO_AGE
 from jaxda.assessment.tables import span
 from jaxda.core.runtime.errors import InputError
+from jaxda.io.cells.labels import names_years
 from jaxda.io.cells.numbers import is_missing, looks_numeric
 from jaxda.io.cells.reading import Cells, read_cells
+from jaxda.io.cells.remarks import holds_remarks, is_first_remark, with_whole_remarks
 from jaxda.io.cells.rows import Row
 from jaxda.io.cells.wording import counted, numbered, quoted
 from jaxda.io.tables.lowestoft import is_lowestoft, parse_lowestoft
+from jaxda.io.tables.margins import counts_rows
 
 _AGE = re.compile(r"(?:age?|a)?[ _.]?([0-9]{1,3})(?:\.0+)?\+?", re.IGNORECASE)
 
 
 def data_rows(cells: Cells) -> list[Row]:
     """The rows that are no comments, without the columns that are blank in all."""
-    rows = [row for row in cells.rows if not row.is_comment]
-    if not rows:
+    header = next((row for row in cells.rows if not row.is_comment), None)
+    if header is None:
         raise InputError.at(cells.path, None, "the file holds only comments.")
+    rows = [row for row in cells.rows if not row.is_comment or is_first_remark(header, row)]
     used = {k for row in rows for k, cell in enumerate(row.cells) if cell}
     return [Row(line, tuple(x for k, x in enumerate(own) if k in used)) for line, own in rows]
 
@@ -66,14 +70,15 @@ def _plain_table(
     cells: Cells, fleet: str, values: pd.DataFrame
 ) -> tuple[pd.DataFrame, list[int], list[str]]:
     header, body = _split(cells, values)
+    cells = cells.with_decimal_points(body)
     width, notes = len(body[0].cells), list(cells.notes)
     for row in body:
         if len(row.cells) != width:
             cause = f"the row has {counted(len(row.cells), 'cell')}, but the first has {width}."
             raise InputError.at(cells.path, row.line, f"{cause} Write NA for no value.")
     numbers = np.array([[cells.number(cell, row.line) for cell in row.cells] for row in body])
-    # R numbers the rows of a table without names, and may do so beside a column of years.
-    counts = np.array_equal(numbers[:, 0], np.arange(1, len(body) + 1))
+    # R and pandas number the rows of a table without names, and may do so beside a column of years.
+    counts = counts_rows([row.cell(0) for row in body], ())
     is_wide = width > len(values.columns) or (header and len(header.cells) < width)
     if counts and is_wide and not np.array_equal(numbers[:, 0], values.index):
         numbers = numbers[:, 1:]
@@ -96,7 +101,7 @@ def _plain_table(
 
 def _split(cells: Cells, values: pd.DataFrame) -> tuple[Row | None, list[Row]]:
     """The header, if there is one, and the rows of numbers. Titles may stand above both."""
-    rows = data_rows(cells)
+    rows = _without_remarks(cells, data_rows(cells))
 
     def is_data(row: Row) -> bool:
         numbers = sum(looks_numeric(cell) or is_missing(cell) for cell in row.cells)
@@ -113,6 +118,27 @@ def _split(cells: Cells, values: pd.DataFrame) -> tuple[Row | None, list[Row]]:
         if is_short or (len(ages) > 1 and ages == list(values.columns)):
             return first, rest
     return rows[start - 1] if start else None, rows[start:]
+
+
+def _without_remarks(cells: Cells, rows: list[Row]) -> list[Row]:
+    """Under a header, without the columns of text."""
+    start = next((k for k, row in enumerate(rows) if any(map(looks_numeric, row.cells[1:]))), 0)
+    if not any(map(names_years, rows[start].cells[:2])) or looks_numeric(rows[start].cell(0)):
+        start -= 1
+    if start < 0:
+        return rows
+    header = rows[start]
+    body = with_whole_remarks(header.cells, rows[start + 1 :], cells.delimiter, [0])
+    if any(len(row.cells) != len(header.cells) for row in body):
+        return rows
+    kept = [
+        k
+        for k, name in enumerate(header.cells)
+        if _age_labels((name,)) or not holds_remarks(name, [row.cells[k] for row in body])
+    ]
+    if len(kept) in (0, len(header.cells)):
+        return rows
+    return [Row(row.line, tuple(row.cells[k] for k in kept)) for row in (header, *body)]
 
 
 def _are_years(column: np.ndarray, values: pd.DataFrame, header: Row | None) -> bool:

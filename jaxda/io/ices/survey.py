@@ -15,9 +15,17 @@ from jaxda.core.runtime.errors import InputError
 from jaxda.io.cells.limits import MAX_AGES, MAX_FLEETS, MAX_YEARS, check_span
 from jaxda.io.cells.numbers import is_missing, looks_numeric
 from jaxda.io.cells.reading import Cells
+from jaxda.io.cells.remarks import may_split_a_number
 from jaxda.io.cells.rows import Row
 from jaxda.io.cells.wording import counted, numbered, quoted
 from jaxda.io.tables.lowestoft import fields
+from jaxda.io.tables.margins import (
+    are_labels,
+    check_odd_rows,
+    counts_rows,
+    numbers_in,
+    without_row_names,
+)
 
 _LAYOUT = (
     "A fleet needs a line with its name, one with its first and last year, one with two codes "
@@ -70,7 +78,7 @@ def parse_fleets(cells: Cells) -> tuple[list[FleetTable], tuple[str, ...]]:
         _refuse_numbers(cells.path, list(filter(_is_data, rest)))
         wide += [row.line for row in used if any(_words(row)[1 + len(fleet.ages) :])]
         text += [row.line for row in rest]
-    notes = {"Ignored what follows the last declared age": wide, "Ignored the text": text}
+    notes = {"Ignored what is not the effort or a declared age": wide, "Ignored the text": text}
     return fleets, cells.notes + tuple(
         f"{note} on {numbered('line', lines)}." for note, lines in notes.items() if lines
     )
@@ -137,10 +145,9 @@ def _fleet(cells: Cells, name: str, block: list[Row]) -> FleetTable:
         )
         raise InputError.at(cells.path, time_row.line, cause)
     rows = _rows(cells.path, fleet, years, age_row, body)
+    rows = _from_the_effort(cells, rows, fleet, years.tolist(), len(ages) + 1)
+    cells = cells.with_decimal_points(Row(row.line, row.cells[1:]) for row in rows)
     numbers = np.array([_numbers(cells, row, fleet, len(ages)) for row in rows])
-    if len(years) > 1 and np.array_equal(numbers[:, 0], years):
-        cause = f"the rows of {fleet} start with their year. Start them with the effort, or 1."
-        raise InputError.at(cells.path, rows[0].line, cause)
     effort, values = numbers[:, 0], np.where(numbers[:, 1:] < 0, np.nan, numbers[:, 1:])
     lines, time = tuple(row.line for row in rows), (start + end) / 2
     return FleetTable(name, years, ages, time, effort, values, lines, year_row.line, age_row.line)
@@ -174,6 +181,37 @@ def _rows(path: Path, fleet: str, years: NDArray, age_row: Row, body: list[Row])
             f"but has {len(rows)}. Correct its years or its rows."
         )
         raise InputError.at(path, [age_row, *rows][: len(years) + 2][-1].line, cause)
+    return rows
+
+
+def _from_the_effort(
+    cells: Cells, rows: list[Row], fleet: str, years: list[int], width: int
+) -> list[Row]:
+    """The rows without their names. Older ages than the header declares may follow the values."""
+    first, is_wide = [row.cell(0) for row in rows], all(len(numbers_in(x)) > width for x in rows)
+    is_plain = len(rows) > 3 or first[0] == str(years[0])  # a short fleet's effort may be 1, 2, 3
+    if len(rows) > 1 and is_plain and counts_rows(first, years) and not is_wide:
+        cause = f"the rows of {fleet} start with their year or number."
+        raise InputError.at(cells.path, rows[0].line, f"{cause} Start them with the effort, or 1.")
+    rows, named = without_row_names(cells, rows, years, width)
+    numbers = [numbers_in(row) for row in rows]
+    if len({len(own) for own in numbers}) > 1:
+        check_odd_rows(cells, rows, years, width)
+    elif len(numbers[0]) > width and len(rows) > 1:
+        efforts, *columns = zip(*numbers, strict=True)
+        is_split = any(
+            all(may_split_a_number(own[k : k + 2], cells.delimiter) for own in numbers)
+            for k in range(1, width if cells.delimiter != "," else 0)
+        )
+        # A column of ones is the effort, whatever stands before it.
+        is_shifted = len(set(efforts)) > 1 and (named or set(columns[0]) <= {"1", "1.0"})
+        if is_split or is_shifted or are_labels(efforts):
+            cause = (
+                f"the rows of {fleet} have {len(numbers[0])} values where the header declares "
+                f"{width}, and the first {width} may not be the effort and the ages. Delete any "
+                "row names, separators inside numbers, and columns that are not used."
+            )
+            raise InputError.at(cells.path, rows[0].line, cause)
     return rows
 
 

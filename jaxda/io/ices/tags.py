@@ -7,9 +7,11 @@ import pandas as pd
 
 from jaxda.core.runtime.errors import InputError
 from jaxda.io.cells.reading import Cells
+from jaxda.io.cells.remarks import with_whole_remarks
 from jaxda.io.cells.rows import Row
 from jaxda.io.cells.wording import counted, listed
 from jaxda.io.ices.grids import data_rows
+from jaxda.io.tables.age_header import is_calendar_year
 
 # Only their case tells the released from the recaptured.
 COLUMNS = {
@@ -42,13 +44,27 @@ def parse_tags(cells: Cells) -> tuple[pd.DataFrame, list[str]]:
             "release and year of recapture. R is the number released, and r that recaptured."
         )
         raise InputError.at(cells.path, header.line, cause)
-    if all(len(row.cells) == len(names) + 1 for row in body):  # R's row names have no heading
+    if _has_row_names(names, body):
         names.insert(0, "")
+    dates = [k for k, name in enumerate(names) if name in _WHOLE]
+    body = with_whole_remarks(names, body, cells.delimiter, dates)
     records = pd.DataFrame([_record(cells, row, names) for row in body])
     notes = list(cells.notes)
     if unused := [name for name in names if name and name not in COLUMNS]:
         notes.append(f"Ignored the columns {listed(unused)}.")
     return records.assign(age=records["year"] - records["year_class"]), notes
+
+
+def _has_row_names(names: list[str], body: list[Row]) -> bool:
+    """R's row names have no heading. A column more on the right leaves the years in place."""
+    column = names.index("ReleaseY")
+    if any(len(row.cells) < len(names) for row in body):
+        return False
+    years, beside = ([row.cell(column + k) for row in body] for k in (0, 1))
+    is_longer = any(len(row.cells) > len(names) for row in body)
+    return (
+        is_longer and all(map(is_calendar_year, beside)) and not all(map(is_calendar_year, years))
+    )
 
 
 def _record(cells: Cells, row: Row, names: list[str]) -> dict[str, float]:
@@ -71,6 +87,8 @@ def _check(path: Path, line: int, values: dict[str, float]) -> None:
         if name in _WHOLE and (value % 1 or value > 9999):
             cause = f"{name} must be a whole number of up to four digits, but is {value:g}."
             raise InputError.at(path, line, cause)
+    if values["RecaptureY"] < values["ReleaseY"]:
+        raise InputError.at(path, line, "the recapture is earlier than the year of release.")
     if values["Yearclass"] > values["ReleaseY"]:
         raise InputError.at(path, line, "the Yearclass is later than the year of release.")
 

@@ -1,12 +1,14 @@
 """Decide which columns under a header hold values, and which are ignored."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TypeVar
 
 from jaxda.core.runtime.errors import InputError
 from jaxda.io.cells.labels import column_name, names_summary
+from jaxda.io.cells.remarks import holds_remarks
+from jaxda.io.cells.rows import Row
 from jaxda.io.cells.wording import listed, quoted
 from jaxda.io.tables.age_header import Header
 from jaxda.io.tables.side_columns import side_role, without_unit, words_of
@@ -35,7 +37,7 @@ _MEANT_AS_LABEL = re.compile(r"[\d+]|plus|older|^(#|n/?a$|nan$|inf(inity)?$)", r
 Label = TypeVar("Label")
 
 
-def value_column(path: Path, header: Header, wanted: str | None) -> int:
+def value_column(path: Path, header: Header, remarks: set[int], wanted: str | None) -> int:
     """The column of a long table that holds the values."""
     names = _other_columns(header)
     if not names:
@@ -47,7 +49,8 @@ def value_column(path: Path, header: Header, wanted: str | None) -> int:
             cause = f"there is no column {quoted(wanted)}. Choose among {listed(names.values())}."
             raise InputError.at(path, header.row.line, cause)
     else:
-        chosen = [i for i, name in names.items() if column_name(name) in _CATCH_NAMES] or [*names]
+        chosen = [i for i, name in names.items() if column_name(name) in _CATCH_NAMES]
+        chosen = chosen or [i for i in names if i not in remarks] or [*names]
     if len(chosen) > 1:
         alike = len({names[i].casefold() for i in chosen}) == 1
         advice = "Rename all but one." if alike else "Choose one with --column."
@@ -64,17 +67,23 @@ def may_hold_catches(header: str) -> bool:
 
 
 def labelled_columns(
-    path: Path, header: Header, parse: Callable[[str], Label | None], noun: str
+    path: Path, header: Header, remarks: set[int], parse: Callable[[str], Label | None], noun: str
 ) -> dict[int, Label]:
     """The age or the year that heads each column of a wide table."""
     labels = {}
     for index, name in _other_columns(header).items():
         if (label := parse(name)) is not None:
             labels[index] = label
-        elif _MEANT_AS_LABEL.search(name) and not names_summary(name):
+        elif _MEANT_AS_LABEL.search(name) and not names_summary(name) and index not in remarks:
             cause = f"the header {quoted(name)} is not {noun}. Correct it, or delete its column."
             raise InputError.at(path, header.row.line, cause)
     return labels
+
+
+def remark_columns(header: Header, rows: Sequence[Row]) -> set[int]:
+    """The columns of text, which hold no values."""
+    names = _other_columns(header).items()
+    return {k for k, name in names if holds_remarks(name, [row.cell(k) for row in rows])}
 
 
 def ignored_columns(header: Header, used: list[int]) -> list[str]:

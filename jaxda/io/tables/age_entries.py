@@ -10,7 +10,12 @@ from jaxda.io.cells.limits import MAX_AGES, MAX_YEARS, check_span
 from jaxda.io.cells.reading import Cells
 from jaxda.io.cells.rows import Row
 from jaxda.io.cells.wording import columns_note
-from jaxda.io.tables.age_columns import ignored_columns, labelled_columns, value_column
+from jaxda.io.tables.age_columns import (
+    ignored_columns,
+    labelled_columns,
+    remark_columns,
+    value_column,
+)
 from jaxda.io.tables.age_header import Header, find_header
 from jaxda.io.tables.age_rows import data_rows
 
@@ -27,16 +32,17 @@ class AgeEntry(NamedTuple):
 def read_entries(cells: Cells, column: str | None) -> tuple[list[AgeEntry], list[str], list[str]]:
     """One entry for each year and age that the table has, the headers read, and notes."""
     path, header = cells.path, find_header(cells)
+    rows, _, notes = data_rows(cells, header)
+    remarks = remark_columns(header, rows)
     years: dict[int, int] = {}
     ages: dict[int, Age] = {}
     if header.age_column is None:
         refuse_column(path, column)
-        ages = labelled_columns(path, header, parse_age, "an age such as 4 or 10+")
+        ages = labelled_columns(path, header, remarks, parse_age, "an age such as 4 or 10+")
     elif header.year_column is None:
         refuse_column(path, column)
-        years = labelled_columns(path, header, parse_year, "a year")
-    used = [*ages, *years] or [value_column(path, header, column)]
-    rows, notes = data_rows(cells, header)
+        years = labelled_columns(path, header, remarks, parse_year, "a year")
+    used = [*ages, *years] or [value_column(path, header, remarks, column)]
     if ignored := ignored_columns(header, used):
         notes.append(columns_note("Ignored", ignored))
     entries = _checked(path, header, _entries(header, rows, used, years, ages))

@@ -7,7 +7,14 @@ from itertools import pairwise
 
 from jaxda.core.runtime.errors import InputError
 from jaxda.io.cells.delimited import SPACES
-from jaxda.io.cells.labels import column_name, names_ages, names_years, parse_age, parse_year
+from jaxda.io.cells.labels import (
+    column_name,
+    names_ages,
+    names_remarks,
+    names_years,
+    parse_age,
+    parse_year,
+)
 from jaxda.io.cells.numbers import looks_numeric
 from jaxda.io.cells.reading import Cells
 from jaxda.io.cells.rows import Row
@@ -39,6 +46,14 @@ class Header:
             self.year_column is None or parse_year(row.cell(self.year_column)) is not None
         ) and (self.age_column is None or parse_age(row.cell(self.age_column)) is not None)
 
+    def has_remark_in(self, row: Row) -> bool:
+        """Whether a row that has the word "year" or "age" is one of data all the same."""
+        first = min(self.key_columns)
+        words = [k for k, cell in enumerate(row.cells) if names_years(cell) or names_ages(cell)]
+        is_remark = all(k > first or names_remarks(self.row.cell(k)) for k in words)
+        is_dated = parse_year(row.cell(first)) is not None
+        return is_remark and is_dated and sum(map(looks_numeric, row.cells)) > 1
+
 
 def find_header(cells: Cells) -> Header:
     """The last row that could be a header before the first row of data."""
@@ -50,7 +65,7 @@ def find_header(cells: Cells) -> Header:
         following = next((other for other in numeric if other.line > row.line), Row(0, ()))
         row = tidied(cells, row)
         named = _named_header(row)
-        if header and not named and header.fits(row):
+        if header and (header.has_remark_in(row) if named else header.fits(row)):
             return header
         header = named or _unnamed_header(row, following) or header
     if header:

@@ -1,29 +1,49 @@
 """Tell the rows of data under a header from totals, comments and mistakes."""
 
+from typing import NamedTuple
+
+import numpy as np
+
 from jaxda.core.runtime.errors import InputError
-from jaxda.io.cells.labels import names_summary, parse_year
-from jaxda.io.cells.numbers import looks_numeric
+from jaxda.io.cells.labels import names_remarks, names_summary, parse_year
+from jaxda.io.cells.numbers import looks_numeric, number_or_nan
 from jaxda.io.cells.reading import Cells
+from jaxda.io.cells.remarks import is_first_remark, is_worded, with_whole_remarks
 from jaxda.io.cells.rows import Row
 from jaxda.io.cells.wording import counted, numbered, quoted
 from jaxda.io.tables.age_header import Header
+from jaxda.io.tables.totals import adds_up
 
 
-def data_rows(cells: Cells, header: Header) -> tuple[list[Row], list[str]]:
-    """The rows that hold data, and notes on the others."""
-    rows, totals, text, numbers_above = [], [], [], []
+class DataRows(NamedTuple):
+    """The rows that hold data, the lines of totals, and notes on all that was ignored."""
+
+    rows: list[Row]
+    totals: list[int]
+    notes: list[str]
+
+
+def data_rows(cells: Cells, header: Header) -> DataRows:
+    """Sort the rows of a table by what they hold."""
     unnamed = [i for i, name in enumerate(header.row.cells) if not name]
     # Unnamed columns to the left are row numbers. Others suggest that values have shifted.
     unnamed = [index for index in unnamed if index > min(header.key_columns)]
     width = max(index for index, name in enumerate(header.row.cells) if name) + 1
-    for row in cells.rows:
-        if row.line <= header.row.line:
-            if row.line < header.row.line and _is_mostly_numbers(row):
-                numbers_above.append(row.line)
-        elif header.fits(row) and not row.is_comment:
-            _check_width(cells, header, row, width, unnamed)
-            rows.append(row)
-        elif any(names_summary(row.cell(index)) for index in header.key_columns):
+    below = [row for row in cells.rows if row.line > header.row.line]
+    above = [row for row in cells.rows if row.line < header.row.line]
+    candidates = [row for row in below if _may_be_data(header, row)]
+    names = header.row.cells[:width]
+    joined = with_whole_remarks(names, candidates, cells.delimiter, header.key_columns)
+    rows = [row for row in joined if header.fits(row)]
+    read = {row.line: row for row in rows}
+    totals: list[int] = []
+    text: list[int] = []
+    for row in below:
+        if row.line in read:
+            _check_width(cells, header, read[row.line], width, unnamed)
+        elif any(names_summary(row.cell(index)) for index in header.key_columns) or _is_total(
+            cells, header, row, rows, totals[-1] if totals else 0
+        ):
             totals.append(row.line)
         elif _is_text(header, row):
             text.append(row.line)
@@ -31,12 +51,43 @@ def data_rows(cells: Cells, header: Header) -> tuple[list[Row], list[str]]:
             raise _bad_label(cells, header, row)
     if not rows:
         raise InputError.at(cells.path, header.row.line, "no data follow the header. Add the rows.")
+    numbers_above = [row.line for row in above if _is_mostly_numbers(row)]
     ignored = {"numbers above the header": numbers_above, "totals": totals, "text": text}
-    return rows, [
-        f"Ignored the {what} on {numbered('line', lines)}."
-        for what, lines in ignored.items()
-        if lines
+    notes = [f"Ignored the {what} on {numbered('line', x)}." for what, x in ignored.items() if x]
+    return DataRows(rows, totals, notes)
+
+
+def _may_be_data(header: Header, row: Row) -> bool:
+    """A remark before the year may move it, or start with #."""
+    if row.is_comment and not is_first_remark(header.row, row):
+        return False
+    is_moved = any(map(names_remarks, header.row.cells[: max(header.key_columns)]))
+    return header.fits(row) or (is_moved and sum(map(looks_numeric, row.cells)) > 1)
+
+
+def _is_total(cells: Cells, header: Header, row: Row, data: list[Row], last_total: int) -> bool:
+    """Whether a row adds up those since the last total, those of its year or age, or all."""
+    columns = [
+        k for k, cell in enumerate(row.cells) if k not in header.key_columns and looks_numeric(cell)
     ]
+    columns = [k for k in columns if header.row.cell(k) and k > min(header.key_columns)]
+    if row.is_comment or not columns:
+        return False
+
+    def values(one: Row) -> list[float]:
+        return [number_or_nan(one.cell(k), cells.decimal_mark) for k in columns]
+
+    groups = [[x for x in data if last_total < x.line < row.line], data]
+    groups += [[x for x in data if x.cell(k) == row.cell(k)] for k in header.key_columns]
+    total = np.array(values(row))
+    for group in (group for group in groups if len(group) > 1):
+        parts = np.transpose([values(one) for one in group])
+        counts = np.maximum(np.isfinite(parts).sum(axis=1, keepdims=True), 1)
+        # The same row often has the mean of an index.
+        is_sum, is_mean = adds_up(total, parts), adds_up(total, parts / counts)
+        if (is_sum & (total > 0) & (counts[:, 0] > 1)).any() and (is_sum | is_mean).all():
+            return True
+    return False
 
 
 def _check_width(cells: Cells, header: Header, row: Row, width: int, unnamed: list[int]) -> None:
@@ -47,11 +98,13 @@ def _check_width(cells: Cells, header: Header, row: Row, width: int, unnamed: li
         )
         raise InputError.at(cells.path, row.line, cause)
     beyond = row.cells[width:]
-    stray = next(filter(None, (*map(row.cell, unnamed), *beyond)), "")
+    inside = (row.cell(index) for index in unnamed if index < width)
+    stray = next(filter(None, (*(x for x in inside if not is_worded(x)), *beyond)), "")
     if stray and not stray.startswith("#"):
         cause = (
             f"{quoted(stray)} stands in a column that has no header on line {header.row.line}. "
-            "Name the column, or look for a separator too many, as in 1,234 or 1 234."
+            "Name the column, or look for a separator too many, as in 1,234 or 1 234. Put quotes "
+            "around a remark that holds one."
         )
         raise InputError.at(cells.path, row.line, cause)
 

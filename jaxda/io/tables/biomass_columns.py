@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from jaxda.io.cells.labels import column_name
+from jaxda.io.cells.labels import column_name, names_total
 from jaxda.io.cells.limits import MAX_FLEETS
 from jaxda.io.cells.wording import listed, quoted
 from jaxda.io.tables.side_columns import (
@@ -15,6 +15,7 @@ from jaxda.io.tables.side_columns import (
     without_unit,
     words_of,
 )
+from jaxda.io.tables.totals import find_summary
 from jaxda.io.tables.year_rows import YearRows
 
 
@@ -38,11 +39,11 @@ _VERSIONS = _set(
 )
 _PERCENTILES = _set("05 25 50 75 90 95 99")
 _COUNTS = _set("n no nr num number count size")
-# What else a table of a stock may hold beside its indices.
-_NO_FLEETS = _set(
-    "catch catches landings landed yield discards discard bycatch total tac quota advice biomass "
-    "ssb tsb b f fbar fmsy bmsy msy harvest mortality recruitment recruits r stock"
+# What else a table of a stock may hold beside its fleets.
+_OF_THE_STOCK = _set(
+    "tac quota advice biomass ssb tsb fbar fmsy bmsy msy mortality recruitment recruits"
 )
+_REMOVALS = _set("catch catches landings landed yield discards discard bycatch")
 _FEWEST_TO_JUDGE = 6
 
 
@@ -54,10 +55,37 @@ def choose_catch(source: YearRows, names: list[str]) -> str:
         if len(found) > 1:
             raise source.error(f'each of {listed(found)} could be the catch. Head one "catch".')
         if found:
+            _refuse_partial(source, found[0], names)
             return found[0]
     raise source.error(
         f'it needs one column "catch", but has {listed(names)}. Name it with --catch.'
     )
+
+
+def _refuse_partial(source: YearRows, catch: str, names: list[str]) -> None:
+    """Leaving out a part of the catch makes the stock seem smaller than it is."""
+    for name in names:
+        words = set(words_of(name))
+        is_rest = not names_catch(catch) and bool(words & {"discard", "discards"})
+        is_whole = "total" in words and names_catch(name) and not names_total(catch)
+        if (is_rest and not side_role(name)) or is_whole:
+            raise source.error(
+                f"{quoted(catch)} may be only a part of the catch, since there is {quoted(name)}. "
+                "Name the catch with --catch. Several are added up."
+            )
+
+
+def names_catch(name: str) -> bool:
+    """Whether a header says that it is the whole catch."""
+    return _is_only(name, _set("catch catches"))
+
+
+def other_quantity(name: str) -> str | None:
+    """What a column in a table of catches may be, if its header suggests that it is no catch."""
+    words = set(words_of(without_unit(name)))
+    if words & _INDICES or words & _OF_THE_STOCK:
+        return "an index or a figure of the stock"
+    return "a share" if "%" in name or words & {"share", "percent"} else side_role(name)
 
 
 def choose_series(
@@ -77,16 +105,9 @@ def choose_series(
     chosen, notes = [] if effort is None else [effort], []
     if indices:
         return list(indices), chosen, []
-    if continuous and not any(_INDICES & set(words_of(x)) and not side_role(x) for x in others):
-        if chosen or len(efforts) == 1:
-            return [], chosen or efforts, []
-        if fleets := _fleets(source, others, values.drop(columns=others.columns)):
-            words = f"No column is headed as an index, so {listed(fleets)} are taken as those of"
-            return (
-                fleets,
-                [],
-                [f"{words} fleets. If any is something else, name them with --index."],
-            )
+    has_index = any(_INDICES & set(words_of(x)) and not side_role(x) for x in others)
+    if continuous and not has_index and (chosen or len(efforts) == 1):
+        return [], chosen or efforts, []
     found, left = choose_indices(source, others)
     if left:
         roles = "; ".join(f"{quoted(name)} is {role}" for name, role in left.items())
@@ -99,23 +120,58 @@ def choose_series(
     return found, chosen, notes
 
 
-def _fleets(source: YearRows, values: pd.DataFrame, catch: pd.DataFrame) -> list[str]:
-    """The columns of which nothing says that they are no index."""
-    found = [
-        name
-        for name in values
-        if not _NO_FLEETS & {*words_of(without_unit(name))[:1], column_name(name)}
-        and not {"catch", "catches", "landings", "discards"} & set(words_of(name))
-        and not side_role(name)
-        and values[name].notna().any()
-        and not _holds_codes(values[name])
-    ]
-    if len(found) > MAX_FLEETS:
+def choose_fleets(source: YearRows, values: pd.DataFrame) -> list[str]:
+    """The indices of a table that is meant to hold nothing else."""
+    values = values.loc[:, (values > 0).any()]
+    plain = [name for name in values if not side_role(name)]
+    for name in values:
+        role, words = side_role(name), set(words_of(without_unit(name)))
+        # "SE" or "Area A" may name a fleet, but "Japan_se" beside "Japan" does not.
+        if role and (role == "a time" or any(_extends(name, other) for other in plain)):
+            continue
+        if words & (_REMOVALS | _OF_THE_STOCK - {"biomass", "ssb"}) and not words & _INDICES:
+            role = role or "a catch or a figure of the stock"
+        if role := role or _by_values(values[name], len(plain) > 1):
+            raise _ask(
+                source, f"{quoted(name)} may be {role}, and no index, among {listed(values)}"
+            )
+    if not plain:
+        raise _ask(source, "no column has an index above zero")
+    if len(plain) > MAX_FLEETS:
         raise _ask(source, f"more than {MAX_FLEETS} columns could be indices")
-    shares = (values[found].sum(axis=1, min_count=1) / catch.sum(axis=1)).dropna()
-    if len(shares) and (abs(shares - 1) < 0.02).mean() > 0.5:
-        raise _ask(source, f"{listed(found)} add up to the catch, so they seem to be parts of it")
+    left = _limits(source, values[plain])
+    found = [name for name in plain if name not in left]
+    for name in found:
+        if _labels(name) and (others := [x for x in found if _adds_a_word(name, x)]):
+            raise _ask(source, f"{quoted(name)} may describe {quoted(others[0])}, or be an index")
+    _refuse_summary(source, values[found])
     return found
+
+
+def _adds_a_word(name: str, other: str) -> bool:
+    added = set(words_of(without_unit(name))) - set(words_of(without_unit(other)))
+    return _extends(name, other) and not all(word.isdigit() for word in added)
+
+
+def _by_values(series: pd.Series, has_rivals: bool) -> str | None:
+    seen = series.dropna()
+    if _counts_rows(seen):
+        return "the numbers of the rows"
+    if has_rivals and len(seen) >= _FEWEST_TO_JUDGE and seen.nunique() == 1:
+        return "a constant, such as a CV"
+    return "a column of months, years or codes" if has_rivals and _holds_codes(seen) else None
+
+
+def _counts_rows(series: pd.Series) -> bool:
+    """As the column "index" that pandas makes of its row numbers."""
+    seen = series.dropna().to_numpy()
+    return len(seen) >= _FEWEST_TO_JUDGE and seen[0] % 1 == 0 and bool((np.diff(seen) == 1).all())
+
+
+def _refuse_summary(source: YearRows, values: pd.DataFrame) -> None:
+    """It would count the same information twice."""
+    if found := find_summary(values):
+        raise _ask(source, f"{quoted(found[0])} is the sum or the mean of {listed(found[1])}")
 
 
 def choose_indices(source: YearRows, values: pd.DataFrame) -> tuple[list[str], dict[str, str]]:
@@ -129,10 +185,12 @@ def choose_indices(source: YearRows, values: pd.DataFrame) -> tuple[list[str], d
     found = [name for name in found if name not in left]
     if not found:
         cause = f'it needs a column "index" or "cpue", but has {listed(values)}'
-        raise _ask(source, cause + "".join(f". {quoted(k)} is {x}" for k, x in left.items()))
+        cause += "".join(f". {quoted(k)} is {x}" for k, x in left.items())
+        raise source.error(f"{cause}. Name each index with --index, or an effort with --effort.")
     if doubtful := [name for name in found if _is_doubtful(name, values[found])]:
         cause = f"{listed(doubtful)} may or may not be an index of its own"
         raise _ask(source, f"{cause}, so it would be a guess to fit {listed(found)}")
+    _refuse_summary(source, values[found])
     return found, left
 
 
@@ -160,6 +218,8 @@ def _role(name: str, series: pd.Series, has_rivals: bool) -> str | None:
         return role
     if words & _COUNTS and not words & (_RATES | {"index", "abundance"}):
         return "a count"
+    if _counts_rows(series):
+        return "the numbers of the rows"
     if has_rivals and series.isna().all():
         return "without numbers"
     if (_labels(name) or not words & (_RATES | {"index"})) and _holds_codes(series):
@@ -181,7 +241,7 @@ def _limits(source: YearRows, values: pd.DataFrame) -> dict[str, str]:
     for low, middle, high in enclosing_triples(columns):
         three = columns[low], columns[middle], columns[high]
         extend = _extends(low, middle) and _extends(high, middle)
-        if _labels(low) and _labels(high) and (extend or lies_midway(*three)):
+        if _labels(low) and _labels(high) and extend:
             left |= dict.fromkeys((low, high), f"a limit of {quoted(middle)}")
         elif lies_midway(*three) or _move_together(*three):
             cause = f"{listed([low, high])} enclose {quoted(middle)} each year, as limits do"

@@ -11,6 +11,7 @@ from jaxda.io.tables.year_rows import YearRows
 
 _RELATIVE = {"cv", "cvs", "rse", "logse", "selog", "logsd", "sdlog"}
 _ABSOLUTE = {"se", "sd", "sem", "stderr", "sterr", "stdev"}
+_IN_UNITS = {"abs", "absolute"}
 # The errors of a logarithm that a survey can have.
 _LEAST, _MOST = 0.02, 1.5
 
@@ -33,22 +34,28 @@ def error_columns(source: YearRows, names: Sequence[str], series: Sequence[str])
     return found
 
 
-def relative_errors(column: str, errors: pd.Series, values: pd.Series) -> tuple[pd.Series, str]:
+def relative_errors(
+    source: YearRows, column: str, errors: pd.Series, values: pd.Series
+) -> tuple[pd.Series, str]:
     """And a note on how they were read. A standard error may be that of the value or of its log."""
     words = f"{quoted(column)} scales the error of {quoted(str(values.name))} in each year"
     both = pd.DataFrame({"error": errors, "value": values}).where(lambda x: x > 0).dropna()
     if _is_relative(column) or both.empty:
         return errors, f"{words}, by its ratio to its mean."
-    as_given, divided = both["error"], both["error"] / both["value"]
-    fits = [_LEAST <= x.median() <= _MOST for x in (as_given, divided)]
-    # Where both are possible, the reading that makes the years more alike is the likelier.
-    is_log = fits[0] if fits[0] != fits[1] else np.log(as_given).std() < np.log(divided).std()
-    if is_log:
-        guess = "that of the logarithm. If it is in the series' own units, divide it by the values"
-    else:
-        guess = "in the series' own units. If it is that of the logarithm, keep its numbers"
-    note = f'{words}. It is taken to be {guess}, and head it "{values.name}_cv".'
-    return errors if is_log else errors / values.where(values > 0), note
+    readings = both["error"], both["error"] / both["value"]
+    fits = [_LEAST <= x.median() <= _MOST for x in readings]
+    if _IN_UNITS & set(words_of(column)):
+        fits = [False, True]
+    elif fits[0] == fits[1]:  # One error for all years is a CV that was assumed.
+        fits = [np.ptp(x) < 0.02 * x.mean() for x in readings]
+    if fits[0] == fits[1]:
+        raise source.error(
+            f"{quoted(column)} may be in the units of {quoted(str(values.name))}, or be the error "
+            f'of its logarithm. Head it "{values.name}_abs_se" or "{values.name}_log_se".'
+        )
+    if fits[0]:
+        return errors, f"{words}. By its size it is that of the logarithm."
+    return errors / values.where(values > 0), f"{words}. It is in the series' own units."
 
 
 def _is_relative(name: str) -> bool:
@@ -60,4 +67,4 @@ def _stem(name: str) -> list[str] | None:
     words = words_of(name)
     if not set(words) & (_RELATIVE | _ABSOLUTE):
         return None
-    return [word for word in words if word not in _RELATIVE | _ABSOLUTE | {"log", "ln"}]
+    return [word for word in words if word not in _RELATIVE | _ABSOLUTE | _IN_UNITS | {"log", "ln"}]

@@ -12,6 +12,7 @@ from jaxda.io.cells.text import StrPath
 from jaxda.io.cells.wording import columns_note, listed, numbered, quoted
 from jaxda.io.tables.biomass_columns import choose_catch, choose_series
 from jaxda.io.tables.biomass_errors import error_columns, relative_errors
+from jaxda.io.tables.catch_parts import total_catch
 from jaxda.io.tables.ices_summary import is_ices_summary, read_ices_summary
 from jaxda.io.tables.summary_series import Checking, catch_and_indices, checked_at
 from jaxda.io.tables.times import TimeRows
@@ -50,6 +51,8 @@ def read_biomass_table(path: StrPath, **chosen: object) -> tuple[pd.DataFrame, l
     )
     series = [catch[0], *indices, *effort]
     errors = error_columns(source, list(values), series) if choices.continuous else {}
+    if len(catch) > 1:  # The error of one part is not that of the sum.
+        errors.pop(catch[0], None)
     read, more = rows.table([*catch, *series[1:], *errors.values()], choices.missing)
     if len(read.columns) < len({*catch, *series, *errors.values()}) or set(catch) & set(series[1:]):
         raise source.error(f"{listed(catch)} is the catch. Name another column with --index.")
@@ -57,18 +60,14 @@ def read_biomass_table(path: StrPath, **chosen: object) -> tuple[pd.DataFrame, l
     own = dict.fromkeys(effort, "effort") | {catch[0]: "catch"}
     if clash := {"catch", "effort" if choices.continuous else ""} & set(indices):
         raise source.error(f"an index cannot be headed {listed(clash)}. Rename it.")
-    read[catch[0]], summed = total_catch(read[catch])
+    read[catch[0]] = total_catch(rows, read[catch])
     table = read[series].rename(columns=own)
     for name, column in errors.items():
         table[own.get(name, name) + in_time.CV], note = relative_errors(
-            column, read[column], read[name]
+            source, column, read[column], read[name]
         )
         notes.append(note)
-    if not any("catch" in x.lower() or "discard" in x.lower() for x in catch) and any(
-        "discard" in name.lower() for name in values
-    ):
-        notes.append(f'The discards are not added to {listed(catch)}. Give the sum as "catch".')
-    notes += [*summed, *about_gaps(table, choices)]
+    notes += about_gaps(table, choices)
     return checked_at(path, table, rows.line, choices.checking), notes
 
 
@@ -79,15 +78,6 @@ def time_rows(path: StrPath, choices: Choices, example: str) -> TimeRows:
     return rows
 
 
-def total_catch(parts: pd.DataFrame) -> tuple[pd.Series, list[str]]:
-    """And a note on the years in which only some of the parts are known."""
-    partly = parts.index[parts.isna().any(axis=1) & parts.notna().any(axis=1)]
-    note = (
-        f"In {numbered('year', map(int, partly))}, a part of the catch is blank, and counts as 0."
-    )
-    return parts.sum(axis=1, min_count=1), [note] if len(partly) else []
-
-
 def about_gaps(table: pd.DataFrame, choices: Choices) -> list[str]:
     def years(marks: pd.Series) -> str:
         return numbered("year", map(int, marks.index[marks]))
@@ -95,10 +85,8 @@ def about_gaps(table: pd.DataFrame, choices: Choices) -> list[str]:
     kinds = in_time.measured(table) if choices.continuous else dict.fromkeys(table.columns[1:])
     notes = []
     for name in kinds:
-        if (is_zero := table[name] == 0).any():
+        if kinds[name] in ("index", None) and (is_zero := table[name] == 0).any():
             notes.append(f"{quoted(name)} is zero in {years(is_zero)}, which is taken as missing.")
-            if kinds[name] == "catch":
-                notes[-1] += " If the fishery was closed then, give a very small catch instead."
         errors = table.get(name + in_time.CV) if choices.continuous else None
         if errors is not None and (lacking := errors.isna() & (table[name] > 0)).any():
             notes.append(f"{quoted(name)} has no error for {years(lacking)}, and takes the mean.")

@@ -10,10 +10,8 @@ from jaxda.core.runtime.errors import InputError
 from jaxda.io.cells.text import StrPath
 from jaxda.io.cells.wording import numbered, quoted
 from jaxda.io.tables.ices_summary import StockSummary, is_ices_summary, read_ices_summary
-from jaxda.io.tables.species_columns import Species, read_species
+from jaxda.io.tables.species_columns import Species, read_species, unit_key
 from jaxda.io.tables.summary_series import biomass_column, catch_column, nearest_line, series_notes
-
-_TONNES = {"t", "tonne", "tonnes"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +36,7 @@ def read_food_web(
     years = _usable_years(species, notes)
     biomass = {one.name: _biomass(one, years, notes) for one in species}
     catch = {one.name: _catch(one, years, notes) for one in species}
-    inflow = {one.name: _inflow(one, years, notes) for one in species}
+    inflow = {one.name: _inflow(one, years) for one in species}
     return FoodWebTable(
         pd.DataFrame(biomass), pd.DataFrame(catch), pd.DataFrame(inflow), tuple(notes)
     )
@@ -69,10 +67,6 @@ def _gather(
     return list(species.values())
 
 
-def _unit_key(unit: str) -> str:
-    return "t" if unit.casefold() in _TONNES else unit.casefold()
-
-
 def _check_units(summaries: list[StockSummary], notes: list[str]) -> None:
     stated = []
     for summary in summaries:
@@ -83,7 +77,7 @@ def _check_units(summaries: list[StockSummary], notes: list[str]) -> None:
         if summary.ssb_unit and biomass_column(summary)[0] == "ssb":
             stated.append((summary.path, summary.ssb_unit))
     for path, unit in stated[1:]:
-        if _unit_key(unit) != _unit_key(stated[0][1]):
+        if unit_key(unit) != unit_key(stated[0][1]):
             cause = (
                 f"it has values in {quoted(unit)}, but {stated[0][0]} has the unit "
                 f"{quoted(stated[0][1])}. Convert them to one unit in a table."
@@ -154,11 +148,12 @@ def _catch(one: Species, years: range, notes: list[str]) -> pd.Series:
     return series.fillna(0.0)
 
 
-def _inflow(one: Species, years: range, notes: list[str]) -> pd.Series:
+def _inflow(one: Species, years: range) -> pd.Series:
     if "inflow" not in one.table:
         return pd.Series(0.0, years)
     series = one.table["inflow"].reindex(years)
-    if one.table["inflow"].notna().any() and (gaps := list(series.index[series.isna()])):
-        where = numbered("year", gaps)
-        notes.append(f"The inflow of {quoted(one.name)} is missing in {where}, taken as zero.")
+    if one.table["inflow"].notna().any():
+        for year in series.index[:-1][series.isna().iloc[:-1]]:  # No step leaves the last year.
+            cause = f"{quoted(one.name)} has no inflow in {year}. Give it, with 0 for none."
+            raise _error(one, year, cause)
     return series.fillna(0.0)

@@ -14,12 +14,12 @@ from numpy.typing import NDArray
 
 from jaxda.core.runtime.errors import InputError
 from jaxda.io.cells.delimited import SPACES
-from jaxda.io.cells.labels import parse_year
 from jaxda.io.cells.limits import MAX_AGES, MAX_YEARS, check_span
 from jaxda.io.cells.numbers import is_missing, looks_numeric
 from jaxda.io.cells.reading import Cells
 from jaxda.io.cells.rows import Row
 from jaxda.io.cells.wording import counted, numbered
+from jaxda.io.tables.margins import check_surplus, without_row_names
 
 FORMATS = {
     1: "a value for each year and age",
@@ -34,7 +34,7 @@ _WHOLE_NUMBER = re.compile(r"[0-9]{1,9}(\.0*)?")
 class Note(NamedTuple):
     """A sentence for the user. Its topic lets a caller drop what is routine for its table."""
 
-    topic: Literal["decoding", "decimal mark", "ignored", "negative"]
+    topic: Literal["decoding", "ignored", "negative"]
     text: str
 
 
@@ -76,10 +76,14 @@ def parse_lowestoft(cells: Cells) -> LowestoftTable:
 
     body = [fields(cells, row) for row in cells.rows if row.line > code_row.line]
     rows = [row for row in body if not row.is_comment][:height]
+    rows, named = without_row_names(cells, rows, years.tolist(), width)
+    cells = cells.with_decimal_points(rows)
     values = np.array([_values(cells, row, width) for row in rows])
     _check_height(cells.path, body, rows, height, code_row, years)
-    _check_no_year_column(cells.path, rows, years, width)
+    check_surplus(cells, rows, years.tolist(), values)
     notes = _notes(cells, body, rows, values, width)
+    if named:
+        notes += (Note("ignored", "Ignored the row names or years before the values."),)
     values[values < 0] = np.nan
     return LowestoftTable(
         years=years,
@@ -167,20 +171,10 @@ def _is_data(row: Row) -> bool:
     return any(map(looks_numeric, words)) and all(looks_numeric(w) or is_missing(w) for w in words)
 
 
-def _check_no_year_column(path: Path, rows: list[Row], years: NDArray, width: int) -> None:
-    """Extra columns are dropped from the right, which would make the years the first age."""
-    if all(row.cell(width) for row in rows) and all(
-        parse_year(row.cell(0)) == year for row, year in zip(rows, years, strict=False)
-    ):
-        cause = "the rows start with their year, which this format leaves out. Delete that column."
-        raise InputError.at(path, rows[0].line, cause)
-
-
 def _notes(
     cells: Cells, body: list[Row], rows: list[Row], values: NDArray, width: int
 ) -> tuple[Note, ...]:
     notes = [Note("decoding", text) for text in cells.decoding_notes]
-    notes += [Note("decimal mark", text) for text in cells.decimal_mark_notes]
     if too_long := [row.line for row in rows if any(row.cells[width:])]:
         text = f"Ignored what follows the first {counted(width, 'value')}"
         notes.append(Note("ignored", f"{text} on {numbered('line', too_long)}."))

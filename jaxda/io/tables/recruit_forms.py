@@ -38,7 +38,8 @@ class Contents(NamedTuple):
 
 def wide_contents(source: YearRows) -> Contents:
     """A column for each series."""
-    names = _without_side_columns(source)
+    values = source.value_names
+    names = {k: name for k, name in _without_side_columns(source).items() if k in values}
     notes: tuple[str, ...] = ()
     found = {index: series for index, name in names.items() if (series := parse_series(name))}
     others = [index for index in names if index not in found]

@@ -12,6 +12,7 @@ from jaxda.io.cells.wording import counted, listed, numbered, quoted
 from jaxda.io.tables.recruit_forms import EXAMPLE, long_contents, wide_contents
 from jaxda.io.tables.recruit_names import DEFAULT_SURVEY, RecruitSeries
 from jaxda.io.tables.side_columns import centred_triples
+from jaxda.io.tables.totals import find_summary
 from jaxda.io.tables.year_rows import YearRows, read_year_rows
 from jaxda.io.tables.year_table import tabulate
 
@@ -56,12 +57,12 @@ def read_recruit_table(
         surveys[name] = frame.loc[frame.first_valid_index() : frame.last_valid_index()]
         notes += _describe(name, surveys[name])
     stock_age = next(series.age for series in contents.series if series.survey is None)
-    _refuse_limits(source, ages, table.columns)
+    _refuse_derived(source, ages, table.columns)
     headers = tuple(source.names[index] for index in sorted(contents.used))
     return RecruitTable(surveys, stock, stock_age, tuple(notes), headers)
 
 
-def _refuse_limits(
+def _refuse_derived(
     source: YearRows, ages: dict[str, list[int]], columns: dict[str, np.ndarray]
 ) -> None:
     for age in sorted({age for own in ages.values() for age in own}):
@@ -72,6 +73,11 @@ def _refuse_limits(
             raise source.error(
                 f"at age {age}, {listed([low, high])} enclose {quoted(middle)} each year, as its "
                 'limits would. Delete them, or put "lower" and "upper" in their names.'
+            )
+        if found := find_summary(pd.DataFrame(at_age)):
+            raise source.error(
+                f"at age {age}, {quoted(found[0])} is the sum or the mean of {listed(found[1])}, "
+                "so it is no survey of its own. Delete it, or them."
             )
 
 

@@ -21,10 +21,11 @@ _UNCERTAINTY = {
 }
 _CIRCUMSTANCES = {
     "a time": "month months mon mth day days doy yday julian date dates week weeks time timing "
-    "season quarter qtr year years yr start end duration",
+    "season quarter qtr half semester year years yr start end duration mes mois monat maand "
+    "måned månad",
     "a count or an effort": "haul hauls tow tows set sets station stations sample samples "
     "sampled nobs nhauls ntows nsets nsamples nstations trip trips effort hooks hours vessel "
-    "vessels boat boats ship",
+    "vessels boat boats ship kw kwdays wdays seadays kwh esfuerzo esforço aufwand innsats",
     "a place": "area areas depth depths lat latitude lon longitude stratum strata zone coverage",
     "a flag or a label": "flag flags use used include included exclude excluded valid quality qc "
     "id code name type comment comments note notes remark remarks unit units",

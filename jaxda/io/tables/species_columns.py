@@ -7,17 +7,19 @@ from pathlib import Path
 
 import pandas as pd
 
-from jaxda.io.cells.labels import column_name
+from jaxda.io.cells.labels import column_name, names_total
 from jaxda.io.cells.numbers import is_missing
 from jaxda.io.cells.text import StrPath
 from jaxda.io.cells.wording import columns_note, listed, quoted
 from jaxda.io.tables.side_columns import centred_triples, side_role
+from jaxda.io.tables.totals import find_totals
 from jaxda.io.tables.year_rows import YearRows, read_year_rows
 from jaxda.io.tables.year_table import YearEntry, tabulate, wide_entries
 
 _QUANTITIES = {"biomass": "biomass", "catch": "catch", "catches": "catch", "inflow": "inflow"}
 _SPECIES_HEADERS = {"species", "stock"}
 _CATCH_LIKE = re.compile("catch|landing|yield|harvest")
+_OF_THE_STOCK = re.compile(r"\b(ssb|tsb|f|fbar|recruits|recruitment|tac)\b")
 _GAP = re.compile(r"[\s_.]+")
 _UNIT = re.compile(r"[(\[]([^()\[\]]*)[)\]]\s*$")
 
@@ -46,9 +48,10 @@ def read_species(
     keys, entries, used = _long(source, long[0]) if long else _wide(source)
     read = tabulate(source, entries, used, missing=missing)
     notes = [columns_note("Used", (source.names[index] for index in used)), *read.notes]
-    units = {unit[1] for i in used if (unit := _UNIT.search(source.names[i]))}
+    units = {unit_key(unit[1]) for i in used if (unit := _UNIT.search(source.names[i]))}
     if len(units) > 1:
-        notes.append(f"The headers give the units {listed(sorted(units))}. None was converted.")
+        cause = f"the headers give the units {listed(sorted(units))}, but all weights need one."
+        raise source.error(f"{cause} Convert them, and write that unit alike in each header.")
     grouped: dict[str, dict[str, str]] = {}
     for key, (name, quantity) in keys.items():
         grouped.setdefault(name, {})[quantity] = key
@@ -59,11 +62,27 @@ def read_species(
         if "catch" not in own:
             _refuse_unread_catch(source, used, "" if long or len(grouped) == 1 else name)
         table = pd.DataFrame({q: read.columns[key] for q, key in own.items()}, read.years)
-        if long and "catch" in table and table["catch"].isna().all():
-            del table["catch"]  # the long form's only way to give a species no catch column
         species.append(Species(name, read.path, table, read.lines[own["biomass"]]))
     _refuse_limits(source, species)
-    return species, notes
+    if totals := _totals(source, species):
+        notes.append(f"Ignored {listed(totals)}, as the total of other species.")
+    return [one for one in species if one.name not in totals], notes
+
+
+def unit_key(unit: str) -> str:
+    """One spelling for a unit."""
+    unit = unit.strip().casefold()
+    return "t" if unit in ("tonne", "tonnes") else unit
+
+
+def _totals(source: YearRows, species: list[Species]) -> list[str]:
+    biomass = pd.DataFrame({one.name: one.table["biomass"] for one in species})
+    totals = {name: x for name, x in find_totals(biomass).items() if len(x.parts) > 1}
+    for name, total in totals.items():
+        if not total.certain:
+            cause = f"{quoted(name)} equals the sum of {listed(total.parts)}, as their total would."
+            raise source.error(f"{cause} Delete it, or give each species a file of its own.")
+    return [name for name in biomass if name in totals or (len(species) > 2 and names_total(name))]
 
 
 def _refuse_limits(source: YearRows, species: list[Species]) -> None:
@@ -75,11 +94,16 @@ def _refuse_limits(source: YearRows, species: list[Species]) -> None:
 
 def _refuse_unread_catch(source: YearRows, used: list[int], name: str) -> None:
     """Ignoring "cod_landings" would turn a fished species into an unfished one."""
+    values = source.value_names
     for index, header in source.names.items():
         words = " ".join(_words(header)).casefold()
-        if index not in used and name.casefold() in words and _CATCH_LIKE.search(words):
-            cause = f'{quoted(header)} may be a catch. Rename it as in "catch" or "cod_catch".'
-            raise source.error(cause)
+        # So would ignoring "cod_fangst": any numbers that nothing explains may be its catch.
+        is_unexplained = index in values and not side_role(header) and not names_total(header)
+        is_unexplained &= not _OF_THE_STOCK.search(words)
+        may_be_catch = is_unexplained or _CATCH_LIKE.search(words)
+        if index not in used and name.casefold() in words and may_be_catch:
+            cause = f'{quoted(header)} may be a catch. Rename it as in "catch" or "cod_catch",'
+            raise source.error(f"{cause} or delete it.")
 
 
 def _words(header: str) -> list[str]:
@@ -100,7 +124,7 @@ def _split(header: str) -> tuple[str, str | None]:
 
 def _long(source: YearRows, column: int) -> tuple[Keys, list[YearEntry], list[int]]:
     positions: dict[str, int] = {}
-    for index, header in source.names.items():
+    for index, header in source.value_names.items():
         name, quantity = _split(header)
         if quantity and name.casefold() not in ("", "total"):
             # Ignoring "catch_t" would turn a fished species into an unfished one.
@@ -126,7 +150,7 @@ def _long(source: YearRows, column: int) -> tuple[Keys, list[YearEntry], list[in
 
 
 def _wide(source: YearRows) -> tuple[Keys, list[YearEntry], list[int]]:
-    parts = {index: _split(header) for index, header in source.names.items()}
+    parts = {index: _split(header) for index, header in source.value_names.items()}
     marked = {(name.casefold(), quantity) for name, quantity in parts.values() if quantity}
     owners = {name for name, _ in marked}
     named = owners - {"", "total"}

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 from jaxda.core.runtime.errors import InputError
 from jaxda.io.cells.delimited import SPACES
-from jaxda.io.cells.labels import names_summary, names_years, parse_age, parse_year
+from jaxda.io.cells.labels import names_remarks, names_years, parse_age, parse_year
 from jaxda.io.cells.limits import MAX_YEARS, check_span
 from jaxda.io.cells.numbers import is_missing, looks_numeric
 from jaxda.io.cells.reading import Cells, read_cells
 from jaxda.io.cells.rows import Row
 from jaxda.io.cells.text import StrPath
 from jaxda.io.cells.wording import columns_note, numbered, quoted
-from jaxda.io.tables.age_columns import ignored_columns
+from jaxda.io.tables.age_columns import ignored_columns, remark_columns
 from jaxda.io.tables.age_header import Header, is_calendar_year, is_run, tidied
 from jaxda.io.tables.age_rows import data_rows
 from jaxda.io.tables.row_names import with_header_over_row_names
@@ -37,11 +37,21 @@ class YearRows:
 
     @property
     def names(self) -> dict[int, str]:
-        """The header of each column but the years', by position."""
+        """The header of each column by position, but for the dates and those headed as remarks."""
         kept = set(ignored_columns(self.header, []))
         named = enumerate(self.header.row.cells)
         dates = self.header.year_column, self.dating_column
-        return {i: name for i, name in named if name in kept and i not in dates}
+        return {
+            i: name
+            for i, name in named
+            if name in kept and i not in dates and not names_remarks(name)
+        }
+
+    @property
+    def value_names(self) -> dict[int, str]:
+        """Those of the `names` whose columns hold no text."""
+        remarks = remark_columns(self.header, [row for _, row in self.rows])
+        return {index: name for index, name in self.names.items() if index not in remarks}
 
     def error(self, cause: str, line: int | None = None) -> InputError:
         """An error at a line, by default the header's."""
@@ -73,8 +83,8 @@ def year_rows_of(cells: Cells, example: str) -> YearRows:
     if sum(map(names_years, header.row.cells)) > 1:
         cause = "several columns are named as years. Keep one, with all values in its rows."
         raise InputError.at(cells.path, header.row.line, cause)
-    rows, notes = data_rows(cells, header)
-    _check_skipped(cells, header, {row.line for row in rows})
+    rows, totals, notes = data_rows(cells, header)
+    _check_skipped(cells, header, {row.line for row in rows}, totals)
     if not header.row.cell(column):
         notes.append(f"Read the column with no header on line {header.row.line} as the years.")
     dated = tuple((parse_year(row.cell(column)) or 0, row) for row in rows)
@@ -90,7 +100,7 @@ def _find_header(cells: Cells, example: str) -> Header:
     for row in cells.rows[:MOST_TITLE_ROWS]:
         labels = _labels(cells, row)
         column = next((i for i, cell in enumerate(labels.cells) if names_years(cell)), None)
-        if column is not None:
+        if column is not None and not (named and named[-1].has_remark_in(row)):
             named.append(Header(labels, year_column=column))
         elif not row.is_comment:
             if fitting := [header for header in named if header.fits(row)]:
@@ -148,12 +158,12 @@ def _unnamed_header(row: Row, first: Row) -> Header | None:
     return None
 
 
-def _check_skipped(cells: Cells, header: Header, read: set[int]) -> None:
+def _check_skipped(cells: Cells, header: Header, read: set[int], totals: list[int]) -> None:
     """Refuse rows that pass for text, but are data or change the meaning of the columns."""
     column, first = header.key_columns[0], min(read)
     for row in cells.rows:
         key = row.cell(column)
-        if row.line <= header.row.line or row.line in read or row.is_comment or names_summary(key):
+        if row.line <= header.row.line or row.line in read or row.is_comment or row.line in totals:
             continue
         others = [cell for i, cell in enumerate(row.cells) if i != column and not is_missing(cell)]
         if any(map(names_years, row.cells)) and len(row.cells) == len(header.row.cells):

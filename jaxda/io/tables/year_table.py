@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,11 +11,15 @@ from numpy.typing import NDArray
 
 from jaxda.io.cells.labels import column_name
 from jaxda.io.cells.limits import MAX_CELLS
-from jaxda.io.cells.numbers import is_missing, looks_numeric, parse_number
+from jaxda.io.cells.numbers import is_missing, looks_numeric, number_or_nan
 from jaxda.io.cells.wording import listed, quoted
 from jaxda.io.tables.year_rows import YearRows
 
 _NAME_HEADERS = {"name", "variable", "series", "quantity", "key", "type"}
+_WITHIN_YEAR = (
+    "If the rows are parts of a year, add them up, or for jaxda biomass date them in a column "
+    '"half", "quarter" or "time".'
+)
 
 YearEntry = tuple[str, int, int, str]
 """A value's name, year, line and text."""
@@ -51,8 +54,7 @@ def preview(source: YearRows, missing: float | None) -> pd.DataFrame:
         values = series.setdefault(name, {})
         if len(series) * len(source.years) > MAX_CELLS:
             raise source.error("the table has too many names. Keep only those needed.")
-        with suppress(ValueError):
-            values[year] = parse_number(text, source.cells.decimal_mark)
+        values[year] = number_or_nan(text, source.cells.decimal_mark)
     table = pd.DataFrame(series, source.years, dtype=float)
     return table.mask(table == missing)
 
@@ -108,7 +110,7 @@ def tabulate(
             columns[name], lines[name] = np.full(len(source.years), np.nan), {}
         if year in lines[name]:
             cause = f"year {year} is repeated: line {lines[name][year]} has {quoted(name)} for it."
-            raise source.error(f"{cause} Correct the year, or delete one row.", line)
+            raise source.error(f"{cause} Correct the year, or delete one row. {_WITHIN_YEAR}", line)
         lines[name][year] = line
         place = f"{quoted(name)} in {year}"
         value = read_value(source, text, line, place, missing, allow_negative)
@@ -139,11 +141,23 @@ def read_value(
     return value
 
 
+def remark_names(source: YearRows) -> list[str]:
+    """The headers of the text in a wide table, which `preview` shows as series without values."""
+    if _long_columns(source):
+        return []
+    values = source.value_names
+    return [name for index, name in source.names.items() if index not in values]
+
+
 def _long_columns(source: YearRows) -> tuple[int, int] | None:
     """The columns of names and of values, if the table is long."""
-    if len(source.names) != 2:
+    columns = list(source.names)
+    if len(columns) > 2:  # Further columns may be remarks.
+        own = source.value_names
+        columns = [k for k in columns if k in own or column_name(source.names[k]) in _NAME_HEADERS]
+    if len(columns) != 2:
         return None
-    first, second = source.names
+    first, second = columns
     repeats = len({year for year, _ in source.rows}) < len(source.rows)
     for names, values in ((first, second), (second, first)):
         texts = (row.cell(names) for _, row in source.rows)

@@ -48,9 +48,10 @@ def test_a_possible_thousands_separator_is_an_error(write, row):
 
 
 @pytest.mark.parametrize("row", ["1;4,790", "1\t4.790"])
-def test_a_decimal_mark_that_no_cell_proves_is_noted(write, row):
-    assert last_row(write(row)) == [1, 4.79]
-    assert "as a decimal mark" in read_cells(write(row)).notes[0]
+def test_a_decimal_mark_that_no_cell_proves_is_refused_until_one_does(write, row):
+    with pytest.raises(InputError, match=r"write this one as 4[.,]7900"):
+        last_row(write(row))
+    assert last_row(write(row + "0")) == [1, 4.79]
 
 
 def test_rows_keep_their_lines_past_blanks_and_quoted_line_breaks(write):

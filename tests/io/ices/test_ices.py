@@ -109,7 +109,7 @@ def test_landed_numbers_become_a_fraction(tmp_path):
 
 
 def test_extra_columns_and_trailing_text_are_noted(tmp_path):
-    text = SURVEY.replace("1 80", "1 80 99\n# done\nRevised in May 2005")
+    text = SURVEY.replace("1 80", "1 80 new\n# done\nRevised in May 2005")
     notes = " ".join(read_stock(save(tmp_path, {"survey.dat": text})).notes)
     assert "declared age on line 15" in notes
     assert "text on line 17" in notes
@@ -165,7 +165,7 @@ def test_named_file_settles_an_ambiguity(tmp_path):
         (survey("1 1 0 0\n", ""), "line 11: these numbers belong to no fleet"),
         (survey("1 1 0.25 0.75\n", ""), "belong to no fleet"),
         (survey("Acoustic\n", ""), "line 10: .*no name"),
-        (survey("1 70.5\n1 80", "2003 1 7\n2004 1 8"), "start with their year"),
+        (survey("1 70.5\n1 80", "2003 7\n2004 8"), "start with their year"),
         ({"survey.dat": SURVEY + "A\n2001 2001\n1 1 0 0\n1 1\n1 1\n" * 99}, "limit is 100"),
         ({"effort.dat": SURVEY}, "effort.dat, line 9: .*effort in 2004"),
     ],

@@ -49,10 +49,9 @@ def test_rows_are_dated_by_a_time_or_by_a_quarter(write, text):
 
 
 def test_every_estimator_takes_a_time_column_and_a_named_catch(write):
-    path = write("time,obsC,bycatch,obsI\n2000,1,1,5\n2001,2,,6\n")
-    table, notes = read_biomass_table(path, catch=["obsC", "bycatch"], indices=["obsI"])
+    path = write("time,obsC,bycatch,obsI\n2000,1,1,5\n2001,2,0,6\n")
+    table, _ = read_biomass_table(path, catch=["obsC", "bycatch"], indices=["obsI"])
     assert table.to_dict("list") == {"catch": [2, 2], "obsI": [5, 6]}
-    assert any("In year 2001, a part of the catch is blank" in note for note in notes)
 
 
 def test_an_unknown_catch_points_to_the_estimator_that_takes_it(write):
@@ -62,7 +61,7 @@ def test_an_unknown_catch_points_to_the_estimator_that_takes_it(write):
     assert "0 for" not in str(refusal.value)
     table, notes = read(path)
     assert table["catch"].isna().tolist() == [False, True, True, False]
-    assert any('"catch" is zero in year 2002' in note for note in notes)
+    assert not any("zero" in note for note in notes)
 
 
 @pytest.mark.parametrize(
@@ -71,8 +70,8 @@ def test_an_unknown_catch_points_to_the_estimator_that_takes_it(write):
         ("cpue_cv", CV, 1, "by its ratio"),
         ("CV", CV, 1, "by its ratio"),
         ("cpue_se", CV, 1, "that of the logarithm."),
-        ("cpue_se", CV * CPUE, 1, "own units. If"),
-        ("cpueSE", CV * CPUE / 1e4, 1e-4, "own units. If"),
+        ("cpue_se", CV * CPUE, 1, "own units"),
+        ("cpueSE", CV * CPUE / 1e4, 1e-4, "own units"),
         ("cpue_log_se", CV, 1e-2, "by its ratio"),
     ],
 )
@@ -91,15 +90,12 @@ def test_effort_is_used_alone_or_when_it_is_named(write):
     assert list(read(both, effort="effort")[0]) == ["catch", "cpue", "effort"]
 
 
-def test_columns_named_after_fleets_are_indices_unless_they_are_something_else(write):
-    others = {"discards": 1.0, "temperature": CV, "SSB": CPUE}
-    table, notes = read(
-        write({"catch": 5.0, "BRA_LL": CPUE, "Japan": CV * 3, "Japan_cv": CV} | others)
-    )
+def test_columns_named_after_fleets_are_indices_only_when_named(write):
+    path = write({"catch": 5.0, "BRA_LL": CPUE, "Japan": CV * 3, "Japan_cv": CV})
+    with pytest.raises(jaxda.InputError, match=r'"BRA_LL", "Japan".*--index.*--effort'):
+        read(path)
+    table, _ = read(path, indices=["BRA_LL", "Japan"])
     assert list(table) == ["catch", "BRA_LL", "Japan", "Japan_cv"]
-    assert any('"BRA_LL", "Japan" are taken as those of fleets' in note for note in notes)
-    with pytest.raises(jaxda.InputError, match="add up to the catch"):
-        read(write({"catch": CPUE + CV, "Spain": CPUE, "France": CV}))
 
 
 def test_jabbas_three_tables_are_found_and_joined(write, tmp_path):

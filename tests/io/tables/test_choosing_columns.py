@@ -96,9 +96,9 @@ def test_indices_in_different_units_are_not_taken_for_limits(indices):
 def test_landings_serve_as_the_catch_only_when_there_is_no_other(table):
     parts = {"Landings": 4.0, "Discards": 1.0, "Index": CPUE}
     assert (read_biomass_table(table({"Catches": 5.0} | parts))[0]["catch"] == 5).all()
-    data, notes = read_biomass_table(table(parts))
-    assert (data["catch"] == 4).all()
-    assert "discards are not added" in notes[-1]
+    with pytest.raises(InputError, match=r'"Discards".*--catch'):
+        read_biomass_table(table(parts))
+    assert (read_biomass_table(table({"Landings": 4.0, "Index": CPUE}))[0]["catch"] == 4).all()
 
 
 @pytest.mark.parametrize(

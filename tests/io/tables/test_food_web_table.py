@@ -9,7 +9,7 @@ from jaxda.io.tables.biomass_table import read_biomass_table
 from jaxda.io.tables.food_web_table import read_food_web
 from jaxda.io.tables.ices_summary import read_ices_summary
 
-LONG = "year,species,biomass,catch\n2000,cod,5,1\n2000,cap,9,\n2001,Cod,6,\n2001,cap,8,\n"
+LONG = "year,species,biomass,catch\n2000,cod,5,1\n2000,cap,9,0\n2001,Cod,6,\n2001,cap,8,\n"
 XML = """<s:Assessment xmlns:s="x"><StockKeyLabel>cod.1</StockKeyLabel>
 <CatchesLandingsUnits>t</CatchesLandingsUnits>
 <s:Fish_Data><Year>2000</Year><StockSize>5</StockSize><Landings>1</Landings></s:Fish_Data>

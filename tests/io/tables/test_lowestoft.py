@@ -43,7 +43,7 @@ def test_oddities_of_real_files_do_not_change_the_values(write, text):
 
 
 def test_extra_columns_free_text_and_negative_values_are_noted(write):
-    table = read_lowestoft(write(HEADER + "1\n1 2 3 9\n-1 NA 0\nThe end"))
+    table = read_lowestoft(write(HEADER + "1\n1 2 3 new\n-1 NA 0\nThe end"))
     assert_array_equal(table.values, [[1, 2, 3], [np.nan, np.nan, 0]])
     assert [note.text[-7:] for note in table.notes] == ["line 6.", "line 8.", "line 7."]
 
@@ -56,7 +56,7 @@ def test_extra_columns_free_text_and_negative_values_are_noted(write):
         (HEADER + "1", "line 5: .* needs 2 rows, but has 0"),
         (HEADER + "1\n1 2 3\nThe end", "line 7"),
         (HEADER + "1\n1 2 3\n1 2 3\n4 5 6", "line 8: .* needs 2 rows, but has 3"),
-        (HEADER + "1\n1977 1 2 3\n1978 4 5 6", "line 6: the rows start with their year"),
+        (HEADER + "1\n1 2 3 9\n4 5 6", "line 6: the row has 4 values"),
         (HEADER + "4\n1 2 3", "line 5: the format code is 4"),
         ("Catch\n1 2\n1978 1977\n3 5\n3\n1", "line 3: the years run backwards"),
         ("Catch\n1 2\n1977 19780000\n3 5\n3\n1", "line 3: .* 1,000 years"),

@@ -1,0 +1,105 @@
+"""One catch from a table with a column for each fleet, and perhaps their totals."""
+
+import pandas as pd
+
+from jaxda.io.cells.labels import names_total
+from jaxda.io.cells.wording import listed, numbered, quoted
+from jaxda.io.tables.biomass_columns import names_catch, other_quantity
+from jaxda.io.tables.times import TimeRows
+from jaxda.io.tables.totals import Total, adds_up, find_totals
+
+_NAME_THEM = "Name the whole catch with --catch, or each of its parts with a --catch of its own."
+# A total may include small fleets that have no column.
+_MOST_UNLISTED = 0.1
+
+
+def choose_parts(rows: TimeRows, values: pd.DataFrame) -> list[str]:
+    """The columns that add up to the catch, with no fish counted twice."""
+    values = values.dropna(axis=1, how="all")
+    if values.empty:
+        raise rows.whole.error('it has no catches. Write a header such as "year,catch".')
+    named = [name for name in values if names_catch(name) or names_total(name)]
+    if len(named) == 1 and (names_catch(named[0]) or values.shape[1] == 1):
+        return named
+    fleets = [name for name in values if not other_quantity(name)]
+    if totals := find_totals(values[fleets]) or find_totals(values):
+        return _outermost(rows, values, totals, fleets)
+    for name in fleets:
+        rest = values[fleets].drop(columns=name).sum(axis=1)
+        shares = (rest / values[name]).dropna()
+        if named == [name] and (shares <= 1).all():
+            return named
+        if name in named or (len(shares) > 2 and shares.between(1 - _MOST_UNLISTED, 1).all()):
+            cause = f"{quoted(name)} may be a total, but the other columns do not add up to it."
+            raise rows.whole.error(f"{cause} {_NAME_THEM}")
+    for name in values:
+        if role := other_quantity(name):
+            cause = (
+                f"{quoted(name)} may be {role}, and not a fleet's catch, among {listed(values)}."
+            )
+            raise rows.whole.error(f"{cause} {_NAME_THEM}")
+    return fleets
+
+
+def _outermost(
+    rows: TimeRows, values: pd.DataFrame, totals: dict[str, Total], fleets: list[str]
+) -> list[str]:
+    """The grand total, or else subtotals that hold each fleet once."""
+    outer: list[str] = []
+    covered: list[str] = []
+    for name, total in reversed(totals.items()):
+        if not set(total.parts) <= set(covered):
+            outer.append(name)
+            covered += total.parts
+    outside = [name for name in fleets if name not in covered and name not in totals]
+    unclear = [name for name in values if name not in (*fleets, *covered, *totals)]
+    is_certain = all(totals[name].certain for name in outer) and len(set(covered)) == len(covered)
+    # Beside a mere subtotal, a column such as "SE" may be a country.
+    if outside or not is_certain or (unclear and len(outer) > 1):
+        name = outer[0]
+        cause = f"{quoted(name)} equals the sum of {listed(totals[name].parts)}"
+        cause += f", but leaves out {listed(outside)}." if outside else ", as their total would."
+        raise rows.whole.error(f"{cause} {_NAME_THEM}")
+    for name in outer:
+        _check_total(rows, values[name], values[totals[name].parts])
+    return outer[::-1]
+
+
+def _check_total(rows: TimeRows, total: pd.Series, parts: pd.DataFrame) -> None:
+    """A spreadsheet's sum counts an unknown catch as zero."""
+    inside = parts.isna() & parts.ffill().notna() & parts.bfill().notna()
+    short = inside.any(axis=1) & adds_up(total.to_numpy(), parts.to_numpy())
+    if short.any():
+        time = short.idxmax()
+        raise rows.whole.error(
+            f"{listed(inside.columns[inside.loc[time]])} has no catch in {time:g}, and "
+            f"{quoted(str(total.name))} counts that as 0. Write 0 if it is, or name the total "
+            "with --catch. If it is unknown, leave the total blank too.",
+            rows.line(int(time)),
+        )
+    if (lacking := total.isna() & parts.notna().all(axis=1)).any():
+        time = lacking.idxmax()
+        cause = f"{quoted(str(total.name))} is blank in {time:g}, though its parts are known."
+        raise rows.whole.error(f"{cause} Fill it in. {_NAME_THEM}", rows.line(int(time)))
+
+
+def total_catch(rows: TimeRows, parts: pd.DataFrame) -> pd.Series:
+    """The sum of the parts, which is unknown in a year that has none of them."""
+    for name, total in find_totals(parts).items():
+        if total.certain:
+            cause = (
+                f"{quoted(name)} is the sum of {listed(total.parts)}, so they would count twice."
+            )
+            raise rows.whole.error(f"{cause} {_NAME_THEM}")
+    unknown = parts.isna()[parts.notna().any(axis=1)]
+    for name in unknown.columns[unknown.any()][:1]:
+        times = unknown.index[unknown[name]]
+        raise rows.whole.error(
+            f"{quoted(name)} has no catch in {numbered('year', map(int, times))}, so the total is "
+            "unknown. Write 0 where it took nothing. Where its catch is unknown, give an estimate, "
+            "or leave that year blank for every fleet.",
+            rows.line(int(times[0])),
+        )
+    catch = parts.sum(axis=1, min_count=1)
+    rows.check_intervals(catch)
+    return catch
