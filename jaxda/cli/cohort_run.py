@@ -13,6 +13,7 @@ def run_cohort(options: CohortOptions) -> None:
     run = Run("cohort", options.out, options.device)
     method = cohort_settings.method(options)
     stock = cohort_settings.set_up(options, cohort_settings.catches(options))
+    run.has_read([] if options.table is None else [options.table])
     with run.stopwatch.timing(f"Running {options.members:,} members"):
         result = assimilate(stock.model, stock.data, method, seed=options.seed, throw=False)
     source = "a simulated stock" if options.table is None else options.table.name
@@ -22,6 +23,5 @@ def run_cohort(options: CohortOptions) -> None:
         report.page(result, stock.back_calculation, source, stock.notes),
         tables,
         settings=asdict(options) | stock.derived_settings,
-        inputs=[] if options.table is None else [options.table],
         shown=tables["summary"].iloc[-10:, :3],
     )

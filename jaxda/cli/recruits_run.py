@@ -28,6 +28,7 @@ def run_recruits(options: RecruitsOptions) -> None:
         surveys, stock = read.surveys, read.stock
         notes = [columns_note("Used", read._headers), *read.notes]
         stock_age = read.stock_age if stock_age is None else stock_age
+    run.has_read([] if table is None else [table])
     with warnings.catch_warnings(
         record=True, action="always", category=EstimationWarning
     ) as caught:
@@ -54,7 +55,6 @@ def run_recruits(options: RecruitsOptions) -> None:
         report.page(result, tables, source, notes),
         tables,
         settings=asdict(options),
-        inputs=[] if table is None else [table],
         shown=tables["summary"].iloc[-8:, [0, 1, 2, 3, 5]],
     )
 

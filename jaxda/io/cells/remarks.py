@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
 from jaxda.io.cells.delimited import SPACES
 from jaxda.io.cells.labels import names_remarks, parse_age, parse_year
@@ -59,46 +60,68 @@ def with_whole_remarks(
     columns = _text_columns(names, rows)
     if width - 1 not in columns and any(is_worded(row.cell(width)) for row in rows):
         columns.append(width)
+    # Where rows leave out a blank remark, a split number can give the header's length.
+    is_ragged = any(len(row.cells) < width for row in rows)
+    layout = _Layout(names, columns, keys, delimiter, is_ragged)
+    return [Row(row.line, layout.fitted(row.cells)) for row in rows]
 
-    def is_sound(cells: Sequence[str], column: int) -> bool:
-        """Whether the values stand under their headers, if the remark stands in `column`."""
-        values = [x for k, x in enumerate(cells[:width]) if names[k] and k not in columns]
-        return not any(is_worded(x) and parse_age(x) is None for x in values)
 
-    def is_split(row: Row, column: int) -> bool:
-        """Whether a number that passes for a remark may have been pushed there."""
-        before = ["" if k in keys else x for k, x in enumerate(row.cells[: column + 1])]
-        can_split = delimiter != "\t" and may_split_a_number(before, delimiter)
-        return can_split and looks_numeric(row.cell(column))
+class _Layout(NamedTuple):
+    """A header's `names`, and the positions of its columns of text and of its keys."""
 
-    def fitted(row: Row) -> tuple[str, ...]:
-        cells, surplus = row.cells, len(row.cells) - width
-        if surplus < 0:
-            if set(range(len(cells), width)) <= set(columns):
-                return cells + ("",) * -surplus
-            blank = [k for k in columns if k < width and names_remarks(names[k])]
-            if surplus == -1 and delimiter == SPACES and len(blank) == 1:
-                (k,) = blank
-                return cells if is_worded(cells[k]) else (*cells[:k], "", *cells[k:])
-            return cells
-        # Where rows leave out a blank remark, a split number gives the header's length.
-        if not surplus:
-            pushed = is_ragged and any(k < width and is_split(row, k) for k in columns)
-            return (*cells, cells[-1]) if pushed else cells
-        readings = []
-        for k in columns:
-            end = k + surplus + 1
-            joined = (*cells[:k], " ".join(cells[k:end]).strip(), *cells[end:])[:width]
-            if is_split(row, k):
-                if not any(cells[width:]):  # a blank remark, pushed beyond the header
+    names: Sequence[str]
+    texts: list[int]
+    keys: Sequence[int]
+    delimiter: str | None
+    is_ragged: bool
+
+    def fitted(self, cells: tuple[str, ...]) -> tuple[str, ...]:
+        width = len(self.names)
+        if len(cells) < width:
+            return self._filled(cells)
+        if any(cells[width:]):
+            return self._joined(cells)
+        if self.is_ragged or len(cells) > width:
+            for k in self.texts:
+                if self._may_be_pushed(cells, k):
                     return (*cells[:width], cells[k])
-            elif is_sound(joined, k) and (k >= width - 1 or any(map(is_worded, cells[k:end]))):
-                readings.append((k < width and names_remarks(names[k]), joined))
+        return cells[:width]
+
+    def _filled(self, cells: tuple[str, ...]) -> tuple[str, ...]:
+        """A short row, with the blank remarks that it leaves out."""
+        lacking = range(len(cells), len(self.names))
+        if set(lacking) <= set(self.texts):
+            return cells + ("",) * len(lacking)
+        named = [k for k in self.texts if self._is_named(k)]
+        if self.delimiter == SPACES and len(lacking) == len(named) == 1:
+            (k,) = named
+            return cells if is_worded(cells[k]) else (*cells[:k], "", *cells[k:])
+        return cells
+
+    def _joined(self, cells: tuple[str, ...]) -> tuple[str, ...]:
+        """A long row, with the pieces of its remark in one cell, if there is one way to do that."""
+        width, readings = len(self.names), []
+        for k in self.texts:
+            end = k + len(cells) - width + 1
+            joined = (*cells[:k], " ".join(cells[k:end]).strip(), *cells[end:])[:width]
+            values = (x for i, x in enumerate(joined) if self.names[i] and i not in self.texts)
+            is_sound = not any(is_worded(x) and parse_age(x) is None for x in values)
+            # A last piece that is a number may be the start of the next value.
+            is_closed = k >= width - 1 or is_worded(cells[end - 1])
+            if is_sound and is_closed and not self._may_be_pushed(cells, k):
+                readings.append((self._is_named(k), joined))
         best = {joined for named, joined in readings if named} or {x for _, x in readings}
         return best.pop() if len(best) == 1 else cells
 
-    is_ragged = any(len(row.cells) < width for row in rows)
-    return [Row(row.line, fitted(row)) for row in rows]
+    def _may_be_pushed(self, cells: tuple[str, ...], column: int) -> bool:
+        """Whether a remark may be a value, which a separator inside a number pushed there."""
+        if self.delimiter == "\t" or column >= len(cells) or not looks_numeric(cells[column]):
+            return False
+        before = ["" if k in self.keys else x for k, x in enumerate(cells[: column + 1])]
+        return may_split_a_number(before, self.delimiter)
+
+    def _is_named(self, column: int) -> bool:
+        return column < len(self.names) and names_remarks(self.names[column])
 
 
 def _text_columns(names: Sequence[str], rows: Sequence[Row]) -> list[int]:

@@ -184,7 +184,7 @@ def choose_indices(source: YearRows, values: pd.DataFrame) -> tuple[list[str], d
     left |= _limits(source, values[found])
     found = [name for name in found if name not in left]
     if not found:
-        cause = f'it needs a column "index" or "cpue", but has {listed(values)}'
+        cause = f'it needs a column "index" or "cpue", but has {listed(values) or "none"}'
         cause += "".join(f". {quoted(k)} is {x}" for k, x in left.items())
         raise source.error(f"{cause}. Name each index with --index, or an effort with --effort.")
     if doubtful := [name for name in found if _is_doubtful(name, values[found])]:

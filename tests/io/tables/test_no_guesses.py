@@ -126,6 +126,7 @@ def test_row_names_are_no_values(write, name, start):
         "year,catch,cpue,remarks\n2000,1,234,5.5,\n2001,950,6.5,new gear",
         "year,catch,cpue,remarks\n2000,1,234,5.5\n2001,950,6.5\n2002,900,7.5,new gear",
         "year,catch,cpue,remarks\n2000,1,234,5.5,new gear\n2001,950,6.5,",
+        "year,remarks,catch,cpue\n2000,late,1,234,5.5\n2001,,950,6.5",
         "year catch cpue remarks\n2000 1 234 5.5\n2001 950 6.5\n2002 900 7.5 new gear",
         "year catch cpue\n2000 1 234 5.5\n2001 950 6.5 new gear",
         "year\tcatch\tcpue\n2000\t1.234\t55\n2001\t950\t65",
@@ -386,3 +387,8 @@ def test_parts_of_a_year_with_no_clear_length_are_refused(write, header, dates, 
 def test_a_food_web_takes_nothing_unknown_as_zero(write, columns, cause):
     with pytest.raises(InputError, match=cause):
         read_food_web([write(by_year(**columns).to_csv(index=False))])
+
+
+def test_a_separator_at_the_end_of_each_row_joins_nothing(write):
+    web = read_food_web([write("year,species,biomass,catch\n2000,cod,5,1,\n2001,cod,6,2,")])
+    assert web.biomass.to_dict("list") == {"cod": [5, 6]}
