@@ -36,18 +36,22 @@ class FoodWebOptions:
         False
     )
     noise: Annotated[
-        str,
+        str | None,
         Option(
-            help='Yearly noise as a share of biomass, or "analysis" to take it from the filter.'
+            help='Yearly noise as a share of biomass, or "analysis" to take it from the filter. '
+            "Default: estimated for each species."
         ),
-    ] = "0.125"
+    ] = None
     noise_kind: Annotated[
         Literal["state-dependent", "white"],
         Option(help="Whether the noise grows with the biomass, or does not depend on it."),
     ] = "state-dependent"
     cv: Annotated[float, Option(help="The relative error of the biomass.")] = 0.3
     exact_controls: Annotated[bool, Option(help="Take catches and inflows as exact.")] = False
-    members: Annotated[int, Option(help="The size of the ensemble.")] = 1000
+    members: Annotated[
+        int | None,
+        Option(help="The size of the ensemble. Default: enough that the seed hardly matters."),
+    ] = None
     precision: Precision = "float64"
     substeps: Annotated[int, Option(help="How many steps the model takes in a year.")] = 12
     sheet: Sheet = None

@@ -1,21 +1,23 @@
 """The work behind `jaxda foodweb`."""
 
-from dataclasses import asdict
-from typing import Any
+from dataclasses import asdict, replace
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
 import jaxda.assessment as assessment
+from jaxda.assessment.food_web.fitting import SMOOTHER
 from jaxda.assessment.food_web.priors import describe_food_web
+from jaxda.assessment.food_web.results import noise_by_species
 from jaxda.cli.foodweb_options import FoodWebOptions
-from jaxda.cli.options import assignments, numbers
+from jaxda.cli.options import assignments, number, numbers
 from jaxda.cli.run import Run
 from jaxda.core.modelling.simulate import simulate
 from jaxda.core.modelling.space import Prior
 from jaxda.core.results.fit import Fit
 from jaxda.core.runtime.errors import InputError
-from jaxda.ensemble.methods import EnKS
+from jaxda.ensemble.families import Filter
 from jaxda.io.tables.food_web_table import FoodWebTable, read_food_web
 from jaxda.report import food_web as report
 
@@ -56,17 +58,17 @@ def run_foodweb(options: FoodWebOptions) -> None:
         priors[name] = Prior(*numbers(text, "--prior", "CENTRE:SD"))
     keywords = _model_keywords(options)
     analysis_noise = options.noise_kind if options.noise == "analysis" else None
-    method = EnKS(
-        options.members, lag=5, analysis_noise=analysis_noise, precision=options.precision
-    )
+    method = replace(SMOOTHER, analysis_noise=analysis_noise, precision=options.precision)
+    if options.members is not None:
+        method = replace(method, members=options.members)
 
     def fitted(priors: dict[str, Prior], species: list[str] | None = None) -> Fit:
         problem = assessment.set_up_food_web(
             terms, priors, data.biomass, data.catch, data.inflow, species=species, **keywords
         )
-        return problem.fit(method, seed=options.seed, throw=False)
+        return problem.fit(method, settle=options.members is None, seed=options.seed, throw=False)
 
-    with run.stopwatch.timing(f"Running {options.members:,} members"):
+    with run.stopwatch.timing("Running the ensemble"):
         if options.staged:
             stages = [fitted(priors, [species]) for species in data.biomass]
             for stage in stages:
@@ -80,8 +82,9 @@ def run_foodweb(options: FoodWebOptions) -> None:
         fit,
         report.page(fit, tables, (data.catch, data.inflow), source, notes),
         tables,
-        settings=asdict(options)
+        settings=asdict(replace(options, members=cast(Filter, fit.method).members))
         | {"priors": {name: one._asdict() for name, one in priors.items()}},
+        also_record={"noise": noise_by_species(fit)},
         shown=tables["estimates"][list(_SHOWN)].rename(columns=_SHOWN),
     )
 
@@ -93,8 +96,8 @@ def _model_keywords(options: FoodWebOptions) -> dict[str, Any]:
         "substeps": options.substeps,
         "white": options.noise_kind == "white",
     }
-    if options.noise != "analysis":
-        keywords["noise"] = numbers(options.noise, "--noise", 'a number or "analysis"')[0]
+    if options.noise is not None and options.noise != "analysis":
+        keywords["noise"] = number(options.noise, "--noise", 'a number or "analysis"')
     if options.exact_controls:
         keywords |= {"catch_excess": 0.0, "inflow_cv": 0.0}
     return keywords

@@ -68,6 +68,7 @@ class StockHistories(NamedTuple):
     ) -> FoodWebProblem:
         cv = pd.DataFrame(0.3, self.biomass.index, self.biomass.columns)
         cv.loc[:1971, CAPELIN] = 0.45
+        options = {"noise": 0.125} | options  # Table 2 of the paper
         return set_up_food_web(
             terms, priors, self.biomass, self.catch, self.inflow, cv=cv, **options
         )

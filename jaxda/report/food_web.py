@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
+from jaxda.assessment.food_web.results import noise_by_species
+from jaxda.assessment.food_web.sampling_error import monte_carlo_share
 from jaxda.core.results.colours import COLOURS
 from jaxda.core.results.fit import Fit
 from jaxda.report.charts import Lines, Series
@@ -34,6 +36,13 @@ def page(
         Headline(f"{row.species}, {row.year}", number(row.biomass), f"sd {number(row.biomass_sd)}")
         for row in summary[summary["year"] == fit.times[-1]].itertuples()
     ]
+    headlines += [
+        Headline(f"{name}, process noise", f"{noise:.0%}", "of the biomass, a year")
+        for name, noise in noise_by_species(fit).items()
+    ]
+    if "monte_carlo_sd" in tables["estimates"]:
+        share = f"{monte_carlo_share(fit):.0%}"
+        headlines.append(Headline("Monte Carlo error", share, "of a standard error, at most"))
     by_species = list(summary.groupby("species", sort=False))
     stocks = [
         Chart(name, Lines(_stock(name, rows, *flows), "biomass")) for name, rows in by_species

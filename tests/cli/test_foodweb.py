@@ -13,6 +13,7 @@ def test_two_ices_summaries_give_a_food_web(command, dataset):
     saved = jaxda.load(run.out / "result.nc")
     assert saved.model.terms[-1].prey == "cap"
     assert saved.parameters["c"][0] == run.record["parameters"]["c[growth:cod]"]["estimate"]
+    assert run.record["noise"]["cap"] > 5 * run.record["noise"]["cod"]
 
     refused = command("foodweb", *files, "--eats", "cod:krill")
     assert (refused.status, 'no species "krill"' in refused.text) == (2, True)

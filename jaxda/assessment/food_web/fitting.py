@@ -1,23 +1,34 @@
 """Fitting a food web to series of biomass and catch."""
 
 import dataclasses
+import functools
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from jaxda.assessment.food_web.noise import estimated_noise
 from jaxda.assessment.food_web.results import misfit
+from jaxda.assessment.food_web.sampling_error import settled
 from jaxda.core.modelling.observations import Observations
 from jaxda.core.modelling.space import Prior
 from jaxda.core.results.batch import batch
+from jaxda.core.results.finishing import finish
 from jaxda.core.results.fit import Fit
 from jaxda.core.results.method import Method
 from jaxda.core.results.verbs import fit
 from jaxda.core.runtime.arrays import Array, float_array
 from jaxda.core.runtime.errors import InputError
+from jaxda.core.runtime.random import checked_seed
+from jaxda.ensemble.families import Filter
+from jaxda.ensemble.methods import EnKF, EnKS
 from jaxda.models.food_web.model import FoodWeb
 from jaxda.models.food_web.terms import Term
+
+# Further back than five years, the updates would mostly be chance correlations.
+SMOOTHER = EnKS(20_000, lag=5)
+_PILOT = EnKF(2000)
 
 
 class FoodWebProblem(NamedTuple):
@@ -28,27 +39,46 @@ class FoodWebProblem(NamedTuple):
         data: The observed biomass, with the catch, inflow and other stocks as inputs.
         priors: The prior of each parameter, by name.
         fixed: The parameters that belong to other species' equations, and are not estimated.
+        estimates_noise: Whether a fit replaces the model's `noise` by an estimate for each species.
     """
 
     model: FoodWeb
     data: Observations
     priors: dict[str, Prior]
     fixed: list[str]
+    estimates_noise: bool = False
 
-    def fit(self, method: Method, **options: Any) -> Fit:
-        """Estimate the parameters and the biomass.
+    def fit(
+        self,
+        method: Method | None = None,
+        *,
+        settle: bool | None = None,
+        seed: int = 0,
+        throw: bool = True,
+        **options: Any,
+    ) -> Fit:
+        """Estimate the parameters and the biomass, and first each species' noise if none was given.
 
         Args:
-            method: An ensemble method, such as `jaxda.EnKF(members=500)`.
-            **options: Options of `jaxda.fit`, such as `seed` and `throw`, but not `priors` or
-                `fixed`.
+            method: An ensemble method. The default is `jaxda.EnKS(20_000, lag=5)`.
+            settle: Whether to measure the Monte Carlo error with five seeds, and to take up to 16
+                times the members until it is a tenth of each standard error. The fit fails if it
+                stays above a quarter. By default this is done unless you give a `method`.
+            seed: The seed of the random draws. The default is 0.
+            throw: Whether a failure raises, as in `jaxda.fit`. The default is True.
+            **options: Other options of `jaxda.fit`, but not `priors` or `fixed`.
 
         Returns:
-            The fit, which `food_web_tables` tabulates.
+            The fit, which `food_web_tables` tabulates. Its `model.noise` is the noise that it used.
         """
-        priors = {f"c[{name}]": prior for name, prior in self.priors.items()}
-        fixed = [f"c[{name}]" for name in self.fixed]
-        return fit(self.model, self.data, method, priors=priors, fixed=fixed, **options)
+        settle = method is None if settle is None else settle
+        method = SMOOTHER if method is None else method
+        run = functools.partial(self._with_noise(method)._fit_once, **options)
+        if not settle:
+            return finish(run(method, seed), throw)
+        if not isinstance(method, Filter):
+            raise InputError(f"settle needs a filter or jaxda.EnKS, but the method is {method!r}.")
+        return finish(settled(run, method, int(checked_seed(seed))), throw)
 
     def search(
         self, method: Method, name: str, centres: Sequence[float], seed: int = 0
@@ -68,9 +98,11 @@ class FoodWebProblem(NamedTuple):
         if name not in self.priors or not np.all(np.asarray(centres) > 0):
             raise InputError(f"search needs one of {list(self.priors)} and positive centres.")
 
+        problem = self._with_noise(method)
+
         def one(centre: Array) -> Fit:
             priors = self.priors | {name: Prior(centre, self.priors[name].sd)}
-            return self._replace(priors=priors).fit(method, seed=seed)
+            return problem._replace(priors=priors).fit(method, seed=seed)
 
         found = batch(one, np.asarray(centres, float))
         fits = [found[k] for k in range(len(centres))]
@@ -80,6 +112,22 @@ class FoodWebProblem(NamedTuple):
             for centre, one in zip(centres, fits, strict=True)
         ]
         return pd.DataFrame(rows).drop(columns=self.fixed)
+
+    def _with_noise(self, method: Method) -> "FoodWebProblem":
+        """The pilot runs have a seed of their own, so every fit of a problem has one noise."""
+        if not self.estimates_noise or getattr(method, "analysis_noise", None):
+            return self
+
+        def given(noise: Array | float) -> "FoodWebProblem":
+            model = dataclasses.replace(self.model, noise=noise * np.ones(len(self.model.species)))
+            return self._replace(model=model, estimates_noise=False)
+
+        return given(estimated_noise(lambda level: given(level)._fit_once(_PILOT, 0)))
+
+    def _fit_once(self, method: Method, seed: int, **options: Any) -> Fit:
+        priors = {f"c[{name}]": prior for name, prior in self.priors.items()}
+        options |= {"priors": priors, "fixed": [f"c[{name}]" for name in self.fixed]}
+        return fit(self.model, self.data, method, seed=seed, throw=False, **options)
 
 
 def set_up_food_web(
@@ -106,10 +154,11 @@ def set_up_food_web(
         species: The species to estimate, by default all. The biomass of the others is taken from
             the data.
         cv: The relative error of the biomass, as one number or a table like it. The default is 0.3.
-        **settings: Any other arguments of `FoodWeb`, such as `noise`.
+        **settings: Any other arguments of `FoodWeb`. Unless `noise` is among them, a fit estimates
+            it for each species.
 
     Returns:
-        An object with the `model`, `data` and `priors`. Its `fit(method)` estimates the parameters,
+        An object with the `model`, `data` and `priors`. Its `fit()` estimates the parameters,
         and its `search(method, name, centres)` tries several priors for one.
     """
     states = list(biomass.columns if species is None else species)
@@ -164,7 +213,8 @@ def set_up_food_web(
             if name in states:
                 estimated.update(parameters)
     fixed = [name for name in names if name not in estimated]
-    return FoodWebProblem(model, data, {name: priors[name] for name in names}, fixed)
+    own_priors = {name: priors[name] for name in names}
+    return FoodWebProblem(model, data, own_priors, fixed, "noise" not in settings)
 
 
 def posterior_as_prior(*fits: Fit) -> dict[str, Prior]:

@@ -5,6 +5,7 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
+from jaxda.assessment.food_web.sampling_error import MONTE_CARLO_SD
 from jaxda.core.results.fit import Fit
 from jaxda.core.runtime.arrays import Array
 from jaxda.core.runtime.axes import Float
@@ -28,7 +29,8 @@ def food_web_tables(fit: Fit) -> dict[str, pd.DataFrame]:
 
         "estimates" has, by `parameter`, the estimate `c`, its logarithm `alpha` with `alpha_sd`,
         the limits `c_low` and `c_high` one standard error away, and the `contraction`: the final
-        standard deviation over the prior's.
+        standard deviation over the prior's. If the fit measured it, `monte_carlo_sd` is the
+        standard deviation of `alpha` over seeds.
 
         "parameter_path" has `alpha` and `alpha_sd` by `year` and `parameter`, from the data up to
         that year.
@@ -79,6 +81,15 @@ def misfit(fit: Fit) -> dict[str, float]:
     }
 
 
+def noise_by_species(fit: Fit) -> dict[str, float]:
+    """The model's yearly process noise. There is none if the filter put its own in its place."""
+    model = cast(FoodWeb, fit.model)
+    if getattr(fit.method, "analysis_noise", None):
+        return {}
+    noise = np.broadcast_to(model.noise, len(model.species))
+    return dict(zip(model.species, map(float, noise), strict=True))
+
+
 def noise_matrices(fit: Fit) -> Float[Array, "year species species"]:
     """At each time, the upper Cholesky factor of the analysis covariance over the mean state."""
     filtered, members = (fit.filtered or fit).mean, _members(fit)
@@ -100,11 +111,10 @@ def _estimates(fit: Fit) -> pd.DataFrame:
         "c_low": c * np.exp(-sd),
         "c_high": c * np.exp(sd),
     }
-    return (
-        table[["parameter"]]
-        .assign(**columns, contraction=table["contraction"])
-        .reset_index(drop=True)
-    )
+    columns["contraction"] = table["contraction"]
+    if fit.symptoms and MONTE_CARLO_SD in fit.symptoms:
+        columns["monte_carlo_sd"] = fit.symptoms[MONTE_CARLO_SD][-1]
+    return table[["parameter"]].assign(**columns).reset_index(drop=True)
 
 
 def _long_table(axes: dict[str, Any], columns: dict[str, Array]) -> pd.DataFrame:

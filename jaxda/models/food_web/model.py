@@ -33,8 +33,8 @@ class FoodWeb(ContinuousModel):
         c: The values of those parameters, in the order of `names`.
         first: The mean of each species' first biomass, in the units of the catch.
         size: Each species' typical biomass, in the same units.
-        noise: The standard deviation of a year's process noise, as a share of the biomass. The
-            default is 0.125.
+        noise: The standard deviation of a year's process noise, as a share of the biomass: one
+            number, or one for each species. The default is 0.125.
         observation_cv: The relative error of the first biomass, and of observations that bring no
             error of their own. The default is 0.3.
         catch_excess: The true catch is uniform from the reported one to this share more. The
