@@ -37,7 +37,10 @@ class CohortOptions:
         CohortMethod,
         Option(case_sensitive=False, help="The ensemble method. free runs the model without data."),
     ] = CohortMethod.ENKS
-    members: Annotated[int, Option(help="The size of the ensemble.")] = 5000
+    members: Annotated[
+        int | None,
+        Option(help="The size of the ensemble. Default: 5000, or more for a long smoother."),
+    ] = None
     precision: Precision = "float64"
     out: Out = Path("jaxda-cohort")
     device: Device = None
@@ -63,7 +66,10 @@ class CohortOptions:
         int | None, Option(help="How many selectivities there are; older ages share the last.")
     ] = None
     trend: Annotated[float, Option(help="The yearly rise in log F.")] = 0.0
-    catch_cv: Annotated[float, Option(help="The relative error of the catches.")] = 0.1
+    catch_cv: Annotated[
+        float | None,
+        Option(help="The relative error of the catches. Default: what they show, from 0.1 up."),
+    ] = None
     state_cv: Annotated[float, Option(help="Yearly noise on the whole state.")] = 0.1
     mortality_cv: Annotated[float, Option(help="Yearly noise on the parts of log F.")] = 0.04
     recruitment_cv: Annotated[float, Option(help="Variation in recruitment.")] = 0.5
@@ -83,5 +89,8 @@ class CohortOptions:
     inflation: Annotated[float | None, Option(help="Widen the ensemble after each analysis.")] = (
         None
     )
-    lag: Annotated[int | None, Option(help="For enks: how many years back data reach.")] = None
+    lag: Annotated[
+        int | None,
+        Option(help="For enks: how many years back data reach. Default: the number of ages."),
+    ] = None
     iterations: Annotated[int | None, Option(help="For esmda. Default: 4.")] = None

@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxda.assessment.cohort import catch_cv_of
 from jaxda.cli.cohort_options import CohortMethod, CohortOptions
 from jaxda.cli.options import numbers, span
 from jaxda.core.modelling.observations import Observations
 from jaxda.core.results.method import Method
-from jaxda.core.runtime.errors import InputError
+from jaxda.core.runtime.errors import EstimationError, InputError
 from jaxda.ensemble.methods import ES, ESMDA, ETKF, LETKF, DEnKF, EnKF, EnKS, FreeRun
 from jaxda.io.cells.labels import parse_age, parse_year
 from jaxda.io.cells.wording import columns_note, numbered, quoted
@@ -23,6 +24,7 @@ from jaxda.models.cohort.setup import (
     BackCalculation,
     back_calculate,
     catch_observations,
+    closed_years,
     cohort_from_catches,
 )
 from jaxda.papers import gronnevik_evensen
@@ -37,6 +39,8 @@ _METHODS: dict[CohortMethod, Callable[..., Method]] = {
     CohortMethod.ESMDA: ESMDA,
     CohortMethod.FREE: FreeRun,
 }
+_MEMBERS = 5000
+_MEMBERS_PER_CATCH = 20
 
 
 class CohortSetUp(NamedTuple):
@@ -49,14 +53,21 @@ class CohortSetUp(NamedTuple):
     derived_settings: dict[str, object]
 
 
-def method(options: CohortOptions) -> Method:
+def method(options: CohortOptions, table: AgeTable) -> Method:
     kind = _METHODS[options.method]
     tuning = {"inflation": options.inflation, "iterations": options.iterations, "lag": options.lag}
     given = {name: value for name, value in tuning.items() if value is not None}
     for name in given:
         if name not in inspect.signature(kind).parameters:
             raise InputError(f"--{name} does not apply to --method {options.method}.")
-    return kind(options.members, precision=options.precision, **given)
+    if kind is EnKS:
+        # Once its cohorts have died, later catches add only sampling noise to a year.
+        given.setdefault("lag", len(table.ages))
+    members = options.members
+    if members is None:
+        at_once = table.values.size if kind in (ES, ESMDA) else 0
+        members = max(_MEMBERS, _MEMBERS_PER_CATCH * at_once)
+    return kind(members, precision=options.precision, **given)
 
 
 def catches(options: CohortOptions) -> AgeTable:
@@ -113,7 +124,6 @@ def set_up(options: CohortOptions, table: AgeTable) -> CohortSetUp:
         plus_group=plus_group,
         selectivity_ages=options.selectivity_ages,
         trend=options.trend,
-        catch_cv=options.catch_cv,
         state_cv=options.state_cv,
         mortality_cv=options.mortality_cv,
         recruitment_cv=options.recruitment_cv,
@@ -122,12 +132,20 @@ def set_up(options: CohortOptions, table: AgeTable) -> CohortSetUp:
         **known,
     )
     inputs = _unusual_years(options, table)
+    notes, cv = [*table.notes, *_notes(options, table)], options.catch_cv
+    if cv is None:
+        try:
+            cv = catch_cv_of(model, table.values, table.years, inputs=inputs)
+            notes.append(f"The catches are given an error of {cv:.0%}, to match their innovations.")
+        except EstimationError:
+            cv = float(model.catch_cv)  # The run then fails, and its files show where.
     return CohortSetUp(
-        model,
-        catch_observations(table.values, table.years, cv=options.catch_cv, inputs=inputs),
+        replace(model, catch_cv=cv),
+        catch_observations(table.values, table.years, cv=cv, inputs=inputs),
         back_calculate(table.values, mortality, options.terminal_f, plus_group),
-        [*table.notes, *_notes(options, table)],
+        notes,
         {
+            "catch_cv": cv,
             "ages": f"{table.ages[0]}-{table.ages[-1]}",
             "years": f"{table.years[0]}-{table.years[-1]}",
             "plus_group": plus_group,
@@ -190,7 +208,11 @@ def _unusual_years(options: CohortOptions, table: AgeTable) -> dict[str, np.ndar
 
 def _notes(options: CohortOptions, table: AgeTable) -> list[str]:
     notes = []
-    if zeros := int((table.values == 0).sum()):
+    closed = closed_years(table.values)
+    if closed.any():
+        years = numbered("year", table.years[closed].tolist())
+        notes.append(f"Nothing was caught in {years}, so F is zero then.")
+    if zeros := int((table.values[~closed] == 0).sum()):
         notes.append(
             f"Catches of zero ({zeros} of them) are given the error of the smallest catch at "
             "their age. If zero means missing, pass --missing 0."

@@ -1,6 +1,5 @@
 """The work behind `jaxda recruits`."""
 
-import warnings
 from dataclasses import asdict, replace
 
 import jaxda.models as models
@@ -8,7 +7,7 @@ from jaxda.cli.options import fixed_values
 from jaxda.cli.recruits_options import RecruitsOptions
 from jaxda.cli.run import Run
 from jaxda.core.results.verbs import fit
-from jaxda.core.runtime.errors import EstimationWarning, InputError
+from jaxda.core.runtime.errors import InputError
 from jaxda.io.cells.wording import columns_note
 from jaxda.io.tables.recruit_table import read_recruit_table
 from jaxda.kalman.method import Kalman
@@ -29,14 +28,10 @@ def run_recruits(options: RecruitsOptions) -> None:
         notes = [columns_note("Used", read._headers), *read.notes]
         stock_age = read.stock_age if stock_age is None else stock_age
     run.has_read([] if table is None else [table])
-    with warnings.catch_warnings(
-        record=True, action="always", category=EstimationWarning
-    ) as caught:
-        try:
-            model, data = models.set_up_recruitment(surveys, stock, settings, stock_age=stock_age)
-        except InputError as error:
-            raise InputError.at(table or "the example", None, str(error)) from error
-    notes += [str(one.message) for one in caught if one.category is EstimationWarning]
+    try:
+        model, data = models.set_up_recruitment(surveys, stock, settings, stock_age=stock_age)
+    except InputError as error:
+        raise InputError.at(table or "the example", None, str(error)) from error
     with run.stopwatch.timing("Fitting the recruitment model"):
         result = fit(model, data, Kalman(), fixed=fixed_values(options.fix), throw=False)
         if options.first_cohorts is None and not result.status.ok:

@@ -82,6 +82,8 @@ def _headlines(data: xr.Dataset) -> list[Headline]:
 
 def _cautions(result: Result, data: xr.Dataset) -> list[str]:
     members, observations = _members(result), int(data["observed"].count())
+    if isinstance(result.method, EnKS) and result.method.lag is not None:
+        observations = min(observations, (result.method.lag + 1) * data.sizes["age"])
     cautions = [
         "Catches alone say little about the last years: those cohorts are still being fished, "
         "so a large stock fished lightly looks like a small one fished hard. Intervals take the "
@@ -102,17 +104,12 @@ def _cautions(result: Result, data: xr.Dataset) -> list[str]:
             f"{negative.max().item():,.0f} members in one year ({negative.idxmax().item():.0f}). "
             "The model's noise allows that, and they are counted, not clipped."
         )
-    impossible = data["numbers"] < 0
-    if impossible.any():
-        years = ", ".join(map(str, data["year"][impossible.any("age")].values))
+    below = data["numbers"] < 0
+    if below.any():
+        years = ", ".join(map(str, data["year"][below.any("age")].values))
         cautions.append(
-            f"Some estimated numbers are negative in {years}: the model fits badly there."
-        )
-    surprise = float((diagnostics.innovations(result)["standardised"] ** 2).mean() ** 0.5)
-    if surprise > 1.5:
-        cautions.append(
-            f"The catches miss their forecasts by {surprise:.1f} standard deviations, where 1 is "
-            "expected. The noise levels are too low for this stock, and so are the intervals."
+            f"In {years} some ages have too few fish to tell from none: their estimates lie below "
+            "zero, by less than two standard deviations."
         )
     return cautions
 

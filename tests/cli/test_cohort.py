@@ -88,3 +88,15 @@ def test_a_long_table_of_something_else_is_not_taken_for_catches(command, tmp_pa
     run = command("cohort", tmp_path / "long.csv")
     assert run.status == 2
     assert '"weight" may not be a catch' in run.text
+
+
+def test_catches_that_are_noisier_than_stated_fail_and_by_default_are_matched(command, data_folder):
+    catches = data_folder / "stocks/cod-north-sea/cn.dat"
+    stated = command("cohort", catches, "--method", "enkf", "--catch-cv", 0.05)
+    assert stated.status == 1
+    first, second = (command("cohort", catches, "--seed", seed) for seed in (0, 1))
+    assert (first.status, first.record["settings"]["lag"]) == (0, 6)
+    assert first.record["settings"]["catch_cv"] == second.record["settings"]["catch_cv"] > 0.1
+    # Sampling noise from 42 catches and 5,000 members is about 0.1 sd, and 0.13 for a difference.
+    gaps = (first.summary["total"] - second.summary["total"]) / first.summary["total_sd"]
+    assert np.sqrt(np.mean(gaps**2)) < 0.26

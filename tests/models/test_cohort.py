@@ -74,3 +74,13 @@ def test_a_zero_catch_takes_the_error_of_the_smallest_at_its_age():
 def test_bad_input_is_refused_with_its_cause(build, cause):
     with pytest.raises(jaxda.InputError, match=cause):
         build()
+
+
+def test_only_natural_mortality_acts_in_a_year_of_zero_catches():
+    catches = np.array([[100.0, 60, 30], [0, 0, 0], [110, 52, 26]])
+    model, data = cohort_from_catches(catches, state_cv=1e-9), catch_observations(catches)
+    mean = jaxda.assimilate(model, data, jaxda.EnKS(50), seed=0).mean
+    assert (mean["fishing_mortality"][1] == 0).all() and (mean["catch"][1] == 0).all()
+    assert (mean["fishing_mortality"][[0, 2]] > 0).all()
+    for numbers in (mean["numbers"], back_calculate(catches).numbers):
+        np.testing.assert_allclose(numbers[2, 1:], numbers[1, :-1] * np.exp(-0.2), rtol=1e-6)

@@ -111,6 +111,5 @@ def test_a_zero_index_and_too_few_years_are_named():
     with pytest.raises(jaxda.InputError, match="too few years: 19 observations in 4 years"):
         set_up_recruitment(survey[:4], stock[:3])
     survey.loc[1992, 1] = 0
-    with pytest.warns(jaxda.EstimationWarning, match="at age 1 is zero in 1992"):
-        _, data = set_up_recruitment(survey, stock)
-    assert np.isnan(data.values[7, 0])
+    with pytest.raises(jaxda.InputError, match=r"at age 1 is zero in 1992.*--missing 0"):
+        set_up_recruitment(survey, stock)

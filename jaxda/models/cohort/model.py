@@ -37,8 +37,9 @@ class Cohort(Model):
     normal. A fit holds `natural_mortality` and all that describes the first year fixed, unless they
     are freed.
 
-    Two optional inputs describe unusual years: `immigration`, the numbers at age that arrive, and
-    `noise_factor`, which multiplies `state_cv` for the numbers.
+    Optional inputs describe unusual years: `immigration`, the numbers at age that arrive, and
+    `noise_factor`, which multiplies `state_cv` for the numbers. `fished` is 0 in a year when the
+    fishery is closed, and `was_fished` in the year after; `catch_observations` sets both.
 
     Args:
         first_numbers: The first year's numbers at each age, in the units of the catch.
@@ -96,9 +97,10 @@ class Cohort(Model):
             selectivity = _vary(state.selectivity, cv, z["selectivity_drift"])
             log_f = _vary(self._at_every_age(selectivity) + effort, cv, z["f_drift"])
             recruits = _vary(self.recruitment, self.recruitment_cv, z["recruits"])
-            numbers = self._next_numbers(state, recruits) + inputs.get("immigration", 0.0)
+            numbers = self._next_numbers(state, recruits, inputs) + inputs.get("immigration", 0.0)
             values = (numbers, log_f, selectivity, level, effort)
-            return self._perturbed(values, numbers_cv, self.state_cv, z)
+            new = self._perturbed(values, numbers_cv, self.state_cv, z)
+            return new._replace(catch=new.catch * inputs.get("fished", 1.0))
 
         drifts = {
             "level_drift": (),
@@ -117,7 +119,7 @@ class Cohort(Model):
         negative = jnp.sum(state.numbers < 0, dtype=float)
         return {
             "total": jnp.sum(state.numbers),
-            "fishing_mortality": jnp.exp(state.log_f),
+            "fishing_mortality": jnp.exp(state.log_f) * inputs.get("fished", 1.0),
             "negative_ages": negative,
             "any_negative": jnp.minimum(negative, 1.0),
         }
@@ -172,8 +174,11 @@ class Cohort(Model):
         shared = len(self.first_numbers) - len(selectivity)
         return jnp.concatenate([selectivity, jnp.broadcast_to(selectivity[-1], shared)])
 
-    def _next_numbers(self, state: CohortState, recruits: Array) -> Float[Array, " age"]:
-        survivors = state.numbers * jnp.exp(-jnp.exp(state.log_f) - self.natural_mortality)
+    def _next_numbers(
+        self, state: CohortState, recruits: Array, inputs: Inputs
+    ) -> Float[Array, " age"]:
+        fishing_mortality = jnp.exp(state.log_f) * inputs.get("was_fished", 1.0)
+        survivors = state.numbers * jnp.exp(-fishing_mortality - self.natural_mortality)
         oldest = survivors[-2] + survivors[-1] if self.plus_group else survivors[-2]
         return jnp.concatenate([recruits[None], survivors[:-2], oldest[None]])
 

@@ -31,7 +31,7 @@ def catch_observations(
 
     Args:
         catches: The catch in numbers, with a row for each year and a column for each age. NaN marks
-            a missing value.
+            a missing value. A year of zeros is a closed fishery, in which F is zero.
         years: The year of each row. The default, None, leaves the times to `jaxda.Observations`.
         cv: The standard deviation of each catch, as a share of it. The default is 0.1. A zero would
             then be known exactly, so it takes the error of the smallest catch at its age.
@@ -43,8 +43,17 @@ def catch_observations(
     """
     if not 0 < cv < np.inf:
         raise InputError(f"The catch's cv must be positive, but is {cv:g}.")
-    sd = cv * _zeros_raised(_checked(catches))
+    checked = _checked(catches)
+    if (closed := closed_years(checked)).any():
+        fished = 1.0 - closed
+        inputs = {"fished": fished, "was_fished": np.append(1.0, fished[:-1]), **(inputs or {})}
+    sd = cv * _zeros_raised(checked)
     return Observations(catches, years, inputs=inputs, sd=sd)
+
+
+def closed_years(catches: Float[Array, "year age"]) -> npt.NDArray[np.bool_]:
+    """The years in which nothing was caught, and most ages say so."""
+    return ~(catches > 0).any(axis=1) & ((catches == 0).mean(axis=1) > 0.5)
 
 
 def back_calculate(
@@ -56,9 +65,12 @@ def back_calculate(
     """Pope's cohort analysis, N[y, a] = N[y+1, a+1] e^M + C[y, a] e^(M/2).
 
     Each cohort ends with fishing mortality `terminal_f`, in the last year or at the oldest true
-    age. Gaps are bridged from the neighbouring years, for this calculation only.
+    age. Gaps are bridged from the neighbouring years, for this calculation only. So is the catch
+    that would have ended a cohort in a closed year.
     """
-    catches = _gaps_bridged(_zeros_raised(_checked(catches)))
+    catches = _checked(catches)
+    closed = closed_years(catches)
+    catches = _gaps_bridged(np.where(closed[:, None], np.nan, _zeros_raised(catches)))
     ages = catches.shape[1]
     M = float_array(natural_mortality, "natural_mortality")
     if M.shape not in ((), (ages,)) or not np.all((M >= 0) & np.isfinite(M)):
@@ -71,6 +83,7 @@ def back_calculate(
     M = np.broadcast_to(M, ages)
     F = np.full(catches.shape, float(terminal_f))
     numbers = catches * (F + M) / (F * -np.expm1(-F - M))
+    catches[closed], F[closed] = 0.0, 0.0
     young = slice(0, ages - 2 if plus_group else ages - 1)
     for year in reversed(range(len(catches) - 1)):
         survivors = numbers[year + 1, 1 : young.stop + 1]
@@ -158,6 +171,8 @@ def _checked(catches: npt.ArrayLike) -> Float[Array, "year age"]:
     if never_caught.size:
         column = never_caught[0]
         raise InputError(f"catches[:, {column}] has no positive value. Leave that age out.")
+    if closed_years(catches)[0]:
+        raise InputError("Nothing was caught in the first year. Start with a year of fishing.")
     return catches
 
 

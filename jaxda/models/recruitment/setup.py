@@ -1,7 +1,6 @@
 """A recruitment model and its data, from tables of survey indices and stock estimates."""
 
 import dataclasses
-import warnings
 from collections.abc import Mapping
 from typing import Any, Literal, get_args, get_type_hints
 
@@ -11,7 +10,7 @@ import pandas as pd
 from jaxda.core.modelling.observations import Observations
 from jaxda.core.modelling.parameters import constraints, values_of
 from jaxda.core.runtime.arrays import float_array, whole_number
-from jaxda.core.runtime.errors import EstimationWarning, InputError
+from jaxda.core.runtime.errors import InputError
 from jaxda.models.recruitment.model import IndexSeries, Recruitment
 
 
@@ -82,7 +81,8 @@ def set_up_recruitment(
     """Build a `Recruitment` model and its data from survey indices and stock estimates.
 
     The data end with empty years, until the youngest cohort has reached the stock's age. So a
-    result's last years are its predictions. An index of zero is taken as missing, with a warning.
+    result's last years are its predictions. A value of zero is refused: it has no logarithm,
+    and leaving it out would make a poor cohort look like an average one.
 
     Args:
         surveys: A pandas table of indices, years by ages, or a dictionary of such tables by name.
@@ -150,13 +150,12 @@ def _logs(named: dict[str, pd.Series]) -> tuple[np.ndarray, np.ndarray]:
         if (values > 0).sum() < 3:
             raise InputError(f"There are too few years: {name} needs at least 3 values above zero.")
         if (values == 0).any():
-            warnings.warn(
-                f"{name} is zero in {', '.join(map(str, years[values == 0]))}. Zero has no "
-                "logarithm, so it is taken as missing. That cohort may look larger than it is.",
-                EstimationWarning,
-                stacklevel=3,
+            raise InputError(
+                f"{name} is zero in {', '.join(map(str, years[values == 0]))}, and zero has no "
+                "logarithm. If no fish were found, give a small value, such as half the smallest "
+                "above zero. If it stands for no value, give NaN, or pass --missing 0."
             )
-        columns.append(np.log(np.where(values > 0, values, np.nan)))
+        columns.append(np.log(values))
     return years, np.column_stack(columns)
 
 
