@@ -11,6 +11,7 @@ from jaxda.io.tables.totals import Total, adds_up, find_totals
 _NAME_THEM = "Name the whole catch with --catch, or each of its parts with a --catch of its own."
 # A total may include small fleets that have no column.
 _MOST_UNLISTED = 0.1
+_FEWEST_TO_JUDGE = 5
 
 
 def choose_parts(rows: TimeRows, values: pd.DataFrame) -> list[str]:
@@ -19,18 +20,22 @@ def choose_parts(rows: TimeRows, values: pd.DataFrame) -> list[str]:
     if values.empty:
         raise rows.whole.error('it has no catches. Write a header such as "year,catch".')
     named = [name for name in values if names_catch(name) or names_total(name)]
-    if len(named) == 1 and (names_catch(named[0]) or values.shape[1] == 1):
-        return named
     fleets = [name for name in values if not other_quantity(name)]
+    if len(fleets) == 1 and (names_catch(fleets[0]) or values.shape[1] == 1):
+        return fleets
     if totals := find_totals(values[fleets]) or find_totals(values):
         return _outermost(rows, values, totals, fleets)
     for name in fleets:
         rest = values[fleets].drop(columns=name).sum(axis=1)
         shares = (rest / values[name]).dropna()
-        if named == [name] and (shares <= 1).all():
+        holds_all = shares.between(1 - _MOST_UNLISTED, 1).all()
+        if named == [name] and holds_all:
             return named
-        if name in named or (len(shares) > 2 and shares.between(1 - _MOST_UNLISTED, 1).all()):
+        if name in named or (len(shares) > 2 and holds_all):
             cause = f"{quoted(name)} may be a total, but the other columns do not add up to it."
+            raise rows.whole.error(f"{cause} {_NAME_THEM}")
+        if how := _derived(values[name], rest, len(fleets) - 1):
+            cause = f"{quoted(name)} is {how} of the other columns, so it may be no fleet."
             raise rows.whole.error(f"{cause} {_NAME_THEM}")
     for name in values:
         if role := other_quantity(name):
@@ -39,6 +44,20 @@ def choose_parts(rows: TimeRows, values: pd.DataFrame) -> list[str]:
             )
             raise rows.whole.error(f"{cause} {_NAME_THEM}")
     return fleets
+
+
+def _derived(column: pd.Series, rest: pd.Series, count: int) -> str | None:
+    """How a column follows from the sum of the `count` others, if it does."""
+    if count < 2 or column.count() < _FEWEST_TO_JUDGE:
+        return None
+    for how, expected in (
+        ("the mean", rest / count),
+        ("the running total", rest.cumsum()),
+        *(("the total, in another unit,", rest * unit) for unit in (1e-3, 1e3)),
+    ):
+        if adds_up(column.to_numpy(), expected.to_numpy()[:, None]).mean() >= 0.9:
+            return how
+    return None
 
 
 def _outermost(
@@ -53,7 +72,8 @@ def _outermost(
             covered += total.parts
     outside = [name for name in fleets if name not in covered and name not in totals]
     unclear = [name for name in values if name not in (*fleets, *covered, *totals)]
-    is_certain = all(totals[name].certain for name in outer) and len(set(covered)) == len(covered)
+    is_certain = all(totals[name].certain or names_catch(name) for name in outer)
+    is_certain &= len(set(covered)) == len(covered)
     # Beside a mere subtotal, a column such as "SE" may be a country.
     if outside or not is_certain or (unclear and len(outer) > 1):
         name = outer[0]

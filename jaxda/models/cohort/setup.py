@@ -53,7 +53,7 @@ def catch_observations(
 
 def closed_years(catches: Float[Array, "year age"]) -> npt.NDArray[np.bool_]:
     """The years in which nothing was caught, and most ages say so."""
-    return ~(catches > 0).any(axis=1) & ((catches == 0).mean(axis=1) > 0.5)
+    return ~np.any(catches > 0, axis=1) & (np.mean(np.equal(catches, 0), axis=1) > 0.5)
 
 
 def back_calculate(

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from jaxda.core.runtime.errors import InputError
 from jaxda.io.cells.reading import read_cells
+from jaxda.io.ices.catch_fleets import catch_entries
 from jaxda.io.ices.correlations import read_correlations
 from jaxda.io.ices.grids import read_grid
 from jaxda.io.ices.survey import parse_fleets
@@ -253,6 +254,8 @@ def test_random_fleets_are_added_up_with_or_without_their_totals(write):
         {"LL": A, "BB": B, "Total": A + B, "PS": C},
         {"LL": A, "BB": B, "Total": C / 9},
         {"LL": A, "Kaikki": A},
+        {"LL": A, "catch": 3 * B},
+        *({"LL": A, "BB": B, "x": x} for x in ((A + B) / 2, (A + B).cumsum(), 1000 * (A + B))),
         *({"LL": A, "BB": B, name: D} for name in ("kWdays", "TAC", "cpue", "LL_cv", "month")),
     ],
 )
@@ -392,3 +395,13 @@ def test_a_food_web_takes_nothing_unknown_as_zero(write, columns, cause):
 def test_a_separator_at_the_end_of_each_row_joins_nothing(write):
     web = read_food_web([write("year,species,biomass,catch\n2000,cod,5,1,\n2001,cod,6,2,")])
     assert web.biomass.to_dict("list") == {"cod": [5, 6]}
+
+
+def test_a_file_that_adds_up_the_catch_fleets_is_no_fleet(write, tmp_path):
+    fleets = VALUES, VALUES[::-1]
+    for number, values in enumerate(fleets, 1):
+        write(lowestoft(values), f"cn_0000{number}.dat")
+    assert len(catch_entries(tmp_path)) == 2
+    write(lowestoft(sum(fleets).round()), "cn_00003.dat")
+    with pytest.raises(InputError, match=r"cn_00003\.dat: this is the sum"):
+        catch_entries(tmp_path)
