@@ -56,12 +56,12 @@ def reproduce(
             paper, simulated = module.reproduce(seed, True, **floats), True
             verdict = f"These numbers come from simulated data, not the paper's. {error}"
             paper = dataclasses.replace(paper, title=f"{paper.title}, simulated", verdict=verdict)
+    run.has_read(paper.inputs)
     run.finish(
         paper.result,
         paper.page(),
         {"summary": paper.comparison, **paper.tables},
         settings={"paper": name, "seed": seed, "simulated": simulated, "precision": precision},
-        inputs=paper.inputs,
         shown=paper.comparison,
         write_more=paper.write_figures,
     )

@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -73,7 +73,7 @@ class FoodWebProblem(NamedTuple):
         """
         settle = method is None if settle is None else settle
         method = SMOOTHER if method is None else method
-        run = functools.partial(self._with_noise(method)._fit_once, **options)
+        run: Callable[..., Fit] = functools.partial(self._with_noise(method)._fit_once, **options)
         if not settle:
             return finish(run(method, seed), throw)
         if not isinstance(method, Filter):

@@ -54,7 +54,7 @@ def open_cache(folder: str | os.PathLike[str] | None, runs_users_code: bool) -> 
     path = Path(os.path.realpath(Path(folder or _default_folder()).expanduser()))
     refusals: list[str] = []
     programs = _trusted(path, refusals) and _trusted(path / "programs", refusals)
-    store.use(programs and store.Store(programs, recheck=runs_users_code))
+    store.use(store.Store(programs, recheck=runs_users_code) if programs else None)
     _folder = programs and path
     named = jax.config.values["jax_compilation_cache_dir"]
     if not named or named == str(_given_to_jax):
