@@ -12,6 +12,7 @@ from jaxda.core.results.likelihood import Likelihood
 from jaxda.core.results.method import Method
 from jaxda.core.runtime.arrays import Array, PyTree, namespace, to_host
 from jaxda.core.runtime.axes import Float
+from jaxda.core.runtime.compiled import drop_stale_programs
 from jaxda.core.runtime.memory import within_memory
 from jaxda.panels.series import Series
 
@@ -47,6 +48,8 @@ class Likelihoods(eqx.Module):
 
     @classmethod
     def of(cls, method: Method, series: Sequence[Series], fields: tuple[str, ...]) -> "Likelihoods":
+        first, probe = series[0], type(method).log_likelihood
+        drop_stale_programs(probe, method, first.model, first.data, first.seed)
         each = [method.likelihood(one.model, one.data, fields, one.length) for one in series]
         alike: dict[Hashable, list[int]] = defaultdict(list)
         for k, likelihood in enumerate(each):

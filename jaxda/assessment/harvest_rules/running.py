@@ -26,9 +26,9 @@ from jaxda.assessment.harvest_rules.rules import HarvestRule, Rule, name_of
 from jaxda.assessment.harvest_rules.true_stock import TrueStock
 from jaxda.assessment.harvest_rules.world import World
 from jaxda.core.results.fit import Fit
-from jaxda.core.runtime import devices, progress
+from jaxda.core.runtime import devices, progress, staleness
 from jaxda.core.runtime.arrays import Array, to_host
-from jaxda.core.runtime.compiled import specialised
+from jaxda.core.runtime.compiled import drop_stale_programs, specialised
 from jaxda.core.runtime.errors import EstimationError, InputError
 from jaxda.core.runtime.threads import in_threads
 
@@ -62,6 +62,8 @@ class Runner:
     def paths(self, assessor: Assessor, rules: Sequence[Rule], starts: Start) -> dict[str, Array]:
         """Each figure by rule, year and future, with NaN or zero where an interim year has none."""
         count, size = count_of(starts), _REFITTED_GROUP if _one_by_one(assessor) else GROUP
+        for rule in rules:
+            drop_stale_programs(_alone, rule, self.world, starts)
         jobs = list(itertools.product(range(len(rules)), range(0, count, size)))
         keeps = self.checkpoint if isinstance(assessor, Full) else None  # the others take no time
         keys = [self._key(assessor, rule, starts) for rule in rules] if keeps else []
@@ -100,12 +102,15 @@ class Runner:
         """A user's rule is known by the program that it makes."""
         if type(rule) is HarvestRule:
             return key_of(self.world, assessor, rule)
-
-        def program(world: World, start: Start) -> dict[str, Array]:
-            return loop.under_rule(world, Perfect(), rule, start)[1]
-
-        lowered = jax.jit(program).lower(self.world, jax.tree.map(lambda x: x[0], starts))
+        first = jax.tree.map(lambda x: x[:1], starts)
+        with staleness.tracing():
+            lowered = jax.jit(lambda *given: _alone(rule, *given)).lower(self.world, first)
         return key_of(self.world, assessor, lowered.as_text())
+
+
+def _alone(rule: Rule, world: World, starts: Start) -> dict[str, Array]:
+    """The least program that runs a rule: one future, with no assessment."""
+    return loop.under_rule(world, Perfect(), rule, jax.tree.map(lambda x: x[0], starts))[1]
 
 
 def _before(name: str, later: Array, starts: Start) -> Array:

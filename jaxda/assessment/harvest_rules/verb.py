@@ -19,14 +19,13 @@ from jaxda.assessment.harvest_rules.checkpoint import Checkpoint
 from jaxda.assessment.harvest_rules.evaluation import Evaluation
 from jaxda.assessment.harvest_rules.loop import Start, interim_of
 from jaxda.assessment.harvest_rules.reporting import Reporting
-from jaxda.assessment.harvest_rules.rules import HarvestRule, Rule
+from jaxda.assessment.harvest_rules.rules import Rule
 from jaxda.assessment.harvest_rules.running import Runner
 from jaxda.assessment.harvest_rules.true_stock import TrueStock
 from jaxda.assessment.harvest_rules.tuning import RuleSearch, best_rule
 from jaxda.assessment.harvest_rules.world import World
 from jaxda.core.results.fit import Fit
 from jaxda.core.runtime.arrays import whole_number
-from jaxda.core.runtime.compiled import drop_stale_programs
 from jaxda.core.runtime.errors import EstimationWarning, InputError
 from jaxda.core.runtime.memory import require_memory
 from jaxda.laplace.method import Laplace
@@ -158,7 +157,6 @@ def _checked_rules(rules: Rule | Sequence[Rule]) -> list[Rule]:
             "rules must be a HarvestRule or a function, a list of them, or a RuleSearch, but is "
             f"{rules!r}."
         )
-    drop_stale_programs([rule for rule in listed if type(rule) is not HarvestRule])
     return listed
 
 

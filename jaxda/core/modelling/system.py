@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxda.core.modelling.distributions import Distribution
+from jaxda.core.modelling.edits import notice_edits
 from jaxda.core.modelling.labelled.matching import matched_to_earlier, matched_to_model
 from jaxda.core.modelling.layout import Layout, by_name
 from jaxda.core.modelling.model import Inputs, Model
@@ -19,7 +20,7 @@ from jaxda.core.modelling.ordering import Orders, remembering, written_orders
 from jaxda.core.modelling.simulator import Simulator
 from jaxda.core.modelling.whole_numbers import holds_whole_numbers, snapped, whole_parts
 from jaxda.core.runtime.arrays import Array, PyTree, is_traced, namespace, real
-from jaxda.core.runtime.compiled import drop_stale_programs, remembered
+from jaxda.core.runtime.compiled import remembered
 from jaxda.core.runtime.errors import InputError
 
 
@@ -43,9 +44,9 @@ def prepare(model: Any, data: Any) -> tuple[Model, Observations]:
     """Check a verb's arguments, give the data times, and make every number an argument."""
     if not isinstance(model, Model):
         raise InputError(f"model must be an instance of a jaxda.Model, but is {model!r}.")
-    drop_stale_programs(model)
     if not isinstance(data, Observations):
         data = Observations(data)
+    notice_edits(model, data)
     if data.times is None:
         data = with_times(data, model, start=0)
     if data.labels:

@@ -63,7 +63,7 @@ def batch(function: Callable[..., PyTree], *arguments: PyTree) -> PyTree:
             "batch needs lists or arrays whose first axes have one length above zero, but their "
             f"lengths are {sorted(lengths)}."
         )
-    drop_stale_programs((function, arguments))
+    drop_stale_programs(_first_row, (function, arguments))
     if not isinstance(function, eqx.Module):
         # A new object is traced again. The old program would hold old values of what it reads.
         function = functools.partial(function)
@@ -75,6 +75,11 @@ def batch(function: Callable[..., PyTree], *arguments: PyTree) -> PyTree:
         return _on_cores(cores, count, function, arguments)
     run = within_memory(_each_row, _ADVICE, shards.count, ynnpack=False)
     return to_host(run(shards, function, arguments))
+
+
+def _first_row(call: tuple[Callable[..., PyTree], PyTree]) -> PyTree:
+    function, arguments = call
+    return function(*jax.tree.map(lambda x: x[0] if eqx.is_array(x) else x, arguments))
 
 
 def _on_cores(cores: int, count: int, function: Callable[..., PyTree], arguments: PyTree) -> PyTree:

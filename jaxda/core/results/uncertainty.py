@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxda.core.modelling.edits import notice_edits
 from jaxda.core.modelling.layout import Layout, by_name
 from jaxda.core.modelling.model import Model
 from jaxda.core.modelling.parameters import named_values, values_of, with_values
@@ -75,7 +76,7 @@ def estimate(result: "Result", function: Callable[..., Array]) -> tuple[Array, A
 def slopes(result: "Result", function: Callable[..., Array]) -> tuple[Array, Array]:
     """The value, and its derivatives in the posterior's draws: the states' own, then the shared."""
     require_posterior(result)
-    drop_stale_programs(function)
+    drop_stale_programs(_at_the_estimates, function, result)
     return to_host(compiled(_slopes)(result, function))
 
 
@@ -107,6 +108,7 @@ def require_posterior(result: "Result") -> Posterior:
         )
     if not result.status.ok:
         raise InputError(f"A failed run has no standard errors. {result.status.message}")
+    notice_edits(result.model, result.observations)
     return result.posterior
 
 
@@ -138,6 +140,10 @@ def realise(
 def noise_size(result: Any) -> int:
     steps, _, draws = result.posterior.chain.root.shape
     return steps * draws + result.posterior.shift.shape[-1]
+
+
+def _at_the_estimates(function: Callable[..., Array], result: "Result") -> Array:
+    return function(*realise(result, jnp.zeros(noise_size(result))))
 
 
 def _slopes(result: "Result", function: Callable[..., Array]) -> tuple[Array, Array]:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any, overload
 
+from jaxda.core.modelling.edits import notice_optimiser_edits
 from jaxda.core.modelling.model import Model
 from jaxda.core.modelling.observations import Observations
 from jaxda.core.modelling.space import Prior, Space
@@ -14,7 +15,6 @@ from jaxda.core.results.method import Method
 from jaxda.core.results.result import Result
 from jaxda.core.results.second_look import second_look
 from jaxda.core.runtime.arrays import Array
-from jaxda.core.runtime.compiled import drop_stale_programs
 from jaxda.core.runtime.errors import InputError
 from jaxda.core.runtime.random import checked_seed
 
@@ -157,5 +157,5 @@ def _checked(method: Any) -> Method:
         raise InputError(
             f"method must be an object such as jaxda.EnKF(members=100), but is {method!r}."
         )
-    drop_stale_programs(method)
+    notice_optimiser_edits(getattr(method, "optimiser", None))
     return method

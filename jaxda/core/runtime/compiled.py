@@ -38,7 +38,8 @@ def compiled(function: Callable[..., Output], ynnpack: bool = True) -> Callable[
             executable, arrays = kept
             outputs, static = executable(arrays)
             return static.filled(outputs)
-        return _jitted(function, nested, ynnpack)(*arguments)
+        with staleness.tracing() if nested else contextlib.nullcontext():
+            return _jitted(function, nested, ynnpack)(*arguments)
 
     return call
 
@@ -116,9 +117,13 @@ class _Static:
 
 def _split(tree: PyTree) -> tuple[list[Array], _Static]:
     leaves, structure = jax.tree.flatten(tree)
-    others = tuple(... if eqx.is_array(leaf) else leaf for leaf in leaves)
+    others = tuple(... if _is_array(leaf) else leaf for leaf in leaves)
     arrays = [leaf for leaf, other in zip(leaves, others, strict=True) if other is ...]
     return arrays, _Static(structure, others)
+
+
+def _is_array(leaf: Any) -> bool:
+    return eqx.is_array(leaf) or isinstance(leaf, jax.ShapeDtypeStruct)
 
 
 class _Flat:
@@ -172,19 +177,30 @@ def remembered(function: Callable[..., Output], *arguments: PyTree) -> Output:
     if found is _ABSENT:
         if len(_remembered) >= _MOST_REMEMBERED:
             _remembered.clear()
-        with staleness.tracing(arguments):
+        with staleness.tracing():
             found = _remembered[key] = store.kept(lambda: function(*arguments), key)
     return found
 
 
-def drop_stale_programs(arguments: PyTree) -> None:
-    """Forget every program, if the user's code in these arguments now reads something else.
+def drop_stale_programs(probe: Callable[..., Any], code: Any, *arguments: PyTree) -> None:
+    """Forget jaxda's programs if `code` is a user's, and `probe(code, *arguments)` has changed.
 
-    JAX's own caches go too: they hold the user's jitted helpers and the bodies of their loops.
+    The probe runs the code as the programs do. It is only traced, so an array among the arguments
+    may be a `ShapeDtypeStruct`. Where `code` is a model, models of its class may share programs.
     """
-    if staleness.must_forget(arguments):
-        _remembered.clear()
-        jax.clear_caches()
+    if not staleness.holds_users_code(code):
+        return
+    arrays, static = _split((code, *arguments))
+    shapes = tuple(jax.ShapeDtypeStruct(x.shape, x.dtype) for x in arrays)
+    family = probe, type(code) if isinstance(code, eqx.Module) else static
+    watched = staleness.Probe(
+        lambda *arrays: probe(*static.filled(list(arrays))), shapes, (probe, static, shapes), family
+    )
+    with jax.default_matmul_precision("highest"):
+        if staleness.must_forget(watched):
+            _remembered.clear()
+            for cache in (_jitted, _reporting, _flat, _whole):
+                cache.cache_clear()
 
 
 def is_tracing(arguments: PyTree) -> bool:
@@ -223,7 +239,7 @@ def _at_full_precision(function: Callable[..., Output]) -> Callable[..., Output]
 
     @functools.wraps(function)
     def exact(*arguments: Any) -> Output:
-        with staleness.tracing(arguments), jax.default_matmul_precision("highest"):
+        with staleness.tracing(), jax.default_matmul_precision("highest"):
             return function(*arguments)
 
     return exact

@@ -3,13 +3,17 @@
 import sys
 import types
 
+import jax
 import numpy as np
+import optax
 import pytest
 
 import jaxda
+from jaxda.core.results import verbs
+from jaxda.core.runtime import staleness
 
 NOTEBOOK = """
-import functools, types
+import collections, functools, os, pathlib, types
 import jax, jax.numpy as jnp, numpy as np, pandas as pd
 import jaxda
 {before}
@@ -27,6 +31,11 @@ class Decay(jaxda.Model):
 model = Decay()
 """
 HELPER = "def step(x):\n    return RATE * x\nRATE = 0.9\n"
+FROM_ENVIRONMENT = "def step(x):\n    return float(os.environ['MY_RATE']) * x\n"
+SET_ENVIRONMENT = "os.environ['MY_RATE'] = '0.1'"
+FILE = "F = pathlib.Path('rate')\nF.write_text('0.9')"
+BODY = "RATE = 0.9\nbody = lambda _, x: RATE * x"
+CALLBACK = "jax.pure_callback(step, jnp.zeros(()), state, vmap_method='sequential')"
 EDITS = {
     "a constant": ("RATE = 0.9", "RATE * state", "RATE = 0.1"),
     "a helper": (HELPER, "step(state)", "def step(x):\n    return 0.1 * x"),
@@ -42,13 +51,22 @@ EDITS = {
     "a namespace": ("C = types.SimpleNamespace(a=0.9)", "C.a * state", "C.a = 0.1"),
     "a class attribute": ("class C:\n    a = 0.9", "C.a * state", "C.a = 0.1"),
     "an imported module": ("import my_settings", "my_settings.a * state", "my_settings.a = 0.1"),
+    "a file": (FILE, "float(F.read_text()) * state", "F.write_text('0.1')"),
+    "the environment": (FROM_ENVIRONMENT, "step(state)", SET_ENVIRONMENT),
+    "a jitted helper's variable": (f"@jax.jit\n{FROM_ENVIRONMENT}", "step(state)", SET_ENVIRONMENT),
+    "a loop's body": (BODY, "jax.lax.fori_loop(0, 1, body, state)", "RATE = 0.1"),
+    "a jitted map": (HELPER + "f = jax.jit(jnp.vectorize(step))", "f(state)", "RATE = 0.1"),
+    "a library's object": ("Q = collections.deque([0.9])", "Q[0] * state", "Q[0] = 0.1"),
+    "a callback": (HELPER, CALLBACK, "step = lambda x: 0.1 * x"),
     "a method": ("", "0.9 * state", "Decay.transition = lambda _, x, i: jaxda.Exact(0.1 * x)"),
 }
 GAPS = [np.nan, np.nan]
 
 
 @pytest.fixture
-def notebook(monkeypatch):
+def notebook(monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MY_RATE", "0.9")
     settings = types.ModuleType("my_settings")
     settings.a = 0.9
     monkeypatch.setitem(sys.modules, "my_settings", settings)
@@ -62,7 +80,7 @@ def notebook(monkeypatch):
 
 
 @pytest.mark.parametrize("edit", EDITS)
-def test_the_next_run_uses_an_edit_of(edit, notebook):
+def test_the_next_run_uses_an_edit_of(edit, notebook, compiles):
     before, step, change = EDITS[edit]
     cells = notebook(before, step)
 
@@ -71,6 +89,8 @@ def test_the_next_run_uses_an_edit_of(edit, notebook):
         return states[1] / states[0]
 
     assert ratio() == pytest.approx(0.9)
+    compiles.clear()
+    assert (ratio(), compiles) == (pytest.approx(0.9), [])
     exec(change, cells)
     assert ratio() == pytest.approx(0.1)
 
@@ -104,3 +124,103 @@ def test_nothing_compiles_without_an_edit(notebook, compiles):
     exec("RATE = np.ones(())\nunrelated = 3", cells)
     jaxda.simulate(cells["model"], 2, seed=1)
     assert not compiles
+
+
+def test_new_data_do_not_meet_a_helper_as_it_was_first_traced(notebook):
+    cells = notebook(f"@jax.jit\n{HELPER}", "step(state)")
+    jaxda.simulate(cells["model"], 2)
+    exec("RATE = 0.1\nclass Other(Decay): pass", cells)
+    states = jaxda.simulate(cells["Other"](), 3, inputs={"a": np.ones(3)}).states
+    assert states[1] / states[0] == pytest.approx(0.1)
+
+
+def test_an_edit_leaves_the_users_own_programs_compiled(notebook, compiles):
+    cells, own = notebook("RATE = 0.9", "RATE * state"), jax.jit(lambda x: x + 1)
+    own(1.0)
+    for cells["RATE"] in (0.9, 0.1):
+        jaxda.simulate(cells["model"], 2)
+    compiles.clear()
+    assert (float(own(1.0)), compiles) == (2, [])
+
+
+def test_a_continuous_model_uses_an_edit_of_its_drift():
+    speed = [1.0]
+
+    class Drifts(jaxda.ContinuousModel):
+        def initial(self):
+            return jaxda.Exact(0.0)
+
+        def drift(self, state, inputs):
+            return speed[0]
+
+        def diffusion(self, state, inputs):
+            return 0.0
+
+        def observe(self, state, inputs):
+            return jaxda.Normal(state, 1.0)
+
+    for speed[0] in (1.0, 2.0):
+        assert jaxda.simulate(Drifts(), 2).states[1] == pytest.approx(speed[0])
+
+
+def test_a_gradient_uses_an_edit_of_its_rule(notebook):
+    rule = "@jax.custom_jvp\ndef step(x): return x\nstep.defjvps(lambda t, *_: SLOPE * t)"
+    cells = notebook(rule, "step(state)")
+    for cells["SLOPE"] in (1.0, 2.0):
+        sd = jaxda.assimilate(cells["model"], GAPS, jaxda.Kalman()).sd["state"]
+        assert sd[1] == pytest.approx(0.1 * cells["SLOPE"])
+
+
+def test_an_edit_of_a_term_alone_is_noticed(monkeypatch):
+    sd = [1.0]
+
+    class Level(jaxda.StructuredModel):
+        def initial(self):
+            return jaxda.Normal(np.zeros(1), 1.0)
+
+        def transition(self, state, inputs):
+            return jaxda.Normal(state, 1.0)
+
+        def observe(self, state, inputs):
+            return jaxda.Normal(state, 1.0)
+
+        def terms(self, observed, present, inputs):
+            now, before = jaxda.Read(), jaxda.Read(lag=1)
+            return [
+                jaxda.Term(lambda x: (x.now - x.before, 1.0), now=now, before=before),
+                jaxda.Term(lambda x: (x.y - x.now, sd[0]), now=now, y=observed, present=present),
+            ]
+
+    def edition():
+        jaxda.simulate(Level(), 2)
+        return staleness._edition
+
+    assert (before := edition()) == edition()
+    sd[0] = 2.0
+    assert edition() != before
+
+
+def test_a_batch_uses_an_edit_of_a_jitted_helper(notebook):
+    cells = notebook(f"@jax.jit\n{HELPER}", "state")
+    for cells["RATE"] in (0.9, 0.1):
+        assert jaxda.batch(cells["step"], np.ones(2)) == pytest.approx([cells["RATE"]] * 2)
+
+
+def test_an_edit_of_an_optimisers_schedule_is_noticed(notebook):
+    cells = notebook("RATE = 0.1\nschedule = lambda count: RATE", "state")
+    method = jaxda.Variational(optimiser=optax.sgd(cells["schedule"]))
+
+    def edition():
+        verbs._checked(method)
+        return staleness._edition
+
+    assert (before := edition()) == edition()
+    cells["RATE"] = 0.2
+    assert edition() != before
+
+
+def test_ready_made_models_are_not_traced_again():
+    stock, settings = jaxda.assessment.simulated_stock()[:2]
+    assessment = jaxda.assessment.set_up(stock, settings)[0]
+    ours = [jaxda.models.RandomWalk(), jaxda.models.Lorenz96(), assessment, jaxda.Laplace()]
+    assert not staleness.holds_users_code(ours)
