@@ -18,7 +18,8 @@ from jaxda.core.runtime.arrays import Array
 from jaxda.core.runtime.axes import Bool, Float
 from jaxda.core.runtime.linalg import inverse_root, library_inverse_root
 from jaxda.ensemble.constants import moved_constants
-from jaxda.ensemble.moments import average, centred, products, transposed
+from jaxda.ensemble.gain import Gain, square_root
+from jaxda.ensemble.moments import average, centred, products
 
 # Maps members (…, n, N) of any quantity, past states included, to their analysed values.
 Update: TypeAlias = Callable[[Array], Array]
@@ -29,14 +30,14 @@ _MOST_COVARIANCES = 2**22
 class Departures(NamedTuple):
     """One set of observations beside its forecast. A missing one has zero in both arrays.
 
-    `root` is kept where both the gain and the check of the run need it: see `_gain_root`.
+    `gain` is kept where both the analysis and the check of the run need it.
     """
 
     anomalies: Float[Array, "observed members"]
     innovation: Float[Array, " observed"]
     scale: Array
     present: Bool[Array, " observed"]
-    root: Array | None = None
+    gain: Gain | None = None
 
     @classmethod
     def of(cls, predicted: Array, observed: Array, scale: Array) -> "Departures":
@@ -46,10 +47,11 @@ class Departures(NamedTuple):
         innovation = jnp.where(present, jnp.nan_to_num(observed) - mean, 0.0)
         return cls(anomalies, innovation, restrict(scale, present), present)
 
-    def with_root(self) -> "Departures":
-        if self.root is not None:
-            return self
-        return self._replace(root=_gain_root(self.whitened()[0]))
+    def with_gain(self) -> "Departures":
+        return self._replace(gain=self.known_gain())
+
+    def known_gain(self) -> Gain:
+        return self.gain or Gain.of(self.whitened()[0])
 
     def whitened(self) -> tuple[Array, Array]:
         """S and d."""
@@ -72,60 +74,18 @@ def half_misfits(
     return d[:, None] - S / 2
 
 
-def square_root_misfits(
-    S: Float[Array, "observed members"], d: Float[Array, " observed"]
-) -> Float[Array, "observed members"]:
-    """d − m(G) S, with G = S Sᵀ/(N − 1) and m(λ) = √(1 + λ) / (1 + √(1 + λ)).
-
-    The anomalies are then multiplied by (I + SᵀS/(N − 1))^−½, the symmetric ETKF transform.
-    """
-    p, N = S.shape
-    small = S if p <= N else S.T  # m(S Sᵀ) S = S m(SᵀS)
-    damped = _damping(small @ small.T / (N - 1)) @ small
-    return d[:, None] - (damped if p <= N else damped.T)
-
-
-@jax.custom_jvp
-def _damping(G: Array) -> Array:
-    """m(G). Through `eigh` its derivative would be NaN, since G has repeated eigenvalues."""
-    root, vectors = _roots(G)
-    return (vectors * (root / (1 + root))) @ vectors.T
-
-
-@_damping.defjvp
-def _damping_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-    """The divided differences of m have a closed form that holds for equal eigenvalues too."""
-    root, V = _roots(*primals)
-    slopes = 1 / ((1 + root[:, None]) * (1 + root) * (root[:, None] + root))
-    return (V * (root / (1 + root))) @ V.T, V @ (slopes * (V.T @ tangents[0] @ V)) @ V.T
-
-
-@jax.custom_jvp
-def _inverse_square_root(G: Array) -> Array:
-    """(I + G)^−½, with a derivative like that of `_damping`."""
-    root, vectors = _roots(G)
-    return (vectors / root) @ vectors.T
-
-
-@_inverse_square_root.defjvp
-def _inverse_square_root_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-    root, V = _roots(*primals)
-    slopes = -1 / (root[:, None] * root * (root[:, None] + root))
-    return (V / root) @ V.T, V @ (slopes * (V.T @ tangents[0] @ V)) @ V.T
-
-
-def _roots(G: Array) -> tuple[Array, Array]:
-    eigenvalues, vectors = jnp.linalg.eigh(G, symmetrize_input=False)
-    return jnp.sqrt(1 + jnp.maximum(eigenvalues, 0)), vectors
-
-
 def log_density(departures: Departures) -> Array:
     """Of the observations, under a normal forecast with the ensemble's mean and covariance."""
     S, d = departures.whitened()
     p, N = S.shape
-    S = S / np.sqrt(N - 1)
-    root = inverse_root(jnp.eye(min(p, N)) + (S @ S.T if p <= N else S.T @ S))
-    squares = jnp.sum((root @ d) ** 2) if p <= N else d @ d - jnp.sum((root @ (d @ S)) ** 2)
+    if p <= N:
+        root = inverse_root(jnp.eye(p) + S @ S.T / (N - 1))
+        squares = jnp.sum((root @ d) ** 2)
+    else:
+        root, basis = departures.known_gain()
+        assert basis is not None
+        weights, root = root.T @ (d @ basis), np.sqrt(N - 1) * root
+        squares = jnp.sum((d - S @ weights) ** 2) + (N - 1) * weights @ weights
     volume = jnp.sum(jnp.log(jnp.abs(diagonal(departures.scale)))) - jnp.sum(
         jnp.log(jnp.diagonal(root))
     )
@@ -133,48 +93,47 @@ def log_density(departures: Departures) -> Array:
 
 
 def kalman_update(
-    S: Float[Array, "observed members"],
-    misfits: Float[Array, "observed members"],
-    known_root: Array | None = None,
+    S: Float[Array, "observed members"], misfits: Float[Array, "observed members"], gain: Gain
 ) -> Update:
-    """X + A Sᵀ (S Sᵀ + (N − 1) I)⁻¹ misfits, solved in the smaller of the two spaces."""
-    p, N = S.shape
-    root = _gain_root(S) if known_root is None else known_root
-    if p > N:
-        weights = root.T @ (root @ (S.T @ misfits))
+    """X + A Sᵀ (S Sᵀ + (N − 1) I)⁻¹ misfits, for the anomalies A of X and the `Gain.of(S)`."""
+    N, (root, basis) = S.shape[1], gain
+    if basis is not None:
+        weights = root.T @ (basis.T @ misfits)
         return lambda X: X + centred(X) @ weights
 
     def update(X: Array) -> Array:
         rows = X.reshape(-1, N)
         # A Sᵀ, with no A written.
         cross = products(rows, S) - jnp.outer(average(rows), N * jnp.asarray(average(S)))
-        gain = cross @ root.T @ root  # only now is float32 enough, if the members are held in it
-        return X + (gain.astype(X.dtype) @ misfits.astype(X.dtype)).reshape(X.shape)
+        whole = cross @ root.T @ root  # only now is float32 enough, if the members are held in it
+        return X + (whole.astype(X.dtype) @ misfits.astype(X.dtype)).reshape(X.shape)
 
     return update
 
 
-def _gain_root(S: Array) -> Array:
-    """The inverse root of S Sᵀ + (N − 1) I, or of SᵀS + (N − 1) I if that is smaller."""
-    p, N = S.shape
-    gram = transposed(S) @ S if p > N else S @ transposed(S)
-    return library_inverse_root(gram + (N - 1) * jnp.eye(min(p, N)))
+def square_root_update(
+    S: Float[Array, "observed members"], d: Float[Array, " observed"], gain: Gain
+) -> Update:
+    """The symmetric ETKF: Kalman's mean, and the anomalies times T = (I + SᵀS/(N − 1))^−½.
+
+    In the observations' space that is the gain on the misfits d − (I + T′)⁻¹ S, where T′ is the
+    same function of S Sᵀ.
+    """
+    (p, N), (root, basis) = S.shape, gain
+    factor = np.sqrt(N - 1) * root
+    if basis is None:
+        return kalman_update(S, d[:, None] - square_root(factor, True) @ S, gain)
+    if p > N:
+        weights = (root.T @ (d @ basis))[:, None] + square_root(factor, False) - jnp.eye(N)
+        return lambda X: X + centred(X) @ weights
+    moves = (root @ d)[:, None] - square_root(factor.T, True) @ basis.T
+    return lambda X: X + (centred(X) @ basis) @ moves
 
 
 def degrees_for_signal(departures: Departures) -> Array:
-    """Σ λ/(1 + λ) over the eigenvalues of G: how many independent things the data tell."""
-    root = jnp.asarray(departures.with_root().root)
+    """Σ λ/(1 + λ) over the eigenvalues of SᵀS/(N − 1): how many things the data tell."""
+    root = jnp.asarray(departures.known_gain().root)
     return len(root) - (departures.anomalies.shape[1] - 1) * jnp.sum(root**2)
-
-
-def transform_update(
-    gram: Float[Array, "members members"], projection: Float[Array, " members"]
-) -> Update:
-    """`kalman_update` of `square_root_misfits`, from SᵀS (N, N) and Sᵀd (N,) alone."""
-    N = len(gram)
-    transform = _inverse_square_root(gram / (N - 1))
-    weights = (transform @ (transform @ projection) / (N - 1))[:, None] + transform - jnp.eye(N)
-    return lambda X: X + centred(X) @ weights
 
 
 def tapered_update(

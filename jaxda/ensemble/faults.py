@@ -15,7 +15,8 @@ _FAILURES = (
     "deviation, a logarithm or root of a negative number, or a time step that is too long.",
     f"the observations predicted by {_MEMBERS} are NaN or infinite.",
     "an observation error is not a positive number, or their covariance is singular.",
-    "the analysis gave NaN or infinite values. The ensemble may have diverged.",
+    "the analysis gave NaN or infinite values. The ensemble may have diverged. If its spread is "
+    "millions of times the observations' errors, narrow the first state.",
     "a derived quantity is NaN or infinite for at least one member.",
 )
 
@@ -51,7 +52,7 @@ def first_fault(faults: Array, times: Array, first_step: Array | int, time_name:
     found = faults[..., 0].ravel() > 0
     step, kind = jnp.divmod(found.argmax(), len(_FAILURES))
     count, member = faults[step, kind]
-    where = f"At {time_name} {{time:g}}, "
+    where = f"At {time_name} {{time:.10g}}, "
     return Status(
         code=jnp.where(found.any(), kind + 1, 0),
         details={"step": first_step + step, "time": times[step], "count": count, "member": member},

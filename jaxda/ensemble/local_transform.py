@@ -22,14 +22,14 @@ from jaxda.core.modelling.scale import whiten
 from jaxda.core.runtime import devices
 from jaxda.core.runtime.arrays import Array
 from jaxda.core.runtime.axes import Float
-from jaxda.ensemble.analysis import kalman_update, square_root_misfits, transform_update
+from jaxda.ensemble.analysis import square_root_update
+from jaxda.ensemble.gain import Gain
 
 _MOST_TERMS = 512
 # A derivative needs loops of fixed length. It takes the terms in runs, and skips those not needed.
 _RUNS, _PAIRS_IN_A_RUN = 12, 6
-# Above this eigenvalue, forming G would round its small ones away.
-_PRECISE = 1e5
-_AT_ONCE = 2**24
+# cuSOLVER takes work space for each matrix of a batch, however small the matrix is.
+_AT_ONCE, _MOST_MATRICES = 2**24, 2048
 _BOUNDS = 2 ** (np.arange(-12, 32) / 3)
 
 
@@ -40,25 +40,19 @@ def transform(
 ) -> Float[Array, "tiles variables members"]:
     """The analysed members, less their old mean. `misses` is S, with d as a further column."""
     if not devices.on_cpu():
-        return _decomposed(_by_eigenvalues, anomalies, weights, misses)
+        return _decomposed(anomalies, weights, misses)
     return _by_cheapest_way(anomalies, weights, misses)
 
 
 @jax.custom_jvp
 def _by_cheapest_way(anomalies: Array, weights: Array, misses: Array) -> Array:
     K, N = weights.shape[-1], anomalies.shape[-1]
-    bound = _largest_eigenvalue(weights, misses)
-    level, terms = _level(bound, anomalies.dtype)
+    level, terms = _level(_largest_eigenvalue(weights, misses), anomalies.dtype)
     # A term takes 4KN operations, and a decomposition about 2KN² + 80N³.
     affordable = terms <= min(N / 2 + 20 * N**2 / K, _MOST_TERMS)
-    pairs = (terms + 1) // 2
-    ways = (
-        functools.partial(_by_series, level, functools.partial(jax.lax.fori_loop, 1, pairs)),
-        functools.partial(_decomposed, _by_eigenvalues),
-        functools.partial(_decomposed, _by_singular_values),
-    )
-    way = jnp.where(affordable, 0, 1 + (bound > _PRECISE))
-    return jax.lax.switch(way, ways, anomalies, weights, misses)
+    repeat = functools.partial(jax.lax.fori_loop, 1, (terms + 1) // 2)
+    series = functools.partial(_by_series, level, repeat)
+    return jax.lax.cond(affordable, series, _decomposed, anomalies, weights, misses)
 
 
 @_by_cheapest_way.defjvp
@@ -70,7 +64,7 @@ def _cheapest_way_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -
         return jax.lax.cond(
             terms <= 2 * _RUNS * _PAIRS_IN_A_RUN,
             functools.partial(_by_series, level, functools.partial(_in_runs, (terms + 1) // 2)),
-            functools.partial(_decomposed, _by_eigenvalues),
+            _decomposed,
             anomalies,
             weights,
             misses,
@@ -90,7 +84,7 @@ def transform_correlated(
     def variable(a: Array, w: Array, both: Array, covariance: Array) -> Array:
         used = (w[:, None] > 0) & (w > 0)
         root = jnp.linalg.cholesky(jnp.where(used, covariance, np.eye(len(w))))
-        return _by_eigenvalues(a, whiten(root, jnp.sqrt(w)[:, None] * both))
+        return _analysed(a, whiten(root, jnp.sqrt(w)[:, None] * both))
 
     return _each_variable(variable, anomalies, weights, misses, covariances)
 
@@ -166,8 +160,8 @@ def _in_runs(end: Array, step: Callable[[Array, Any], Any], first: Any) -> Any:
     return jax.lax.scan(run, first, 1 + np.arange(_RUNS * _PAIRS_IN_A_RUN).reshape(_RUNS, -1))[0]
 
 
-def _decomposed(analyse: Callable[[Array, Array], Array], *arrays: Array) -> Array:
-    return _each_variable(lambda a, w, both: analyse(a, jnp.sqrt(w)[:, None] * both), *arrays)
+def _decomposed(*arrays: Array) -> Array:
+    return _each_variable(lambda a, w, both: _analysed(a, jnp.sqrt(w)[:, None] * both), *arrays)
 
 
 def _each_variable(
@@ -180,22 +174,12 @@ def _each_variable(
         tile, row = jnp.divmod(k, size)
         return function(anomalies[tile, row], weights[tile, row], *(x[tile] for x in of_tiles))
 
-    at_once = None if devices.on_cpu() else max(_AT_ONCE // sum(x[0].size for x in of_tiles), 1)
+    fitting = min(max(_AT_ONCE // sum(x[0].size for x in of_tiles), 1), _MOST_MATRICES)
+    at_once = None if devices.on_cpu() else fitting
     found = jax.lax.map(one, jnp.arange(tiles * size), batch_size=at_once)
     return found.reshape(anomalies.shape).astype(anomalies.dtype)
 
 
-def _by_eigenvalues(a: Array, both: Array) -> Array:
-    if len(both) > len(a):
-        products = both.T @ both
-        return transform_update(products[:-1, :-1], products[-1, :-1])(a[None])[0]
+def _analysed(a: Array, both: Array) -> Array:
     S, d = both[:, :-1], both[:, -1]
-    return kalman_update(S, square_root_misfits(S, d))(a[None])[0]
-
-
-def _by_singular_values(a: Array, both: Array) -> Array:
-    both = both / np.sqrt(len(a) - 1)
-    U, values, V = jnp.linalg.svd(both[:, :-1], full_matrices=False)
-    turned, shrinking = V @ a, 1 / (1 + values**2)
-    shift = turned @ (values * shrinking * (both[:, -1] @ U))
-    return a + (turned * (jnp.sqrt(shrinking) - 1)) @ V + shift
+    return square_root_update(S, d, Gain.with_basis(S))(a[None])[0]

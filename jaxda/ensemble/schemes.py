@@ -26,10 +26,10 @@ def square_root(departures: Departures, draw: Draw, tiling: Tiling | None) -> Up
     if tiling is not None:
         return local_update(departures, tiling)
     S, d = departures.whitened()
-    return analysis.kalman_update(S, analysis.square_root_misfits(S, d), departures.root)
+    return analysis.square_root_update(S, d, departures.known_gain())
 
 
 def _update(departures: Departures, S: Array, misfits: Array, tapers: Tapers | None) -> Update:
     if tapers is None:
-        return analysis.kalman_update(S, misfits, departures.root)
+        return analysis.kalman_update(S, misfits, departures.known_gain())
     return analysis.tapered_update(departures, misfits, *tapers)

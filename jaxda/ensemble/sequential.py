@@ -107,7 +107,7 @@ def run(plan: Plan, model: Model, data: Observations, seed: Array, start: Start 
         departures = Departures.of(predicted, row.observed, scale)
         faults = forecast_faults(forecast, mean, predicted, departures)
         if plan.analyse is not None and plan.geometry is None:
-            departures = departures.with_root()
+            departures = departures.with_gain()
         if plan.adaptive:
             inflation = adapted(inflation, departures)
         now = plan._replace(geometry=geometry_at(position), inflation=inflation)
