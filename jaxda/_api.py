@@ -34,11 +34,11 @@ from jaxda.ensemble.gradient import GradientDescent
 from jaxda.ensemble.localisation import Localisation
 from jaxda.ensemble.methods import ES, ESMDA, ETKF, LETKF, DEnKF, EnKF, EnKS, FreeRun
 from jaxda.io.datasets import dataset_path
-from jaxda.io.ices.reader import read_stock
 from jaxda.io.ices.weights import attach_weights
 from jaxda.io.ices.writer import write_stock
 from jaxda.io.output.saved import load, save
 from jaxda.io.sam.agreement import check_sam_fit
+from jaxda.io.sam.folder import read_stock
 from jaxda.io.sam.reader import read_settings
 from jaxda.io.sam.saved_fit import SamFit, read_sam_fit
 from jaxda.io.sam.writer import write_settings

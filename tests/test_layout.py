@@ -14,7 +14,7 @@ ROOMS = [
     *("core.runtime", "core.modelling", "core.results", "optimize"),
     *("ensemble", "particles", "kalman", "variational", "laplace", "panels", "sampling"),
     *("diagnostics", "models"),
-    *("assessment.by_age", "assessment.advice", "assessment.harvest_rules"),
+    *("assessment.cohort", "assessment.by_age", "assessment.advice", "assessment.harvest_rules"),
     *("assessment.production", "assessment.biomass", "assessment.food_web"),
     *("io.cells", "io.tables", "io.ices", "io.rdata", "io.sam", "io.output"),
     *("report", "papers", "cli"),

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 
 from jaxda.core.modelling.model import DataSource, Model
+from jaxda.core.modelling.observations import Observations
+from jaxda.core.modelling.spacing import with_every_step
 from jaxda.core.modelling.system import Row, System, rows_of
 from jaxda.core.results.fit import Fit
 from jaxda.core.results.result import flat_states
@@ -57,7 +59,7 @@ def hindcast(fit: Fit | Retrospective, peels: int = 5) -> pd.DataFrame:
             if isinstance(earlier, str):
                 failed += 1
                 continue
-            guesses = np.stack([_predicted(earlier, rows)[position], latest[position]])
+            guesses = np.stack([_predicted(earlier, base.observations)[position], latest[position]])
             scored = source.covers[position] & scorable[position]
             errors.append(np.abs(rows.observed[position] - guesses)[:, scored].T)
         both = pd.DataFrame(np.concatenate(errors))
@@ -88,11 +90,13 @@ def _blind_peel(
     return retro.outcomes.get(peel_name(depth))
 
 
-def _predicted(peel: Fit, rows: Row) -> Array:
-    own = flat_states(peel)
+def _predicted(peel: Fit, data: Observations) -> Array:
+    data, own = with_every_step(peel.model, data), flat_states(peel)
+    rows = rows_of(peel.model, data)
     position = np.minimum(np.searchsorted(peel.times, rows.time), len(own) - 1)
     beyond = rows.time > peel.times[-1]
-    return np.asarray(specialised(_carry_on, peel.model, rows)(own[position], beyond))
+    found = np.asarray(specialised(_carry_on, peel.model, rows)(own[position], beyond))
+    return found if data.added is None else found[~data.added]
 
 
 def _carry_on(

@@ -66,7 +66,8 @@ class Refits:
                 rows.append(row | {"message": fit})
                 continue
             row |= {time: fit.times[-1], "nll": np.nan if fit.nll is None else float(fit.nll)}
-            rows.append(row | _series(fit).iloc[-1].to_dict() | {"message": " ".join(fit.warnings)})
+            own = [text for text in fit.warnings if text not in fit.model.warnings()]
+            rows.append(row | _series(fit).iloc[-1].to_dict() | {"message": " ".join(own)})
         columns = ["refit", "converged", time, "nll", *_series(self.base), "message"]
         whole = self.base.times.dtype.kind == "i"
         return pd.DataFrame(rows, columns=columns).astype({time: "Int64" if whole else float})

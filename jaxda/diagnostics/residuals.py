@@ -13,11 +13,13 @@ from jaxda.core.results.fit import Fit
 from jaxda.core.results.labels import labelled_parts
 from jaxda.core.results.posterior import Posterior
 from jaxda.core.results.result import Result
+from jaxda.core.results.rows import at_every_step
 from jaxda.core.results.uncertainty import require_posterior
 from jaxda.core.runtime.arrays import Array
 from jaxda.core.runtime.compiled import specialised
 from jaxda.core.runtime.errors import InputError
 from jaxda.core.runtime.random import Purpose, host_generator
+from jaxda.kalman.method import Kalman
 from jaxda.laplace.method import Laplace
 
 
@@ -27,7 +29,8 @@ def one_step_residuals(
     """Each observation standardised given all before it: earlier times, then earlier entries.
 
     If the model is right, these one-step-ahead residuals are independent and standard normal. They
-    come from the Laplace approximation, and suit continuous observations.
+    come from the Kalman filter if that made the result, and else from the Laplace approximation.
+    They suit continuous observations.
 
     Args:
         result: One result or fit that did not fail.
@@ -42,9 +45,18 @@ def one_step_residuals(
     """
     if not isinstance(result, Result) or not result.status.ok:
         raise InputError(f"Residuals need a result that did not fail, not {result!r}.")
-    method = result.method if isinstance(result.method, Laplace) else Laplace()
-    residuals = method.one_step_residuals(result, first_state, where)
-    return labelled_parts(result, result.observations.layout, residuals)
+    whole, given = at_every_step(result)
+    wanted = np.zeros((len(whole.times), whole.observations.layout.size), bool)
+    wanted[given] = where
+    method, residuals = result.method, None
+    if not isinstance(method, Kalman):
+        laplace = method if isinstance(method, Laplace) else Laplace()
+        residuals = laplace.one_step_residuals(whole, first_state, wanted)
+    # A variance of zero leaves Laplace with no density.
+    if residuals is None or (np.isnan(residuals).all() and not isinstance(method, Laplace)):
+        kalman = method if isinstance(method, Kalman) else Kalman()
+        residuals = kalman.one_step_residuals(whole, first_state, wanted)
+    return labelled_parts(result, result.observations.layout, residuals[given])
 
 
 def process_residuals(result: Result, *, seed: int = 0) -> xr.Dataset:
@@ -61,7 +73,8 @@ def process_residuals(result: Result, *, seed: int = 0) -> xr.Dataset:
     Returns:
         A dataset with an array for each part of the state. The first time has no step, and is NaN.
     """
-    posterior, rows = require_posterior(result), rows_of(result.model, result.observations)
+    posterior, (whole, given) = require_posterior(result), at_every_step(result)
+    rows = rows_of(result.model, whole.observations)
     steps, _, draws = posterior.chain.root.shape
     generator = host_generator(seed, Purpose.POSTERIOR)
     noise = generator.standard_normal((steps, draws))
@@ -70,7 +83,8 @@ def process_residuals(result: Result, *, seed: int = 0) -> xr.Dataset:
         shared[: len(result.space.labels)] = 0
     found = np.array(specialised(_step_noise, result.model, rows, posterior)(noise, shared))
     found[0] = np.nan
-    return labelled_parts(result, System(result.model, rows).layouts.state, found)
+    found[np.isinf(found)] = np.nan  # an entry with no noise has only rounding to show
+    return labelled_parts(result, System(result.model, rows).layouts.state, found[given])
 
 
 def _step_noise(

@@ -9,6 +9,7 @@ from jaxda.core.modelling.model import Model
 from jaxda.core.modelling.observations import flat_values
 from jaxda.core.results.fit import Fit
 from jaxda.core.results.labels import labelled_parts
+from jaxda.core.results.rows import at_every_step
 from jaxda.core.results.uncertainty import slopes
 from jaxda.core.runtime.arrays import Array
 from jaxda.core.runtime.errors import InputError
@@ -36,7 +37,8 @@ def influence(fit: Fit, function: Callable[[Model, dict[str, Array]], Array]) ->
             f"Influence needs a finite number or vector, but the function gave {value}."
         )
     gaps, parts = np.isnan(flat_values(fit.observations)), []
+    whole, given = at_every_step(fit)
     for gradient in np.atleast_2d(gradients):
-        found = np.where(gaps, np.nan, fit.method.influence(fit, gradient))
+        found = np.where(gaps, np.nan, fit.method.influence(whole, gradient)[given])
         parts.append(labelled_parts(fit, fit.observations.layout, found))
     return xr.concat(parts, "quantity").transpose(..., "quantity") if value.ndim else parts[0]

@@ -13,9 +13,17 @@ from jaxda.core.modelling.parameters import with_values
 from jaxda.core.modelling.space import Space
 from jaxda.core.results.fit import Fit, Optimum, as_fit
 from jaxda.core.results.result import Moments, Result
+from jaxda.core.results.status import Status
 from jaxda.core.runtime.arrays import Array, PyTree, is_traced, namespace
+from jaxda.core.runtime.linalg import covariance_root
 
 PATH = "unconstrained_parameters"
+# The share of a prior's sd that is left, and how many of them the estimate has moved.
+_MOSTLY_PRIOR, _FAR_FROM_PRIOR = 0.7, 5.0
+_NO_PRIOR = (
+    "The estimate of {which} rests on its default prior, whose sd of 1 may not suit its units. "
+    "Give it one, as in priors={{name: jaxda.Prior(centre, sd)}}.",
+)
 
 
 class Augmented(Model):
@@ -80,11 +88,10 @@ class Augmented(Model):
         xp, space = namespace(mean, self.space), self.space
         placing = self._placing * space.free[:, None]
         mean, covariance = placing @ mean, placing @ covariance @ placing.T
-        variances, directions = xp.linalg.eigh(xp.nan_to_num(covariance))
         values = space.allowed.inside(xp.clip(space.declared.natural(mean), *self._limits))
         point = space.allowed.unconstrained(values)
         rescale = space.free * space.declared.slope(values) / space.allowed.slope(values)
-        root = rescale[:, None] * directions * xp.sqrt(xp.maximum(variances, 0))
+        root = rescale[:, None] * covariance_root(xp.nan_to_num(covariance))
         none = xp.zeros(len(mean), bool)
         # No search was made, so there is no gradient, and the smoothers give no likelihood.
         optimum = Optimum._make((point, root, result.nll, None, none, none, xp.asarray(1)))
@@ -123,6 +130,20 @@ class Augmented(Model):
             space.free, jnp.clip(space.declared.natural(whole), *self._limits), space.start
         )
         return with_values(self.model, space.fields, values)
+
+
+def judged(fit: Fit, given: Space) -> Fit:
+    """An sd of 1 is a guess at the units of a parameter that has no limit, so such a default prior
+    must not be what settles the estimate."""
+    xp, space = namespace(fit.optimum, given), fit.space
+    assert fit.contraction is not None
+    guessed = given.free & ~given.allowed.has_end & ~xp.isfinite(given.prior_sd)
+    moved = xp.abs(space.natural(fit.optimum.point) - space.prior_mean)
+    unsettled = guessed & ((fit.contraction > _MOSTLY_PRIOR) | (moved > _FAR_FROM_PRIOR))
+    if not is_traced(unsettled) and not unsettled.any():
+        return fit
+    verdict = Status(1 * unsettled.any(), {"which": unsettled.argmax()}, _NO_PRIOR, space.labels)
+    return dataclasses.replace(fit, status=fit.status.followed_by(verdict))
 
 
 def _renamed(series: Any) -> Any:

@@ -4,21 +4,22 @@ import numpy as np
 
 from jaxda.core.results.doubts import when
 from jaxda.core.results.result import Result
+from jaxda.core.results.status import Status
+from jaxda.core.runtime.arrays import namespace
 
 
-def lost_in_rounding(result: Result) -> list[str]:
+def unless_rounded_away(result: Result) -> Status:
     """Float32 keeps seven digits. A variable with no spread at all is taken to be a constant."""
-    names = []
+    status = result.status
     for name, sd in result.sd.items():
-        size = np.abs(result.mean[name])
-        if ((1e-12 * size < sd) & (sd < 1e-6 * size)).any():
-            names.append(name)
-    if not names:
-        return []
-    return [
-        f"Float32 is too coarse for {', '.join(names)}, whose spread is under a millionth of its "
-        'value. Use precision="float64", or measure it from a nearer origin.'
-    ]
+        size = namespace(sd).abs(result.mean[name])
+        rounded = ((1e-12 * size < sd) & (sd < 1e-6 * size)).any()
+        status = status.unless(
+            rounded,
+            f"Float32 is too coarse for {name}, whose spread is under a millionth of its value. "
+            'Use precision="float64", or measure it from a nearer origin.',
+        )
+    return status
 
 
 def collapse(result: Result) -> list[str]:

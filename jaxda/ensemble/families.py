@@ -15,10 +15,12 @@ from jaxda.core.modelling.observations import Observations
 from jaxda.core.modelling.simulator import Simulator
 from jaxda.core.modelling.space import Space
 from jaxda.core.modelling.system import System, rows_of
+from jaxda.core.results.divergence import unless_diverged
 from jaxda.core.results.fit import Fit
 from jaxda.core.results.likelihood import Climb, Likelihood
 from jaxda.core.results.method import Method
 from jaxda.core.results.result import Result
+from jaxda.core.results.status import Status
 from jaxda.core.runtime.arrays import (
     Array,
     PyTree,
@@ -33,8 +35,8 @@ from jaxda.core.runtime.memory import within_memory
 from jaxda.core.runtime.sharding import Shards
 from jaxda.ensemble import schemes, sequential, simulated
 from jaxda.ensemble.analysis import Update
-from jaxda.ensemble.augmentation import Augmented
-from jaxda.ensemble.doubts import collapse, lost_in_rounding
+from jaxda.ensemble.augmentation import Augmented, judged
+from jaxda.ensemble.doubts import collapse, unless_rounded_away
 from jaxda.ensemble.local import Tiling
 from jaxda.ensemble.local_density import Blocks
 from jaxda.ensemble.localisation import Localisation, Places
@@ -71,8 +73,8 @@ class Ensemble(Method):
         output = self._run(self._plan(model, observations), model, observations, seed)
         return output.to_result(model, observations, self, seed)
 
-    def doubts(self, result: Result) -> list[str]:
-        return lost_in_rounding(result) if self.precision == "float32" else []
+    def verdict(self, result: Result) -> Status:
+        return unless_rounded_away(result) if self.precision == "float32" else result.status
 
 
 class Sequential(Ensemble):
@@ -104,7 +106,7 @@ class Analysing(Ensemble):
         plan = self._scoring_plan(model, observations)._replace(augmented=len(augmented.chosen))
         output = self._run(plan, augmented, observations, seed)
         result = output.to_result(model, observations, self, seed)
-        return augmented.to_fit(result, *to_host(output.constants))
+        return judged(augmented.to_fit(result, *to_host(output.constants)), space)
 
     def _scoring_plan(self, model: Model, data: Observations) -> Plan:
         """With what a likelihood needs, if the method gives one."""
@@ -160,8 +162,11 @@ class Filter(Analysing, Sequential):
     def climb(self) -> Climb:
         return Climb("seeded", 200)
 
+    def verdict(self, result: Result) -> Status:
+        return unless_diverged(result, super().verdict(result))
+
     def doubts(self, result: Result) -> list[str]:
-        return super().doubts(result) + collapse(result)
+        return collapse(result)
 
     @property
     def remedy(self) -> str:
@@ -267,7 +272,7 @@ class AtOnce(Analysing):
         return super().fit(model, observations, space, seed)
 
     def doubts(self, result: Result) -> list[str]:
-        return super().doubts(result) + simulated.dropped_members(result)
+        return simulated.dropped_members(result)
 
     @property
     def remedy(self) -> str:
@@ -285,7 +290,7 @@ def storage_for(
 ) -> Storage:
     """Members are divided among devices only where an analysis never has to move them."""
     shards = Shards.available(method, model, data) if divisible else Shards()
-    return Storage(method.members, method.precision == "float32", shards)
+    return Storage.of(method.members, method.precision, shards, model, data)
 
 
 def places_for(method: Analysing, model: Model, data: Observations) -> Places | None:
@@ -293,6 +298,6 @@ def places_for(method: Analysing, model: Model, data: Observations) -> Places | 
 
 
 def run_compiled(driver: Callable[..., Found], plan: Plan, *arguments: object) -> Found:
-    members, _, shards = plan.storage
+    members, shards = plan.storage.size, plan.storage.shards
     program = within_memory(driver, plan.memory_advice, shards.count, ynnpack=members <= 2000)
     return program(plan, *arguments)

@@ -24,7 +24,8 @@ from jaxda.ensemble import sequential
 from jaxda.ensemble.methods import ETKF, DEnKF, EnKF, EnKS
 from jaxda.optimize.descent import Descent, descend
 from jaxda.optimize.frame import Frame
-from jaxda.optimize.probing import Ending, polish
+from jaxda.optimize.probing import Ending, gain_downhill, polish
+from jaxda.optimize.units import groups_of, with_measured_units
 
 MOST_FOR_ERRORS = 50
 # A rise in log-likelihood that is no more than the noise of the ensemble.
@@ -55,8 +56,9 @@ class GradientDescent(Method):
     Args:
         filter: A `jaxda.EnKF`, `DEnKF`, `ETKF`, `LETKF` or `EnKS`, with its own settings.
         optimiser: Any optax optimiser, such as `optax.adam(0.05)`. It moves the parameters on their
-            unconstrained scale: the logarithm, for a positive one. The default, None, is Adam with
-            a learning rate that falls from 0.1 to 0 in each half. It is not saved with a result.
+            unconstrained scale: the logarithm, for a positive one. One with no limit is rescaled if
+            its units are extreme. The default, None, is Adam with a learning rate that falls from
+            0.1 to 0 in each half. It is not saved with a result.
         steps: The most steps that the optimiser takes, in both halves together. Each runs the
             filter and its gradient once. The default is 200.
         fit_inflation: Whether to estimate the filter's inflation too, starting from its own value.
@@ -84,6 +86,9 @@ class GradientDescent(Method):
         self, model: Model, observations: Observations, fields: tuple[str, ...], length: int
     ) -> Likelihood:
         return self.filter.likelihood(model, observations, fields, length)
+
+    def verdict(self, result: Result) -> Status:
+        return self.filter.verdict(result)
 
     def doubts(self, result: Result) -> list[str]:
         found = self.filter.doubts(result)
@@ -129,6 +134,12 @@ class _Static(eqx.Module):
     value: Any = eqx.field(static=True)
 
 
+def _measured_groups(model: Model, space: Space) -> np.ndarray:
+    """The weights of a network have no units, however little one of them matters."""
+    fields = (getattr(model, label.partition("[")[0]) for label in space.labels)
+    return np.where([isinstance(x, eqx.Module) for x in fields], -1, groups_of(space.labels))
+
+
 def _train(
     recipe: Any, plan: sequential.Plan, model: Model, data: Observations, space: Space, seed: Array
 ) -> Any:
@@ -137,8 +148,8 @@ def _train(
 
     given, steps, fit_inflation = recipe
     count, first = len(space.labels), 1.0 if plan.inflation is None else plan.inflation
-    extra: tuple[Any, ...] = 10 * jnp.log(first), fit_inflation, True
-    frame = Frame._make(jnp.append(part, x) for part, x in zip(Frame.of(space), extra, strict=True))
+    frame = Frame.of(space).appended(10 * jnp.log(first), fit_inflation, np.array(True), True)
+    groups = np.append(_measured_groups(model, space), -1)
 
     def penalty(point: Array) -> Array:
         return space.penalty(space.natural(point[:count]))[0]
@@ -155,19 +166,28 @@ def _train(
     adam = optax.adam(optax.cosine_decay_schedule(0.1, half), b1=0.7, b2=0.9)
     optimiser = given.value or adam
 
-    def stage(point: Array, horizon: Array) -> tuple[Array, Descent]:
-        found = descend(lambda x: cost(x, horizon), point, optimiser, half)
-        return found.point, found
+    def stage(point: Array, horizon: Array) -> tuple[Array, tuple[Descent, Array]]:
+        def limited(point: Array) -> Array:
+            return cost(point, horizon)
+
+        unit = with_measured_units(jnp, limited, frame, point, groups, probe=0.1).unit
+        found = descend(limited, point, optimiser, half, unit)
+        return found.point, (found, jnp.ones_like(point) * unit)
 
     whole = jnp.asarray(len(data))
     horizons = jnp.array([_HORIZON, whole])
-    _, stages = loop_progress.scan("Halves", stage, frame.start, horizons, inner_loops=True)
-    found = jax.tree.map(lambda x: x[-1], stages)
-    none = jnp.zeros(count + 1, bool)
-    unknown = jnp.full((count + 1, count + 1), jnp.nan)
-    end = Ending(found.point, found.value, found.gradient, unknown, found.late_gain, none, none)
+    _, (stages, units) = loop_progress.scan(
+        "Halves", stage, frame.start, horizons, inner_loops=True
+    )
+    found, frame = jax.tree.map(lambda x: x[-1], stages), frame._replace(unit=units[-1])
     if count <= MOST_FOR_ERRORS:
         end = polish(lambda x: cost(x, whole), found.point, frame, _NEGLIGIBLE / 10)
+    else:
+        # A learning rate that falls to zero ends every descent with a small gain, arrived or not.
+        gain = gain_downhill(lambda x: cost(x, whole), found.point, found.gradient, frame)
+        none, unknown = jnp.zeros(count + 1, bool), jnp.full((count + 1, count + 1), jnp.nan)
+        gain = jnp.maximum(gain, found.late_gain)
+        end = Ending(found.point, found.value, found.gradient, unknown, gain, none, none)
     code = jnp.select([~stages.finite[0], ~(end.gain < _NEGLIGIBLE)], [1, 2])
     taken = stages.steps.sum()
     optimum = Optimum(

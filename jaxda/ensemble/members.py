@@ -8,24 +8,43 @@ from typing import Any, NamedTuple
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from jaxda.core.modelling.layout import Layout
+from jaxda.core.modelling.model import Model
 from jaxda.core.modelling.normal import Normal
+from jaxda.core.modelling.observations import Observations
+from jaxda.core.modelling.reads import reads_of
+from jaxda.core.modelling.simulator import Simulator
 from jaxda.core.modelling.system import Row, System
-from jaxda.core.runtime.arrays import Array, PyTree, is_key
+from jaxda.core.runtime.arrays import Array, PyTree, is_key, is_traced
 from jaxda.core.runtime.axes import Float
 from jaxda.core.runtime.errors import InputError
 from jaxda.core.runtime.last_axis import map_last_axis
 from jaxda.core.runtime.sharding import Shards
 from jaxda.core.runtime.versions import keep_precisions_apart
 
+# In an input's largest changes from row to row. Here float32 rounds it by 1e-4 of one.
+_FARTHEST = 1000
+
 
 class Storage(NamedTuple):
-    """How many members there are, whether in float32, and on which devices."""
+    """How many members there are, whether they are held in float32, and on which devices.
+
+    `narrow` says whether the model also computes in float32.
+    """
 
     size: int
     float32: bool
     shards: Shards
+    narrow: bool
+
+    @classmethod
+    def of(
+        cls, size: int, precision: str, shards: Shards, model: Model, data: Observations
+    ) -> "Storage":
+        float32 = precision == "float32"
+        return cls(size, float32, shards, float32 and not _reads_fine_inputs(model, data))
 
     @property
     def floats(self) -> float:
@@ -39,12 +58,12 @@ class Storage(NamedTuple):
 class Members:
     """States are (n, N), for n variables and N members.
 
-    In float32 the model runs with JAX's 64-bit types off, so none of its constants widens them.
+    A narrow model runs with JAX's 64-bit types off, so none of its constants widens them.
     """
 
     def __init__(self, system: System, storage: Storage) -> None:
         self.system, self.layouts, self.storage = system, system.layouts, storage
-        if storage.float32:
+        if storage.narrow:
             keep_precisions_apart()
         self._narrow = copy.copy(system)
         with self._precision():
@@ -90,6 +109,9 @@ class Members:
         self, states: Float[Array, "state members"], row: Row
     ) -> Float[Array, "observed members"]:
         """The observations that each member expects, without their errors."""
+        if self.layouts.is_periodic:  # in a gap, the members' angles must still share one turn
+            one = self.layouts.observed.flatten(self.system.observe(states[:, 0], row).centre())
+            row = row._replace(observed=jnp.where(jnp.isnan(row.observed), one, row.observed))
         return self._flat(
             lambda *given: _observe(self._narrow, *given).mean, self.layouts.observed, states, row
         )
@@ -108,14 +130,31 @@ class Members:
         return self.storage.hold(flat)
 
     def _precision(self) -> contextlib.AbstractContextManager[Any]:
-        return jax.enable_x64(False) if self.storage.float32 else contextlib.nullcontext()
+        return jax.enable_x64(False) if self.storage.narrow else contextlib.nullcontext()
 
     def _narrowed(self, tree: PyTree) -> PyTree:
         def narrow(leaf: Any) -> Any:
-            wide = self.storage.float32 and eqx.is_array(leaf) and not is_key(leaf)
+            wide = self.storage.narrow and eqx.is_array(leaf) and not is_key(leaf)
             return leaf.astype(jax.dtypes.canonicalize_dtype(leaf.dtype)) if wide else leaf
 
         return jax.tree.map(narrow, tree)
+
+
+def _reads_fine_inputs(model: Model, data: Observations) -> bool:
+    """Whether float32 would blur what the model reads: the time, or an input that lies far from
+    zero beside its changes, as a Julian day does."""
+    if isinstance(model, Simulator):
+        return False
+    methods = reads_of(model, data)[:3]
+    series = [data.inputs[name] for method in methods for name in method.known]
+    if any(method.time for method in methods) or is_traced(series):
+        return True
+    for values in series:
+        sizes, changes = np.abs(np.nan_to_num(values)), np.abs(np.diff(values, axis=0))
+        largest = np.nan_to_num(changes).max(axis=0, initial=0)
+        if np.any((largest > 0) & (sizes.max(axis=0) > _FARTHEST * largest)):
+            return True
+    return False
 
 
 def _observe(system: System, state: Array, row: Row) -> Normal:
@@ -130,5 +169,5 @@ def _observe(system: System, state: Array, row: Row) -> Normal:
 
 
 def _each(function: Callable[..., PyTree], *arrays: Array) -> PyTree:
-    values = map_last_axis(function, *arrays)
+    values = map_last_axis(function, *(x.astype(float) for x in arrays))
     return jax.tree.map(lambda leaf: leaf.astype(float), values)

@@ -52,15 +52,19 @@ def run(
     """Return the negative log-likelihood and, if `smoothing`, every step."""
     first_mean, first_root = lines.first()
     k, d = len(first_root), first_mean.shape[1] - 1
-    # Only to choose where to linearise, a flat first state gets a prior as wide as it is large.
-    ridge = jnp.diag(1 / jnp.maximum(first_mean[:d, 0] ** 2, 1.0))
 
     def weights(squares: Float[Array, "columns columns"]) -> Array:
-        return first_state(squares + jnp.pad(ridge, (1, 0)))[0] if d else jnp.ones(1)
+        """Only to choose where to linearise, a flat first state gets a prior: as wide as it is
+        large, and in any units far wider than what the data say of it."""
+        if not d:
+            return jnp.ones(1)
+        ridge, known = 1 / jnp.maximum(first_mean[:d, 0] ** 2, 1.0), jnp.diagonal(squares)[1:]
+        ridge = jnp.where(known > 0, jnp.minimum(ridge, known / 100), ridge)
+        return first_state(squares + jnp.diag(jnp.pad(ridge, (1, 0))))[0]
 
     def cycle(
         carry: tuple[Array, ...], given: tuple[Row, Row]
-    ) -> tuple[tuple[Array, ...], Step | None]:
+    ) -> tuple[tuple[Array, ...], tuple[Step | None, Array | None]]:
         (mean, root, squares, log_scale), (row, next_row) = carry, given
 
         def updated(point: Float[Array, " state"]) -> tuple[MeasurementUpdate, Array, Array, Array]:
@@ -80,16 +84,19 @@ def run(
             moved = jnp.vstack([moved, jnp.pad(update.spread, ((0, 0), (0, line.noise.shape[1])))])
         lower, rest, _ = orthogonalise(moved, k)
         carry = next_mean, lower[:k], total, log_scale + jnp.sum(jnp.log(update.pivots))
-        return carry, Step(mean, root, update, lower[k:], rest) if smoothing else None
+        step = Step(mean, root, update, lower[k:], rest) if smoothing else None
+        return carry, (step, update.whitened if d else None)
 
     count = len(rows.time)
     next_rows = rows.take(np.minimum(np.arange(count) + 1, count - 1))
     start = first_mean, first_root, jnp.zeros((1 + d, 1 + d)), jnp.zeros(())
-    (*_, squares, log_scale), steps = scan(cycle, start, (rows, next_rows))
+    (*_, squares, log_scale), (steps, whitened) = scan(cycle, start, (rows, next_rows))
     estimate, root = first_state(squares)
     constant = (jnp.sum(~jnp.isnan(rows.observed)) - d) * LOG_ROOT_TWO_PI
     log_volume = jnp.log(jnp.diagonal(root)).sum()
-    return squares[0] @ estimate / 2 + log_scale - log_volume + constant, steps
+    # From `squares` it would be a small difference of large terms, if the guess at δ is far off.
+    misfit = jnp.sum((whitened @ estimate) ** 2) if d else squares[0, 0]
+    return misfit / 2 + log_scale - log_volume + constant, steps
 
 
 def first_state(squares: Float[Array, "columns columns"]) -> tuple[Array, Array]:

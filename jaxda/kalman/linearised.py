@@ -23,10 +23,13 @@ class Tangent(NamedTuple):
 
 
 class Linearised:
-    """The filter's state is the last `lookback` states, latest first: k numbers."""
+    """The filter's state is the last `lookback` states, latest first: k numbers.
 
-    def __init__(self, system: System) -> None:
-        self.system, self.layouts = system, system.layouts
+    `stand_in` holds the mean and the sd of a prior that replaces a flat one, (2, n).
+    """
+
+    def __init__(self, system: System, stand_in: Array | None = None) -> None:
+        self.system, self.layouts, self._stand_in = system, system.layouts, stand_in
         self.n, self.lookback = system.layouts.state.size, system.model.lookback
 
     def first(self) -> tuple[Array, Array]:
@@ -37,7 +40,9 @@ class Linearised:
         mean: Array
         root: Array
         described, n = self.system.model.initial(), self.n
-        if isinstance(described, Flat):
+        if isinstance(described, Flat) and self._stand_in is not None:
+            mean, root = self._stand_in[0, :, None], jnp.diag(self._stand_in[1])
+        elif isinstance(described, Flat):
             guess = self.layouts.state.flatten(described.centre())
             mean, root = jnp.column_stack([guess, jnp.eye(n)]), jnp.zeros((n, n))
         else:
@@ -66,6 +71,18 @@ class Linearised:
 
         size = self.layouts.observation_noise if row.sd is None else self.layouts.observed.size
         return _line(describe, self.layouts.observed, point, size)
+
+    def is_curved(self, state: Array, move: Array, row: Row) -> Array:
+        """Whether the lines at `state` miss the model's mean or noise a `move` away."""
+        point, move = (jnp.tile(x, self.lookback) for x in (state, move))
+
+        def misses(line: Callable[[Array, Row], Tangent]) -> Array:
+            here, there = line(point, row), line(point + move, row)
+            size = jnp.abs(here.value) + jnp.abs(here.slope) @ (jnp.abs(point) + jnp.abs(move))
+            error = jnp.abs(there.value - here.value - here.slope @ move)
+            return ~((error <= 1e-9 * size).all() & jnp.allclose(here.noise, there.noise, atol=0))
+
+        return misses(self.transition) | misses(self.observation)
 
 
 def _line(

@@ -6,20 +6,22 @@ from typing import Any
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from jaxda.core.modelling.model import Model
-from jaxda.core.modelling.observations import Observations
+from jaxda.core.modelling.observations import Observations, flat_values
 from jaxda.core.modelling.parameters import values_of, with_values
 from jaxda.core.modelling.space import Space
 from jaxda.core.modelling.system import System, rows_of
+from jaxda.core.results.divergence import unless_diverged
 from jaxda.core.results.fit import Fit
 from jaxda.core.results.likelihood import Climb
 from jaxda.core.results.method import Method
-from jaxda.core.results.result import Moments, Result
+from jaxda.core.results.result import Moments, Result, flat_states, vague_first_state
 from jaxda.core.results.status import Status
 from jaxda.core.results.uncertainty import moments
 from jaxda.core.runtime import devices, loop_progress
-from jaxda.core.runtime.arrays import Array, on_arrays, to_host, whole_number
+from jaxda.core.runtime.arrays import Array, namespace, on_arrays, to_host, whole_number
 from jaxda.core.runtime.compiled import compiled
 from jaxda.core.runtime.memory import require_memory
 from jaxda.kalman import filter, smoother
@@ -78,6 +80,25 @@ class Kalman(Method):
         found = to_host(compiled(_fit_each, ynnpack=False)(self, model, observations, space))
         return Fit(observations=observations, method=self, seed=seed, space=space, **found)
 
+    def verdict(self, result: Result) -> Status:
+        """On a linear model the filter is exact, however badly the model suits the data."""
+        status = unless_diverged(result, result.status)
+        if status is result.status:
+            return status
+        data, model = result.observations, result.model
+        spread = flat_states(result), flat_states(result, "sd")
+        is_curved = to_host(compiled(_is_curved)(model, data, *spread))
+        code = namespace(status).where(is_curved, status.code, result.status.code)
+        return dataclasses.replace(status, code=code)
+
+    def one_step_residuals(
+        self, result: Result, first_state: tuple[Any, Any] | None, where: Array | bool = True
+    ) -> Array:
+        """The whitened innovations, (T, p), under a prior that stands in for a flat one."""
+        data, first = result.observations, vague_first_state(result, first_state)
+        found = compiled(_whitened)(self, result.model, data, first)
+        return np.where(where & ~np.isnan(flat_values(data)), found, np.nan)
+
     @property
     def climb(self) -> Climb:
         return Climb("exact", self.evaluations)
@@ -95,9 +116,23 @@ class Kalman(Method):
         whole_number(self.evaluations, "evaluations", at_least=1)
 
 
-def _filter(method: Kalman, model: Model, data: Observations, smoothing: bool) -> tuple[Array, Any]:
-    rows = rows_of(model, data)
+def _is_curved(model: Model, data: Observations, means: Array, sds: Array) -> Array:
+    rows, steps = rows_of(model, data), np.linspace(0, len(data) - 1, 4).astype(int)
+    moves = -2.7 * means[steps] - 1000 * sds[steps]
     lines = Linearised(System(model, rows, data.layout))
+    blind = rows._replace(observed=jnp.full_like(rows.observed, jnp.nan))
+    return jnp.any(jax.vmap(lines.is_curved)(means[steps], moves, blind.take(steps)))
+
+
+def _whitened(method: Kalman, model: Model, data: Observations, first_state: Array) -> Array:
+    return _filter(method, model, data, True, first_state)[1].update.whitened[..., 0]
+
+
+def _filter(
+    method: Kalman, model: Model, data: Observations, smoothing: bool, first: Array | None = None
+) -> tuple[Array, Any]:
+    rows = rows_of(model, data)
+    lines = Linearised(System(model, rows, data.layout), first)
     width = lines.lookback * lines.n + data.layout.size
     require_memory(
         (len(data) if smoothing else 1) * 20 * width**2, "An ensemble method suits large states."
@@ -196,7 +231,7 @@ def _status(model: Model, times: Array, steps: filter.Step, nll: Array) -> Statu
     kinds = [broken(steps.mean, steps.root), broken(update.whitened) & ~exhausted, exhausted]
     faults = jnp.column_stack([*kinds, last & ~jnp.isfinite(nll)]).ravel()
     step, kind = jnp.divmod(faults.argmax(), len(_FAILURES))
-    failures = tuple(f"At {model.time_name} {{time:g}}, {failure}" for failure in _FAILURES)
+    failures = tuple(f"At {model.time_name} {{time:.10g}}, {failure}" for failure in _FAILURES)
     return Status(
         jnp.where(faults.any(), kind + 1, 0), {"step": step, "time": times[step]}, failures
     )

@@ -41,11 +41,16 @@ def band_times(band: Sequence[Array], vector: Float[Array, "time state"]) -> Arr
 
 
 class Factor(NamedTuple):
-    """H⁻¹ as the covariance of `chain`. The Newton step −H⁻¹g is `chain.path(pull)`."""
+    """H⁻¹ as the covariance of `chain`. The Newton step −H⁻¹g is `chain.path(pull)`.
+
+    `rounding` is the share of a pivot that rounding may have taken, where a variance is so small
+    that its curvature dwarfs the others.
+    """
 
     chain: Chain
     pull: Float[Array, "time state"]
     log_determinant: Array
+    rounding: Array
 
 
 def factorise(
@@ -78,7 +83,11 @@ def factorise(
 
     nothing = jnp.zeros((span, span + 1))
     gain, root, pull = jax.lax.scan(eliminate, nothing, (slopes, *band), reverse=True)[1]
-    return Factor(Chain(gain, root), pull, -2 * jnp.sum(jnp.log(jnp.diagonal(root, 0, 1, 2))))
+    inverse_roots = jnp.diagonal(root, 0, 1, 2)
+    rounding = (
+        jnp.max(jnp.diagonal(band[0], 0, 1, 2) * inverse_roots**2) * jnp.finfo(root.dtype).eps
+    )
+    return Factor(Chain(gain, root), pull, -2 * jnp.sum(jnp.log(inverse_roots)), rounding)
 
 
 def _earlier(series: Array, lag: int) -> Array:

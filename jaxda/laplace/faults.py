@@ -18,7 +18,8 @@ from jaxda.laplace.timeline import Timeline
 
 NO_MODE = (
     "No most probable path was found. The data may leave a state undetermined, as when a flat "
-    "first state has too few observations, or the starting values may be far off."
+    "first state has too few observations, or the starting values may be far off. If one standard "
+    "deviation is under a millionth of the others, use jaxda.Kalman."
 )
 _ADVICE = "Look for a standard deviation of zero, a NaN input, or a value that cannot occur."
 
@@ -38,7 +39,7 @@ def explain(status: Status, failed: Array, model: Model, data: Observations, pat
         if observed:
             labels = [_label(model, timeline, k) for k in np.flatnonzero(entries[step])[:3]]
             what = " and ".join(labels) or "the observations"
-        where = f"At {model.time_name} {timeline.rows.time[step]:g}"
+        where = f"At {model.time_name} {timeline.rows.time[step]:.10g}"
         message = f"{where}, the density of {what} is zero or NaN. {_ADVICE}"
     return Status(
         np.asarray(1), {"step": np.asarray(step)}, (message.replace("{", "{{").replace("}", "}}"),)

@@ -14,7 +14,7 @@ from jaxda.core.modelling.space import Space
 from jaxda.core.results.fit import Fit, Optimum
 from jaxda.core.results.likelihood import Climb, Likelihood
 from jaxda.core.results.method import Method
-from jaxda.core.results.result import Result, flat_states
+from jaxda.core.results.result import Result, flat_states, vague_first_state
 from jaxda.core.results.status import Status
 from jaxda.core.runtime.arrays import Array, is_traced, namespace, to_host, whole_number
 from jaxda.core.runtime.compiled import compiled, specialised
@@ -30,9 +30,6 @@ from jaxda.laplace.residuals import one_step
 from jaxda.laplace.search import end_of_search, search_highest, states_at
 from jaxda.laplace.starts import has_flat_start, modes
 from jaxda.optimize.likelihood import NOT_FINITE
-
-# The standard errors that a prior spans which stands in for a flat one.
-_VAGUE = 100
 
 
 class Laplace(Method):
@@ -154,9 +151,7 @@ class Laplace(Method):
         problem = self._problem(result.model, result.observations, fields)
         recipe = problem.recipe
         if has_flat_start(result.model):
-            centre, sd = path[0], _VAGUE * flat_states(result, "sd")[0]
-            if first_state is not None:
-                centre, sd = (np.broadcast_to(x, centre.shape) for x in first_state)
+            centre, sd = vague_first_state(result, first_state)
             anchor = problem.widened(np.stack([centre, sd**-2.0]))
             recipe = recipe.over(recipe.timeline._replace(anchor=anchor))
         wanted = np.zeros(recipe.timeline.rows.observed.shape, bool)

@@ -13,6 +13,7 @@ from jaxda.laplace.joint import JointDensity
 from jaxda.optimize.flow import choose
 
 _MOST_STEPS = 300
+_MOST_ROUNDING = 1e-3
 
 
 class Mode(NamedTuple):
@@ -90,7 +91,8 @@ def find_mode(
         distance = jnp.sqrt(-jnp.sum(slope * step))
         mode = mode._replace(value=value, step=step, distance=distance)
         state = _State(mode, zero, one, goal_from(distance), jnp.where(near.root.any(), 1, 0))
-    return jax.lax.while_loop(going, turn, state).mode
+    mode = jax.lax.while_loop(going, turn, state).mode
+    return mode._replace(found=mode.found & (mode.factor.rounding < _MOST_ROUNDING))
 
 
 def filled(joint: JointDensity, start: Float[Array, "time state"]) -> Array:
@@ -104,4 +106,4 @@ def _blank(joint: JointDensity, start: Float[Array, "time state"]) -> Mode:
     width = n * joint.timeline.windows.shape[1]
     chain = Chain(jnp.zeros((steps, n, width - n)), jnp.zeros((steps, n, n)))
     nothing = jnp.zeros_like(start)
-    return Mode(start, zero, Factor(chain, nothing, zero), nothing, zero, jnp.array(False))
+    return Mode(start, zero, Factor(chain, nothing, zero, zero), nothing, zero, jnp.array(False))

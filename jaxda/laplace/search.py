@@ -93,10 +93,9 @@ def search(
     observed = jax.device_put(recipe.timeline.rows.observed)
     objective = objective_of(xp, evaluate, observed, value_map, space)
 
-    def curvature(point: Array, carry: PyTree) -> tuple[Array, Array]:
-        return differentiate(
-            xp, functools.partial(_probe, xp, objective, carry), point, frame, each
-        )
+    def curvature(point: Array, carry: PyTree, unit: Array | float) -> tuple[Array, Array]:
+        probe = functools.partial(_probe, xp, objective, carry)
+        return differentiate(xp, probe, point, frame._replace(unit=unit), each)
 
     each = in_threads if _is_large(xp, recipe) else map
     first = jax.device_put(marginal.cold(start, recipe.model.lookback))

@@ -32,6 +32,10 @@ class _RungeKuttaModel(Model):
     def time_step(self) -> float:
         return self.step * self.substeps
 
+    @property
+    def has_substeps(self) -> bool:
+        return True
+
     def transition(self, state: Array, inputs: Inputs) -> Exact:
         h = inputs.dt / self.substeps
 

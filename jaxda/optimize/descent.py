@@ -27,9 +27,18 @@ class Descent(NamedTuple):
 
 
 def descend(
-    cost: Callable[[Array], Array], start: Float[Array, " unknowns"], optimiser: Any, most: int
+    cost: Callable[[Array], Array],
+    start: Float[Array, " unknowns"],
+    optimiser: Any,
+    most: int,
+    unit: Float[Array, " unknowns"] | float = 1.0,
 ) -> Descent:
-    """The default optimiser is L-BFGS."""
+    """The default optimiser is L-BFGS. It sees each entry in its `unit`."""
+    found = _descend(lambda point: cost(point * unit), start / unit, optimiser, most)
+    return found._replace(point=found.point * unit, gradient=found.gradient / unit)
+
+
+def _descend(cost: Callable[[Array], Array], start: Array, optimiser: Any, most: int) -> Descent:
     import optax
 
     optimiser = optax.with_extra_args_support(

@@ -33,25 +33,26 @@ def differentiate(
     Forward differences cost half as much. Their asymmetry tells whether they were good enough.
     `each` maps a function over the parameters, perhaps on several cores.
     """
+    unit = xp.ones(len(point)) * frame.unit
     if xp is not np:
-        steps = _CENTRAL_STEP * xp.eye(len(point))
+        steps = xp.diag(_CENTRAL_STEP * unit)
         both = jax.lax.map(probe, point + xp.concatenate([steps, -steps]))
-        return _quotients(xp, [xp.split(x, 2) for x in both], 2 * _CENTRAL_STEP)
+        return _quotients(xp, [xp.split(x, 2) for x in both], 2 * _CENTRAL_STEP * unit)
     base = probe(point)
 
     def around(step: float, chosen: Array) -> list[Array]:
         def one(k: int) -> tuple[Array, Array]:
-            return probe(point + step * np.eye(1, len(point), k)[0]) if chosen[k] else base
+            return probe(point + step * unit * np.eye(1, len(point), k)[0]) if chosen[k] else base
 
         return [np.stack(x) for x in zip(*each(one, range(len(point))), strict=True)]
 
     ahead = around(_FORWARD_STEP, frame.free)
-    hessian, other = _quotients(np, zip(ahead, base, strict=True), _FORWARD_STEP)
+    hessian, other = _quotients(np, zip(ahead, base, strict=True), _FORWARD_STEP * unit)
     again = _in_doubt(hessian, frame)
     if not again.any():
         return hessian, other
     pairs = zip(around(_CENTRAL_STEP, again), around(-_CENTRAL_STEP, again), strict=True)
-    central, central_other = _quotients(np, pairs, 2 * _CENTRAL_STEP)
+    central, central_other = _quotients(np, pairs, 2 * _CENTRAL_STEP * unit)
     hessian = np.where(again, central, np.where(again[:, None], central.T, hessian))
     return hessian, np.where(again, central_other, other)
 
@@ -65,6 +66,6 @@ def _in_doubt(hessian: Float[Array, "unknowns unknowns"], frame: Frame) -> Array
     return frame.free & (weak | ~is_accurate)
 
 
-def _quotients(xp: ModuleType, pairs: Any, width: float) -> tuple[Array, Array]:
-    first, second = (xp.moveaxis((above - below) / width, 0, -1) for above, below in pairs)
+def _quotients(xp: ModuleType, pairs: Any, widths: Array) -> tuple[Array, Array]:
+    first, second = (xp.moveaxis(above - below, 0, -1) / widths for above, below in pairs)
     return first, second

@@ -32,3 +32,10 @@ def choose(xp: ModuleType, condition: Array, chosen: PyTree, otherwise: PyTree) 
     if xp is jnp:
         return jax.tree.map(lambda a, b: jnp.where(condition, a, b), chosen, otherwise)
     return chosen if condition else otherwise
+
+
+def at_each(xp: ModuleType, function: Callable[[Array], Array], points: Array) -> Array:
+    """A number for each row. Compiled code holds one copy of the function."""
+    if xp is jnp:
+        return jax.lax.map(function, points)
+    return np.array([float(function(point)) for point in points])

@@ -15,15 +15,14 @@ from jaxda.core.runtime.arrays import Array, PyTree, is_traced, namespace
 from jaxda.core.runtime.axes import Float
 from jaxda.optimize.curvature import FLAT, Spectrum
 from jaxda.optimize.flow import choose, repeat
-from jaxda.optimize.frame import Frame
+from jaxda.optimize.frame import USUAL_CURVATURE, Frame
 from jaxda.optimize.search import LOST, Guide, Objective, minimise
+from jaxda.optimize.units import flattened, levelling_off, with_measured_units
 
 _LARGEST_GRADIENT = 1e-4
-_ROUNDS = 3
+_ROUNDS, _PROBE = 3, 0.01
 # The least curvature that is no rounding error.
 _SLIGHT = 1e-4
-# The curvature that about fifty observations give the logarithm of their standard deviation.
-_FIRST_CURVATURE = 100.0
 
 FAILURES = (
     "The likelihood is not finite at the starting values.",
@@ -116,7 +115,7 @@ def with_hessian(objective: Objective) -> Objective:
 def find_optimum(
     xp: ModuleType,
     objective: Objective,
-    curvature: Callable[[Array, PyTree], tuple[Array, PyTree]] | None,
+    curvature: Callable[[Array, PyTree, Array | float], tuple[Array, PyTree]] | None,
     frame: Frame,
     carry: PyTree,
     most: int,
@@ -126,8 +125,9 @@ def find_optimum(
 ) -> Outcome:
     """A search that ends badly starts again with the measured Hessian, off any saddle.
 
-    With no `curvature`, the objective gives its Hessian as its carry, and the steps are Newton's.
-    `root` is that of a first guess at the inverse Hessian. A `guide` leads the first search.
+    `curvature(point, carry, unit)` takes its differences in those units. With none, the objective
+    gives its Hessian as its carry, and the steps are Newton's. `root` is that of a first guess at
+    the inverse Hessian. A `guide` leads the first search.
     """
 
     def attempt(
@@ -136,30 +136,44 @@ def find_optimum(
         carry: PyTree,
         spent: Array,
     ) -> Outcome:
-        guess, leading = inverse if curvature else None, guide if guide and not spent else None
-        search = minimise(xp, objective, frame, point, carry, guess, most, leading)
-        hessian, extra = (
-            curvature(search.point, search.carry) if curvature else (search.carry, None)
-        )
-        spectrum = Spectrum.of(xp, hessian, frame)
+        own, guess = frame, None
+        if curvature:
+            own, carry = _measured(xp, objective, frame, point, carry)
+            guess = inverse * xp.where(is_fresh & (spent == 0), xp.outer(own.unit, own.unit), 1.0)
+        leading = guide if guide and not spent else None
+        search = minimise(xp, objective, own, point, carry, guess, most, leading)
+        hessian, extra = search.carry, None
+        if curvature:
+            if xp is np:  # the units follow the variances, which may have moved far
+                own, _ = _measured(np, objective, frame, search.point, search.carry)
+            hessian, extra = curvature(search.point, search.carry, own.unit)
+
+        def cost(point: Array) -> Array:
+            return objective(point, search.carry)[0]
+
+        around = search.point, search.gradient, xp.diagonal(hessian)
+        levelling = levelling_off(xp, cost, frame, *around)
+        judged, gradient, hessian = flattened(xp, levelling, frame, search.gradient, hessian)
+        spectrum = Spectrum.of(xp, hessian, judged)
         optimum = Optimum(
             search.point,
             spectrum.root,
             search.value,
-            search.gradient,
+            gradient,
             spectrum.undetermined,
             spectrum.unused,
             spent + search.evaluations,
         )
         verdict = _judge(xp, optimum, spectrum, hessian, frame)
-        way_in = _way_in(xp, search.gradient, hessian, frame)
+        way_in = _way_in(xp, gradient, hessian, frame)
         return Outcome(optimum, spectrum, *verdict, search.carry, extra, way_in)
 
     def again(state: tuple[Array, Outcome]) -> tuple[Array, Outcome]:
         rounds, old = state
         optimum, jumps = old.optimum, old.way_in != 0
         downhill = (old.spectrum.values[0] < -FLAT) * optimum.root[:, 0]
-        point = optimum.point + downhill / xp.maximum(xp.abs(downhill).max(), 1.0) + old.way_in
+        length = xp.abs(downhill / xp.where(old.spectrum.scale > 0, old.spectrum.scale, 1.0)).max()
+        point = optimum.point + downhill / xp.maximum(length, 1.0) + old.way_in
         inverse = optimum.root @ optimum.root.T
         inverse = xp.where(jumps[:, None] | jumps, xp.eye(len(point)), inverse)
         new = attempt(point, inverse, old.carry, optimum.evaluations)
@@ -172,12 +186,13 @@ def find_optimum(
         return (rounds >= _ROUNDS) | ((rounds > 0) & final & ~outcome.way_in.any())
 
     point, none = xp.asarray(frame.start if start is None else start), xp.asarray(0)
+    is_fresh = root is None
     if root is None:
-        root = xp.eye(len(point)) / _FIRST_CURVATURE**0.5
+        root = xp.eye(len(point)) / USUAL_CURVATURE**0.5
     if xp is np:
         blank = Outcome(
             Optimum(*[none] * 7),
-            Spectrum(np.zeros(1), *[none] * 3),
+            Spectrum(np.zeros(1), none, np.ones(len(point)), none),
             none,
             none,
             None,
@@ -191,9 +206,27 @@ def find_optimum(
     return repeat(xp, loop_progress.with_inner_loops(again), (none, first), done)[1]
 
 
+def _measured(
+    xp: ModuleType, objective: Objective, frame: Frame, point: Array, carry: PyTree
+) -> tuple[Frame, PyTree]:
+    """The frame with its units, and a warm carry. One more gradient clears most entries."""
+    if frame.all_scaled:
+        return frame, carry
+    groups = np.arange(len(point))
+    if xp is np:
+        value, gradient, warm = objective(point, carry)
+        if not np.isfinite(value):
+            return frame, carry
+        step = _PROBE * ~frame.scaled * np.random.default_rng(0).uniform(-1, 1, len(point))
+        change = np.abs(objective(point + step, warm)[1] - gradient) / _PROBE
+        groups, carry = np.where((change > 0.1) & (change < 1e5), -1, groups), warm
+    frame = with_measured_units(xp, lambda x: objective(x, carry)[0], frame, point, groups, _PROBE)
+    return frame, carry
+
+
 def inherited_root(earlier: Optimum, moving: Array) -> Array:
     """A root of the inverse Hessian at an earlier optimum, with only `moving` entries free."""
-    root = np.eye(len(moving)) / _FIRST_CURVATURE**0.5
+    root = np.eye(len(moving)) / USUAL_CURVATURE**0.5
     known = earlier.root.any(axis=1) & ~earlier.undetermined
     inherited, held = (earlier.root[known & side] for side in (moving, ~moving))
     if inherited.size and np.isfinite(earlier.root).all():
@@ -225,7 +258,8 @@ def _judge(
     frame: Frame,
 ) -> tuple[Array, Array]:
     """The failure's code, or zero, and the entry most to blame."""
-    gradient = xp.abs(optimum.gradient)
+    unit = frame.for_curvature(xp.diagonal(hessian)).unit
+    gradient = xp.abs(optimum.gradient) * unit
     # What a Newton step would still gain. Unlike the gradient, it does not depend on units.
     gain = xp.sum((optimum.gradient @ optimum.root) ** 2 * ~spectrum.flat) / 2
     steep = ~(gain < 1e-7) | ((gradient.max() >= _LARGEST_GRADIENT) & spectrum.flat.any())

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from jaxda.core.runtime.arrays import Array
 from jaxda.core.runtime.axes import Float
@@ -12,10 +13,12 @@ from jaxda.core.runtime.linalg import lower_root
 from jaxda.optimize.curvature import FLAT, Spectrum
 from jaxda.optimize.flow import choose
 from jaxda.optimize.frame import Frame
+from jaxda.optimize.units import flattened, levelling_off
 
 _PROBE, _ROUNDS = 0.02, 6
 # The share of a rough cost by which neighbouring points differ for no reason.
 _ROUGHNESS = 2e-3
+_STRIDES = np.append(0, 3.0 ** np.arange(-5, 6))
 
 
 class Ending(NamedTuple):
@@ -49,18 +52,31 @@ def polish(
     )[0]
 
 
+def gain_downhill(
+    cost: Callable[[Array], Array], point: Array, gradient: Array, frame: Frame
+) -> Array:
+    """How far the cost falls along its steepest descent: a bound from below on the gain left."""
+    downhill = -gradient * frame.unit
+    downhill = jnp.nan_to_num(frame.unit * downhill / jnp.abs(downhill).max())
+    values = jax.lax.map(cost, point + _STRIDES[:, None] * downhill)
+    return values[0] - jnp.nanmin(values)
+
+
 def _probe(
     cost: Callable[[Array], Array], point: Float[Array, " unknowns"], frame: Frame
 ) -> tuple[Ending, jax.Array]:
     """The cost is rough if the probes' gradients do not explain their values."""
     count = len(point)
-    offsets = _PROBE * jnp.vstack([jnp.eye(count), -jnp.eye(count), jnp.zeros(count)])
+    widths = jnp.full(count, _PROBE) * frame.unit
+    offsets = widths * jnp.vstack([jnp.eye(count), -jnp.eye(count), jnp.zeros(count)])
     values, gradients = jax.lax.map(jax.value_and_grad(cost), point + offsets)
     value, gradient = values[-1], gradients[-1]
-    hessian = (gradients[:count] - gradients[count:-1]) / (2 * _PROBE)
-    bend = (values[:count] + values[count:-1] - 2 * value) / _PROBE**2
-    smooth = (jnp.abs(jnp.diagonal(hessian) - bend) <= 0.05 * jnp.abs(bend) + FLAT).all()
-    spectrum = Spectrum.of(jnp, hessian, frame)
+    hessian = (gradients[:count] - gradients[count:-1]) / (2 * widths[:, None])
+    bend, diagonal = (values[:count] + values[count:-1] - 2 * value) / widths**2, hessian.diagonal()
+    smooth = (jnp.abs(diagonal - bend) <= 0.05 * jnp.abs(bend) + FLAT / frame.unit**2).all()
+    levelling = levelling_off(jnp, cost, frame, point, gradient, diagonal)
+    judged, gradient, hessian = flattened(jnp, levelling, frame, gradient, hessian)
+    spectrum = Spectrum.of(jnp, hessian, judged)
     pull = gradient @ spectrum.root
     rough = (
         jnp.nan,
@@ -72,4 +88,4 @@ def _probe(
     ending = Ending(
         point, value, gradient, root, gain, smooth & spectrum.undetermined, spectrum.unused
     )
-    return ending, step / jnp.maximum(jnp.abs(step).max(), 1.0)
+    return ending, step / jnp.maximum(jnp.abs(step / frame.unit).max(), 1.0)

@@ -31,6 +31,8 @@ _AS_KNOWN = 1e-3
 # Beside a variance near zero, rounding can keep the gradient from ever vanishing. A search that has
 # gained so little in so many evaluations is only wandering.
 _LEAST_GAIN, _MOST_IDLE = 1e-4, 60
+# An entry may be so many of its units in size before its curvature drowns the others' in rounding.
+_STIFFEST = 1000.0
 LOST = 27.0  # a logarithm that has moved this far is following rounding errors
 
 
@@ -86,25 +88,26 @@ def minimise(
         first = old.evaluations == 0
         accept = xp.isfinite(value) & xp.isfinite(gradient).all() & (better | first)
 
-        reach = xp.clip(2 * frame.length(old.step, old.point), old.reach, _LONGEST_STEP)
+        own = frame if old.inverse is not None else frame.for_curvature(xp.diagonal(carry))
+        reach = xp.clip(2 * own.length(old.step, old.point), old.reach, _LONGEST_STEP)
         if old.inverse is None:
-            longest = reach / frame.length(xp.ones_like(gradient), old.point)
+            hessian, unit = carry, _step_units(xp, own, old.point + old.step, gradient, carry)
             if definite:
                 change = xp.where(first | (-slope > _GUIDED_GAIN), 0.0, gradient - old.gradient)
-                step = _damped_step(
-                    xp, _with_secant(xp, carry, old.step, change), gradient, longest
-                )
-            else:
-                step = _newton_step(xp, carry, gradient, longest)
+                hessian = _with_secant(xp, carry, old.step, change)
+            solve = _damped_step if definite else _newton_step
+            longest = reach / own.length(unit, old.point)
+            step = unit * solve(xp, unit[:, None] * hessian * unit, unit * gradient, longest)
             inverse = None
         else:
             inverse = _updated(xp, old.inverse, old.step, gradient - old.gradient)
             if guide and accept and (first or -slope > _GUIDED_GAIN):
-                inverse = _cautious_inverse(guide(old.point + old.step, carry), gradient)
+                likeness = guide(old.point + old.step, carry)
+                inverse = _cautious_inverse(likeness, gradient, frame.unit)
                 reach = np.maximum(reach, 1.0)
             moving = ~_arrived(xp, frame, gradient, inverse)
             step = moving * -(inverse @ (moving * gradient))
-        step = step / xp.maximum(frame.length(step, old.point) / reach, 1.0)
+        step = step / xp.maximum(own.length(step, old.point) / reach, 1.0)
         count, point = old.evaluations + 1, old.point + old.step
         gained = accept & (value < old.milestone - _LEAST_GAIN)
         pace = xp.where(gained, value, old.milestone), xp.where(gained, 0, old.idle + 1)
@@ -114,7 +117,7 @@ def minimise(
         shorter = old.step * xp.clip(xp.nan_to_num(parabola), 0.1, 0.5)
         stayed = old._replace(
             step=shorter,
-            reach=xp.maximum(frame.length(shorter, old.point), 0.01),
+            reach=xp.maximum(own.length(shorter, old.point), 0.01),
             evaluations=count,
             refusals=old.refusals + 1,
             idle=old.idle + 1,
@@ -122,10 +125,12 @@ def minimise(
         return choose(xp, accept, moved, stayed)
 
     def done(search: Search) -> Array:
-        gradient = search.gradient
-        if search.inverse is not None:
+        gradient, unit = search.gradient, frame.unit
+        if search.inverse is None:
+            unit = frame.for_curvature(xp.diagonal(search.carry)).unit
+        else:
             gradient = gradient * ~_arrived(xp, frame, gradient, search.inverse)
-        flat = (xp.abs(gradient).max() < _TOLERANCE) & (search.evaluations > 1)
+        flat = (xp.abs(gradient * unit).max() < _TOLERANCE) & (search.evaluations > 1)
         stuck = (search.refusals >= _MOST_REFUSALS) | ~xp.isfinite(search.value)
         stuck |= (frame.travelled(search.point).max() > LOST) | (search.idle >= _MOST_IDLE)
         if known is not None:
@@ -165,7 +170,7 @@ def _updated(
 ) -> Array:
     """The BFGS update, after any growth that a too short step calls for (Al-Baali 1993)."""
     curvature, image = step @ change, inverse @ change
-    usable = curvature > 1e-10 * xp.linalg.norm(step) * xp.linalg.norm(change)
+    usable = curvature > 1e-10 * xp.abs(step) @ xp.abs(change)
     curvature, predicted = (xp.where(usable, x, 1.0) for x in (curvature, change @ image))
     growth = xp.clip(curvature / predicted, 1.0, 2.0)
     cross = growth * xp.outer(step, image) / curvature
@@ -174,11 +179,24 @@ def _updated(
     return xp.where(usable, growth * inverse - cross - cross.T + own, without_curvature)
 
 
-def _cautious_inverse(likeness: Array, gradient: Array) -> Array:
+def _cautious_inverse(likeness: Array, gradient: Array, unit: Array | float) -> Array:
     """With enough added that no entry's own step is long, where the likeness is flat."""
-    values, vectors = np.linalg.eigh(np.nan_to_num(likeness + likeness.T, posinf=0, neginf=0) / 2)
+    units = np.outer(unit, unit)
+    symmetric = np.nan_to_num(units * (likeness + likeness.T), posinf=0, neginf=0) / 2
+    values, vectors = np.linalg.eigh(symmetric)
     definite = vectors * np.abs(values) @ vectors.T
-    return np.linalg.inv(definite + np.diag(np.maximum(0.3 * np.abs(gradient), 0.1)))
+    return units * np.linalg.inv(definite + np.diag(np.maximum(0.3 * np.abs(unit * gradient), 0.1)))
+
+
+def _step_units(
+    xp: ModuleType, frame: Frame, point: Array, gradient: Array, hessian: Array
+) -> Array:
+    """Each entry's size, in which a step is solved for. Near its optimum that is kept moderate."""
+    if frame.all_scaled:
+        return xp.ones_like(point)
+    away = xp.nan_to_num(xp.abs(gradient) / xp.maximum(xp.abs(xp.diagonal(hessian)), 1e-300))
+    size = xp.minimum(xp.abs(point), xp.maximum(away, _STIFFEST * frame.unit))
+    return xp.where(frame.scaled, 1.0, xp.maximum(frame.unit, size))
 
 
 def _newton_step(

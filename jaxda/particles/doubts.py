@@ -4,11 +4,29 @@ import numpy as np
 
 from jaxda.core.results.doubts import when
 from jaxda.core.results.result import Result
+from jaxda.core.results.status import Status
 
 EFFECTIVE = "effective members"
-_FEWEST = 10
+_FEWEST, _ALONE, _OFTEN = 10, 2, 0.1
+_REMEDY = (
+    "Use more members, or look for an outlier or a vague first state. With many observations at "
+    "each time, use jaxda.EnKF or jaxda.Laplace."
+)
 # In units of log-likelihood.
 _NOISY, _NOT_QUADRATIC = 1.0, 0.7
+
+
+def unless_degenerate(result: Result, status: Status, members: int) -> Status:
+    """Where one particle has nearly all the weight, the errors are those of no sample at all."""
+    effective = (result.symptoms or {}).get(EFFECTIVE)
+    if effective is None:
+        return status
+    alone = effective < min(_ALONE, 0.5 * members)
+    failure = (
+        f"The particle filter collapsed to a single one of its {members} particles at "
+        f"{{times_alone}} of {len(alone)} times. {_REMEDY}"
+    )
+    return status.unless(alone.mean() >= _OFTEN, failure, times_alone=alone.sum())
 
 
 def collapse(result: Result, members: int) -> list[str]:
@@ -19,8 +37,7 @@ def collapse(result: Result, members: int) -> list[str]:
         f"The particle filter collapsed at {few.sum()} of {len(few)} times. At "
         f"{when(result, int(effective.argmin()))} its {members} particles counted as "
         f"{effective.min():.1f}, so its errors are too small and its likelihood is probably too "
-        "low. Use more members, or look for an outlier or a vague first state. With many "
-        "observations at each time, use jaxda.EnKF or jaxda.Laplace."
+        f"low. {_REMEDY}"
     ]
 
 

@@ -176,7 +176,7 @@ def _first_fault(faults: Array, times: Array, first_step: Array | None, time_nam
     return Status(
         code=jnp.where(faults.any(), kind + 1, 0),
         details={"step": step + (0 if first_step is None else first_step), "time": times[step]},
-        failures=tuple(f"At {time_name} {{time:g}}, {failure}" for failure in _FAILURES),
+        failures=tuple(f"At {time_name} {{time:.10g}}, {failure}" for failure in _FAILURES),
     )
 
 

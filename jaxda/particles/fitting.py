@@ -14,12 +14,16 @@ from jaxda.core.results.status import Status
 from jaxda.core.runtime.arrays import Array, namespace
 from jaxda.core.runtime.errors import InputError
 from jaxda.core.runtime.memory import within_memory
+from jaxda.optimize.frame import Frame
+from jaxda.optimize.units import with_measured_units
 from jaxda.particles.filter import MEMORY_ADVICE, Plan, log_likelihood
 from jaxda.particles.search import FAILURES, Found, minimise
 from jaxda.particles.surface import Costs
 
 MOST_PARAMETERS = 30
 _REPEATS = 32
+# A second difference of the log-likelihood that its noise does not reach.
+_ABOVE_NOISE = 30.0
 # Odd, and near 2³² over the golden ratio, so that fits with neighbouring seeds share no runs.
 _STRIDE = np.uint32(0x9E3779B1)
 
@@ -37,8 +41,15 @@ def estimate(
     placing = np.eye(len(space.labels))[:, free]
     run = within_memory(_cost, MEMORY_ADVICE, ynnpack=False)
 
+    def at_start(point: Array) -> Array:
+        return run(plan, model, data, space, point, seed)
+
+    frame, groups = Frame.of(space), np.arange(len(placing))
+    frame = with_measured_units(xp, at_start, frame, frame.start, groups, 1.0, _ABOVE_NOISE)
+    unit = (xp.ones(len(placing)) * frame.unit)[free]
+
     def whole(points: Array) -> Array:
-        return xp.where(space.free, points @ placing.T, space.first_point)
+        return xp.where(space.free, (points * unit) @ placing.T, space.first_point)
 
     def costs(points: Array, spent: Array) -> Array:
         seeds = seed + (spent + 1 + xp.arange(len(points))).astype(np.uint32) * _STRIDE
@@ -49,12 +60,12 @@ def estimate(
         return np.array([float(run(plan, model, data, space, x, np.asarray(k))) for x, k in pairs])
 
     if len(free):
-        found = minimise(xp, costs, space.first_point[free], space.allowed.has_end[free])
+        found = minimise(xp, costs, space.first_point[free] / unit, space.allowed.has_end[free])
     else:
         found = _with_nothing_free(xp, costs)
     optimum = Optimum(
         point=whole(found.point),
-        root=placing @ found.root @ placing.T,
+        root=(placing * unit) @ found.root @ placing.T,
         value=found.value,
         gradient=np.full(len(placing), np.nan),
         undetermined=placing @ found.undetermined > 0,

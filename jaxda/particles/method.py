@@ -10,17 +10,19 @@ from jaxda.core.modelling.model import Model
 from jaxda.core.modelling.observations import Observations
 from jaxda.core.modelling.parameters import with_values
 from jaxda.core.modelling.space import Space
+from jaxda.core.results.divergence import unless_diverged
 from jaxda.core.results.fit import Fit, as_fit
 from jaxda.core.results.likelihood import Climb
 from jaxda.core.results.method import Method
 from jaxda.core.results.result import Moments, Result
+from jaxda.core.results.status import Status
 from jaxda.core.runtime.arrays import Array, to_host, whole_number
 from jaxda.core.runtime.errors import InputError
 from jaxda.core.runtime.memory import within_memory
 from jaxda.core.runtime.sharding import Shards
-from jaxda.ensemble.doubts import lost_in_rounding
+from jaxda.ensemble.doubts import unless_rounded_away
 from jaxda.ensemble.members import Storage
-from jaxda.particles.doubts import EFFECTIVE, collapse, copies, rough_fit
+from jaxda.particles.doubts import EFFECTIVE, collapse, copies, rough_fit, unless_degenerate
 from jaxda.particles.filter import MEMORY_ADVICE, Cloud, Plan, Start, log_likelihood, run
 from jaxda.particles.fitting import estimate
 
@@ -34,7 +36,8 @@ class ParticleFilter(Method):
 
     `jaxda.assimilate` gives each time's `mean` and `sd` from the data up to that time, and `nll`.
     `result.symptoms["effective members"]` has the effective sample sizes, and the result warns if
-    one is below 10. `result.extend` takes in later data.
+    one is below 10. The run fails if a tenth of them are below 2. `result.extend` takes in later
+    data.
 
     `jaxda.log_likelihood` is the logarithm of an unbiased estimate. Its `jax.grad` approaches the
     true gradient as the members grow, if the model does not jump as a parameter changes.
@@ -79,18 +82,24 @@ class ParticleFilter(Method):
 
     def log_likelihood(self, model: Model, observations: Observations, seed: Array) -> Array:
         program = within_memory(log_likelihood, MEMORY_ADVICE, ynnpack=False)
-        return program(self._plan, model, observations, seed)
+        return program(self._plan(model, observations), model, observations, seed)
 
     def fit(self, model: Model, observations: Observations, space: Space, seed: Array) -> Fit:
-        optimum, status = estimate(self._plan, model, observations, space, seed)
+        optimum, status = estimate(
+            self._plan(model, observations), model, observations, space, seed
+        )
         values = space.natural(optimum.point)
         result = self.assimilate(with_values(model, space.fields, values), observations, seed)
         nll, status = optimum.value - space.penalty(values)[0], result.status.followed_by(status)
         return as_fit(result, nll=nll, status=status, space=space, optimum=optimum)
 
+    def verdict(self, result: Result) -> Status:
+        status = unless_rounded_away(result) if self.precision == "float32" else result.status
+        status = unless_diverged(result, status, is_linear_update=False)
+        return unless_degenerate(result, status, self.members)
+
     def doubts(self, result: Result) -> list[str]:
-        found = collapse(result, self.members) + copies(result) + rough_fit(result)
-        return found + (lost_in_rounding(result) if self.precision == "float32" else [])
+        return collapse(result, self.members) + copies(result) + rough_fit(result)
 
     @property
     def climb(self) -> Climb:
@@ -100,10 +109,9 @@ class ParticleFilter(Method):
     def remedy(self) -> str:
         return "Use more members or more noise, or look for a process that the model lacks."
 
-    @property
-    def _plan(self) -> Plan:
+    def _plan(self, model: Model, data: Observations) -> Plan:
         """Resampling moves particles anywhere, so they stay on one device."""
-        storage = Storage(self.members, self.precision == "float32", Shards())
+        storage = Storage.of(self.members, self.precision, Shards(), model, data)
         return Plan(storage, self.keep_members, float(self.resample_below))
 
     def _filter(
@@ -111,7 +119,8 @@ class ParticleFilter(Method):
     ) -> Result:
         """`nll` is that of the data before the `start`."""
         program = within_memory(run, MEMORY_ADVICE, ynnpack=False)
-        layouts, status, record, cloud = to_host(program(self._plan, model, data, seed, start))
+        plan = self._plan(model, data)
+        layouts, status, record, cloud = to_host(program(plan, model, data, seed, start))
 
         def named(state: Array, derived: Array) -> dict[str, Array]:
             return layouts.state.named(state, axis=1) | layouts.derived.named(derived, axis=1)

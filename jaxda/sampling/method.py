@@ -21,6 +21,7 @@ from jaxda.core.results.status import Status
 from jaxda.core.runtime.arrays import Array, whole_number
 from jaxda.core.runtime.compiled import is_tracing
 from jaxda.core.runtime.errors import InputError
+from jaxda.core.runtime.linalg import covariance_root
 from jaxda.core.runtime.memory import require_memory
 from jaxda.panels import states
 from jaxda.panels.cost import Cost
@@ -95,8 +96,8 @@ class NUTS(PanelMethod):
     def fit_panel(self, problem: Problem) -> SampledPanelFit:
         series, separate, space, places, seed = problem
         doubts = self._doubts_beforehand(space)
-        version = library("blackjax").__version__
-        settings = Settings(self.draws, self.warmup, self.acceptance, version)
+        library("blackjax")  # if it is missing, say so before any work
+        settings = Settings(self.draws, self.warmup, self.acceptance)
         require_memory(10 * self.chains * self.draws * len(space.labels), "Take fewer draws.")
         cost = Cost.of(self.method, series, space, places)
         chains, points = sample(cost, settings, self.chains, seed)
@@ -174,8 +175,7 @@ def _moments(space: Space, values: Array, points: Array) -> Optimum:
     """The posterior's means and the draws' spread, on the unconstrained scale."""
     means = space.allowed.inside(values.mean(axis=(0, 1)))
     covariance = np.atleast_2d(np.cov(points.reshape(-1, len(means)).T))
-    variances, directions = np.linalg.eigh(covariance)
-    root = space.free[:, None] * directions * np.sqrt(np.maximum(variances, 0))
+    root = space.free[:, None] * covariance_root(covariance)
     none = np.zeros(len(means), bool)
     fields: Any = space.allowed.unconstrained(means), root, None, None, none, none, np.asarray(0)
     return Optimum(*fields)

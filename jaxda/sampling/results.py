@@ -9,9 +9,11 @@ import numpy as np
 
 from jaxda.core.modelling.model import Model
 from jaxda.core.modelling.parameters import named_values, with_values
+from jaxda.core.modelling.system import prepare
 from jaxda.core.results.estimates import Estimates
 from jaxda.core.results.fit import Fit
 from jaxda.core.results.result import Result
+from jaxda.core.results.rows import at_given_rows
 from jaxda.core.runtime.arrays import Array, whole_number
 from jaxda.core.runtime.errors import InputError
 from jaxda.core.runtime.random import Purpose, host_generator
@@ -148,8 +150,8 @@ class SampledFit(_Sampled, Fit):
     def _at(self, values: Array) -> Result:
         if not self.status.ok:
             raise InputError(f"A failed run has no posterior. {self.status.message}")
-        model = with_values(self.model, self.space.fields, values)
-        return self._inner.assimilate_padded(model, self.observations, self.seed, 0)
+        model, data = prepare(with_values(self.model, self.space.fields, values), self.observations)
+        return at_given_rows(self._inner.assimilate_padded(model, data, self.seed, 0))
 
 
 class SampledPanelFit(_Sampled, PanelFit):

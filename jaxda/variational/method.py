@@ -47,7 +47,8 @@ class Variational(Method):
         first_state: Whether to estimate the first state, with the model's `initial` as its prior.
             The default is True. False holds it at the centre of that distribution.
         optimiser: Any optax optimiser, such as `optax.adam(0.02)`, to search first whatever the
-            number of unknowns. The default, None, searches as above. It is not saved with a result.
+            number of unknowns. The default, None, searches as above. It sees an unknown with no
+            limit rescaled, if its units are extreme. It is not saved with a result.
         steps: The most steps that the optimiser takes. The default is 5,000. Each search by
             Newton's method takes at most this many, and never more than 100.
         checkpoint: To save memory, the adjoint keeps the state only once in this many time steps,

@@ -1,8 +1,9 @@
 """The cost of one variational problem, as a function of its unknowns."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 
@@ -35,11 +36,10 @@ class Problem:
 
     @property
     def frame(self) -> Frame:
-        size, draws = self.controls.size, self.controls.are_draws
-        parts = zip(
-            Frame.of(self.space), (jnp.zeros(size), jnp.ones(size, bool), draws), strict=True
-        )
-        return Frame._make(map(jnp.concatenate, parts))
+        controls, size = self.controls, self.controls.size
+        all_draws = not (controls.flat and controls.first)
+        own = jnp.zeros(size), jnp.ones(size, bool), controls.are_draws
+        return jax.tree.map(_on_device, Frame.of(self.space).appended(*own, all_draws))
 
     def model_at(self, point: Float[Array, " unknowns"]) -> Model:
         return with_values(
@@ -146,7 +146,7 @@ class Problem:
     def _floor(self) -> Array:
         values = self.rows.observed
         spread = jnp.nansum((values - jnp.nanmean(values, axis=0)) ** 2)
-        return _FLOOR**2 * (spread + _FLOOR**2 * jnp.nansum(values**2)) + 1e-30
+        return _FLOOR**2 * (spread + _FLOOR**6 * jnp.nansum(values**2)) + 1e-30
 
     def _run(
         self, point: Float[Array, " unknowns"], report: Callable[[System, PyTree, Row], PyTree]
@@ -162,6 +162,10 @@ class Problem:
             lambda state, row: report(system, state, row),
             self.method.checkpoint,
         )
+
+
+def _on_device(leaf: Any) -> Any:
+    return jnp.asarray(leaf) if eqx.is_array(leaf) else leaf
 
 
 def _squares(values: Array, present: Array, expected: Array) -> Array:

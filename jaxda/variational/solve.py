@@ -4,6 +4,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from jaxda.core.modelling.normal import Normal
 from jaxda.core.modelling.scale import variances
@@ -19,6 +20,7 @@ from jaxda.optimize.curvature import Spectrum
 from jaxda.optimize.descent import descend
 from jaxda.optimize.likelihood import NOT_FINITE, STEEP, Outcome, find_optimum, with_hessian
 from jaxda.optimize.search import minimise
+from jaxda.optimize.units import groups_of, with_measured_units
 from jaxda.variational.problem import Problem
 
 # Up to here Newton's method alone is fastest, and up to there a dense Hessian is affordable.
@@ -33,10 +35,11 @@ def solve(problem: Problem, start: Float[Array, " unknowns"] | None = None) -> O
     steps: Array = jnp.asarray(0)
     if method.optimiser is not None or len(point) > FEW_UNKNOWNS:
         held = jax.jit(lambda x: problem.cost(jnp.where(frame.free, x, frame.start)))
-        found = descend(held, point, method.optimiser, method.steps)
+        frame = with_measured_units(jnp, held, frame, point, _groups(problem), probe=0.01)
+        found = descend(held, point, method.optimiser, method.steps, frame.unit)
         point, steps = found.point, found.steps
     if len(point) > MOST_FOR_ERRORS:
-        return _without_errors(problem, point, steps)
+        return _without_errors(problem, point, frame.unit, steps)
     objective, blank = with_hessian(problem.objective), jnp.zeros((len(point),) * 2)
     if method.cost == "plain" and method.optimiser is None and len(point) <= FEW_UNKNOWNS:
         # Far from the optimum these steps are both cheaper and better than Newton's.
@@ -103,16 +106,24 @@ def triangular(root: Float[Array, "unknowns draws"]) -> Array:
     return jnp.linalg.qr(wide.T, mode="r").T
 
 
-def _without_errors(problem: Problem, point: Float[Array, " unknowns"], steps: Array) -> Outcome:
+def _groups(problem: Problem) -> np.ndarray:
+    """The unknowns that share a unit: a parameter's entries, or a part of a flat first state."""
+    layout, controls = problem.layouts.state, problem.controls
+    first = [layout.label(k) for k in range(controls.first)] if controls.flat else []
+    groups = groups_of([*problem.space.labels, *(f"first {label}" for label in first)])
+    return np.pad(groups, (0, controls.size - len(first)), constant_values=-1)
+
+
+def _without_errors(
+    problem: Problem, point: Float[Array, " unknowns"], unit: Array | float, steps: Array
+) -> Outcome:
     value, gradient, _ = problem.objective(point, None)
-    none = jnp.zeros(len(point), bool)
-    code = jnp.select(
-        [~jnp.isfinite(value), ~(jnp.abs(gradient).max() < 1e-4)], [NOT_FINITE, STEEP]
-    )
+    none, slopes = jnp.zeros(len(point), bool), jnp.abs(gradient * unit)
+    code = jnp.select([~jnp.isfinite(value), ~(slopes.max() < 1e-4)], [NOT_FINITE, STEEP])
     # With no Hessian there is neither a root of the covariance nor a spectrum.
     optimum = Optimum._make((point, None, value, gradient, none, none, steps))
     spectrum = Spectrum._make((None, None, None, none))
-    steepest = jnp.abs(gradient).argmax()
+    steepest = slopes.argmax()
     return Outcome(
         optimum, spectrum, code, steepest, carry=None, extra=None, way_in=jnp.zeros(len(point))
     )

@@ -77,9 +77,9 @@ def test_float32_members_continue_fit_and_differentiate():
     np.testing.assert_allclose(continued.mean["state"], whole.mean["state"], atol=1e-4)
 
 
-def test_a_spread_that_float32_cannot_hold_is_reported():
+def test_a_spread_that_float32_cannot_hold_fails_the_run():
     walk = jaxda.models.RandomWalk(process_sd=0.3, initial_mean=1e7)
-    with pytest.warns(jaxda.EstimationWarning, match="Float32 is too coarse for state"):
+    with pytest.raises(jaxda.EstimationError, match="Float32 is too coarse for state"):
         jaxda.assimilate(walk, np.full(10, 1e7), jaxda.ES(300, precision="float32"))
 
 

@@ -120,7 +120,7 @@ def test_a_collapsed_ensemble_and_a_diverging_filter_are_reported():
     values, method = np.zeros(60), jaxda.EnKF(10)
     with pytest.warns(jaxda.EstimationWarning, match="collapsed: since time 0"):
         jaxda.assimilate(RandomWalk(process_sd=0.0, initial_sd=0.0), values, method)
-    with pytest.warns(jaxda.EstimationWarning, match="diverging: from time 45 on"):
+    with pytest.raises(jaxda.EstimationError, match="The filter diverged: at time"):
         jaxda.assimilate(RandomWalk(process_sd=0.01), np.arange(60.0), method)
 
 

@@ -73,7 +73,7 @@ def test_the_banded_factor_inverts_the_dense_hessian(lookback):
     @jax.jit
     def ours(blocks):
         band = band_of(blocks, lookback)
-        chain, pull, log_determinant = factorise(band, gradient)
+        chain, pull, log_determinant, _ = factorise(band, gradient)
         products = chain.times_covariance(gradient), band_times(band, gradient)
         return chain.path(pull), log_determinant, chain.covariances(), products
 

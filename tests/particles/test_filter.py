@@ -63,10 +63,12 @@ def test_the_vectorised_logarithm_is_numpys():
         np.testing.assert_allclose(jax.jit(logarithm)(x), np.log(x), rtol=1e-15)
 
 
-def test_an_outlier_warns_of_collapse():
-    with pytest.warns(jaxda.EstimationWarning) as caught:
+def test_a_collapse_fails_a_short_run_and_is_named_in_a_long_one():
+    with pytest.raises(jaxda.EstimationError, match=r"a single one .* at 1 of 6 times"):
         jaxda.assimilate(WALK, np.r_[VALUES[:5], 30.0], METHOD)
-    assert "collapsed at 1 of 6 times. At time 5" in str(caught[0].message)
+    with pytest.warns(jaxda.EstimationWarning) as caught:
+        jaxda.assimilate(WALK, np.r_[np.zeros(11), 30.0], METHOD)
+    assert "collapsed at 1 of 12 times. At time 11" in str(caught[0].message)
 
 
 def test_a_density_that_is_nan_or_zero_fails_and_says_when():

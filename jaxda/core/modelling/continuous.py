@@ -23,7 +23,9 @@ class ContinuousModel(Model):
     Subclass it and write `drift` and `diffusion`, with `initial` and `observe` as for any `Model`.
 
     Args:
-        substeps: how many equal steps lead from one observation time to the next. Default: 12.
+        substeps: how many equal steps lead from one observation time to the next. An interval that
+            is longer than the data's usual one gets more. A run fails if they are too long for the
+            drift. Default: 12.
     """
 
     substeps: int = eqx.field(static=True, default=12, kw_only=True)
@@ -117,6 +119,10 @@ class ContinuousModel(Model):
         return Transformed(
             path, {"controls": controls.noise_size, "steps": (self.substeps, layout.size)}
         )
+
+    @property
+    def has_substeps(self) -> bool:
+        return True
 
     def __check_init__(self) -> None:
         whole_number(self.substeps, "substeps", at_least=1)

@@ -16,6 +16,7 @@ from jaxda.core.runtime.errors import InputError
 
 # Above this variance a series gives the quantile, but for a count in some 10,000 that is off by 1.
 _WIDE = 400.0
+_NEARLY_POISSON = 1e4
 
 
 class Counts(Density):
@@ -85,7 +86,7 @@ class NegativeBinomial(Counts):
         self._size = size
 
         def log_mass(count: Array) -> Array:
-            ways = log_gamma(count + size) - log_gamma(size) - log_gamma(count + 1)
+            ways = _log_ways(count, size)
             return ways - size * jnp.log1p(mean / size) + _times_log(count, mean / (size + mean))
 
         centre = jnp.broadcast_to(mean, jnp.broadcast_shapes(mean.shape, size.shape))
@@ -130,8 +131,20 @@ class Binomial(Counts):
 
 def negative_binomial_log_mass(count: Array, size: Array, share: Array) -> Array:
     """`share` is the mean over the variance."""
-    ways = log_gamma(count + size) - log_gamma(size) - log_gamma(count + 1)
-    return ways + size * jnp.log(share) + count * jnp.log1p(-share)
+    return _log_ways(count, size) + size * jnp.log(share) + count * jnp.log1p(-share)
+
+
+def _log_ways(count: Array, size: Array) -> Array:
+    """log Γ(count + size) − log Γ(size) − log count!
+
+    Towards Poisson's limit the first two are vast and nearly equal, so there their difference comes
+    from Stirling's series.
+    """
+    total = size + count
+    series = (total - 0.5) * jnp.log1p(count / size) + count * (jnp.log(size) - 1)
+    series -= count / (12 * size * total)
+    rising = jnp.where(size > _NEARLY_POISSON, series, log_gamma(total) - log_gamma(size))
+    return rising - log_gamma(count + 1)
 
 
 def _poisson_log_mass(count: Array, rate: Array) -> Array:

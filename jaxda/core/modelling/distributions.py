@@ -46,6 +46,15 @@ class Distribution(abc.ABC):
         """Whether a far outlier pulls less than a near one."""
         return False
 
+    @property
+    def is_periodic(self) -> bool:
+        """Whether any entry is an angle, so that values a whole turn apart are the same."""
+        return False
+
+    def nearest_to(self, value: PyTree) -> "Distribution":
+        """The same, with each angle moved by whole turns towards `value`, unless that is NaN."""
+        return self
+
     def log_density(self, value: PyTree, present: PyTree = None) -> Array:
         """The log density of the entries that `present` marks, or of all."""
         raise InputError(
@@ -212,6 +221,15 @@ class Joint(Distribution):
     def is_linearisable(self) -> bool:
         centre = self.centre()
         return all(self._given(name, centre).is_linearisable for name in self._parts)
+
+    @property
+    def is_periodic(self) -> bool:
+        centre = self.centre()
+        return any(self._given(name, centre).is_periodic for name in self._parts)
+
+    def nearest_to(self, value: PyTree) -> "Joint":
+        centre = self.centre()
+        return Joint(**{x: self._given(x, centre).nearest_to(value[x]) for x in self._parts})
 
     def _given(self, name: str, known: dict[str, PyTree]) -> Distribution:
         part = self._parts[name]

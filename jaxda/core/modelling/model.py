@@ -243,8 +243,15 @@ class Model(eqx.Module):
 
     @property
     def time_step(self) -> float:
-        """The interval between observations that come without times."""
+        """The interval between observations that come without times. If you override it and
+        `transition` never reads `inputs.dt`, it is also the length of one step."""
         return 1.0
+
+    @property
+    def has_substeps(self) -> bool:
+        """Whether `transition` integrates over `inputs.dt` in a fixed number of steps. Intervals
+        that are longer than the data's usual one are then divided."""
+        return False
 
     def __check_init__(self) -> None:
         order_parameters(self)

@@ -37,6 +37,9 @@ class Normal(Distribution):
         correlation: the entries' correlation matrix, which goes with `sd`. Default: they are
             independent.
         cholesky: the lower triangular factor of the covariance, in place of `sd` and `correlation`.
+        period: for observed angles, a full turn in their units, such as 360 or 2π. An observation
+            is then compared with the nearest turn of the mean, so `sd` must be well under half a
+            turn. It is laid out like `sd`, with infinity for what is no angle. Default: none.
     """
 
     def __init__(
@@ -46,6 +49,7 @@ class Normal(Distribution):
         *,
         correlation: Array | None = None,
         cholesky: Array | None = None,
+        period: PyTree = None,
     ) -> None:
         if (sd is None) == (cholesky is None) or (sd is None and correlation is not None):
             raise InputError("Normal needs either sd, with any correlation, or cholesky alone.")
@@ -55,6 +59,7 @@ class Normal(Distribution):
         self._sd = None if sd is None else checked_sd(as_arrays(sd), self.mean)
         self._cholesky = None if cholesky is None else _checked_factor(cholesky, size)
         self._correlation = None if correlation is None else _checked_correlation(correlation, size)
+        self._period = None if period is None else _checked_period(period, self.mean)
         if len(self._layout.names) > 1 and (cholesky is not None or correlation is not None):
             self._refuse_lost_order(as_arrays(cholesky if correlation is None else correlation))
             self._sort_matrix(mean)
@@ -83,6 +88,20 @@ class Normal(Distribution):
 
     def centre(self) -> PyTree:
         return self.mean
+
+    @property
+    def is_periodic(self) -> bool:
+        return self._period is not None
+
+    def nearest_to(self, value: PyTree) -> "Normal":
+        def moved(mean: Array, target: Array, period: Array) -> Array:
+            turns = jnp.nan_to_num(jnp.round(jax.lax.stop_gradient(target - mean) / period))
+            return mean + turns * jnp.where(jnp.isinf(period), 0.0, period)
+
+        other = copy.copy(self)
+        if self.is_periodic:
+            other.mean = jax.tree.map(moved, self.mean, value, self._period)
+        return other
 
     def standard_if(self, condition: Array) -> "Normal":
         """The same, but with mean 0 and any sd 1 if `condition` holds."""
@@ -169,6 +188,19 @@ def checked_sd(sd: PyTree, mean: PyTree) -> PyTree:
         raise InputError(
             f"Normal has {Layout.of(sd, 'sd')}, which does not fit {Layout.of(mean, 'mean')}. "
             "For correlated values, pass cholesky= instead."
+        ) from None
+
+
+def _checked_period(period: PyTree, mean: PyTree) -> PyTree:
+    period = as_arrays(period)
+    if not is_traced(period) and not all(np.all(x > 0) for x in jax.tree.leaves(period)):
+        raise InputError("A period must be above zero, or infinite for what is no angle.")
+    try:
+        return checked_sd(period, mean)
+    except InputError:
+        raise InputError(
+            f"Normal has {Layout.of(period, 'period')}, which does not fit "
+            f"{Layout.of(mean, 'mean')}. Give what is no angle the period numpy.inf."
         ) from None
 
 

@@ -33,14 +33,14 @@ class Observations(eqx.Module):
     pandas and xarray objects are matched by their times and names, to each other and to the model.
     What cannot be matched is refused. Plain arrays go by position.
 
-    A model steps once from each row to the next, however far apart their times are. Unless its
-    `transition` uses `inputs.dt`, give a time with no data a row of NaN, and do not leave it out.
+    A time with no data may have a row of NaN, or be left out. A model whose `transition` never
+    reads `inputs.dt` takes a step for each skipped time, and refuses times that are irregular.
 
     Args:
         values: an array, a pandas table indexed by time, an xarray object, or a dictionary of
             those, with the structure of what the model's `observe` describes.
-        times: increasing numbers, not necessarily evenly spaced. Default: the table's index, or
-            else 0, 1, 2, … times the model's `time_step`.
+        times: increasing numbers. Default: the table's index, or else
+            0, 1, 2, … times the model's `time_step`.
         inputs: known series by name, such as catches or effort, which the model reads from its
             argument `inputs`. Default: none.
         sd: standard deviations that come with the data, in the units of `values`. They replace the
@@ -59,6 +59,8 @@ class Observations(eqx.Module):
     sd: PyTree | None
     # Each is a `Label` as a plain tuple, which a saved result can hold.
     labels: tuple[tuple[Any, ...], ...] = eqx.field(static=True, default=(), repr=False)
+    # Marks the rows that a verb put in for skipped steps. Its result leaves them out again.
+    added: Array | None = eqx.field(default=None, repr=False)
 
     def __init__(
         self,
@@ -69,7 +71,7 @@ class Observations(eqx.Module):
         sd: Any = None,
     ) -> None:
         inputs = {} if inputs is None else inputs
-        self.labels = ()
+        self.labels, self.added = (), None
         if has_tables(values, inputs, sd):
             values, times, inputs, sd, labels = read_tables(values, times, inputs, sd)
             self.labels = tuple(map(tuple, labels))
@@ -117,7 +119,7 @@ class Observations(eqx.Module):
     def _refuse(self, wrong: Array, values: Array, rule: str) -> None:
         if wrong.any():
             row = np.argwhere(wrong)[0][0]
-            where = f"row {row}" if self.times is None else f"time {self.times[row]:g}"
+            where = f"row {row}" if self.times is None else f"time {self.times[row]:.10g}"
             raise InputError(f"{rule}, but is {values[wrong][0]:g} at {where}.")
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxda.core.modelling.model import Model
 from jaxda.core.modelling.observations import Observations, replaced
+from jaxda.core.modelling.spacing import as_given, skips_steps
 from jaxda.core.modelling.system import Row, System, prepare, rows_of
 from jaxda.core.runtime.arrays import Array, PyTree, is_traced, to_host, whole_number
 from jaxda.core.runtime.compiled import compiled
@@ -71,10 +72,13 @@ def simulate(
         template = Observations(np.zeros(count), times, inputs=inputs)
     else:
         template = like
+    is_whole = isinstance(template, Observations) and template.added is not None
     model, template = prepare(model, template)
     states, derived, values, finite = to_host(
         compiled(_draw)(model, template, checked_seed(seed), like is not None)
     )
+    if (skips := skips_steps(model, template)) is not False:
+        states, values = jax.tree.map(lambda x: jnp.where(skips, jnp.nan, x), (states, values))
     if not is_traced(finite) and not finite.all():
         rows = rows_of(model, template)
         System(model, rows).try_out(rows.take(finite.argmin()))
@@ -83,7 +87,12 @@ def simulate(
             f"{rows.time[finite.argmin()]:g}."
         )
     observations = Observations(values, template.times, inputs=template.inputs, sd=template.sd)
-    return Simulation(states, derived, replaced(observations, labels=template.labels))
+    observations = replaced(observations, labels=template.labels, added=template.added)
+    if is_whole or template.added is None:
+        return Simulation(states, derived, observations)
+    given = ~template.added
+    states, derived = jax.tree.map(lambda series: series[given], (states, derived))
+    return Simulation(states, derived, as_given(observations))
 
 
 def _draw(model: Model, template: Observations, seed: Array, keep_gaps: bool) -> tuple[Any, ...]:

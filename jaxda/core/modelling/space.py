@@ -50,6 +50,7 @@ class Space(eqx.Module):
     """Each array has an entry for each number in the model's `fields`, fixed or free.
 
     Holding an entry changes no shape, so it compiles nothing. `prior_sd` is infinite for none.
+    If `all_have_limits`, no entry has units of its own for a search to measure.
     """
 
     fields: tuple[str, ...] = eqx.field(static=True)
@@ -60,6 +61,7 @@ class Space(eqx.Module):
     allowed: Interval
     prior_mean: Array
     prior_sd: Array
+    all_have_limits: bool = eqx.field(static=True, default=False)
 
     @classmethod
     def of(
@@ -91,9 +93,9 @@ class Space(eqx.Module):
         labels, start = tuple(label for _, label in entries), values_of(model, fields)
         unit = namespace(start).maximum(abs(start), 1.0)
         none = np.zeros(size), np.full(size, np.inf)
-        space = cls(
-            fields, labels, start, np.ones(size, bool), limits, Interval(low, high, unit), *none
-        )
+        free_now, allowed = np.ones(size, bool), Interval(low, high, unit)
+        limited = bool(limits.has_end.all())
+        space = cls(fields, labels, start, free_now, limits, allowed, *none, limited)
         held, own_bounds = model.restrictions() if isinstance(model, Restricted) else ({}, {})
         for name, value in held.items():
             if name.partition("[")[0] not in free:
@@ -124,7 +126,7 @@ class Space(eqx.Module):
     def empty(cls) -> "Space":
         none = np.zeros(0)
         ends = Interval(none, none, none)
-        return cls((), (), none, none > 0, ends, ends, none, none)
+        return cls((), (), none, none > 0, ends, ends, none, none, True)
 
     def natural(self, point: Array) -> Array:
         return namespace(self, point).where(self.free, self.allowed.natural(point), self.start)

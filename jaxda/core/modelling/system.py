@@ -1,10 +1,8 @@
 """A model joined to its data, in the flat vectors that engines work on."""
 
 import dataclasses
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -15,9 +13,10 @@ from jaxda.core.modelling.labelled.matching import matched_to_earlier, matched_t
 from jaxda.core.modelling.layout import Layout, by_name
 from jaxda.core.modelling.model import Inputs, Model
 from jaxda.core.modelling.normal import Normal
-from jaxda.core.modelling.observations import Observations
+from jaxda.core.modelling.observations import Observations, replaced
 from jaxda.core.modelling.ordering import Orders, remembering, written_orders
 from jaxda.core.modelling.simulator import Simulator
+from jaxda.core.modelling.spacing import default_times, next_times, with_every_step
 from jaxda.core.modelling.whole_numbers import holds_whole_numbers, snapped, whole_parts
 from jaxda.core.runtime.arrays import Array, PyTree, is_traced, namespace, real
 from jaxda.core.runtime.compiled import remembered
@@ -41,26 +40,29 @@ class Row(NamedTuple):
 
 
 def prepare(model: Any, data: Any) -> tuple[Model, Observations]:
-    """Check a verb's arguments, give the data times, and make every number an argument."""
+    """Check a verb's arguments, give each step a row and a time, and make numbers arguments."""
     if not isinstance(model, Model):
         raise InputError(f"model must be an instance of a jaxda.Model, but is {model!r}.")
     if not isinstance(data, Observations):
         data = Observations(data)
     notice_edits(model, data)
     if data.times is None:
-        data = with_times(data, model, start=0)
+        data = replaced(data, times=default_times(model, 0, len(data)))
     if data.labels:
         data = _in_model_order(model, data)
+    # Python floats would be compiled in, and each new value would compile again.
+    if any(isinstance(leaf, float) for leaf in jax.tree.leaves(model)):
+        arrays = jax.tree.map(lambda x: np.asarray(x) if isinstance(x, float) else x, model)
+    else:
+        arrays = model
+    data = with_every_step(arrays, data)
     if not is_traced(data):
         model.check(data)
     for field in vars(model).values():
         if type(field) is dict and (orders := written_orders(field)):
             row = jax.tree.map(one_time, rows_of(model, data))
             remembered(_inspect_sorted, model, row, orders)
-    # Python floats would be compiled in, and each new value would compile again.
-    if any(isinstance(leaf, float) for leaf in jax.tree.leaves(model)):
-        model = jax.tree.map(lambda x: np.asarray(x) if isinstance(x, float) else x, model)
-    return model, data
+    return arrays, data
 
 
 def following(model: Model, earlier: Observations, later: Any) -> Observations:
@@ -68,7 +70,7 @@ def following(model: Model, earlier: Observations, later: Any) -> Observations:
     if not isinstance(later, Observations):
         later = Observations(later)
     if later.times is None:
-        later = with_times(later, model, start=len(earlier))
+        later = replaced(later, times=next_times(model, earlier.times, len(later)))
     if later.labels:
         later = _in_model_order(model, later)
     return matched_to_earlier(later, earlier)
@@ -83,16 +85,13 @@ def _in_model_order(model: Model, data: Observations) -> Observations:
     )
 
 
-def with_times(data: Observations, model: Model, start: int) -> Observations:
-    positions = start + np.arange(len(data))
-    times = positions if model.time_step == 1 else positions * model.time_step
-    return eqx.tree_at(lambda d: d.times, data, times, is_leaf=lambda node: node is None)
-
-
 def rows_of(model: Model, data: Observations, previous_time: Array | None = None) -> Row:
+    """With no `previous_time`, the first row's `dt` is that of the second."""
     xp = namespace(data, previous_time)
-    times = xp.asarray(data.times, float)
-    before = times[0] - model.time_step if previous_time is None else previous_time
+    times, before = xp.asarray(data.times, float), previous_time
+    if before is None:
+        second = times[min(1, len(times) - 1)] - times[0]
+        before = times[0] - xp.where(second > 0, second, model.time_step)
     flat = data.layout.flatten_series
     sd = None if data.sd is None else flat(data.sd)
     return Row(times, xp.diff(times, prepend=before), data.inputs, flat(data.values), sd)
@@ -116,6 +115,7 @@ class Layouts:
     discrete: tuple[int, ...] = ()
     state_orders: Orders = ()
     observed_orders: Orders = ()
+    is_periodic: bool = False
 
 
 class System:
@@ -152,6 +152,8 @@ class System:
 
     def observe_state(self, state: PyTree, row: Row) -> Distribution:
         described = self.model.observe(state, row.inputs())
+        if described.is_periodic:
+            described = described.nearest_to(self.layouts.observed.unflatten(row.observed))
         if row.sd is None:
             return described
         sd = jnp.where(row.sd > 0, row.sd, 1.0)  # a gap may have any sd, NaN included
@@ -201,19 +203,26 @@ def _inspect(model: Model, row: Row) -> Layouts:
     noise_sizes: dict[str, int] = {}
     orders: dict[str, Orders] = {}
     whole: list[bool] = []
+    periodic: list[bool] = []
 
-    def centre(method: Callable[..., Distribution], *arguments: Any) -> PyTree:
-        described = method(*arguments)
+    def centre(method: str, *arguments: Any) -> PyTree:
+        described = getattr(model, method)(*arguments)
         if not isinstance(described, Distribution):
             raise InputError(
-                f"{name}.{method.__name__} must return a distribution, such as "
+                f"{name}.{method} must return a distribution, such as "
                 f"jaxda.Normal(mean, sd) or jaxda.Exact(value), not {type(described).__name__}."
             )
-        noise_sizes[method.__name__] = described.noise_size
+        periodic.append(described.is_periodic)
+        if len(whole) < 2 and described.is_periodic:
+            raise InputError(
+                f"{name}.{method} has a period, which only observations can. Let the "
+                "state's angle run on past a full turn, and give the period in observe."
+            )
+        noise_sizes[method] = described.noise_size
         value = described.centre()
-        orders[method.__name__] = written_orders(value)
+        orders[method] = written_orders(value)
         if len(whole) < 2:  # `initial` and `transition`
-            whole.append(_gives_whole_numbers(described, noise_sizes[method.__name__]))
+            whole.append(_gives_whole_numbers(described, noise_sizes[method]))
         return jax.tree.map(lambda leaf: jnp.asarray(leaf, float), value)
 
     def stepping(state: PyTree, row: Row) -> tuple[PyTree, Inputs]:
@@ -221,10 +230,10 @@ def _inspect(model: Model, row: Row) -> Layouts:
         return state, row.inputs(history)
 
     def one_step(row: Row) -> tuple[PyTree, ...]:
-        first = centre(model.initial)
+        first = centre("initial")
         with remembering(next(iter(orders.values()))):
-            second = centre(model.transition, *stepping(first, row))
-            observed = centre(model.observe, first, row.inputs())
+            second = centre("transition", *stepping(first, row))
+            observed = centre("observe", first, row.inputs())
             return first, second, observed, model.derived(first, row.inputs())
 
     try:
@@ -267,6 +276,7 @@ def _inspect(model: Model, row: Row) -> Layouts:
         discrete,
         state_orders,
         observed_orders,
+        any(periodic),
     )
 
 

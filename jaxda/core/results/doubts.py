@@ -21,9 +21,9 @@ from jaxda.core.runtime.arrays import Array, PyTree
 if TYPE_CHECKING:
     from jaxda.core.results.result import Result
 
-# Misses in units of their stated error: their size throughout, in one series alone and at the end,
-# and their mean over any stretch.
-_TOO_LARGE, _ONE_SERIES, _LOST, _BIASED = 1.5, 3.0, 4.0, 2.5
+# Misses in units of their stated error: their size throughout and in one series alone, and their
+# mean over any stretch.
+_TOO_LARGE, _ONE_SERIES, _BIASED = 1.5, 3.0, 2.5
 _STRETCH = 10
 # A right model goes beyond this many standard errors once in 30,000 runs.
 _SURE = 4.0
@@ -56,11 +56,7 @@ def _contradictions(result: "Result", observed: Array, present: Array) -> list[s
     usable = np.isfinite(misses)
     misses = np.where(usable, misses, 0.0)
     if misfit is None:
-        return (
-            _lost_at_the_end(result, misses, usable)
-            or _lost_for_a_while(result, misses)
-            or _missing_throughout(result, misses, usable)
-        )
+        return _biased_for_a_while(result, misses) or _missing_throughout(result, misses, usable)
     # These predictions saw no data, so their misses may all have one cause.
     size = np.sqrt(np.sum(misses**2) / max(usable.sum(), 1))
     if size > _limit(1):
@@ -68,27 +64,16 @@ def _contradictions(result: "Result", observed: Array, present: Array) -> list[s
     return signs
 
 
-def _lost_at_the_end(result: "Result", misses: Array, usable: Array) -> list[str]:
-    start = len(misses) - max(len(misses) // 4, 1)
-    count = usable[start:].sum()
-    if count < _STRETCH or (size := np.sqrt(np.sum(misses[start:] ** 2) / count)) <= _LOST:
-        return []
-    return [
-        f"The filter is diverging: from {when(result, start)} on, its forecasts miss by "
-        f"{size:.1f} times their stated error."
-    ]
-
-
-def _lost_for_a_while(result: "Result", misses: Array) -> list[str]:
+def _biased_for_a_while(result: "Result", misses: Array) -> list[str]:
     sums = np.cumsum(np.pad(misses, ((1, 0), (0, 0))), axis=0)
     bias = np.abs(sums[_STRETCH:] - sums[:-_STRETCH]) / _STRETCH
     if bias.max(initial=0) <= _BIASED:
         return []
     start, series = np.argwhere(bias > _BIASED)[0]
     return [
-        f"The filter diverged from {result.observations.layout.label(series)} after "
-        f"{when(result, start)}: for {_STRETCH} steps its forecasts missed to one side, by "
-        f"{bias[start, series]:.1f} times their stated error."
+        f"The data contradict the stated uncertainty: for {_STRETCH} steps after "
+        f"{when(result, start)}, the forecasts of {result.observations.layout.label(series)} "
+        f"missed to one side, by {bias[start, series]:.1f} times their stated error."
     ]
 
 
@@ -166,4 +151,4 @@ def _columns(series: PyTree) -> Array:
 
 
 def when(result: "Result", step: int) -> str:
-    return f"{result.model.time_name} {result.times[step]:g}"
+    return f"{result.model.time_name} {result.times[step]:.10g}"

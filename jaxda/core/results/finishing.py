@@ -1,11 +1,14 @@
-"""What happens to a result before its user gets it: blanks, errors and warnings."""
+"""What happens to a result before its user gets it: its verdict, errors and warnings."""
 
 import dataclasses
 import warnings
 from typing import TYPE_CHECKING, TypeVar
 
 from jaxda.core.modelling.simulator import Simulator
+from jaxda.core.modelling.spacing import SKIPS_STEPS, skips_steps
 from jaxda.core.modelling.system import System, rows_of
+from jaxda.core.results.rows import at_given_rows
+from jaxda.core.results.substeps import judge_substeps
 from jaxda.core.runtime.arrays import Array, is_traced, namespace
 from jaxda.core.runtime.errors import EstimationError, EstimationWarning
 
@@ -16,7 +19,12 @@ Finished = TypeVar("Finished", bound="Result")
 
 
 def finish(result: Finished, throw: bool) -> Finished:
-    """Blank what the model leaves undefined, then raise or warn if asked to."""
+    """Judge the run, blank what the model leaves undefined, then raise or warn if asked to."""
+    skips = skips_steps(result.model, result.observations)
+    status = judge_substeps(result, result.method.verdict(result).unless(skips, SKIPS_STEPS))
+    if status is not result.status:
+        result = dataclasses.replace(result, status=status)
+    result = at_given_rows(result)
     if undefined := result.model.undefined(result.observations):
         where = namespace(result).where
 

@@ -12,6 +12,8 @@ from jaxda.core.modelling.observations import Observations
 from jaxda.core.modelling.padding import Padded, padded
 from jaxda.core.modelling.parameters import with_values
 from jaxda.core.results.likelihood import Climb, Likelihood
+from jaxda.core.results.rows import at_rows
+from jaxda.core.results.status import Status
 from jaxda.core.runtime.arrays import Array
 from jaxda.core.runtime.errors import InputError
 
@@ -59,6 +61,10 @@ class Method(eqx.Module):
         """`assimilate`, by the program for a series of `length`, unless that is 0."""
         found = self.assimilate(*padded(model, observations, length), seed)
         return trimmed(found, model, observations) if length else found
+
+    def verdict(self, result: "Result") -> Status:
+        """The result's status, or a failure if its numbers are plainly wrong though finite."""
+        return result.status
 
     def doubts(self, result: "Result") -> list[str]:
         """Reasons, in words, not to trust a result that did not fail."""
@@ -115,16 +121,7 @@ class _PaddedLikelihood(Likelihood):
 
 def trimmed(result: "Result", model: Model, observations: Observations) -> "Result":
     """A result for padded data, cut back to these."""
-
-    def cut(series: Any) -> Any:
-        if isinstance(series, dict):
-            return {name: values[: len(observations)] for name, values in series.items()}
-        return None if series is None else series._make(map(cut, series))
-
-    names = "mean", "sd", "predicted", "filtered", "members", "symptoms"
-    kept = {name: cut(getattr(result, name)) for name in names}
-    if result.inflation is not None:
-        kept["inflation"] = result.inflation[: len(observations)]
+    kept = at_rows(result, slice(len(observations)))
     return dataclasses.replace(
         result, model=model, observations=observations, checkpoint=None, posterior=None, **kept
     )

@@ -62,13 +62,15 @@ class Chain(NamedTuple):
 class Posterior(NamedTuple):
     """Flat states: mean + chain.path(z) + shift w, where the first draws in w move the parameters.
 
-    With `loading` (T, n, k), the chain runs backwards in time and that maps it to the states.
+    With `loading` (T, n, k), the chain runs backwards in time and that maps it to the states. If
+    the data skip steps, it spans those too, and `given` holds the positions of the data's own rows.
     """
 
     mean: Float[Array, "time state"]
     chain: Chain
     shift: Float[Array, "time state shared"]
     loading: Array | None = None
+    given: Array | None = None
 
     def path(self, state_noise: Array, shared_noise: Array) -> Array:
         deviation = self.chain.path(state_noise)

@@ -11,12 +11,14 @@ import numpy as np
 from jaxda.core.modelling.layout import Layout
 from jaxda.core.modelling.model import Model
 from jaxda.core.modelling.observations import Observations, join_observations
+from jaxda.core.modelling.spacing import as_given
 from jaxda.core.modelling.system import following, prepare
 from jaxda.core.results.doubts import doubts
 from jaxda.core.results.finishing import raise_on_failure
 from jaxda.core.results.forecast import forecast
 from jaxda.core.results.method import Method
 from jaxda.core.results.posterior import Posterior
+from jaxda.core.results.rows import at_every_step, at_given_rows, joined
 from jaxda.core.results.status import TAKE_ONE, Status
 from jaxda.core.results.uncertainty import draw, estimate
 from jaxda.core.runtime.arrays import Array, PyTree
@@ -27,6 +29,9 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
     from matplotlib.figure import Figure
+
+# The standard errors that a prior spans which stands in for a flat one.
+_VAGUE = 100
 
 
 class Moments(NamedTuple):
@@ -155,18 +160,27 @@ class Result(eqx.Module):
         """
         return draw(self, count, seed)
 
-    def forecast(self, steps: int, inputs: Mapping[str, Any] | None = None) -> "Result":
+    def forecast(
+        self,
+        steps: int | None = None,
+        inputs: Mapping[str, Any] | None = None,
+        *,
+        times: Any = None,
+    ) -> "Result":
         """Predict the times after the data, with the parameters as they stand.
 
+        Give either `steps` or `times`.
+
         Args:
-            steps: how many times, `model.time_step` apart.
+            steps: how many times, as far apart as those of the data.
             inputs: their rows of every input that the data have. Default: none.
+            times: the times themselves, which data at irregular times need.
 
         Returns:
             A `Result` for those times alone.
         """
         require_single(self)
-        return forecast(self, steps, {} if inputs is None else inputs)
+        return forecast(self, steps, times, {} if inputs is None else inputs)
 
     def model_at(self, noise: Array) -> Model:
         """Move any fitted parameters within their uncertainty.
@@ -193,18 +207,16 @@ class Result(eqx.Module):
         if not self.status.ok:
             raise InputError(f"A failed run cannot go on. {self.status.message}")
         observations = following(self.model, self.observations, observations)
-        model, joined = prepare(self.model, join_observations(self.observations, observations))
-        later = self.method.extend(self, model, observations)
-
-        def series(result: Result) -> dict[str, Any]:
-            names = "mean", "sd", "predicted", "filtered", "members", "inflation"
-            kept = {name: getattr(result, name) for name in names}
-            return kept | {"symptoms": self.symptoms and result.symptoms}  # an old file has none
-
-        whole = jax.tree.map(_concatenate, series(self), series(later))
-        for part in ("mean", "sd"):  # JAX sorts a dictionary's keys
-            whole[part] = {name: whole[part][name] for name in self.mean}
-        extended = dataclasses.replace(later, observations=joined, **whole)
+        model, data = prepare(self.model, join_observations(self.observations, observations))
+        earlier, count = at_every_step(self)[0], np.searchsorted(data.times, self.times[-1]) + 1
+        if count != len(earlier.times) and not model.has_substeps:
+            raise InputError(
+                f"The new times are closer together than the earlier ones, each of which "
+                f"{type(model).__name__} took as one step. Assimilate all the data again."
+            )
+        later = at_given_rows(self.method.extend(earlier, model, data[count:]))
+        whole = dataclasses.replace(later, observations=as_given(data), **joined(self, later))
+        extended = dataclasses.replace(whole, status=self.method.verdict(whole))
         return raise_on_failure(extended) if throw else extended
 
     def __getitem__(self, position: int) -> "Result":
@@ -231,9 +243,12 @@ def flat_states(result: Result, part: Literal["mean", "sd"] = "mean") -> Array:
     return layout.flatten_series([getattr(result, part)[name] for name in layout.names])
 
 
+def vague_first_state(result: Result, given: tuple[Any, Any] | None) -> Array:
+    """The mean and sd, (2, n), of a prior that stands in for a flat one, unless they are given."""
+    centre = flat_states(result)[0]
+    prior = given or (centre, _VAGUE * flat_states(result, "sd")[0])
+    return np.stack([np.broadcast_to(x, centre.shape) for x in prior]).astype(float)
+
+
 def _state_layout(model: Model) -> Layout:
     return Layout.of(jax.eval_shape(lambda: model.initial().centre()))
-
-
-def _concatenate(earlier: Array, later: Array) -> Array:
-    return np.concatenate([earlier, later])

@@ -5,7 +5,7 @@ from typing import Any
 import equinox as eqx
 import numpy as np
 
-from jaxda.core.runtime.arrays import Array, namespace
+from jaxda.core.runtime.arrays import Array, is_traced, namespace
 
 TAKE_ONE = "This is a batch of runs. Take one first, as in batch[0]."
 
@@ -53,9 +53,14 @@ class Status(eqx.Module):
         """This failure if there is one, and else any of `later`."""
         where = namespace(self, later).where
         code = where(self.ok & ~later.ok, later.code + len(self.failures), self.code)
-        return Status(
-            code, later.details | self.details, self.failures + later.failures, later.labels
-        )
+        labels = later.labels or self.labels
+        return Status(code, later.details | self.details, self.failures + later.failures, labels)
+
+    def unless(self, fails: Array | bool, failure: str, **details: Array) -> "Status":
+        """This status, or where it is a success but the run `fails`, that `failure`."""
+        if not is_traced(fails) and not fails:
+            return self
+        return self.followed_by(Status(1 * namespace(fails).asarray(fails), details, (failure,)))
 
     def __repr__(self) -> str:
         try:

@@ -131,6 +131,8 @@ def realise(
         shared_noise = shared_noise.at[:count].set(own)
     rows = rows_of(result.model, result.observations)
     states = posterior.path(state_noise.reshape(len(posterior.mean), -1), shared_noise)
+    if posterior.given is not None:
+        states = states[posterior.given]
     variables = System(model, rows).named(states, rows)
     for name, undefined in model.undefined(result.observations).items():
         variables[name] = jnp.where(undefined, jnp.nan, variables[name].T).T

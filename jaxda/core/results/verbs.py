@@ -3,10 +3,13 @@
 from collections.abc import Iterable, Mapping
 from typing import Any, overload
 
+import jax.numpy as jnp
+
 from jaxda.core.modelling.edits import notice_optimiser_edits
 from jaxda.core.modelling.model import Model
 from jaxda.core.modelling.observations import Observations
 from jaxda.core.modelling.space import Prior, Space
+from jaxda.core.modelling.spacing import skips_steps
 from jaxda.core.modelling.system import prepare
 from jaxda.core.results.collection import Choices, Collection, Models
 from jaxda.core.results.finishing import finish
@@ -149,7 +152,9 @@ def log_likelihood(
     if isinstance(observations, Collection):
         return observations._log_likelihood(model, _checked(method), checked_seed(seed))
     model, observations = prepare(model, observations)
-    return _checked(method).log_likelihood(model, observations, checked_seed(seed))
+    found = _checked(method).log_likelihood(model, observations, checked_seed(seed))
+    skips = skips_steps(model, observations)
+    return found if skips is False else found * jnp.where(skips, jnp.nan, 1.0)
 
 
 def _checked(method: Any) -> Method:

@@ -14,7 +14,7 @@ import numpy as np
 from jax.scipy.linalg import solve_triangular
 
 from jaxda.core.runtime import devices
-from jaxda.core.runtime.arrays import Array
+from jaxda.core.runtime.arrays import Array, namespace
 from jaxda.core.runtime.axes import Float
 
 
@@ -117,3 +117,12 @@ def _gram_schmidt_jvp(count: int, primals: tuple[Array], tangents: tuple[Array])
     d_lower = np.tri(*lower.shape) * (d_rows @ basis.T + rows @ d_basis.T)
     d_rest = d_rows[count:] - d_lower[count:] @ basis - lower[count:] @ d_basis
     return outputs, (d_lower, d_rest, -stretch @ inverse, d_basis)
+
+
+def covariance_root(covariance: Float[Array, "n n"]) -> Float[Array, "n n"]:
+    """A root of a covariance that may be singular, and whose entries may have any units."""
+    xp = namespace(covariance)
+    sd = xp.sqrt(xp.diagonal(covariance))
+    divisor = xp.where(sd > 0, sd, 1.0)
+    values, vectors = xp.linalg.eigh(xp.nan_to_num(covariance / xp.outer(divisor, divisor)))
+    return sd[:, None] * vectors * xp.sqrt(xp.maximum(values, 0))

@@ -28,11 +28,6 @@ def simulated(model, steps, seed=0):
     return jaxda.simulate(model, steps, seed=seed).observations
 
 
-def test_the_extended_filter_says_when_it_loses_lorenz_63():
-    with pytest.warns(jaxda.EstimationWarning, match="stated error.*use jaxda.EnKS"):
-        jaxda.assimilate(Lorenz63(), simulated(Lorenz63(), 40), jaxda.Kalman())
-
-
 @pytest.mark.parametrize("method", EVERY_ENGINE, ids=lambda method: type(method).__name__)
 def test_errors_that_are_stated_too_small_are_contradicted(method):
     data = simulated(RandomWalk(1.0, 1.0), 25)

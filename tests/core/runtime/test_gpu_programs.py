@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import jaxda
-from jaxda.core.runtime import devices
+from tests.gpu_form import gpu_form  # noqa: F401
 
 RING = jaxda.Localisation(1.0, period=4)
 
@@ -49,20 +49,6 @@ FITTERS = [
     jaxda.Variational("weak"),
     jaxda.Laplace(),
 ]
-
-
-@pytest.fixture
-def as_for_gpu(monkeypatch):
-    def switch():
-        monkeypatch.setattr(devices, "platform", lambda: "gpu")
-        forget_programs()
-
-    def forget_programs():
-        jax.clear_caches()
-        eqx.clear_caches()
-
-    yield switch
-    forget_programs()
 
 
 def lowered(verb, method):
