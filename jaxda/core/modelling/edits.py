@@ -7,7 +7,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxda.core.modelling.distributions import Distribution, Exact, Flat
+from jaxda.core.modelling.densities import Density
+from jaxda.core.modelling.distributions import Distribution, Exact, Flat, Joint
 from jaxda.core.modelling.model import Inputs, Model
 from jaxda.core.modelling.normal import Normal
 from jaxda.core.modelling.observations import Observations
@@ -43,26 +44,43 @@ def _update_once(optimiser: Any, point: Array) -> Any:
 
 def _run_once(model: Model, time: Array, known: dict[str, Array]) -> list[Any]:
     first, inputs = model.initial(), Inputs(time, time + 1, known)
-    state = jax.tree.map(lambda x: time + x, first.centre())  # traced, or NumPy would fold it
+    state = _traced(first.centre(), time)
     history = _repeated(state, model.lookback)
     later = model.transition(state, Inputs(time, inputs.dt, known, history))
     observed = model.observe(state, inputs)
-    found = [*map(_contents, (first, later, observed)), model.derived(state, inputs)]
+    found = [_contents(described, time) for described in (first, later, observed)]
     if isinstance(model, StructuredModel):
-        series = (jax.tree.map(lambda x: time + x, observed.centre()), time, inputs.dt, known)
+        series = (_traced(observed.centre(), time), time, inputs.dt, known)
         values, *rows = _repeated(series, model.lookback + 2)
         terms = model.terms(values, jax.tree.map(jnp.isfinite, values), Inputs(*rows))
         found += [_term_contents(term, time) for term in terms]
-    return [*found, model.lookback, model.time_step]
+    return [
+        *found,
+        model.derived(state, inputs),
+        model.lookback,
+        model.time_step,
+        model.has_substeps,
+    ]
 
 
-def _contents(described: Distribution) -> Any:
+def _contents(described: Distribution, time: Array) -> Any:
     if type(described) in (Normal, Exact, Flat):  # which hold only numbers
         return described
-    found = [described.from_noise(jnp.zeros(described.noise_size))]
+    value = _traced(described.centre(), time)
+    if isinstance(described, Joint):  # whose parts may each lack something else
+        return {name: _contents(described._given(name, value), time) for name in described._parts}
+    found = [described.centre()]
     with suppress(InputError):  # it has no density
-        found.append(described.log_density(found[0]))
+        found.append(described.log_density(value))
+    if not isinstance(described, Density):  # whose draws follow from its density, if it has any
+        with suppress(InputError):
+            found.append(described.from_noise(jnp.full(described.noise_size, time)))
     return found
+
+
+def _traced(value: PyTree, time: Array) -> PyTree:
+    """NumPy would compute with a known value at once, and the jaxpr would lose what it did."""
+    return jax.tree.map(lambda x: time + x, value)
 
 
 def _term_contents(term: Any, value: Array) -> Any:

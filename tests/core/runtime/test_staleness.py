@@ -9,6 +9,7 @@ import optax
 import pytest
 
 import jaxda
+from jaxda.core.modelling.edits import notice_edits
 from jaxda.core.results import verbs
 from jaxda.core.runtime import staleness
 
@@ -224,3 +225,44 @@ def test_ready_made_models_are_not_traced_again():
     assessment = jaxda.assessment.set_up(stock, settings)[0]
     ours = [jaxda.models.RandomWalk(), jaxda.models.Lorenz96(), assessment, jaxda.Laplace()]
     assert not staleness.holds_users_code(ours)
+
+
+DISTRIBUTIONS = {
+    "Normal": lambda a: jaxda.Normal(np.zeros(2), 1.0, correlation=[[1, a / 4], [a / 4, 1]]),
+    "an angle": lambda a: jaxda.Normal(0.0, 1.0, period=a),
+    "Flat": lambda a: jaxda.Flat(0.0, log_height=a),
+    "Density": lambda a: jaxda.Density(lambda x: -a * x**2, 0.0),
+    "StudentT": lambda a: jaxda.StudentT(0.0, 1.0, 3 + a),
+    "Poisson": jaxda.Poisson,
+    "NegativeBinomial": lambda a: jaxda.NegativeBinomial(1.0, a),
+    "Binomial": lambda a: jaxda.Binomial(5, a / 4),
+    "Transformed": lambda a: jaxda.Transformed(lambda z: a * z, 1),
+    "Joint": lambda a: jaxda.Joint(
+        x=jaxda.Flat(0.0),
+        y=jaxda.Transformed(lambda z: z, 1),
+        z=lambda known: jaxda.Density(lambda z: -((z - a * known["x"]) ** 2), 0.0),
+    ),
+}
+
+
+@pytest.mark.parametrize("kind", DISTRIBUTIONS)
+def test_programs_are_dropped_after_an_edit_and_only_then_with(kind):
+    setting = [1.0]
+
+    class Described(jaxda.Model):
+        def initial(self):
+            return DISTRIBUTIONS[kind](1.0)
+
+        def transition(self, state, inputs):
+            return DISTRIBUTIONS[kind](setting[0])
+
+        def observe(self, state, inputs):
+            return jaxda.Normal(0.0, 1.0)
+
+    def edition():
+        notice_edits(Described(), jaxda.Observations(GAPS))
+        return staleness._edition
+
+    assert (before := edition()) == edition()
+    setting[0] = 2.0
+    assert before != edition() == edition()
