@@ -32,13 +32,13 @@ def compiled(function: Callable[..., Output], ynnpack: bool = True) -> Callable[
 
     def call(*arguments: Any) -> Output:
         nested = is_tracing(arguments)
-        if not nested and loop_progress.is_wanted():
-            return loop_progress.follow(_reporting(function, ynnpack), *arguments)
-        if not nested and (kept := _kept(function, ynnpack, arguments)):
-            executable, arrays = kept
-            outputs, static = executable(arrays)
-            return static.filled(outputs)
-        with staleness.tracing() if nested else contextlib.nullcontext():
+        with staleness.tracing():  # as in `remembered`, so that a measured program is found again
+            if not nested and loop_progress.is_wanted():
+                return loop_progress.follow(_reporting(function, ynnpack), *arguments)
+            if not nested and (kept := _kept(function, ynnpack, arguments)):
+                executable, arrays = kept
+                outputs, static = executable(arrays)
+                return static.filled(outputs)
             return _jitted(function, nested, ynnpack)(*arguments)
 
     return call
