@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 from typer import Argument, Option
 
 from jaxda.cli.assess_options import StockOptions
-from jaxda.cli.options import Device, Out, Seed
+from jaxda.cli.options import Device, Out, Seed, parse_amount
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,12 @@ class MseOptions(StockOptions):
     ] = None
     limit: Annotated[
         float | None,
-        Option(metavar="SSB", help="The risk is that of being below it. Default: the lowest seen."),
+        Option(
+            metavar="SSB",
+            parser=parse_amount,
+            help="The risk is that of being below it. Default: where recruits have been fewer, "
+            "or else the lowest seen.",
+        ),
     ] = None
     max_change: Annotated[
         str | None,
@@ -62,10 +67,13 @@ class MseOptions(StockOptions):
     ] = "full"
     error_sd: Annotated[
         float | None,
-        Option(metavar="SD", help="Of the shortcut's log error. Default: from the peels."),
+        Option(
+            metavar="SD",
+            help="Give the shortcut one log error of this size, in place of the full assessment's.",
+        ),
     ] = None
     error_autocorrelation: Annotated[
-        float | None, Option(metavar="RHO", help="Of that error. Default: from the peels.")
+        float | None, Option(metavar="RHO", help="Of that error. Default: the full assessment's.")
     ] = None
     interim: Annotated[
         str | None,
@@ -81,7 +89,15 @@ class MseOptions(StockOptions):
     ] = "hockey-stick"
     recruits_from: Annotated[
         int | None,
-        Option(metavar="YEAR", help="Fit the hockey stick to the recruits from this year on."),
+        Option(
+            metavar="YEAR",
+            help="Fit the hockey stick to the recruits from this year on; for all, give the first "
+            "year. Default: since their last shift, if a test finds one.",
+        ),
+    ] = None
+    recruit_autocorrelation: Annotated[
+        float | None,
+        Option(metavar="RHO", help="Of the hockey stick's residuals. Default: as in those years."),
     ] = None
     biology_years: Annotated[
         int, Option(min=1, help="Draw biology and selectivity from so many last years.")

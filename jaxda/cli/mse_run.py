@@ -2,21 +2,19 @@
 
 import dataclasses
 import itertools
-import re
 import sys
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import jaxda.assessment as assessment
 from jaxda.assessment import HarvestRule, RuleSearch, TrueStock
-from jaxda.assessment.harvest_rules.checkpoint import Checkpoint
+from jaxda.assessment.harvest_rules import checkpoint
 from jaxda.assessment.harvest_rules.reporting import refuse_what_cannot_go_on
 from jaxda.assessment.harvest_rules.verb import FUTURES, checked_fit
 from jaxda.cli.assess_folder import holds_a_stock
 from jaxda.cli.assess_options import StockOptions
 from jaxda.cli.assess_reading import checked, note_the_data, read_inputs
 from jaxda.cli.mse_options import MseOptions
-from jaxda.cli.options import fixed_values, numbers
+from jaxda.cli.options import numbers
 from jaxda.cli.run import Run, warn
 from jaxda.cli.targets import targets_in
 from jaxda.core.results import verbs
@@ -33,10 +31,8 @@ _FUTURES_OF_EXAMPLE = 100
 class _Assessed(NamedTuple):
     fit: Fit
     name: str
-    files: list[Path]
     notes: list[str]
     lead: list[Check]
-    cautions: list[Check]
     record: dict[str, object]
 
 
@@ -46,10 +42,12 @@ def run_mse(options: MseOptions) -> None:
     truth = TrueStock(
         recruitment="model" if options.recruitment == "model" else "hockey stick",
         recruits_from=options.recruits_from,
+        recruit_autocorrelation=options.recruit_autocorrelation,
         biology_years=options.biology_years,
         catch_error=options.catch_error,
     )
-    stock = _saved_result(options) or _assessed(options, run)
+    stock = _saved_result(options, run) or _assessed(options, run)
+    warn(report.cautions(stock.fit))
     notes = []
     if rules is None:
         f = float(f"{stock.fit.mean['fbar'][-1]:.3g}")
@@ -81,26 +79,21 @@ def run_mse(options: MseOptions) -> None:
             print(f"Stopped. The same command goes on from {unfinished}.", file=sys.stderr)
         raise
     tables = report.tables(found)
-    notes += [*found.notes, *stock.fit.warnings, *stock.notes]
+    notes += [*found.notes, *stock.notes]
     page = report.page(found, tables, stock.fit, stock.name, options.assessment, notes)
     run.finish(
         stock.fit,
-        dataclasses.replace(page, lead=[*stock.lead, *page.lead], cautions=stock.cautions),
+        dataclasses.replace(page, lead=[*stock.lead, *page.lead]),
         tables,
         settings=dataclasses.asdict(dataclasses.replace(options, futures=futures)),
-        inputs=stock.files,
         shown=report.readable(tables["summary"]),
         also_record=stock.record | report.record(found, options.assessment),
-        once_written=Checkpoint(unfinished).remove,
+        once_written=lambda: checkpoint.remove(found.checkpoint_files),
     )
 
 
 def _rules(options: MseOptions) -> list[HarvestRule] | RuleSearch | None:
     """None if the F is to come from the fit."""
-    if re.search(r",0\d", options.trigger or ""):
-        raise InputError(
-            f'--trigger takes no commas between thousands, but is "{options.trigger}".'
-        )
     rates, triggers, change = (
         None if text is None else numbers(text, option)
         for text, option in (
@@ -119,7 +112,7 @@ def _rules(options: MseOptions) -> list[HarvestRule] | RuleSearch | None:
     return rules if rates else None
 
 
-def _saved_result(options: MseOptions) -> _Assessed | None:
+def _saved_result(options: MseOptions, run: Run) -> _Assessed | None:
     path = options.folder
     if path is not None and (path / "result.nc").is_file() and not holds_a_stock(path):
         path = path / "result.nc"
@@ -130,26 +123,27 @@ def _saved_result(options: MseOptions) -> _Assessed | None:
             flag = f"--{field.name.replace('_', '-')}"
             raise InputError.at(path, None, f"this is already fitted, so {flag} cannot apply.")
     result: Any = load(path)
+    run.has_read([path])
     try:
         fit = checked_fit(result)
     except InputError as error:
         raise InputError.at(path, None, str(error)) from None
     name = path.resolve().parent.name if path.name == "result.nc" else path.stem
-    return _Assessed(fit, name, [path], [], [], [], {})
+    return _Assessed(fit, name, [], [], {})
 
 
 def _assessed(options: MseOptions, run: Run) -> _Assessed:
     inputs = read_inputs(options, options.seed)
-    warn(inputs.cautions)
+    run.has_read(inputs.files)
     note_the_data(inputs)
     model, data = assessment.set_up(inputs.stock, inputs.settings)
     refuse_what_cannot_go_on(model.design)
     with run.stopwatch.timing("Fitting the assessment"):
-        fit = verbs.fit(model, data, Laplace(), fixed=fixed_values(options.fix), throw=False)
+        fit = verbs.fit(model, data, Laplace(), throw=False)
         fit, lead, record = checked(fit, inputs)
     if not fit.status.ok:
         raise EstimationError(
             f"The assessment failed, so no future can start. {fit.status.message}"
         )
     name = inputs.stock.name
-    return _Assessed(fit, name, inputs.files, inputs.notes, lead, inputs.cautions, record)
+    return _Assessed(fit, name, inputs.notes, lead, record)

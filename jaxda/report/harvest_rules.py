@@ -6,21 +6,25 @@ import numpy as np
 import pandas as pd
 
 from jaxda.assessment.harvest_rules import assumptions
-from jaxda.assessment.harvest_rules.evaluation import Evaluation
+from jaxda.assessment.harvest_rules.evaluation import ACCEPTED_RISK, Evaluation
 from jaxda.assessment.harvest_rules.fishery import HIGHEST_F
-from jaxda.assessment.harvest_rules.tuning import ACCEPTED_RISK
 from jaxda.core.results.colours import COLOURS, ordered_colours
 from jaxda.core.results.fit import Fit
 from jaxda.core.runtime.arrays import Array
 from jaxda.io.cells.wording import counted
-from jaxda.report.assessment import TITLES
+from jaxda.report import assessment
 from jaxda.report.charts import Lines, Series
 from jaxda.report.page import Chart, Check, Headline, Page, Section, Table, number
 
 _MOST_FANS = 6
 _SINGLE_FUTURES = 3
 _PAST_YEARS = 15
-_SHARES = ("risk", "catch_change", "failed", "capped")
+_SHARES = ("risk", "early_risk", "catch_change", "failed", "capped")
+_BEST = {
+    "safe": "Highest catch within the risk",
+    "undecided": "Highest catch that may be within the risk",
+    "unsafe": "Lowest risk",
+}
 _KNOWLEDGE = {
     "full": "the assessment refitted in every year",
     "shortcut": "the assessment's error only imitated",
@@ -36,7 +40,12 @@ def tables(found: Evaluation) -> dict[str, pd.DataFrame]:
 def record(found: Evaluation, knowledge: str) -> dict[str, object]:
     failed = found.paths["failed"][:, found.years >= found.first_advice]
     refits = {"count": failed.size * (knowledge == "full"), "failed": failed.sum()}
-    return {"limit": found.limit, "judged_years": found.judged_years[[0, -1]], "refits": refits}
+    return {
+        "limit": found.limit,
+        "judged_years": found.judged_years[[0, -1]],
+        "recruit_years": None if found.recruit_years is None else found.recruit_years[[0, -1]],
+        "refits": refits,
+    }
 
 
 def readable(summary: pd.DataFrame, errors: bool = False) -> pd.DataFrame:
@@ -48,7 +57,8 @@ def readable(summary: pd.DataFrame, errors: bool = False) -> pd.DataFrame:
         )
 
     figures = ("catch", "ssb", "fbar", *_SHARES[: None if summary["capped"].any() else -1])
-    return pd.DataFrame({"rule": summary["rule"]} | {name: cells(name) for name in figures})
+    table = pd.DataFrame({"rule": summary["rule"]} | {name: cells(name) for name in figures})
+    return table.assign(verdict=summary["verdict"])
 
 
 def page(
@@ -59,22 +69,17 @@ def page(
     knowledge: str,
     notes: Sequence[str],
 ) -> Page:
-    summary, (first, last) = tables["summary"], found.judged_years[[0, -1]]
+    summary, last = tables["summary"], found.years[-1]
     futures = found.paths["ssb"].shape[-1]
-    safe = summary["risk"] <= ACCEPTED_RISK
-    # The safe rules by falling catch, and then the others by rising risk.
-    order = np.lexsort((np.where(safe, -summary["catch"], summary["risk"]), ~safe))
+    rank = summary["verdict"].map(list(_BEST).index)
+    # The safe and then the undecided rules by falling catch, and the others by rising risk.
+    within = np.where(summary["verdict"] == "unsafe", summary["risk"], -summary["catch"])
+    order = np.lexsort((within, rank))
     best = summary.iloc[order[0]]
-    verdict = f"{safe.sum()} of {len(summary)} rules keep" if len(summary) > 1 else None
-    verdict = verdict or ("The rule keeps" if safe.all() else "The rule does not keep")
-    verdict += (
-        f" the risk of a spawning biomass below {found.limit:,.6g} to at most {ACCEPTED_RISK:.0%} "
-        f"in each year of {first}–{last}."
-    )
-    label = "Highest catch within the risk" if safe.any() else "Lowest risk"
+    is_confirmed = found.trials is not None and found.trials["confirmed"].any()
     risk = f"risk {_percent(best['risk'])} ± {_percent(best['risk_se'])}"
     headlines = [
-        Headline(label if len(summary) > 1 else "Rule", best["rule"], risk),
+        Headline(_BEST[best["verdict"]] if len(summary) > 1 else "Rule", best["rule"], risk),
         Headline("Its median catch", number(best["catch"]), f"± {number(best['catch_se'])}"),
         Headline("Its median spawning biomass", number(best["ssb"]), f"± {number(best['ssb_se'])}"),
     ]
@@ -90,42 +95,65 @@ def page(
         f"{counted(futures, 'future')} with advice for {found.first_advice}–{last}, and "
         + _KNOWLEDGE[knowledge],
         True,
-        verdict,
+        _verdict(found, summary),
         headlines,
         notes,
         sections,
-        doubtful=not safe.any(),
-        checks=_checks(found, summary, knowledge),
+        doubtful=not (best["verdict"] == "safe" or is_confirmed),
+        checks=_checks(found, knowledge),
+        cautions=[
+            *cautions(fit),
+            *(Check("Failed refits", False, doubt) for doubt in assumptions.of_failures(found)),
+        ],
         lead=[Check("Search", False, doubt) for doubt in assumptions.of_search(found)],
     )
+
+
+def cautions(fit: Fit) -> list[Check]:
+    """Every future inherits what is doubtful about the assessment."""
+    others = assessment.other_warnings(fit)
+    return [*assessment.cautions(fit), *(Check("The assessment", False, text) for text in others)]
 
 
 def _percent(share: float) -> str:
     return "–" if np.isnan(share) else f"{share:.1%}"
 
 
-def _checks(found: Evaluation, summary: pd.DataFrame, knowledge: str) -> list[Check]:
+def _verdict(found: Evaluation, summary: pd.DataFrame) -> str:
+    safe, undecided = (summary["verdict"] == word for word in ("safe", "undecided"))
+    who = "The rule keeps" if safe.all() else "The rule does not keep"
+    if len(summary) > 1:
+        who = f"{safe.sum()} of {len(summary)} rules keep"
+    elif undecided.all():
+        who = "The rule may or may not keep"
+    words = (
+        f"{who} the risk of a spawning biomass below {found.limit:,.6g} to at most "
+        f"{ACCEPTED_RISK:.0%} in each year of {found.judged_years[0]}–{found.years[-1]}."
+    )
+    if undecided.any() and len(summary) > 1:
+        words += f" For {undecided.sum()} it is undecided."
+    if (close := undecided & (summary["risk_high"] > ACCEPTED_RISK)).any():
+        row = summary[close].iloc[0]
+        words += (
+            f" With {counted(found.paths['ssb'].shape[-1], 'future')}, a risk of {row['risk']:.1%} "
+            f"may truly be {row['risk_high']:.1%}. More --futures narrow that."
+        )
+    return words
+
+
+def _checks(found: Evaluation, knowledge: str) -> list[Check]:
     checks = []
     if knowledge == "full":
         failed = found.paths["failed"][:, found.years >= found.first_advice]
-        doubts = assumptions.of_failures(found)
         words = f"{failed.sum():,} of {failed.size:,} failed."
         rule = ["Each of those repeated the last advice."] if failed.any() else []
-        checks.append(Check("Refits", not doubts, " ".join([words, *(doubts or rule)])))
+        checks.append(Check("Refits", not found.often_failed.any(), " ".join([words, *rule])))
     if (capped := found.paths["capped"].sum()) > 0:
         words = (
             f"In {capped:,} years of all futures the stock could not give the catch that was "
             f"advised. It gave what F = {HIGHEST_F:g} takes."
         )
         checks.append(Check("Catches out of reach", None, words))
-    error = (ACCEPTED_RISK * (1 - ACCEPTED_RISK) / found.paths["ssb"].shape[-1]) ** 0.5
-    if close := int((abs(summary["risk"] - ACCEPTED_RISK) < 2 * error).sum()):
-        whose = f"the risk of {close} of the rules" if len(summary) > 1 else "the risk"
-        words = (
-            f"With so many futures, a true risk of {ACCEPTED_RISK:.0%} has a Monte Carlo error of "
-            f"{error:.1%}. So {whose} may lie on the other side of it. More --futures narrow that."
-        )
-        checks.append(Check("Precision", None, words))
     return checks
 
 
@@ -156,7 +184,7 @@ def _comparison(found: Evaluation, summary: pd.DataFrame) -> Section:
     text = (
         f"Medians over {found.judged_years[0]}–{found.years[-1]} and all futures, each with its "
         "Monte Carlo standard error. The risk is the highest yearly share below the limit, and the "
-        "catch change is that from one year to the next."
+        "early risk that in the years before. The catch change is that from one year to the next."
     )
     if len(summary) > _MOST_FANS:
         text += f" The {_MOST_FANS} best rules are drawn below; by_year.csv has them all."
@@ -183,7 +211,7 @@ def _fan(
 
 def _fans(found: Evaluation, rule: int, yearly: pd.DataFrame, fit: Fit) -> Section:
     charts, past = [], fit.times[-_PAST_YEARS:]
-    for name, title in TITLES.items():
+    for name, title in assessment.TITLES.items():
         series = [Series(past, fit.mean[name][-_PAST_YEARS:], "assessed", colour="black")]
         series += _fan(found, rule, yearly, name)
         if name == "ssb":

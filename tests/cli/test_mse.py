@@ -1,11 +1,16 @@
+import dataclasses
 import os
 import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import pandas as pd
 import pytest
+
+import jaxda
+from jaxda import assessment
 
 QUICK = "--assessment", "perfect", "--futures", 40, "--years", 6
 COLUMNS = ["f", "trigger", "catch", "ssb", "fbar", "risk", "catch_change", "failed"]
@@ -22,6 +27,9 @@ def test_lists_give_every_pairing_and_a_saved_result_gives_the_same(command, tmp
     risks = by_year[by_year["year"] > 2027].groupby(["f", "trigger"])["risk"].max()
     assert list(risks) == list(run.summary["risk"])
     assert "Catch against risk" in run.page
+    # Forty futures cannot show a risk to be below 5%, even if none of them falls below the limit.
+    assert (run.summary["risk"][0], run.summary["verdict"][0]) == (0, "undecided")
+    assert "0 of 4 rules keep" in run.text
 
     saved = run.out.rename(tmp_path / "saved")
     pd.testing.assert_frame_equal(command("mse", saved, *rules, *QUICK).summary, run.summary)
@@ -35,7 +43,10 @@ def test_lists_give_every_pairing_and_a_saved_result_gives_the_same(command, tmp
     [
         (["--advice", "high"], "--advice needs numbers"),
         (["--advice", "-1"], "f must be a number from 0 up"),
-        (["--trigger", "150,000"], "no commas between thousands"),
+        (["--trigger", "150,000"], "no thousands separators"),
+        (["--advice", "0,31"], "no thousands separators"),
+        (["--limit", "107.000"], "the point may set thousands apart"),
+        (["--recruit-autocorrelation", "1"], "between −1 and 1"),
         (["--max-change", "20"], "a share such as 0.2"),
         (["--interim", "lots"], "--interim needs targets"),
         (["--recruitment", "model", "--recruits-from", 2000], "only for the hockey stick"),
@@ -45,6 +56,26 @@ def test_a_bad_option_is_refused_before_any_fit(command, compiles, options, mess
     run = command("mse", *options)
     assert (run.status, compiles) == (2, [])
     assert message in run.text
+
+
+def test_the_warnings_of_a_saved_assessment_stand_out(command, tmp_path):
+    stock, settings, *_ = assessment.simulated_stock()
+    fit = assessment.assess(stock, settings)
+    model = dataclasses.replace(fit.model, cautions=("Default settings. Nobody chose them.",))
+    jaxda.save(dataclasses.replace(fit, model=model), tmp_path / "doubted.nc")
+    run = command("mse", tmp_path / "doubted.nc", *QUICK)
+    assert "WARNING: Default settings. Nobody chose them." in run.text
+    assert run.record["cautions"] == [{"label": "Default settings", "text": "Nobody chose them."}]
+    assert run.page.index("Nobody chose them") < run.page.index("Its median catch")
+
+
+def test_a_run_leaves_what_else_is_in_the_folder_of_unfinished_futures(command):
+    folder = Path(f"{command('mse', *QUICK).out}.unfinished")
+    folder.mkdir()
+    theirs = folder / f"futures-{'0' * 64}.npz"
+    theirs.write_text("another run's")
+    assert command("mse", *QUICK).status == 0
+    assert list(folder.iterdir()) == [theirs]
 
 
 def test_tags_are_refused_by_name(command, data_folder):

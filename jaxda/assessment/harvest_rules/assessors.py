@@ -1,7 +1,6 @@
-"""The three ways in which a rule can learn of the stock."""
+"""The ways in which a rule can learn of the stock. The shortcut has a file of its own."""
 
 import abc
-import numbers
 from typing import NamedTuple
 
 import equinox as eqx
@@ -11,7 +10,6 @@ import numpy as np
 from jaxda.assessment.advice.forecasts import RECRUIT_YEARS
 from jaxda.assessment.advice.projection import following
 from jaxda.assessment.by_age.model import Assessment, State
-from jaxda.assessment.harvest_rules.checks import number_from_zero
 from jaxda.assessment.harvest_rules.fishery import Fishery, for_all_fleets
 from jaxda.assessment.harvest_rules.reporting import Reporting
 from jaxda.assessment.harvest_rules.truth import Course, TrueYear
@@ -19,12 +17,15 @@ from jaxda.assessment.harvest_rules.world import World
 from jaxda.core.modelling.observations import Observations
 from jaxda.core.results.fit import Fit
 from jaxda.core.runtime.arrays import Array, PyTree, namespace
-from jaxda.core.runtime.errors import EstimationError, InputError
-from jaxda.diagnostics.refits import retrospective
 from jaxda.laplace.tracking import Track, Tracker
 
-_PEELS, _FEWEST_PEELS = 7, 3
-_HIGHEST_CORRELATION = 0.9
+
+class Estimate(NamedTuple):
+    """A refit's last flat state, the log median of its recent recruits, and its parameters."""
+
+    state: Array
+    log_recruits: Array
+    values: Array
 
 
 class View(NamedTuple):
@@ -34,6 +35,12 @@ class View(NamedTuple):
     ssb: Array
     converged: Array = np.ones((), bool)
     evaluations: Array = np.zeros((), int)
+    estimate: Estimate | None = None
+
+    @classmethod
+    def of(cls, ahead: list[Fishery], course: Course, assessed: Array) -> "View":
+        """From a `forecast`."""
+        return cls(ahead[-1], ahead[0].totals(ahead[0].own_f * course.fished[assessed])["ssb"])
 
 
 class Assessor(eqx.Module):
@@ -52,7 +59,7 @@ class Perfect(Assessor):
         return View(now.fishery, now.course.total("ssb", now.assessed)), None
 
 
-class Shortcut(Assessor):
+class GivenError(Assessor):
     """The true stock of the last assessed year, with one error on the log numbers at all ages.
 
     The catch is known, so F errs the other way. It is that of the last year with a reported catch.
@@ -61,24 +68,6 @@ class Shortcut(Assessor):
     sd: Array
     autocorrelation: Array
     catch_delay: int = eqx.field(static=True)
-
-    @classmethod
-    def of(
-        cls, fit: Fit, reporting: Reporting, sd: float | None, autocorrelation: float | None
-    ) -> "Shortcut":
-        if (
-            not isinstance(autocorrelation, numbers.Real | None)
-            or not abs(autocorrelation or 0) < 1
-        ):
-            raise InputError(
-                f"The error's autocorrelation must lie between −1 and 1, but is {autocorrelation}."
-            )
-        size = None if sd is None else number_from_zero(sd, "The error's standard deviation")
-        if size is None or autocorrelation is None:
-            measured = _error_of_peels(fit)
-            size = np.asarray(measured[0]) if size is None else size
-            autocorrelation = measured[1] if autocorrelation is None else autocorrelation
-        return cls(size, np.asarray(autocorrelation, float), reporting.catch_delay)
 
     def first_memory(self) -> Array:
         return np.zeros(())
@@ -93,24 +82,8 @@ class Shortcut(Assessor):
         state |= {name: state[name] + error for name in ("log_recruits", "log_survivors")}
         state["log_f"] = reported["log_f"] - error
         recruits = course.total("recruitment", assessed - np.arange(RECRUIT_YEARS))
-        ahead = _forecast(world, world.model, course, assessed, state, recruits)
+        ahead = forecast(world, world.model, course, assessed, state, jnp.log(jnp.median(recruits)))
         return View(ahead[-1], course.total("ssb", assessed) * jnp.exp(error)), error
-
-
-def _error_of_peels(fit: Fit) -> tuple[float, float]:
-    """The root mean square and the autocorrelation of their errors in log spawning biomass.
-
-    Both are taken around zero, so that a lasting bias counts as a large and lasting error.
-    """
-    peels = retrospective(fit, max(min(_PEELS, len(fit.times) // 3), 1))
-    errors = np.log1p(peels.differences()["ssb"].to_numpy())
-    if len(errors) < _FEWEST_PEELS:
-        raise EstimationError(
-            f"Only {len(errors)} peels converged, which cannot measure the assessment's error. "
-            "Give its standard deviation and its autocorrelation."
-        )
-    correlation = errors[1:] @ errors[:-1] / (errors @ errors)
-    return float(np.sqrt(np.mean(errors**2))), float(np.clip(correlation, 0, _HIGHEST_CORRELATION))
 
 
 class Full(Assessor):
@@ -138,11 +111,15 @@ class Full(Assessor):
         last, states = len(self.real) - 1 + assessed, layout.unflatten(refit.states, axis=1)
         recent = states["log_recruits"][last - np.arange(min(RECRUIT_YEARS, len(self.real)))]
         state = layout.unflatten(refit.states[last])
-        ahead = _forecast(world, model, course, assessed, state, jnp.exp(recent))
-        ssb = ahead[0].totals(ahead[0].own_f * course.fished[assessed])["ssb"]
+        log_recruits = jnp.log(jnp.median(jnp.exp(recent)))
+        ahead = forecast(world, model, course, assessed, state, log_recruits)
         guess = layout.flatten(ahead[1].state)
         guess = jnp.where(refit.converged, guess, track.path[last, self.tracker.states])
-        view = View(ahead[-1], ssb, refit.converged, refit.evaluations)
+        view = View.of(ahead, course, assessed)._replace(
+            converged=refit.converged,
+            evaluations=refit.evaluations,
+            estimate=Estimate(refit.states[last], log_recruits, refit.values),
+        )
         return view, self.tracker.expecting(track, last + 1, guess)
 
     def data(self, world: World, course: Course) -> tuple[Array, dict[str, Array]]:
@@ -166,16 +143,16 @@ def closures(model: Assessment, fished: Array) -> dict[str, Array]:
     return found
 
 
-def _forecast(
-    world: World, model: Assessment, course: Course, year: Array, state: State, recruits: Array
+def forecast(
+    world: World, model: Assessment, course: Course, year: Array, state: State, log_recruits: Array
 ) -> list[Fishery]:
-    """From the assessed `year` to that of the advice, with F unchanged and the median recruits."""
+    """From the assessed `year` to that of the advice, with F unchanged and these recruits."""
     found = [Fishery(model, state, world.assumed_in(year))]
     for ahead in range(1, world.lead + 1):
         tables = world.assumed_in(year + ahead)
         closed = for_all_fleets(model, course.fished[year + ahead - 1], "last_")
         step = following(model, found[-1].state, world.times[year + ahead], tables | closed)
         state = step.from_noise(np.zeros(step.noise_size))
-        state["log_recruits"] = jnp.log(jnp.median(recruits))
+        state["log_recruits"] = log_recruits
         found.append(Fishery(model, state, tables))
     return found

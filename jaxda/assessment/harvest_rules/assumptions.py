@@ -4,33 +4,48 @@ from collections.abc import Sequence
 
 from jaxda.assessment.advice.targets import Target
 from jaxda.assessment.by_age.results import model_of
-from jaxda.assessment.harvest_rules.assessors import Shortcut
 from jaxda.assessment.harvest_rules.evaluation import Evaluation
-from jaxda.assessment.harvest_rules.hockey_stick import recruit_rows
+from jaxda.assessment.harvest_rules.recruit_series import RecruitSeries
+from jaxda.assessment.harvest_rules.regime import Shift
 from jaxda.assessment.harvest_rules.reporting import Reporting
 from jaxda.assessment.harvest_rules.rules import HarvestRule, Rule, name_of
+from jaxda.assessment.harvest_rules.shortcut import PILOT_FUTURES
 from jaxda.assessment.harvest_rules.true_stock import TrueStock
 from jaxda.core.results.fit import Fit
 
-# Of a rule's refits. With more failures, the repeated advice colours its figures.
-_MOST_FAILED = 0.005
 _FAR = 20
 
 
-def of_set_up(
-    fit: Fit, truth: TrueStock, reporting: Reporting, interim: Sequence[Target]
-) -> list[str]:
+def of_recruits(series: RecruitSeries, truth: TrueStock, shift: Shift | None) -> list[str]:
+    if truth.recruitment == "model":
+        return ["Recruits follow the assessment's own process."]
+    if not series.years.size:  # which is refused when the futures are drawn
+        return []
+    earliest, last = series.years[[0, -1]]
+    first = max(truth.recruits_from or 0, earliest)
+    if shift and truth.recruits_from is None:
+        first = shift.year
+    words = [f"Recruits follow a hockey stick, fitted in each future to {first}–{last}."]
+    if shift and first <= shift.year:
+        words += [
+            "That is the recent regime." if first == shift.year else "Those years span a shift.",
+            f"Since {shift.year}, a spawning biomass has given {shift.factor:.2g} times the "
+            f"recruits that it gave before (p = {shift.p_value:.3f}).",
+        ]
+    if truth.recruits_from is None:
+        all_years = f"For all years, give --recruits-from {earliest}."
+        words.append(all_years if shift else "No shift was found in them.")
+    return [" ".join(words)]
+
+
+def of_set_up(fit: Fit, reporting: Reporting, interim: Sequence[Target]) -> list[str]:
     model, years = model_of(fit), fit.times
-    recruits = "Recruits follow the assessment's own process."
-    if truth.recruitment == "hockey stick":
-        first = years[recruit_rows(years, model.ages[0], truth.recruits_from)[0]]
-        recruits = f"Recruits follow a hockey stick, fitted in each future to {first}–{years[-1]}."
     recent = years[reporting.biology_rows]
     biology = "Selectivity and biology that is not modelled" if model.design.fields else None
     until = ", ".join(f"{target} in {years[-1] + k}" for k, target in enumerate(interim))
     going_on = [x for x in (*reporting.fleets, *reporting.tables) if not x.has_ended]
     notes = [
-        f"{recruits} {biology or 'Selectivity and biology'} come from {recent[0]}–{recent[-1]}.",
+        f"{biology or 'Selectivity and biology'} come from {recent[0]}–{recent[-1]}.",
         f"Before the first advice the stock is fished with {until}.",
         f"The data go on as they have been reported: {', '.join(map(str, going_on))}.",
     ]
@@ -47,11 +62,10 @@ def of_set_up(
     return notes
 
 
-def of_limit(limit: float) -> str:
-    return (
-        "No limit was given, so the risk is that of falling below the lowest estimated spawning "
-        f"biomass, {limit:,.6g}."
-    )
+def of_limit(limit: float, is_bend: bool) -> str:
+    which = "the spawning biomass below which recruits have been fewer"
+    which = which if is_bend else "the lowest estimated spawning biomass"
+    return f"No limit was given, so the risk is that of falling below {limit:,.6g}, {which}."
 
 
 def of_units(fit: Fit, limit: float, rules: Sequence[Rule]) -> list[str]:
@@ -67,15 +81,15 @@ def of_units(fit: Fit, limit: float, rules: Sequence[Rule]) -> list[str]:
     ][:2]
 
 
-def of_shortcut(shortcut: Shortcut, *given: float | None) -> str:
-    sd, correlation = ("from the peels" if x is None else "as given" for x in given)
-    words = (
-        f"The shortcut's error has a standard deviation of {shortcut.sd:.3g} ({sd}) and an "
-        f"autocorrelation of {shortcut.autocorrelation:.2g} ({correlation})."
+def of_shortcut(sd: float | None, autocorrelation: float | None) -> str:
+    measured = f"the full assessment's in the first {PILOT_FUTURES} futures of each rule"
+    if sd is None and autocorrelation is None:
+        return f"The shortcut's error follows {measured}."
+    size, rho = (measured if x is None else f"{x:.3g}, as given" for x in (sd, autocorrelation))
+    return (
+        f"The shortcut has one error on all ages. Its standard deviation is {size}, and its "
+        f"autocorrelation is {rho}."
     )
-    if given[0] is None:
-        words += " Peels share most of their data with the fit, and often understate its error."
-    return words
 
 
 def doubts(found: Evaluation) -> list[str]:
@@ -83,8 +97,8 @@ def doubts(found: Evaluation) -> list[str]:
 
 
 def of_failures(found: Evaluation) -> list[str]:
-    shares = found.paths["failed"][:, found.years >= found.first_advice].mean(axis=(1, 2))
-    if shares.max() <= _MOST_FAILED:
+    shares = found.failed_shares
+    if not found.often_failed.any():
         return []
     return [
         f'Under the rule "{name_of(found.rules[int(shares.argmax())])}", {shares.max():.1%} of the '
@@ -97,5 +111,6 @@ def of_search(found: Evaluation) -> list[str]:
         return []
     return [
         f"The search confirmed no rule: in each of {len(found.trials)} trials on fresh futures the "
-        f"risk was too high, in the last {found.trials['risk'].iloc[-1]:.1%}."
+        f"risk was too high or too many refits failed. The last had a risk of "
+        f"{found.trials['risk'].iloc[-1]:.1%}."
     ]

@@ -14,3 +14,9 @@ def number_from_zero(value: object, name: str) -> np.ndarray:
     if not isinstance(given, numbers.Real) or not 0 <= float(given) < math.inf:
         raise InputError(f"{name} must be a number from 0 up, but is {value!r}.")
     return np.asarray(given, float)
+
+
+def check_autocorrelation(value: object, name: str) -> None:
+    """None is allowed, and asks for an estimate."""
+    if value is not None and not (isinstance(value, numbers.Real) and abs(float(value)) < 1):
+        raise InputError(f"{name} must lie between −1 and 1, but is {value}.")

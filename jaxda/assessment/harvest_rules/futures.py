@@ -12,7 +12,7 @@ import numpy as np
 from jaxda.assessment.advice.forecasts import RECRUIT_YEARS
 from jaxda.assessment.by_age.model import State
 from jaxda.assessment.harvest_rules.groups import in_groups
-from jaxda.assessment.harvest_rules.hockey_stick import HockeyStick, recruit_rows, resampled
+from jaxda.assessment.harvest_rules.hockey_stick import HockeyStick, carried_on, recruit_rows
 from jaxda.assessment.harvest_rules.true_stock import TrueStock
 from jaxda.assessment.harvest_rules.world import World
 from jaxda.core.modelling.parameters import values_of
@@ -34,6 +34,7 @@ class Future(NamedTuple):
     `selectivity` a log F at any level. The `noise` is standard normal.
     """
 
+    number: Array
     values: Array
     state: State
     past: dict[str, Array]
@@ -67,7 +68,9 @@ def draw_futures(fit: Fit, truth: TrueStock, world: World, seed: int, numbers: r
         spawners, recruits = np.log(history["ssb"][:, rows - lag]), history["log_recruits"][:, rows]
         curve = HockeyStick.fitted(spawners, recruits)
         residuals = recruits - curve.log_recruits(spawners.T).T
-        residuals = truth.noise * resampled(residuals, picks[0], noise["recruits"])
+        residuals = truth.noise * carried_on(
+            residuals, truth.recruit_autocorrelation, picks[0], noise["recruits"]
+        )
 
     choices, log_f = len(world.recent) if truth.noise else 1, history["log_f"][:, world.recent]
     biology, selected = (picks[1:] * choices).astype(int)
@@ -75,6 +78,7 @@ def draw_futures(fit: Fit, truth: TrueStock, world: World, seed: int, numbers: r
     log_f = log_f if truth.noise else np.log(np.exp(log_f).mean(axis=1, keepdims=True))
     past = np.maximum(len(fit.times) - 1 + np.arange(-max(RECRUIT_YEARS, lag), 0), 0)
     return Future(
+        np.array(numbers),
         values * world.factors,
         {name: history[name][:, -1] for name in model.first_state},
         {name: history[name][:, past] for name in ("ssb", "recruitment")},

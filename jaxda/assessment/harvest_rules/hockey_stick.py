@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxda.assessment.harvest_rules.recruit_series import unbiased, whitened
 from jaxda.core.runtime.arrays import Array, namespace
 from jaxda.core.runtime.axes import Float
 from jaxda.core.runtime.errors import InputError
@@ -43,6 +44,30 @@ class HockeyStick(NamedTuple):
 
     def log_recruits(self, log_spawners: Array) -> Array:
         return self.plateau + namespace(self, log_spawners).minimum(log_spawners - self.bend, 0)
+
+
+def carried_on(
+    residuals: Float[Array, "future past"],
+    autocorrelation: float | None,
+    uniform: Float[np.ndarray, "future year"],
+    normal: Float[Array, "future year"],
+) -> Float[Array, "future year"]:
+    """Each future's residuals from its last one on, as an AR(1) process with resampled innovations.
+
+    With no `autocorrelation` given, each takes that of its own past.
+    """
+    if autocorrelation is None:
+        squares = np.maximum((residuals**2).sum(axis=1), np.finfo(float).tiny)
+        lagged = (residuals[:, 1:] * residuals[:, :-1]).sum(axis=1) / squares
+        rho = unbiased(lagged, residuals.shape[1])
+    else:
+        rho = np.full(len(residuals), autocorrelation)
+    innovations = whitened(residuals, rho[:, None])
+    found = resampled(innovations - innovations.mean(axis=1, keepdims=True), uniform, normal)
+    found[:, 0] = residuals[:, -1]
+    for year in range(1, found.shape[1]):
+        found[:, year] += rho * found[:, year - 1]
+    return found
 
 
 def resampled(residuals: Float[Array, "future year"], uniform: np.ndarray, normal: Array) -> Array:

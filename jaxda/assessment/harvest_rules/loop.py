@@ -59,7 +59,7 @@ def through_interim(world: World, interim: list[dict[str, Array]], future: Futur
 
 def under_rule(
     world: World, assessor: Assessor, rule: Rule, start: Start
-) -> tuple[Course, dict[str, Array]]:
+) -> tuple[Course, dict[str, PyTree]]:
     """The course to its end, and each year's figures. A failed refit repeats the last advice."""
     future = start.future
 
@@ -81,6 +81,7 @@ def under_rule(
             "failed": ~jnp.asarray(view.converged),
             "capped": fbar >= HIGHEST_F,
             "evaluations": view.evaluations,
+            "estimate": view.estimate,
         }
         return (course, memory, advice), figures
 

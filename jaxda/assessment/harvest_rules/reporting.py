@@ -76,6 +76,16 @@ class Reporting:
             inputs["gaps"] = np.isnan(values)
         return Observations(values, data.times[0] + rows, inputs=completed(self.design, inputs))
 
+    def news(self, stages: int) -> Array:
+        """Which observations each assessment is the first to have, by how many years back."""
+        years = 1 + max(x.delay for x in (*self.fleets, *self.tables) if not x.has_ended)
+        found, before = np.zeros((stages, years, self.design.width), bool), self._present
+        for added in range(1, stages):
+            present = ~np.isnan(self.stage(added).values)
+            found[added] = (present & ~np.pad(before, ((0, 1), (0, 0))))[::-1][:years]
+            before = present
+        return found
+
     def _fleet(self, name: str) -> Series:
         columns = np.zeros(self.design.width, bool)
         columns[self.design.of_fleets] = self.design.fleet_names == name

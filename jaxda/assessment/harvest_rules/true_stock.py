@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy.typing as npt
 
-from jaxda.assessment.harvest_rules.checks import number_from_zero
+from jaxda.assessment.harvest_rules.checks import check_autocorrelation, number_from_zero
 from jaxda.core.runtime.arrays import whole_number
 from jaxda.core.runtime.errors import InputError
 
@@ -18,8 +18,11 @@ class TrueStock:
     Args:
         recruitment: With "hockey stick", the default, each future fits that curve to its own past,
             and resamples the residuals. With "model", recruits follow the assessment's process.
-        recruits_from: The first year of recruits that the hockey stick is fitted to. The default is
-            None, for all years.
+        recruits_from: The first year of recruits that the hockey stick is fitted to. The default,
+            None, is that of the recent regime: the year of the last shift that a test finds in the
+            recruits, or else the first year. For all years, give the assessment's first.
+        recruit_autocorrelation: That of the hockey stick's residuals from one year to the next.
+            With the default, None, each future takes that of its own past, and at least 0.
         biology_years: Each year takes its biology from one of this many last years with a catch,
             and its selectivity from another. The assessment sees their mean biology. The default is
             5. Modelled tables follow their own process instead.
@@ -41,6 +44,7 @@ class TrueStock:
 
     recruitment: Literal["hockey stick", "model"] = "hockey stick"
     recruits_from: int | None = None
+    recruit_autocorrelation: float | None = None
     biology_years: int = 5
     catch_error: float = 0.0
     unreported: float = 0.0
@@ -56,6 +60,9 @@ class TrueStock:
             whole_number(self.recruits_from, "The first year of recruits", at_least=0)
             if self.recruitment == "model":
                 raise InputError("The first year of recruits is only for the hockey stick.")
+        check_autocorrelation(self.recruit_autocorrelation, "The recruits' autocorrelation")
+        if self.recruit_autocorrelation is not None and self.recruitment == "model":
+            raise InputError("The recruits' autocorrelation is only for the hockey stick.")
         whole_number(self.biology_years, "biology_years", at_least=1)
         number_from_zero(self.catch_error, "catch_error")
         number_from_zero(self.unreported, "unreported")

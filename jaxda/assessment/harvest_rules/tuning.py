@@ -21,7 +21,7 @@ import pandas as pd
 from jaxda.assessment.harvest_rules import loop
 from jaxda.assessment.harvest_rules.assessors import Assessor
 from jaxda.assessment.harvest_rules.checks import number_from_zero
-from jaxda.assessment.harvest_rules.evaluation import Evaluation, last_half
+from jaxda.assessment.harvest_rules.evaluation import ACCEPTED_RISK, Evaluation, last_half
 from jaxda.assessment.harvest_rules.groups import in_groups, side_by_side
 from jaxda.assessment.harvest_rules.loop import Start
 from jaxda.assessment.harvest_rules.rules import HarvestRule
@@ -32,9 +32,9 @@ from jaxda.core.runtime.axes import Float
 from jaxda.core.runtime.compiled import specialised
 from jaxda.core.runtime.errors import EstimationError, InputError
 
-ACCEPTED_RISK = 0.05
 _MOST_TRIALS = 3
 _TRIGGERS_IN_LIMITS = 3
+_USUAL_TRIGGER_IN_LIMITS = 1.4
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -77,7 +77,7 @@ class _Smooth(NamedTuple):
 def best_rule(
     search: RuleSearch,
     runner: Runner,
-    cheap: Assessor,
+    cheap_for: Callable[[HarvestRule], Assessor],
     futures: int,
     limit: float,
     evaluate: Callable[[list[HarvestRule], Start], Evaluation],
@@ -87,7 +87,10 @@ def best_rule(
     # Aimed at the risk itself, every other answer would exceed it on fresh futures.
     aim = max(search.risk - error, search.risk / 2)
     ends = np.array([search.f, search.trigger or (0, _TRIGGERS_IN_LIMITS * limit)], float).T
-    rule, starts = HarvestRule(0, 0, search.max_change), runner.starts(range(futures))
+    # The assessment's error is measured once, under today's F. The trials make up for the rest.
+    guess = np.clip([runner.fit.mean["fbar"][-1], _USUAL_TRIGGER_IN_LIMITS * limit], *ends)
+    rule = HarvestRule(guess[0], guess[1], search.max_change)
+    cheap, starts = cheap_for(rule), runner.starts(range(futures))
 
     @functools.cache
     def smooth(f: float, trigger: float) -> _Smooth:
@@ -103,7 +106,7 @@ def best_rule(
         fresh = runner.starts(range(first, first + futures))
         trials.append(evaluate([HarvestRule(f, trigger, search.max_change)], fresh))
         risk, expected = trials[-1].summary()["risk"].iloc[0], smooth(f, trigger).ssb[:, 0].min()
-        kept.append(risk <= search.risk)
+        kept.append(risk <= search.risk and not trials[-1].often_failed[0])
         has_slack = risk < aim - 2 * error and expected < floor + 0.01
         if kept[-1] and not has_slack:
             break

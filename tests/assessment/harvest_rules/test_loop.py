@@ -17,6 +17,7 @@ from jaxda.assessment.harvest_rules.assessors import Full
 from jaxda.assessment.harvest_rules.reporting import Reporting
 from jaxda.assessment.harvest_rules.truth import TrueYear
 from jaxda.assessment.harvest_rules.world import World
+from jaxda.core.runtime import identity
 
 slow = pytest.mark.slow
 YEARS = 60
@@ -174,9 +175,38 @@ def test_the_shortcut_errs_as_it_is_told_to(fit):
     # An estimate that is too high leads to too high an F.
     assert np.corrcoef(errors[-1], found.paths["fbar"][0, -1])[0, 1] > 0.7
 
-    peels = np.log1p(jaxda.diagnostics.retrospective(fit, 7).differences()["ssb"])
-    errors = np.log1p(assessment.mse(fit, HarvestRule(0.3), **options).paths["ssb_error"][0, 1])
-    assert errors.std() == pytest.approx(np.sqrt(np.mean(peels**2)), rel=4 / 4000**0.5)
+
+@pytest.mark.parametrize("unreported", [0, pytest.param(0.3, marks=slow)])
+def test_the_shortcut_errs_when_and_as_the_full_assessment_does(fit, unreported):
+    def pause(outlook):
+        return jnp.where(outlook.year == 2028, 0.0, 0.3)
+
+    options = {"futures": 96, "years": 8, "truth": TrueStock(unreported=unreported)}
+    full, short = (
+        assessment.mse(fit, pause, assessment=x, **options).paths for x in ("full", "shortcut")
+    )
+    for name in ("ssb", "advice", "forecast_ssb"):  # the pilot's own futures
+        np.testing.assert_allclose(short[name][..., :32], full[name][..., :32], rtol=1e-6)
+    for name in ("ssb_error", "forecast_ssb"):
+        ours, theirs = (
+            np.log1p(x[name]) if name == "ssb_error" else np.log(x[name] / x["ssb"])
+            for x in (short, full)
+        )
+        ours, theirs = ours[0, -1, 32:], theirs[0, -1, 32:]
+        print(name, ours.mean(), theirs.mean(), ours.std(), theirs.std(), (ours - theirs).std())
+        assert np.corrcoef(ours, theirs)[0, 1] > 0.8
+        assert abs((ours - theirs).mean()) < 4 * (ours - theirs).std() * (1 / 32 + 1 / 64) ** 0.5
+
+
+@slow
+def test_a_size_of_error_that_is_not_given_is_the_full_assessments(fit):
+    def errors(**options):
+        found = assessment.mse(fit, HarvestRule(0.3), years=8, **options)
+        return np.log1p(found.paths["ssb_error"][0, 1:])
+
+    drawn = errors(assessment="shortcut", error_autocorrelation=0, futures=500)
+    size = np.sqrt(np.mean(errors(futures=32) ** 2))
+    assert drawn.std() == pytest.approx(size, rel=4 / (2 * drawn.size) ** 0.5)
 
 
 @slow
@@ -253,7 +283,7 @@ def test_a_failed_refit_is_counted_and_repeats_the_last_advice(fit, monkeypatch)
 
 
 @slow
-def test_a_run_goes_on_from_its_checkpoint_and_from_no_other(fit, tmp_path):
+def test_a_run_goes_on_from_its_checkpoint_and_from_no_other(fit, tmp_path, monkeypatch):
     def run(rule, futures=16, **options):
         return assessment.mse(fit, rule, futures=futures, years=5, checkpoint=tmp_path, **options)
 
@@ -269,8 +299,13 @@ def test_a_run_goes_on_from_its_checkpoint_and_from_no_other(fit, tmp_path):
 
     others = [run(HarvestRule(0.31)), run(HarvestRule(0.3), seed=1)]
     others += [run(constant(0.2), futures=8), run(constant(0.25), futures=8)]
-    assert not any("taken over" in other.notes[-1] for other in others)
+    others += [run(HarvestRule(0.3), futures=8), run([HarvestRule(0.3), HarvestRule(0.31)])]
     assert "taken over" in run(constant(0.25), futures=8).notes[-1]
+    monkeypatch.setattr(identity, "name_of", lambda *given, **more: "another release")
+    others += [run(HarvestRule(0.3))]
+    assert not any("taken over" in other.notes[-1] for other in others)
+    files = [path for found in (whole, *others) for path in found.checkpoint_files]
+    assert sorted(files) == sorted(tmp_path.iterdir())  # so no two runs share one
 
 
 @slow

@@ -5,14 +5,19 @@ import dataclasses
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from scipy import signal, stats
 
 import jaxda
 from jaxda import assessment
 from jaxda.assessment import HarvestRule, RuleSearch, TrueStock
-from jaxda.assessment.harvest_rules.checkpoint import Checkpoint, key_of
+from jaxda.assessment.harvest_rules.checkpoint import Checkpoint, key_of, remove
 from jaxda.assessment.harvest_rules.evaluation import Evaluation
-from jaxda.assessment.harvest_rules.hockey_stick import HockeyStick, recruit_rows, resampled
+from jaxda.assessment.harvest_rules.hockey_stick import (
+    HockeyStick,
+    carried_on,
+    recruit_rows,
+    resampled,
+)
 from jaxda.assessment.harvest_rules.reporting import Reporting
 
 YEARS, AGES = np.arange(2000, 2021), np.arange(1, 5)
@@ -43,6 +48,21 @@ def test_resampled_residuals_follow_their_kernel_density():
     width = 0.2048003  # R's bw.nrd0 of these residuals
     test = stats.kstest(drawn[0], lambda x: stats.norm.cdf(x[:, None], residuals, width).mean(1))
     assert test.pvalue > 1e-3
+
+
+@pytest.mark.parametrize(("rho", "expected"), [(0.7, 0.7), (-0.5, 0.0)])
+def test_residuals_go_on_from_the_last_with_their_own_autocorrelation(rho, expected):
+    generator, futures = np.random.default_rng(0), 2000
+    past = signal.lfilter([1], [1, -rho], generator.normal(size=(futures, 250)))[:, 50:]
+    past -= past.mean(axis=1, keepdims=True)
+    draws = generator.random((futures, 30)), generator.normal(size=(futures, 30))
+    ahead, error = carried_on(past, None, *draws), 4 / futures**0.5
+    assert np.corrcoef(past[:, -1], ahead[:, 1])[0, 1] == pytest.approx(expected, abs=error)
+    assert np.corrcoef(ahead[:, -2:].T)[0, 1] == pytest.approx(expected, abs=error)
+    # The kernel adds its width, which is 0.9 × 200 ** −0.2 standard deviations.
+    assert ahead[:, -1].std() / past.std() == pytest.approx(np.hypot(1, 0.31), abs=error)
+    independent = carried_on(past, 0.0, *draws)
+    np.testing.assert_allclose(independent[:, 1:], resampled(past, *draws)[:, 1:], atol=1e-12)
 
 
 def test_too_few_years_of_recruits_are_refused_with_the_latest_start():
@@ -82,6 +102,17 @@ def test_each_fleet_goes_on_as_it_has_reported():
     np.testing.assert_allclose(data.inputs["natural_mortality"][20], 0.21)
 
 
+def test_each_observation_is_news_to_one_assessment():
+    tables = {"spring": ones(YEARS), "late": ones(YEARS[:-2])}
+    reporting = reporting_of(*(assessment.Fleet(k, x, time=0.5) for k, x in tables.items()))
+    news, names = reporting.news(4), reporting.design.fleet_names
+    by_stage = {x: news[..., names == x].all(axis=2).astype(int).tolist() for x in set(names)}
+    assert by_stage["spring"] == [[0, 0, 0], [1, 0, 0], [1, 0, 0], [1, 0, 0]]
+    assert by_stage["catch"] == [[0, 0, 0], [0, 1, 0], [0, 1, 0], [0, 1, 0]]
+    # The year before the last model year is not simulated.
+    assert by_stage["late"] == [[0, 0, 0], [0, 0, 0], [0, 0, 1], [0, 0, 1]]
+
+
 def test_weights_go_on_at_their_recent_mean():
     weights = {"spring": ones(YEARS).mul(YEARS - 1999.0, axis=0)}
     reporting = reporting_of(assessment.Fleet("spring", ones(YEARS), time=0.2), weights=weights)
@@ -108,6 +139,35 @@ def test_the_summary_judges_the_last_half_of_the_years():
     assert row["catch_change"] == pytest.approx(np.median([1, 0.8, 1, 1, 0.5, 0.5]))
 
 
+def test_the_years_before_those_that_are_judged_have_a_risk_of_their_own():
+    ssb = np.array([[0, 0, 0], [0, 1, 1], [0, 0, 1], [1, 1, 1], [1, 1, 1]], float)
+    row = evaluation_of(ssb).summary().iloc[0]
+    assert (row["risk"], row["early_risk"]) == pytest.approx((0, 2 / 3))
+
+
+@pytest.mark.parametrize(
+    ("below", "futures", "verdict"),
+    [
+        (0, 20, "undecided"),
+        (0, 100, "safe"),
+        (30, 1000, "safe"),
+        (48, 1000, "undecided"),
+        (51, 1000, "unsafe"),
+    ],
+)
+def test_a_rule_is_safe_only_if_the_futures_are_enough_to_show_it(below, futures, verdict):
+    row = evaluation_of(np.tile(1.0 * (np.arange(futures) >= below), (3, 1))).summary().iloc[0]
+    limit = stats.binomtest(below, futures, alternative="less").proportion_ci(method="wilson").high
+    assert row["risk_high"] == pytest.approx(limit, rel=1e-3)
+    assert row["verdict"] == verdict
+
+
+def test_a_rule_whose_refits_often_failed_is_not_called_safe():
+    found = evaluation_of(np.ones((3, 100)))
+    found.paths["failed"][0, 1, :2] = True
+    assert found.summary()["verdict"].item() == "undecided"
+
+
 def test_the_monte_carlo_errors_are_the_spread_between_repeats():
     generator, repeats = np.random.default_rng(0), 200
 
@@ -126,6 +186,7 @@ def test_the_monte_carlo_errors_are_the_spread_between_repeats():
 def test_a_checkpoint_ignores_damage_and_removes_only_its_own_files(tmp_path):
     checkpoint, key = Checkpoint(tmp_path / "kept"), key_of(np.ones(3), "rule")
     assert key != key_of(np.array([1, 1, 1 + 1e-15]), "rule")
+    assert key_of(np.zeros((2, 3))) != key_of(np.zeros((3, 2)))
     assert checkpoint.read(key) is None
     checkpoint.write(key, {"ssb": np.arange(3.0)})
     np.testing.assert_array_equal(checkpoint.read(key)["ssb"], [0, 1, 2])
@@ -137,8 +198,26 @@ def test_a_checkpoint_ignores_damage_and_removes_only_its_own_files(tmp_path):
     np.savez(file, ssb=np.arange(3.0))  # as when a write is interrupted, and the archive closed
     assert checkpoint.read(key) is None
     (checkpoint.folder / "notes.txt").write_text("mine")
-    checkpoint.remove()
-    assert [path.name for path in checkpoint.folder.iterdir()] == ["notes.txt"]
+    other = Checkpoint(checkpoint.folder)
+    other.write(key_of("another run"), {"ssb": np.ones(2)})
+    remove(list(checkpoint.files))
+    assert set(checkpoint.folder.iterdir()) == other.files | {checkpoint.folder / "notes.txt"}
+    (checkpoint.folder / "notes.txt").unlink()
+    remove(list(other.files))
+    assert not checkpoint.folder.exists()
+
+
+def test_a_checkpoint_is_written_though_another_run_removes_its_folder(tmp_path, monkeypatch):
+    checkpoint, savez = Checkpoint(tmp_path / "kept"), np.savez
+
+    def once_removed(*given, **arrays):
+        monkeypatch.undo()
+        checkpoint.folder.rmdir()
+        savez(*given, **arrays)
+
+    monkeypatch.setattr(np, "savez", once_removed)
+    checkpoint.write("key", {"ssb": np.ones(2)})
+    np.testing.assert_array_equal(checkpoint.read("key")["ssb"], [1, 1])
 
 
 @pytest.mark.parametrize(

@@ -41,9 +41,35 @@ def on_cod(fitted):
     return functools.partial(assessment.mse, fit, limit=107_000, truth=TRUTH, interim=[INTERIM])
 
 
+@pytest.fixture(scope="module")
+def tried(fitted, on_cod):
+    """Each run of the full assessment takes minutes, so the tests share them."""
+
+    @functools.cache
+    def result(stock, f, trigger, knowledge):
+        rule = HarvestRule(f, trigger)
+        if stock == "cod":
+            return on_cod(rule, assessment=knowledge)
+        fit = fitted("whiting-north-sea-2018")
+        return assessment.mse(fit, rule, limit=120_000, assessment=knowledge)
+
+    return result
+
+
+@pytest.mark.parametrize(
+    ("stock", "f", "trigger"),
+    [("cod", f, trigger) for f, trigger, *_ in PUBLISHED[1:]]
+    + [("whiting", f, 167_000) for f in (0.1, 0.17, 0.25)],
+)
+def test_the_shortcut_has_the_risk_of_the_full_assessment(tried, stock, f, trigger):
+    short, full = (tried(stock, f, trigger, x).summary().iloc[0] for x in ("shortcut", "full"))
+    print(stock, f, *(f"{x} {short[x]:.6g} {full[x]:.6g}" for x in ("risk", "catch", "ssb")))
+    assert short["risk"] == pytest.approx(full["risk"], abs=0.015)
+
+
 @pytest.mark.parametrize(("f", "trigger", "catch", "ssb", "risk"), PUBLISHED)
-def test_the_published_rules_for_north_sea_cod(on_cod, f, trigger, catch, ssb, risk):
-    found = on_cod(HarvestRule(f, trigger))
+def test_the_published_rules_for_north_sea_cod(tried, f, trigger, catch, ssb, risk):
+    found = tried("cod", f, trigger, "full")
     row = found.summary().iloc[0]
     print(row.to_dict(), found.paths["failed"].sum())
     assert (row["catch"], row["ssb"]) == pytest.approx((catch, ssb), rel=0.08)
@@ -77,6 +103,14 @@ def test_the_quick_refit_gives_the_advice_of_a_tight_fit(fitted, name, rule, fut
             )
     print(np.abs(gaps).max(axis=0), np.std(gaps, axis=0))
     assert np.abs(gaps).max() < 0.005
+
+
+def test_north_sea_cod_is_tried_on_its_recent_recruits(fitted):
+    fit, rule = fitted("cod-north-sea-2018"), HarvestRule(0.5, 110_000)
+    run = functools.partial(assessment.mse, fit, rule, limit=107_000, assessment="perfect")
+    found, on_all = run(), run(truth=TrueStock(recruits_from=1963))
+    np.testing.assert_array_equal(found.paths["ssb"], run(truth=TRUTH).paths["ssb"])
+    assert on_all.summary()["risk"].item() < 0.05 < found.summary()["risk"].item()
 
 
 def test_the_best_rule_is_no_worse_than_the_best_of_a_grid(on_cod):
