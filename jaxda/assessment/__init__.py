@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from jaxda.assessment.by_age.results import at_age, fitted, summary
     from jaxda.assessment.by_age.settings import BiologySettings, FleetSettings, Settings
     from jaxda.assessment.by_age.stock import Fleet, Stock
+    from jaxda.assessment.cohort import catch_cv_of
     from jaxda.assessment.food_web.fitting import posterior_as_prior, set_up_food_web
     from jaxda.assessment.food_web.results import food_web_tables
     from jaxda.assessment.harvest_rules.rules import HarvestRule
@@ -56,6 +57,7 @@ __all__ = [
     "biomass_advice",
     "biomass_summary",
     "biomass_warnings",
+    "catch_cv_of",
     "catch_options",
     "default_settings",
     "fitted",

@@ -96,8 +96,7 @@ def minimise(
                 change = xp.where(first | (-slope > _GUIDED_GAIN), 0.0, gradient - old.gradient)
                 hessian = _with_secant(xp, carry, old.step, change)
             solve = _damped_step if definite else _newton_step
-            longest = reach / own.length(unit, old.point)
-            step = unit * solve(xp, unit[:, None] * hessian * unit, unit * gradient, longest)
+            step = unit * solve(xp, unit[:, None] * hessian * unit, unit * gradient, reach)
             inverse = None
         else:
             inverse = _updated(xp, old.inverse, old.step, gradient - old.gradient)
@@ -191,12 +190,14 @@ def _cautious_inverse(likeness: Array, gradient: Array, unit: Array | float) -> 
 def _step_units(
     xp: ModuleType, frame: Frame, point: Array, gradient: Array, hessian: Array
 ) -> Array:
-    """Each entry's size, in which a step is solved for. Near its optimum that is kept moderate."""
+    """The size of each entry, in which a step is solved for. It spans the way still to go, so that
+    a long step is shortened as a whole and keeps its direction."""
     if frame.all_scaled:
         return xp.ones_like(point)
-    away = xp.nan_to_num(xp.abs(gradient) / xp.maximum(xp.abs(xp.diagonal(hessian)), 1e-300))
-    size = xp.minimum(xp.abs(point), xp.maximum(away, _STIFFEST * frame.unit))
-    return xp.where(frame.scaled, 1.0, xp.maximum(frame.unit, size))
+    curvature = xp.abs(xp.diagonal(hessian))
+    away = xp.abs(gradient) / xp.where(curvature > 0, curvature, xp.inf)
+    size = xp.clip(xp.abs(point), frame.unit, _STIFFEST * frame.unit)
+    return xp.where(frame.scaled, 1.0, xp.maximum(size, xp.nan_to_num(away, posinf=0)))
 
 
 def _newton_step(

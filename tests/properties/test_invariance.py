@@ -279,3 +279,9 @@ def test_float32_members_do_not_round_a_julian_day(kind, as_input):
     result = jaxda.assimilate(Tide(), jaxda.Observations(values, **where), method)
     # The posterior's sd is 0.14, and sampling moves its mean by some 0.005.
     assert result.mean["state"][-1] == pytest.approx(wave @ values / (wave @ wave + 0.49), abs=0.02)
+
+
+def test_a_profile_spans_three_standard_errors_in_any_units():
+    wording = OTHERS[0]
+    profile = jaxda.fit(wording.model(), wording.data(3), jaxda.Kalman()).profile("season")
+    assert profile["deviance"].iloc[[0, -1]].between(6, 12).all()  # 9 if it were quadratic

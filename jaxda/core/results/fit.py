@@ -176,7 +176,8 @@ class Fit(Estimates, Result):
             labels = [self.space.labels[k] for k in chosen]
             raise InputError(f"A profile varies one number. Choose among {labels}.")
         if values is None:
-            steps = np.linspace(-3, 3, 13) * min(self._sd[chosen[0]], WIDE_ERROR)
+            sd = np.where(self.space.allowed.has_end, np.minimum(self._sd, WIDE_ERROR), self._sd)
+            steps = np.linspace(-3, 3, 13) * sd[chosen[0]]
             points = self.optimum.point + steps[:, None]
             values = self.space.natural(points)[:, chosen[0]].tolist()
         if self.optimum.value is None:

@@ -1,6 +1,5 @@
 """A stock from a folder of files in the Lowestoft (ICES) format."""
 
-import dataclasses
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -43,46 +42,6 @@ class Folder(NamedTuple):
     unlisted: list[str]
 
 
-def read_stock(
-    folder: StrPath,
-    files: Mapping[str, StrPath] | None = None,
-    effort_fleets: Sequence[str] = (),
-    *,
-    fleets: Sequence[str | int] | None = None,
-    modelled: Sequence[str] | None = None,
-) -> Stock:
-    """Read a stock from a folder of files in the Lowestoft (ICES) format, as SAM uses them.
-
-    Each table has a key, and is found by a name such as `cn.dat` or the older `CANUM.txt`. The
-    folder needs catch numbers (cn), catch weights (cw), stock weights (sw), maturity (mo),
-    natural mortality (nm), and surveys (survey), fleets with effort (effort) or tags (tag). It may
-    also hold landing weights (lw), discard weights (dw), the landed fraction (lf) or landed numbers
-    (lanum), and the shares of F and M before spawning (pf, pm). Units stay as in the files. A file
-    `fleets.toml`, as `write_stock` writes it, lists fleets of any kind with their weights.
-
-    Args:
-        folder: the folder that holds the files. The stock takes its name.
-        files: paths by key, as in `{"survey": "index.txt"}`, for files that are not found by
-            their names. By default all are found by name.
-        effort_fleets: the fleets of the survey file that are fishing fleets with a known effort,
-            by name or by number from 1. By default there are none: each fleet is a survey, whose
-            values are divided by the effort in its first column.
-        fleets: the fleets to use, in this order, by name or by number from 1. Catch fleets and
-            their sums are always used, and are not counted. The default is all.
-        modelled: the tables that the settings will model, which may have gaps, as in
-            `["stock_weight"]`. The default is those that `fleets.toml` names, or none.
-
-    Returns:
-        The `Stock`. Its `notes` say what was assumed or ignored.
-
-    Raises:
-        InputError: if a file is missing or unusable. It names the file and the line.
-    """
-    read = read_folder(Path(folder), files, effort_fleets, fleets, modelled)
-    more = read.unlisted + ([f"{listed(read.unread)}: Not read."] if read.unread else [])
-    return dataclasses.replace(read.stock, notes=(*read.stock.notes, *more)) if more else read.stock
-
-
 def read_folder(
     folder: Path,
     files: Mapping[str, StrPath] | None,
@@ -90,7 +49,7 @@ def read_folder(
     fleets: Sequence[str | int] | None,
     modelled: Sequence[str] | None,
 ) -> Folder:
-    """As `read_stock`, for a caller that has more to say about the files."""
+    """The stock in a folder, with what was left unread. `jaxda.read_stock` judges that."""
     loader = Loader()
     contents = contents_of(folder, files or {}, effort_fleets, loader)
     entries = {entry.name: entry for entry in contents.entries}

@@ -126,8 +126,9 @@ def test_a_filter_goes_on_with_reordered_columns_even_from_a_file(tmp_path):
 
 @pytest.mark.filterwarnings("ignore:The data contradict")
 def test_simulations_and_forecasts_match_their_inputs():
-    stocking = {"stocking": SWAPPED[::-1]}
-    data = jaxda.simulate(Named(), times=YEARS, inputs=stocking).observations
+    years = [2001, 2002, 2003]
+    stocking = {"stocking": SWAPPED.set_axis(years)[::-1]}
+    data = jaxda.simulate(Named(), times=years, inputs=stocking).observations
     same(data.inputs["stocking"], TABLE)
     later = {"stocking": SWAPPED.set_axis([2006, 2005, 2004])}
     same(run(Named(), data).forecast(2, later).observations.inputs["stocking"], [[3, 30], [2, 20]])

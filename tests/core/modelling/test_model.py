@@ -28,7 +28,7 @@ class TwoStocks(jaxda.Model):
 
 
 def test_results_keep_the_models_names_and_coordinates():
-    truth = jaxda.simulate(TwoStocks(), times=[2000, 2001, 2003], inputs={"catch": [0, 0.1, 0.2]})
+    truth = jaxda.simulate(TwoStocks(), times=[2001, 2002, 2003], inputs={"catch": [0, 0.1, 0.2]})
     result = jaxda.assimilate(TwoStocks(), truth.observations, jaxda.EnKS(50, keep_members=True))
     data = result.to_xarray()
     assert data["biomass_members"].dims == ("time", "species", "member")

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from jaxda import read_stock
 from jaxda.assessment.by_age.other_fleets import CatchFleet, CatchSum, ComponentIndex, Tags
 from jaxda.assessment.by_age.stock import Fleet, Stock
 from jaxda.core.runtime.errors import InputError
-from jaxda.io.ices.reader import read_stock
 from jaxda.io.ices.writer import write_stock
 from tests.io.stock_files import FILES, HEAD, SURVEY, save
 
@@ -61,7 +61,7 @@ def stock_with_everything():
 def assert_equal(one, other):
     if dataclasses.is_dataclass(one):
         assert type(one) is type(other)
-        for name in {field.name for field in dataclasses.fields(one)} - {"name", "notes"}:
+        for name in {field.name for field in dataclasses.fields(one)} - {"name", "notes", "origin"}:
             assert_equal(getattr(one, name), getattr(other, name))
     elif isinstance(one, pd.DataFrame):
         pd.testing.assert_frame_equal(one, other, check_exact=True)

@@ -5,10 +5,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from jaxda import read_stock
 from jaxda.core.runtime.errors import InputError
 from jaxda.io.ices.entries import FIELDS
 from jaxda.io.ices.names import find_files
-from jaxda.io.ices.reader import read_stock
 from jaxda.io.ices.writer import write_stock
 from jaxda.io.sam.reader import read_settings
 from tests.io.stock_files import CONFIG, FILES, HEAD, SURVEY, save
