@@ -1,14 +1,13 @@
 """Fitting a food web to series of biomass and catch."""
 
 import dataclasses
-import functools
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
 
-from jaxda.assessment.food_web.noise import estimated_noise
+from jaxda.assessment.food_web.noise import estimated_noise, unless_noise_ran_away
 from jaxda.assessment.food_web.results import misfit
 from jaxda.assessment.food_web.sampling_error import settled
 from jaxda.core.modelling.observations import Observations
@@ -73,12 +72,17 @@ class FoodWebProblem(NamedTuple):
         """
         settle = method is None if settle is None else settle
         method = SMOOTHER if method is None else method
-        run: Callable[..., Fit] = functools.partial(self._with_noise(method)._fit_once, **options)
-        if not settle:
-            return finish(run(method, seed), throw)
-        if not isinstance(method, Filter):
+        if settle and not isinstance(method, Filter):
             raise InputError(f"settle needs a filter or jaxda.EnKS, but the method is {method!r}.")
-        return finish(settled(run, method, int(checked_seed(seed))), throw)
+        problem = self._with_noise(method)
+
+        def run(method: Method, seed: int) -> Fit:
+            found = problem._fit_once(method, seed, **options)
+            return found if problem is self else unless_noise_ran_away(found)
+
+        if settle:
+            return finish(settled(run, cast(Filter, method), int(checked_seed(seed))), throw)
+        return finish(run(method, seed), throw)
 
     def search(
         self, method: Method, name: str, centres: Sequence[float], seed: int = 0

@@ -4,16 +4,19 @@ A noise that is too small makes every update many standard deviations long. That
 ensemble's sampling error until the estimates follow the seed, and their errors come out too small.
 """
 
+import dataclasses
 from collections.abc import Callable
+from typing import cast
 
 import numpy as np
 
 from jaxda.core.results.fit import Fit
 from jaxda.core.runtime.arrays import Array, namespace
 from jaxda.core.runtime.axes import Float
+from jaxda.models.food_web.model import FoodWeb
 
-# From 2% to 128% a year, under a log-normal prior around the paper's value.
-_LEVELS = 0.02 * np.sqrt(2) ** np.arange(13)
+# From 2% to 181% a year, under a log-normal prior around the paper's value.
+_LEVELS = 0.02 * np.sqrt(2) ** np.arange(14)
 _PRIOR_CENTRE, _PRIOR_SD = 0.125, 1.0
 
 
@@ -30,6 +33,19 @@ def estimated_noise(fit_with: Callable[[float], Fit]) -> Float[Array, " species"
     cost = nll - nll.min(axis=0) + prior[:, None]
     weights = xp.exp(-cost)
     return xp.exp(np.log(_LEVELS) @ weights / weights.sum(axis=0))
+
+
+def unless_noise_ran_away(fit: Fit) -> Fit:
+    """An estimate at the highest level means that the model cannot follow that species."""
+    model, status = cast(FoodWeb, fit.model), fit.status
+    for name, noise in zip(model.species, cast(Array, model.noise), strict=True):
+        plain = name.replace("{", "{{").replace("}", "}}")  # a failure's text is a template
+        status = status.unless(
+            noise > 0.95 * _LEVELS[-1],
+            f"The biomass of {plain} jumps by more than a process noise of {_LEVELS[-1]:.0%} a "
+            "year explains. Look for a wrong value or a change of units, or set the noise.",
+        )
+    return dataclasses.replace(fit, status=status)
 
 
 def _innovation_nll(fit: Fit) -> Float[Array, " species"]:

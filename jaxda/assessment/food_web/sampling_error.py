@@ -39,6 +39,8 @@ def _measured(fit_with: Callable[[Filter, int], Fit], method: Filter, seed: int)
         fits.append(fit_with(method, (seed + k) % 2**32))
         if not fits[-1].status.ok:  # a run that only some seeds survive is no result
             return fits[-1]
+        if doubts := method.doubts(fits[-1]):  # such as a collapse, which every seed may share
+            return dataclasses.replace(fits[-1], status=Status.saying(*doubts))
     spread = np.std([(one.filtered or one).mean[PATH] for one in fits], axis=0, ddof=1)
     return dataclasses.replace(
         fits[0], symptoms={**(fits[0].symptoms or {}), MONTE_CARLO_SD: spread}

@@ -46,8 +46,11 @@ def test_another_seed_gives_the_same_estimates(sea, first):
 
 
 @pytest.mark.parametrize("factor", [1e-6, 1e6])
-def test_other_units_give_the_same_estimates(sea, first, factor):
-    other = problem_of(factor * sea.biomass, factor * sea.catch).fit(throw=False)
+def test_other_units_give_the_same_estimates(sea, factor):
+    first, other = (
+        problem_of(k * sea.biomass, k * sea.catch).fit(jaxda.EnKF(2000), throw=False)
+        for k in (1, factor)
+    )
     powers = np.array([0, 1, 0, 1, -1, 0])  # of the unit, in growth, capacity and predation
     np.testing.assert_allclose(other.model.c, first.model.c * factor**powers, rtol=1e-6)
     np.testing.assert_allclose(other.mean["biomass"], factor * first.mean["biomass"], rtol=1e-6)
@@ -70,6 +73,13 @@ def test_each_species_noise_is_recovered(sea):
         found.append(problem_of(biomass, catch).fit(jaxda.EnKF(2000), throw=False).model.noise)
     # One series gives a log noise to about 0.45, so this is 3 sd of the mean of ten.
     np.testing.assert_allclose(np.log(found).mean(axis=0), np.log(truth), atol=0.43)
+
+
+def test_a_series_that_changes_its_units_fails(sea):
+    biomass = sea.biomass.copy()
+    biomass.loc[1997:, "cod"] *= 1000
+    with pytest.raises(jaxda.EstimationError, match="biomass of cod jumps"):
+        problem_of(biomass, sea.catch).fit(jaxda.EnKF(2000))
 
 
 @pytest.mark.parametrize(("error", "members", "ok"), [(1, 6400, True), (20, 25_600, False)])
