@@ -118,7 +118,7 @@ def _write_config(inputs: Inputs, source: Path | None, path: Path) -> None:
 def _with_its_start(inputs: Inputs) -> Inputs:
     """A saved fit that our own starting values do not lead to takes its estimates along."""
     if inputs.saved is not None and not inputs.edits and inputs.saved.converged:
-        print("Fitting it first, to see that the folder will give the saved answer.", flush=True)
+        print("Fitting it first, to see that the folder will give the same answer.", flush=True)
         fit = assessment.assess(inputs.stock, inputs.settings, throw=False)
         inputs.notes += [check.text for check in checked(fit, inputs)[1]]
     return inputs

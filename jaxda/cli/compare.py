@@ -14,6 +14,7 @@ from jaxda.io.sam.saved.names import is_saved_fit
 
 if TYPE_CHECKING:
     from jaxda.core.results.result import Result
+    from jaxda.io.sam.agreement import SamCheck
 
 
 class _Source(NamedTuple):
@@ -55,7 +56,7 @@ def compare(
             checks[name] = jaxda.check_sam_fit(theirs)
         notes.append(
             f'"{name}" is a saved SAM fit. The numbers here are those of our own fit of it, '
-            f"which {'agrees' if checks[name].agrees else 'does not agree'} with the saved answer."
+            f"which {_beside_the_saved(checks[name])} the saved answer."
         )
         notes += [
             f'"{name}": {note}' for note in dict.fromkeys([*theirs.stock.notes, *theirs.notes])
@@ -89,6 +90,12 @@ def compare(
         shown=report.readable(tables["runs"]),
         also_record={"saved_fits": records} if records else None,
     )
+
+
+def _beside_the_saved(check: "SamCheck") -> str:
+    if check.agrees:
+        return "agrees with"
+    return "is a better optimum than" if check.passed else "does not agree with"
 
 
 def _sources(runs: list[Path]) -> dict[str, _Source]:

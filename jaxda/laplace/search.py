@@ -1,7 +1,8 @@
 """The search for the parameters that maximise the Laplace likelihood."""
 
 import functools
-from typing import Any
+from collections.abc import Callable, Iterator
+from typing import Any, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -16,9 +17,9 @@ from jaxda.core.runtime.compiled import compiled, is_tracing, specialised
 from jaxda.core.runtime.threads import in_threads
 from jaxda.laplace import marginal
 from jaxda.laplace.information import Information
-from jaxda.laplace.outliers import has_outliers, without_outliers
+from jaxda.laplace.outliers import differ, has_outliers, other_modes, without_suspects
 from jaxda.laplace.problem import Problem, Recipe, ValueMap
-from jaxda.laplace.starts import is_guided, modes
+from jaxda.laplace.starts import NEGLIGIBLE, is_guided, modes
 from jaxda.optimize.differences import differentiate
 from jaxda.optimize.frame import Frame
 from jaxda.optimize.likelihood import Outcome, find_optimum, inherited_root, with_priors
@@ -29,8 +30,13 @@ _SLACK = 0.02
 # In the joint log density.
 _SAME_MODE = 0.01
 _MOST_MODES = 4
+# Under heavy tails: how many outliers may be set aside in turn, and how many are tried for each.
+_MOST_OUTLIERS, _MOST_RIVALS = 20, 3
 # BFGS learns the curvature of so few as fast as a guide would tell it.
 _FEW_PARAMETERS = 5
+
+# An optimum, and the states at it.
+Searched: TypeAlias = tuple[Outcome, dict[str, Array]]
 
 
 def search_highest(
@@ -56,26 +62,59 @@ def search_highest(
         path, near, watchful = first.path, None, first.needed or traced or not space.start.all()
     else:
         (path, near), watchful = known, True
-    # A model with a guess of its own gets no other search for modes.
-    robust = not traced and is_guided(recipe) and has_outliers(recipe)
-    for _ in range(1 if traced else _MOST_MODES):
-        task = recipe, value_map, space, frame, path, most
+
+    def search_from(
+        point: Array, path: Array, near: Optimum | None = None, recipe: Recipe = recipe
+    ) -> Searched:
+        task = recipe, value_map, space, frame._replace(start=point), path, most
         # From Python the search compiles in half the time, but a GPU would wait at every step.
         if devices.on_cpu() and not traced:
-            outcome, found = search(np, *task, near)
-        else:
-            outcome, found = to_host(compiled(search)(jnp, *task, None))
-        if robust and np.isfinite(found["value"]):
-            values = value_map.values(space.natural(outcome.optimum.point))
-            highest = without_outliers(recipe, values, found)
-        elif watchful:
-            highest = modes(recipe_at(outcome.optimum.point), start, found["path"])
-        else:
-            return outcome, found, first.rivalled
-        if traced or highest.lead < _SAME_MODE:
+            return search(np, *task, near)
+        return to_host(compiled(search)(jnp, *task, None))
+
+    outcome, found = search_from(frame.start, path, near)
+    # A model with a guess of its own gets no other search for modes.
+    if not traced and is_guided(recipe) and has_outliers(recipe) and np.isfinite(found["value"]):
+        return _among_outliers(problem, space, search_from, outcome, found)
+    if not watchful:
+        return outcome, found, first.rivalled
+    for searches in range(1, _MOST_MODES + 1):
+        highest = modes(recipe_at(outcome.optimum.point), start, found["path"])
+        if traced or highest.lead < _SAME_MODE or searches == _MOST_MODES:
             break
-        path, near, frame = highest.path, None, frame._replace(start=outcome.optimum.point)
+        outcome, found = search_from(outcome.optimum.point, highest.path)
     return outcome, found, highest.rivalled | (namespace(highest).abs(highest.lead) >= _SAME_MODE)
+
+
+def _among_outliers(
+    problem: Problem,
+    space: Space,
+    search_from: Callable[..., Searched],
+    outcome: Outcome,
+    found: dict[str, Array],
+) -> tuple[Outcome, dict[str, Array], Array]:
+    """Move to a better mode while there is one. Modes are judged at their own best parameters."""
+
+    def rivals(point: Array, found: dict[str, Array]) -> Iterator[Searched]:
+        values = problem.value_map.values(space.natural(point))
+        for path in other_modes(problem.recipe, values, found)[:_MOST_RIVALS]:
+            yield search_from(point, path)
+        fewer = without_suspects(problem.recipe, found)
+        cleaned, there = search_from(point, found["path"], recipe=fewer)
+        if np.isfinite(there["value"]):
+            yield search_from(cleaned.optimum.point, there["path"])
+
+    for _ in range(_MOST_OUTLIERS):
+        rivalled = False
+        for other, there in rivals(outcome.optimum.point, found):
+            lead = outcome.optimum.value - other.optimum.value
+            if lead > _SAME_MODE and (other.code == 0 or outcome.code != 0):
+                outcome, found = other, there
+                break
+            rivalled |= bool(lead > -NEGLIGIBLE) and differ(found, there)
+        else:
+            return outcome, found, np.asarray(rivalled)
+    return outcome, found, np.asarray(True)
 
 
 def search(
@@ -87,7 +126,7 @@ def search(
     start: Float[Array, "time state"],
     most: int,
     near: Optimum | None,
-) -> tuple[Outcome, dict[str, Array]]:
+) -> Searched:
     """The optimum and the states at it. `start` is a path, and `near` an earlier optimum."""
     evaluate = specialised(marginal.evaluate, recipe)
     observed = jax.device_put(recipe.timeline.rows.observed)

@@ -11,7 +11,7 @@ LABEL = "Check against SAM"
 
 
 def lead(check: "SamCheck", label: str = LABEL) -> Check:
-    return Check(label, check.agrees, check.message)
+    return Check(label, check.passed, check.message)
 
 
 def record(check: "SamCheck") -> dict[str, object]:

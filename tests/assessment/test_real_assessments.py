@@ -11,6 +11,7 @@ import pytest
 import jaxda
 from jaxda import assessment, diagnostics
 from jaxda.assessment import BiologySettings, ComponentIndex, Target
+from jaxda.io.sam.edits import with_fleets
 
 pytestmark = pytest.mark.slow
 
@@ -21,7 +22,7 @@ NAMES = [
     *("cod-north-sea-biopro", "cod-north-sea-covar", "cod-north-sea-xtrasd"),
     *("cod-northeast-arctic-2022", "haddock-gulf-of-maine", "haddock-north-sea-2018"),
     *("herring-north-sea-components", "herring-nss-2018-separable", "herring-nss-2018-weights"),
-    *("herring-us-atlantic", "herring-western-baltic-2026", "herring-western-baltic-multifleet"),
+    *("herring-western-baltic-2026", "herring-western-baltic-multifleet"),
     *("mackerel-2016", "mackerel-2019", "plaice-irish-sea-2019", "plaice-north-sea-2022"),
     *("saithe-north-sea-2025", "whiting-north-sea-2018"),
 ]
@@ -91,15 +92,39 @@ def assert_ends_match(fit, theirs):
         assert fit.mean[name][-1] == pytest.approx(theirs[name][0], rel=1e-3)
 
 
-@pytest.mark.parametrize("name", NAMES)
-def test_the_fit_is_sams(name, fitted, data_folder):
-    sam = json.loads((data_folder.parent / f"reference/assessments/{name}.json").read_text())
-    fit = fitted(name)
+def reference(name, data_folder):
+    return json.loads((data_folder.parent / f"reference/assessments/{name}.json").read_text())
+
+
+def assert_is_sams(fit, sam):
     assert fit.status.ok, fit.status.message
     assert fit.nll == pytest.approx(sam["nll"], abs=1e-4)
     for k, series in enumerate(SERIES):
         np.testing.assert_allclose(fit.mean[series], np.exp(sam[series]["log"]), rtol=1e-3)
         np.testing.assert_allclose(fit.sd["log_totals"][:, k], sam[series]["sd_log"], rtol=0.01)
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_the_fit_is_sams(name, fitted, data_folder):
+    assert_is_sams(fitted(name), reference(name, data_folder))
+
+
+def test_under_heavy_tails_the_best_mode_is_the_answer_and_sams_is_another(
+    read, data_folder, monkeypatch
+):
+    stock, settings = read("herring-us-atlantic")
+    sam = reference("herring-us-atlantic", data_folder)
+    best = assessment.assess(stock, settings, throw=False)
+    assert best.status.ok and best.nll < 923.1 < sam["nll"]
+    reordered = with_fleets(stock, settings, ["catch", *(x.name for x in stock.fleets[::-1])])
+    assert assessment.assess(*reordered[:2], throw=False).nll == pytest.approx(best.nll)
+
+    log_n = np.array(sam["log_n"])
+    path = {"log_f": np.array(sam["log_f_states"])}
+    path |= {"log_recruits": log_n[:, 0], "log_survivors": log_n[:, 1:]}
+    monkeypatch.setattr(assessment.Assessment, "guess", lambda *_: path)
+    monkeypatch.setattr("jaxda.laplace.search.has_outliers", lambda _: False)
+    assert_is_sams(best.refit(start=best.parameters, throw=False), sam)
 
 
 @pytest.mark.parametrize("name", KINDS)
@@ -156,5 +181,6 @@ def test_a_saved_fit_that_stalled_at_a_limit_is_a_gap_in_our_favour(data_folder)
     saved = jaxda.read_sam_fit(data_folder / "assessments/mackerel-2019/fit.RData")
     check = jaxda.check_sam_fit(saved)
     assert (check.agrees, check.second_start, check.better) == (False, True, "jaxda")
+    assert check.passed and check.fit.nll < saved.nll and not check.fit.model.settings.start
     assert check.nll_at_saved == pytest.approx(saved.nll, abs=1e-6)
     assert '--fix "f_sd[ages 2–7]=8.57e-05"' in check.message

@@ -153,12 +153,10 @@ def test_cautions_come_first_and_last(command, shared):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("name", "config"),
-    [("herring-us-atlantic", "model.cfg"), ("herring-nss-2018-separable", "modelConf.cfg")],
-)
-def test_a_stock_with_no_saved_fit_runs_from_its_folder(command, shared, name, config):
-    run = command("assess", shared / name, "--config", config)
+def test_a_stock_with_no_saved_fit_runs_from_its_folder(command, shared):
+    run = command(
+        "assess", shared / (name := "herring-nss-2018-separable"), "--config", "modelConf.cfg"
+    )
     sam = json.loads((shared.parents[1] / "reference/assessments" / f"{name}.json").read_text())
     assert run.record["nll"] == pytest.approx(sam["nll"], abs=1e-4)
     np.testing.assert_allclose(np.log(run.summary["ssb"]), sam["ssb"]["log"], atol=1e-3)

@@ -211,6 +211,8 @@ class Placing:
         entries["age_coupling"] = pairs
         for name in entries.keys() & {"catch_scale", "extra_sd", "recruitment_level"}:
             entries[name] = in_rows(entries[name], -1) if entries[name].ndim else entries[name]
+        if design.settings.recruitment in recruitment.CORNERED:
+            entries[recruitment.CORNER] = np.zeros((), int)
         idle = {name for name in _OPTIONAL if not design.sharing[name].labels}
         idle |= set() if form_of(design).correlated else {"age_distance"}
         return {
@@ -244,6 +246,7 @@ _ZERO_IF_ABSENT = (
     "age_distance",
     "age_coupling",
     "biology_smoothing",
+    recruitment.CORNER,
 )
 
 

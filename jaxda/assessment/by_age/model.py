@@ -15,7 +15,13 @@ from jaxda.assessment.by_age.equations import SERIES, Equations
 from jaxda.assessment.by_age.grid import Placing, form_of
 from jaxda.assessment.by_age.inputs import biology_of
 from jaxda.assessment.by_age.observing import Observing, has_heavy_tails, is_plain
-from jaxda.assessment.by_age.options import biology, components, heavy_tails, logistic_normal
+from jaxda.assessment.by_age.options import (
+    biology,
+    breakpoints,
+    components,
+    heavy_tails,
+    logistic_normal,
+)
 from jaxda.assessment.by_age.options.restrictions import by_fitted_name
 from jaxda.assessment.by_age.population import Population
 from jaxda.assessment.by_age.settings import Settings
@@ -29,6 +35,8 @@ from jaxda.core.modelling.observations import Observations
 from jaxda.core.modelling.parameters import bounded, positive, unconstrained
 from jaxda.core.modelling.space import Restricted
 from jaxda.core.modelling.stand_in import HasStandIn, Shared, StandIn
+from jaxda.core.results.fit import Fit
+from jaxda.core.results.second_look import HasSeveralOptima
 from jaxda.core.runtime.arrays import Array, namespace
 from jaxda.core.runtime.compiled import specialised
 from jaxda.core.runtime.errors import InputError
@@ -36,7 +44,7 @@ from jaxda.core.runtime.errors import InputError
 State: TypeAlias = dict[str, Array]
 
 
-class Assessment(HasStandIn, Restricted):
+class Assessment(HasStandIn, Restricted, HasSeveralOptima):
     """The state-space assessment model by age (Nielsen 2011), with the options of SAM.
 
     `set_up` builds it from a stock, and `assess` also fits it. The state is `log_recruits`,
@@ -96,6 +104,8 @@ class Assessment(HasStandIn, Restricted):
         field_years: The most years that the field of a modelled table spans. The default is 0.
         cautions: The warnings about its input, which each of its results has too. The default is
             none.
+        corner_width: How far the corner of a hockey stick is rounded off, on the log scale of the
+            spawning biomass. A fit sets it if its optimum lies in the corner. None is sharp.
     """
 
     ages: tuple[int, ...] = eqx.field(static=True)
@@ -138,6 +148,7 @@ class Assessment(HasStandIn, Restricted):
     first_log_f: Array | None = unconstrained(None)
     field_years: int = eqx.field(static=True, default=0)
     cautions: tuple[str, ...] = eqx.field(static=True, default=())
+    corner_width: Array | None = positive(None, fixed=True)
 
     def initial(self) -> Distribution:
         if self.first_sd is not None:
@@ -266,7 +277,12 @@ class Assessment(HasStandIn, Restricted):
         return data.restricted(self.design, observations, kept, self.first_sd is not None)
 
     def warnings(self) -> list[str]:
-        return list(self.cautions)
+        return [*self.cautions, *([] if self.corner_width is None else [breakpoints.ROUNDED])]
+
+    def best_fit(self, fit: Fit) -> Fit:
+        if self.spawner_breakpoint is None:
+            return fit
+        return breakpoints.best_fit(fit, self.settings, self.ages[0])
 
     def check(self, observations: Observations) -> None:
         if np.any(np.diff(observations.times) != 1):

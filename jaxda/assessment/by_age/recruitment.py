@@ -14,14 +14,18 @@ if TYPE_CHECKING:
 
 _SLOPE, _CROWDING, _BEND = "recruits_per_spawner", "density_dependence", "spawner_breakpoint"
 _LEVEL, _SHAPE = "recruitment_level", "curve_shape"
+# The curves with a corner, and the constant that rounds it off, on the log scale of the spawners.
+CORNERED, CORNER = ("hockey stick", "bent hyperbola"), "corner_width"
+# Newton's method jams at a true corner. This changes nothing beyond 0.1% from it.
+_SHARPEST = 3e-5
 
 
 class Curve(NamedTuple):
     """Both functions take the `parameters` in this order, after their own argument.
 
-    `log_recruits` takes the spawning biomass. `equilibrium` takes the spawners per recruit, and
-    gives the biomass that replaces itself, which is not positive if none can. A curve that can have
-    several has None.
+    `log_recruits` takes the spawning biomass, and last the width of any corner. `equilibrium` takes
+    the spawners per recruit, and gives the biomass that replaces itself, which is not positive if
+    none can. A curve that can have several has None.
     """
 
     parameters: tuple[str, ...]
@@ -29,7 +33,13 @@ class Curve(NamedTuple):
     equilibrium: Callable[..., Array] | None
 
 
-def _bent(spawners: Array, bend: Array, slope: Array, width: Array) -> Array:
+def _hockey_stick(spawners: Array, level: Array, bend: Array, corner: Array) -> Array:
+    width = corner + _SHARPEST
+    return jnp.log(level) - width * jnp.logaddexp(0.0, jnp.log(bend / spawners) / width)
+
+
+def _bent(spawners: Array, bend: Array, slope: Array, width: Array, corner: Array) -> Array:
+    width = jnp.sqrt(width**2 + (4 * corner * bend) ** 2)
     rounded = jnp.hypot(bend, width / 2) - jnp.hypot(spawners - bend, width / 2)
     return jnp.log(slope / 2 * (spawners + rounded))
 
@@ -52,7 +62,7 @@ CURVES = {
     ),
     "hockey stick": Curve(
         (_LEVEL, _BEND),
-        lambda s, level, bend: jnp.log(level * jnp.minimum(s / bend, 1.0)),
+        _hockey_stick,
         lambda r, level, _: level * r,  # down to the breakpoint, where it collapses
     ),
     "bent hyperbola": Curve((_BEND, _SLOPE, _SHAPE), _bent, _bent_equilibrium),
@@ -93,6 +103,11 @@ def parameters_of(form: str) -> tuple[str, ...]:
     )
 
 
+def arguments_of(form: str) -> tuple[str, ...]:
+    """The values that a curve's `log_recruits` takes."""
+    return (*CURVES[form].parameters, *([CORNER] if form in CORNERED else []))
+
+
 def sharing(design: "Design") -> dict[str, Sharing]:
     form, breaks = design.settings.recruitment, design.settings.recruitment_breaks
     levels = Sharing.each(range(1 + len(breaks) * (form == "constant")))
@@ -101,8 +116,7 @@ def sharing(design: "Design") -> dict[str, Sharing]:
 
 def log_recruits_from(form: str, values: Mapping[str, Array], spawners: Array) -> Array:
     """The stock–recruit curve: the expected log recruits from a spawning biomass."""
-    curve = CURVES[form]
-    return curve.log_recruits(spawners, *(values[name] for name in curve.parameters))
+    return CURVES[form].log_recruits(spawners, *(values[name] for name in arguments_of(form)))
 
 
 def equilibrium_spawners(form: str, values: Mapping[str, Array], per_recruit: Array) -> Array:

@@ -157,7 +157,7 @@ class Terms(Structure):
             recruits=Read("log_numbers"),
             sd=self.parameters["n_sd"][0],
             shift=equations.shift[0],
-            **{name: self.parameters[name] for name in recruitment.parameters_of(form)},
+            **{name: self.parameters[name] for name in recruitment.arguments_of(form)},
             **equations.year(biology_of(inputs, "parent_")),
             **equations.reads(self.form.parents_lag, _SPAWNING),
         )

@@ -4,12 +4,14 @@ On its unconstrained scale a likelihood levels off towards every limit, so a sea
 rest there although a better optimum lies within.
 """
 
+import abc
 import dataclasses
 import functools
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from jaxda.core.modelling.model import Model
 from jaxda.core.modelling.space import HasPriors, Restricted, Space
 from jaxda.core.runtime import progress
 from jaxda.core.runtime.arrays import Array, is_traced
@@ -25,10 +27,24 @@ _SHIFTS, _LOGITS = (0.0, -1.5, 2.5), (0.0, 4.0, -2.0)
 _SAME_OPTIMUM = 1e-3
 
 
+class HasSeveralOptima(Model):
+    """A model that knows where else its likelihood may have an optimum."""
+
+    @abc.abstractmethod
+    def best_fit(self, fit: "Fit") -> "Fit":
+        """`fit`, which may have failed, or a better one from those places."""
+
+
 def second_look(fit: "Fit") -> "Fit":
-    """`fit`, or a better one found from inside its limits. A batch is left as it is."""
-    if is_traced(fit) or fit.optimum.gradient is None or not np.isfinite(fit.optimum.value):
+    """`fit`, or a better one found from other starts. A batch is left as it is."""
+    if is_traced(fit) or fit.optimum.gradient is None:
         return fit
+    if isinstance(fit.model, HasSeveralOptima):
+        fit = fit.model.best_fit(fit)
+    return _from_inside(fit) if np.isfinite(fit.optimum.value) else fit
+
+
+def _from_inside(fit: "Fit") -> "Fit":
     doubtful = _doubtful(fit)
     if not doubtful.any() or (isinstance(fit.model, Restricted) and fit.model.has_chosen_start):
         return fit

@@ -12,7 +12,7 @@ from jaxda.core.modelling.parameters import with_values
 from jaxda.core.modelling.space import Space
 from jaxda.core.results.fit import Fit
 from jaxda.core.results.verbs import log_likelihood
-from jaxda.core.runtime.errors import EstimationError, InputError
+from jaxda.core.runtime.errors import EstimationError
 
 if TYPE_CHECKING:
     from jaxda.io.sam.saved_fit import SamFit
@@ -31,13 +31,12 @@ class SamCheck:
     """How jaxda's own fit compares with SAM's, as `check_sam_fit` gives it.
 
     Attributes:
-        fit: jaxda's `Fit`. Of two, it is the one that agrees, or else the better that converged.
+        fit: jaxda's `Fit`. Of two, it is the better that converged.
         agrees: Whether the two are the same answer.
         message: The comparison in words, with the cause of any gap.
         saved_nll: SAM's negative log-likelihood.
         gaps: For "ssb", "fbar" and "recruitment", the largest relative gap over the years.
-        better: For different optima of one model, "jaxda" or "saved". Otherwise None. It is also
-            "jaxda" if only the second start agrees, and the first found a better optimum.
+        better: For different optima of one model, "jaxda" or "saved". Otherwise None.
         second_start: Whether SAM's estimates were tried as a second start.
         nll_at_saved: jaxda's negative log-likelihood at SAM's estimates. It is None if the fits
             agreed without it.
@@ -52,6 +51,11 @@ class SamCheck:
     second_start: bool
     nll_at_saved: float | None
 
+    @property
+    def passed(self) -> bool:
+        """Whether the answers agree, or jaxda's is the better optimum of the same model."""
+        return self.agrees or self.better == "jaxda"
+
 
 def check_sam_fit(saved: "SamFit") -> SamCheck:
     """Fit a saved SAM assessment anew, from jaxda's own starting values, and compare the answers.
@@ -59,8 +63,8 @@ def check_sam_fit(saved: "SamFit") -> SamCheck:
     They agree if the negative log-likelihoods are within 0.0001, and each year's spawning biomass,
     mean F and recruitment within 0.1%. jaxda's likelihood may also be better by up to 0.01, if it
     equals SAM's at SAM's estimates: SAM then stopped a little short. If the first fit fails or
-    disagrees, SAM's estimates are tried as a second start. If that agrees it is kept, as the
-    owner's assessment, and the message tells of any better optimum that the first start found.
+    disagrees, SAM's estimates are tried as a second start. The better optimum is kept, whichever
+    SAM found. If that is not SAM's, the message says so, and how far it moves the stock.
 
     Args:
         saved: the saved fit, from `read_sam_fit`.
@@ -74,19 +78,21 @@ def check_sam_fit(saved: "SamFit") -> SamCheck:
 
 def compared(first: Fit, saved: "SamFit") -> SamCheck:
     """`first` is a fit of the saved set-up from jaxda's starting values."""
-    fit, at_saved, starts = first, None, ""
+    fit, at_saved, starts, local = first, None, "", None
     if not _agrees(first, saved, None):
         start = _saved_start(first, saved)
         at_saved = _nll_at(first, start)
         if not _agrees(first, saved, at_saved):
             second = _from_saved(first, saved, start)
             is_better = _nll(second) < _nll(first) - NLL_TOLERANCE / 100
-            fit = second if is_better or _agrees(second, saved, at_saved) else first
+            is_as_good = _nll(second) < _nll(first) + NLL_TOLERANCE
+            local = second if _agrees(second, saved, at_saved) else None
+            fit = second if is_better or (is_as_good and local is not None) else first
             starts = _about_the_starts(first, second, fit)
     agrees, gaps = _agrees(fit, saved, at_saved), _gaps(fit, saved)
     better, cause = _cause(fit, saved, at_saved, agrees)
-    if _nll(first) < _nll(fit) - _STOPPED_SHORT:
-        better, starts = "jaxda", f"{starts} {_about_the_better(first, fit)}"
+    if local is not None and local is not fit:
+        better, cause = "jaxda", _about_the_local(fit, saved)
     doubt = "" if saved.converged else f"The saved fit itself had not converged. {saved.doubt}"
     message = " ".join(filter(None, [_distance(fit, saved, agrees, gaps), cause, starts, doubt]))
     return SamCheck(fit, agrees, message, saved.nll, gaps, better, bool(starts), at_saved)
@@ -144,10 +150,12 @@ def _within_reach(space: Space, values: np.ndarray) -> np.ndarray:
 
 
 def _nll_at(fit: Fit, values: np.ndarray) -> float:
-    model = with_values(fit.model, fit.space.fields, values)
+    """NaN where no states fit SAM's estimates."""
+    sharp = dataclasses.replace(results.model_of(fit), corner_width=None)
+    model = with_values(sharp, fit.space.fields, values)
     try:
         return -float(log_likelihood(model, fit.observations, fit.method))
-    except (EstimationError, InputError):
+    except EstimationError:
         return math.nan
 
 
@@ -197,7 +205,7 @@ def _cause(
         )
     same = "The model is the same, since at the saved parameters so is the likelihood."
     if gain > NLL_TOLERANCE:
-        return "jaxda", f"{same} Our optimum is the better.{_about_limits(fit, saved)}"
+        return "jaxda", f"{same} {_about_the_better(fit, saved)}{_about_limits(fit, saved)}"
     if gain < -NLL_TOLERANCE:
         return "saved", f"{same} The saved optimum is the better."
     return None, (
@@ -235,10 +243,16 @@ def _about_the_starts(first: Fit, second: Fit, kept: Fit) -> str:
     )
 
 
-def _about_the_better(first: Fit, kept: Fit) -> str:
-    change = first.mean["ssb"][-1] / kept.mean["ssb"][-1] - 1
+def _about_the_local(fit: Fit, saved: "SamFit") -> str:
     return (
-        f"But the saved optimum is only a local one. Ours is better by "
-        f"{_nll(kept) - _nll(first):.3g} in log-likelihood, and moves the last spawning biomass by "
-        f"{change:+.1%}. To get it, write a folder with --template and remove its $start."
+        "The model is the same, since a search from the saved parameters ends at the saved answer. "
+        f"{_about_the_better(fit, saved)}{_about_limits(fit, saved)}"
     )
+
+
+def _about_the_better(fit: Fit, saved: "SamFit") -> str:
+    words = f"Our optimum is the better, by {saved.nll - _nll(fit):.3g} in log-likelihood"
+    theirs = saved.summary["ssb"].iloc[-1] if "ssb" in saved.summary else math.nan
+    if math.isnan(change := fit.mean["ssb"][-1] / theirs - 1):
+        return f"{words}."
+    return f"{words}, and moves the last spawning biomass by {change:+.1%}."

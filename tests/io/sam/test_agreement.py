@@ -45,12 +45,13 @@ def test_a_saved_fit_that_stopped_a_little_short_agrees(fit, short, set_up):
 def test_a_worse_saved_optimum_is_a_gap_in_our_favour(fit, short, set_up):
     check = compared(fit, as_saved(short(2), set_up))
     assert (check.agrees, check.better, check.second_start) == (False, "jaxda", True)
-    assert check.fit is fit
+    assert check.fit is fit and check.passed
 
 
 def test_another_likelihood_at_the_saved_parameters_is_another_model(fit, set_up):
     check = compared(fit, as_saved(fit, set_up, nll=float(fit.nll) + 0.005))
     assert (check.agrees, check.better) == (False, None)
+    assert not check.passed
     assert "The models differ" in check.message
 
 
@@ -61,9 +62,9 @@ def test_the_second_start_is_kept_where_it_is_better(fit, short, set_up):
     assert "those of the second start" in check.message
 
 
-def test_a_saved_optimum_that_is_only_local_is_kept_with_its_start(fit, set_up):
+def test_a_saved_optimum_that_is_only_local_gives_way_to_ours(fit, set_up):
     elsewhere = dataclasses.replace(fit, nll=fit.nll - 5)
     check = compared(elsewhere, as_saved(fit, set_up))
-    assert (check.agrees, check.second_start, check.better) == (True, True, "jaxda")
-    assert "only a local one. Ours is better by 5 " in check.message
-    assert check.fit.nll == pytest.approx(fit.nll, abs=1e-6) and check.fit.model.settings.start
+    assert (check.agrees, check.passed, check.better) == (False, True, "jaxda")
+    assert "Our optimum is the better, by 5 " in check.message
+    assert check.fit is elsewhere
