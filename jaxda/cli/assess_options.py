@@ -151,7 +151,7 @@ class AssessOptions(StockOptions):
         ),
     ] = None
     catch_options: Annotated[
-        bool, Option("--catch-options", help="A table of catches for the year ahead.")
+        bool, Option("--catch-options", help="A table of catches for the advice year.")
     ] = False
     advice: Annotated[
         float | None, Option(metavar="F", help="Add the catch at this F to the catch options.")
@@ -165,12 +165,18 @@ class AssessOptions(StockOptions):
     limit: Annotated[
         float | None,
         Option(
-            metavar="SSB", parser=parse_amount, help="Give the probability of falling below it."
+            metavar="SSB",
+            parser=parse_amount,
+            help="Blim. The advice is lowered to reach it, or to zero. Each row gets its risk.",
         ),
     ] = None
     interim: Annotated[
         str | None,
-        Option(metavar="TARGETS", help="From the last model year up to the advice. Default: x1."),
+        Option(
+            metavar="TARGETS",
+            help="From the last model year up to the advice. Default: x1, with the advice for "
+            "two years after the last catch.",
+        ),
     ] = None
     paths: Annotated[
         int | None, Option(min=1, help="How many paths a forecast simulates. Default: 20000.")

@@ -7,7 +7,8 @@ from contextlib import AbstractContextManager
 import jaxda.assessment as assessment
 import jaxda.diagnostics as diagnostics
 from jaxda.assessment import Target
-from jaxda.assessment.advice.forecasts import PATHS, STATUS_QUO
+from jaxda.assessment.advice.forecasts import PATHS, STATUS_QUO, default_interim
+from jaxda.assessment.advice.years import last_catch_year
 from jaxda.cli.assess_options import AssessOptions
 from jaxda.cli.options import numbers
 from jaxda.cli.targets import targets_in
@@ -31,7 +32,7 @@ class Workflow:
     """The options with `--all` spelled out, and the forecast targets that they describe."""
 
     options: AssessOptions
-    interim: list[Target]
+    interim: list[Target] | None
     rule: Target | None
     targets: list[Target] | None
 
@@ -50,27 +51,29 @@ class Workflow:
             raise InputError("--forecast and --forecast-f contradict each other. Give one of them.")
         rule = None
         if asked.advice is not None:
-            rule = Target(f=asked.advice, trigger=asked.trigger)
-        interim = targets_in(asked.interim, "--interim", rule) or [STATUS_QUO]
+            rule = Target(f=asked.advice, trigger=asked.trigger, limit=asked.limit)
+        interim = targets_in(asked.interim, "--interim", rule)
         targets = targets_in(asked.forecast, "--forecast", rule)
         if asked.forecast_f is not None:
             rates = numbers(asked.forecast_f, "--forecast-f")
-            if len(interim) > 1:
+            if interim and len(interim) > 1:
                 raise InputError(
                     "With --forecast-f, --interim takes one target: the last model year's."
                 )
-            targets = [*interim, *(Target(f=f) for f in rates)]
+            targets = [*(interim or [STATUS_QUO]), *(Target(f=f) for f in rates)]
         return cls(asked, interim, rule, targets)
 
     def advice(self, fit: Fit, timing: Timing) -> Iterator[Part]:
         asked, limit = self.options, self.options.limit
         paths = PATHS if asked.paths is None else asked.paths
         if self.rule is not None or asked.catch_options:
+            interim = self.interim or default_interim(fit)
             with timing("Working out the catch options"):
                 table = assessment.catch_options(
-                    fit, self.rule, interim=self.interim, limit=limit, paths=paths, seed=asked.seed
+                    fit, self.rule, interim=interim, limit=limit, paths=paths, seed=asked.seed
                 )
-            yield advice.catch_options(table, "; ".join(map(str, self.interim)), limit)
+            may_be_preliminary = self.interim is None and last_catch_year(fit) == fit.times[-1]
+            yield advice.catch_options(table, interim, limit, may_be_preliminary)
         if self.targets is not None:
             with timing("Forecasting"):
                 ahead = assessment.forecast(fit, self.targets, paths=paths, seed=asked.seed)
@@ -112,7 +115,8 @@ class Workflow:
             yield refits.jitter(found)
         if asked.influence:
             with timing("Tracing the influence of each observation"):
-                targets = None if self.rule is None else [*self.interim, self.rule]
+                interim = self.interim or default_interim(fit)
+                targets = None if self.rule is None else [*interim, self.rule]
                 table = assessment.influence(fit, targets)
             yield residuals.influence(table)
         yield left_out(fit, asked.residuals, asked.influence, asked.leave_out)

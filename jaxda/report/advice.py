@@ -1,10 +1,13 @@
 """What forecasts, catch options and reference points add to an assessment's page."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
 from jaxda.assessment.advice.forecasts import Forecast
 from jaxda.assessment.advice.projection import fleet_series
+from jaxda.assessment.advice.targets import Target
 from jaxda.assessment.by_age import results
 from jaxda.core.results.colours import COLOURS
 from jaxda.core.results.result import Result
@@ -53,8 +56,18 @@ def forecast(fit: Result, ahead: Forecast, limit: float | None) -> Part:
     return Part(tables, [Section("Forecast", text, figures, listed)], headlines=[headline])
 
 
-def catch_options(table: pd.DataFrame, interim: str, limit: float | None) -> Part:
-    year, headlines = table["year"].iloc[0], []
+def catch_options(
+    table: pd.DataFrame, interim: Sequence[Target], limit: float | None, may_be_preliminary: bool
+) -> Part:
+    """`may_be_preliminary` says that the data do not show the last catch to be last year's."""
+    year, headlines, checks = table["year"].iloc[0], [], []
+    if may_be_preliminary:
+        words = (
+            f"It is {year}, two years after the last catch. If that catch is a preliminary one for "
+            f"the current year, --interim x1 gives the advice for {year - 1}."
+        )
+        checks.append(Check("Advice year", None, words))
+    until = "; ".join(f"{x} in {year - len(interim) + k}" for k, x in enumerate(interim))
     for row in table[table["option"] == "advice"].to_dict("records"):
         detail = f"F = {number(row['fbar'])}"
         if limit is not None:
@@ -62,16 +75,18 @@ def catch_options(table: pd.DataFrame, interim: str, limit: float | None) -> Par
             risk = "under 0.1%" if share < 0.001 else f"{share:.1%}"
             detail += f"; {risk} risk of then being below the limit"
         headlines.append(Headline(f"Advised catch, {year}", number(row["catch"]), detail))
+        if row["note"]:
+            checks.append(Check("The limit", None, row["note"]))
     text = (
         f"Each row is a way to fish in {year}, and gives medians. Until then the stock is fished "
-        f"with {interim}. Next SSB is that of {year + 1}, and its change is from {year}."
+        f"with {until}. Next SSB is that of {year + 1}, and its change is from {year}."
     )
     if limit is not None:
         text += f" The probability is the risk that it lies below {limit:,.10g}."
     text = " ".join([text, *filter(None, table["note"])])
     shown = _in_percent(table.drop(columns=["year", "note"]))
     section = Section("Catch options", text, tables=[Table(f"Options for {year}", shown)])
-    return Part({"catch_options": table}, [section], headlines=headlines)
+    return Part({"catch_options": table}, [section], checks, headlines)
 
 
 def reference_points(points: pd.DataFrame, curves: pd.DataFrame) -> Part:

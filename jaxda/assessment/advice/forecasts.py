@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from jaxda.assessment.advice import projection
-from jaxda.assessment.advice.projection import Year, median
+from jaxda.assessment.advice.projection import Year, adding_up, median
 from jaxda.assessment.advice.targets import OutOfReach, Target, multiplier_for
+from jaxda.assessment.advice.years import advice_year
 from jaxda.assessment.by_age.equations import SERIES
 from jaxda.assessment.by_age.results import model_of
 from jaxda.core.results.result import Result
@@ -47,13 +48,15 @@ class Forecast:
 
         Returns:
             A table with `year` and, for each series, its median and its 2.5% and 97.5% quantiles,
-            as in `ssb`, `ssb_low` and `ssb_high`.
+            as in `ssb`, `ssb_low` and `ssb_high`. The parts of a total add up to it: discards are
+            the catch less the landings, and the fleets' medians are scaled alike.
         """
         columns = {"year": self.years}
         usual = [*SERIES, *(name for name in self.paths if name.endswith("]"))]
+        medians = adding_up({name: np.median(x, axis=1) for name, x in self.paths.items()})
         for name in usual if series is None else series:
-            quantiles = np.quantile(self.paths[name], [0.5, 0.025, 0.975], axis=1)
-            columns |= dict(zip((name, f"{name}_low", f"{name}_high"), quantiles, strict=True))
+            low, high = np.quantile(self.paths[name], [0.025, 0.975], axis=1)
+            columns |= {name: medians[name], f"{name}_low": low, f"{name}_high": high}
         return pd.DataFrame(columns)
 
     def probability_below(self, limit: float) -> pd.Series:
@@ -82,9 +85,8 @@ class Projected(NamedTuple):
     def then(self, targets: Sequence[Target]) -> "Projected":
         totals, year, multiplier = self
         for target in targets:
-            last_f = median(totals[-1]["fbar"]) if totals else None
             year = year.with_fleets(target.by_fleet or {})
-            multiplier = multiplier_for(target, year, last_f)
+            multiplier = multiplier_for(target, year, totals[-1] if totals else None)
             totals, year = [*totals, year.totals(multiplier)], year.next(multiplier)
         return Projected(totals, year, multiplier)
 
@@ -129,7 +131,7 @@ def catch_options(
     fit: Result,
     advice: Target | None = None,
     *,
-    interim: Sequence[Target] = (STATUS_QUO,),
+    interim: Sequence[Target] | None = None,
     limit: float | None = None,
     options: Mapping[str, Target] | None = None,
     **settings: int,
@@ -137,15 +139,18 @@ def catch_options(
     """Compare ways to fish the advice year, all on the same simulated paths.
 
     The usual options are no fishing, and 0.5, 0.75, 1, 1.25 and 1.5 times the F of the year before.
-    Advice with a trigger adds its full F, and the F that leaves the trigger biomass.
+    Advice by the rule adds its full F, and the F that leaves the trigger biomass.
 
     Args:
         fit: The fit from `assess`.
         advice: The `Target` of the first row, "advice". The default, None, gives no such row.
         interim: A `Target` for each year from the last model year to the one before the advice
-            year. The default is one year with F unchanged.
-        limit: A spawning biomass such as Blim, in the units of `ssb`. It adds the option that
-            leaves this biomass, and the column `probability_below`. The default is None.
+            year. By default F is unchanged, and the advice is for two years after the last catch,
+            or for the year after the last model year if that is later. If the last catch is a
+            preliminary one for the current year, give one target.
+        limit: Blim, in the units of `ssb`. Advice with an `f` is lowered to reach it, or to zero if
+            it cannot. It also adds the option that leaves this biomass, and the column
+            `probability_below`. The default is the advice's own `limit`, if any.
         options: Further targets, by the name of their row. The default is none.
         **settings: The `paths`, `seed`, `biology_years` and `recruit_years` of `forecast`.
 
@@ -153,10 +158,14 @@ def catch_options(
         A table with a row for each `option`. It has the `year`, that year's median `fbar`, `catch`,
         `landings`, `discards` and `ssb`, the next year's `next_ssb`, and their relative
         `ssb_change`. `probability_below` is the risk that next year's spawning biomass is under
-        `limit`. Several catch fleets each have their own columns, as in `catch[Trawl]`. An option
-        that is out of reach has no numbers, and a `note` that says why.
+        `limit`. Several catch fleets each have their own columns, as in `catch[Trawl]`. The parts
+        of a total add up to it. An option that is out of reach has no numbers, and a `note` that
+        says why, as has advice that the limit lowered.
     """
-    interim = checked_targets(interim)
+    interim = checked_targets(default_interim(fit) if interim is None else interim)
+    if advice is not None:
+        advice = _with_limit(checked_targets([advice])[0], limit)
+        limit = limit or advice.limit or None
     choices = _usual_options(advice, limit) | dict(options or {})
     checked_targets(list(choices.values()))
     before = Projected([], _first_year(fit, len(interim) + 1, **settings)).then(interim)
@@ -169,9 +178,10 @@ def catch_options(
             rows.append(row | {"note": str(error)})
             continue
         next_ssb = after.following.totals(after.multiplier)["ssb"]
-        medians = {total: median(values) for total, values in after.totals[-1].items()}
+        medians = adding_up({total: median(x) for total, x in after.totals[-1].items()})
         medians["next_ssb"] = median(next_ssb)
-        row.update(medians, ssb_change=medians["next_ssb"] / medians["ssb"] - 1, note="")
+        note = _about_the_limit(target, before, after.multiplier)
+        row.update(medians, ssb_change=medians["next_ssb"] / medians["ssb"] - 1, note=note)
         if limit is not None:
             row["probability_below"] = np.mean(next_ssb < limit)
         rows.append(row)
@@ -182,6 +192,11 @@ def catch_options(
     return pd.DataFrame(rows, columns=["option", "year", *columns, "note"])
 
 
+def default_interim(fit: Result) -> list[Target]:
+    """F unchanged, from the last model year to the one before the advice."""
+    return [STATUS_QUO] * (advice_year(fit) - int(fit.times[-1]))
+
+
 def checked_targets(targets: Sequence[Target]) -> tuple[Target, ...]:
     listed = isinstance(targets, Sequence) and len(targets) > 0
     if not listed or not all(isinstance(target, Target) for target in targets):
@@ -189,11 +204,32 @@ def checked_targets(targets: Sequence[Target]) -> tuple[Target, ...]:
     return tuple(targets)
 
 
+def _with_limit(advice: Target, limit: float | None) -> Target:
+    if limit is None or checked_limit(limit) == advice.limit or advice.f is None:
+        return advice
+    if advice.limit is not None:
+        raise InputError(f"The limit is {limit:g}, but the advice has {advice.limit:g}. Give one.")
+    return dataclasses.replace(advice, limit=limit)
+
+
+def _about_the_limit(target: Target, before: Projected, multiplier: Array | float) -> str:
+    if not target.limit:
+        return ""
+    if multiplier >= before.then([dataclasses.replace(target, limit=None)]).multiplier:
+        return ""
+    goal = f"a spawning biomass of {target.limit:,.10g} in {before.following.year + 1}"
+    if multiplier == 0:
+        return f"The advice is zero, since even no fishing does not leave {goal}."
+    return f"The advised F is lowered to leave {goal}."
+
+
 def _usual_options(advice: Target | None, limit: float | None) -> dict[str, Target]:
-    named = {} if advice is None else {"advice": checked_targets([advice])[0]}
+    named = {} if advice is None else {"advice": advice}
     usual = [Target(f=0), *(Target(multiple=factor) for factor in (0.5, 0.75, 1, 1.25, 1.5))]
+    if advice is not None and (advice.trigger is not None or advice.limit is not None):
+        usual.append(Target(f=advice.f))
     if advice is not None and advice.trigger is not None:
-        usual += [Target(f=advice.f), Target(ssb=advice.trigger)]
+        usual.append(Target(ssb=advice.trigger))
     if limit is not None:
         usual.append(Target(ssb=checked_limit(limit)))
     return named | {str(target): target for target in usual}

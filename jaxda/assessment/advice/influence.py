@@ -10,6 +10,7 @@ import pandas as pd
 import jaxda.diagnostics as diagnostics
 from jaxda.assessment.advice import forecasts, projection
 from jaxda.assessment.advice.targets import Target
+from jaxda.assessment.by_age.fleets import nonzero
 from jaxda.assessment.by_age.model import Assessment
 from jaxda.assessment.by_age.results import by_observation, error_sd, model_of
 from jaxda.core.results.fit import Fit
@@ -58,4 +59,4 @@ def _logs(
         targets, ahead = advice
         first = projection.central(model, variables, ahead, forecasts.RECRUIT_YEARS)
         values.append(forecasts.Projected([], first).then(targets).totals[-1]["catch"][0])
-    return jnp.log(jnp.stack(values))
+    return jnp.log(nonzero(jnp.stack(values)))  # no observation moves a closed year's F

@@ -32,12 +32,23 @@ TablesAhead: TypeAlias = tuple[Array, dict[str, Array]]
 
 
 class Future(NamedTuple):
-    """From the last model year on: each year's tables, and the draws that lead to the next."""
+    """From the last model year on: each year's tables, and the draws that lead to the next.
+
+    `ssb_before` is that of the year before them. `is_fished` says whether the first had any F.
+    """
 
     years: Array
     tables: dict[str, Array]
     noise: Float[Array, "year state paths"]
     recruits: Float[Array, "year paths"]
+    ssb_before: Array
+    is_fished: Array
+
+    @classmethod
+    def of(
+        cls, variables: Mapping[str, Array], ahead: TablesAhead, noise: Array, recruits: Array
+    ) -> "Future":
+        return cls(*ahead, noise, recruits, variables["ssb"][-2], variables["fbar"][-1] > 0)
 
 
 class Year:
@@ -62,6 +73,13 @@ class Year:
     @property
     def year(self) -> Array:
         return self.future.years[self.position]
+
+    @property
+    def spawns_at_its_start(self) -> Array | bool:
+        """Whether no mortality comes before spawning."""
+        tables = self._tables(self.position)
+        before = tables_among(tables, ("f_before_spawning", "m_before_spawning"))
+        return sum((tables[name] * tables["maturity"]).sum() for name in before) == 0
 
     def totals(self, multiplier: Array | float) -> dict[str, Array]:
         return to_host(self._totals(self.states, multiplier * self.factors))
@@ -98,7 +116,8 @@ def drawn(
     for _ in range(years):
         noise.append(generator.standard_normal((size, paths)))
         recruits.append(generator.permutation(pool))
-    future = Future(*tables_ahead(fit, years, biology_years), np.stack(noise), np.stack(recruits))
+    ahead = tables_ahead(fit, years, biology_years)
+    future = Future.of(fit.mean, ahead, np.stack(noise), np.stack(recruits))
     return Year(model, future, model.state_layout.unflatten(flat))
 
 
@@ -107,10 +126,10 @@ def central(
 ) -> Year:
     """The one path with no noise: from the last estimate, with the median of recent recruits."""
     states = {name: variables[name][-1][..., None] for name in model.first_state}
-    years, tables = ahead
+    years, _ = ahead
     noise = np.zeros((len(years), model.state_layout.size, 1))
     recruits = median(variables["recruitment"][-recruit_years:]) * np.ones((len(years), 1))
-    return Year(model, Future(years, tables, noise, recruits), states)
+    return Year(model, Future.of(variables, ahead, noise, recruits), states)
 
 
 def tables_ahead(fit: Result, years: int, biology_years: int) -> TablesAhead:
@@ -122,6 +141,11 @@ def tables_ahead(fit: Result, years: int, biology_years: int) -> TablesAhead:
         tables[name] = np.tile(table[recent].mean(axis=0), (years + 1, 1))
         if recent[-1] == len(table) - 1:
             tables[name][0] = table[-1]
+    # A closed fleet stays so while others fish. If all are closed, a target opens them.
+    if fit.mean["fbar"][-1] > 0:
+        tables |= {
+            x: np.tile(inputs[x][-1], (years + 1, 1)) for x in tables_among(inputs, ["open"])
+        }
     # As in SAM, the field of a modelled table grows by the years of the forecast.
     left = years - np.arange(years + 1)[:, None] + inputs.get("years_left", np.zeros((1, 1)))[-1]
     usual = {
@@ -142,6 +166,21 @@ def recent_rows(fit: Result, table: str, count: int) -> Array:
 
 def median(values: Array) -> Array:
     return np.median(values) if isinstance(values, np.ndarray) else jnp.median(values)
+
+
+def adding_up(medians: Mapping[str, Array]) -> dict[str, Array]:
+    """The medians of parts need not add up to that of their total, so the parts are set to.
+
+    The discards are the catch less the landings, and the fleets keep the ratios of their medians.
+    """
+    found = dict(medians)
+    landings = np.where(found["discards"] > 0, found["landings"], found["catch"])
+    found |= {"landings": landings[()], "discards": found["catch"] - landings}
+    for total in ("catch", "fbar"):
+        parts = [name for name in found if name.startswith(f"{total}[")]
+        summed = sum(found[name] for name in parts)
+        found |= {name: found[name] * found[total] / (summed + (summed == 0)) for name in parts}
+    return found
 
 
 def of_fleet(total: str, fleet: str) -> str:

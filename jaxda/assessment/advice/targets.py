@@ -6,6 +6,7 @@ import numbers
 from collections.abc import Mapping
 
 from jaxda.assessment.advice.projection import Year, median
+from jaxda.assessment.advice.rule import advised_f
 from jaxda.core.runtime.arrays import Array, is_traced, namespace
 from jaxda.core.runtime.errors import InputError
 from jaxda.optimize.roots import crossing
@@ -31,7 +32,10 @@ class Target:
         catch: The catch in weight, in the units of `summary`.
         ssb: Next year's spawning biomass, with the same F up to that year's spawning.
         trigger: With `f`, the spawning biomass of the ICES advice rule, below which F falls in
-            proportion.
+            proportion. It is set against this year's if the fish spawn at its start, and otherwise
+            against last year's.
+        limit: With `f`, that rule's Blim. F is lowered so that next year's spawning biomass reaches
+            it, or to zero if it cannot.
         by_fleet: By the name of a catch fleet, a factor on its F in this year, relative to the
             others'. All fleets together then meet the target, but a `multiple` stays that of the
             fleets with no factor.
@@ -47,6 +51,7 @@ class Target:
     catch: float | None = None
     ssb: float | None = None
     trigger: float | None = None
+    limit: float | None = None
     by_fleet: Mapping[str, float] | None = dataclasses.field(default=None, repr=False)
 
     def __post_init__(self) -> None:
@@ -54,10 +59,11 @@ class Target:
         factors = given.pop("by_fleet", {})
         if not isinstance(factors, Mapping):
             raise InputError(f"A target's by_fleet must be a dictionary, but is {factors!r}.")
-        if set(given) != {"f", "trigger"} and (len(given) != 1 or "trigger" in given):
+        kinds = given.keys() - {"trigger", "limit"}
+        if len(kinds) != 1 or (len(given) > 1 and kinds != {"f"}):
             raise InputError(
-                "A target needs one of f, multiple, catch and ssb, and only f takes a trigger. "
-                f"This one has {list(given) or 'none'}."
+                "A target needs one of f, multiple, catch and ssb, and only f takes a trigger or a "
+                f"limit. This one has {list(given) or 'none'}."
             )
         for name, value in (given | {f"factor for {k}": x for k, x in factors.items()}).items():
             if not isinstance(value, numbers.Real) or not 0 <= float(value) < math.inf:
@@ -69,29 +75,42 @@ class Target:
 
     @property
     def _words(self) -> str:
-        if self.trigger is not None:
-            return f"F = {self.f:g}, less below a biomass of {self.trigger:,.10g}"
         if self.multiple is not None:
             return "F unchanged" if self.multiple == 1 else f"F × {self.multiple:g}"
         if self.f is not None:
-            return f"F = {self.f:g}"
+            ends = {"less below a biomass of": self.trigger, "less to leave": self.limit}
+            rule = (f"{words} {ssb:,.10g}" for words, ssb in ends.items() if ssb is not None)
+            return ", ".join([f"F = {self.f:g}", *rule])
         if self.catch is not None:
             return f"catch = {self.catch:,.10g}"
         return f"next spawning biomass = {self.ssb:,.10g}"
 
 
-def multiplier_for(target: Target, year: Year, last_f: Array | None) -> Array | float:
-    """The factor on the year's F with which the median path meets the target."""
+def multiplier_for(
+    target: Target, year: Year, last_year: Mapping[str, Array] | None
+) -> Array | float:
+    """The factor on the year's F with which the median path meets the target.
+
+    `last_year` has the totals of the year before, unless this is the last model year.
+    """
     if target.multiple is not None:
+        if last_year is None:
+            return target.multiple * year.future.is_fished
         own_f = _median_of("fbar", year.with_fleets({}), 1.0)
-        return target.multiple * (1.0 if last_f is None else last_f / own_f)
+        return target.multiple * median(last_year["fbar"]) / own_f
     own_f = _median_of("fbar", year, 1.0)
     if not is_traced(own_f) and own_f == 0:
         raise OutOfReach(f"With {target}, no fleet is left to fish in {year.year}.")
     highest = _HIGHEST_F / own_f
     if target.f is not None:
-        if target.f and target.trigger:
-            return _for_advice_rule(target.f, target.trigger, year, own_f)
+        if target.f and (target.trigger or target.limit):
+            last_ssb = year.future.ssb_before if last_year is None else median(last_year["ssb"])
+            ssb = _median_of("ssb", year, 0.0)
+            ssb = namespace(ssb, last_ssb).where(year.spawns_at_its_start, ssb, last_ssb)
+            rate = advised_f(
+                target.f, ssb, lambda f: _next_ssb(year, f / own_f), target.trigger, target.limit
+            )
+            return rate / own_f
         return target.f / own_f
     if target.catch is not None:
         return _for_catch(target.catch, year, highest)
@@ -103,12 +122,8 @@ def _median_of(total: str, year: Year, multiplier: Array | float) -> Array:
     return median(year.totals(multiplier)[total])
 
 
-def _for_advice_rule(f: float, trigger: float, year: Year, own_f: Array) -> Array:
-    def above_rule(multiplier: Array | float) -> Array:
-        share = _median_of("ssb", year, multiplier) / trigger
-        return multiplier * own_f - f * namespace(share).minimum(share, 1.0)
-
-    return crossing(above_rule, 0.0, 2 * f / own_f)
+def _next_ssb(year: Year, multiplier: Array | float) -> Array:
+    return _median_of("ssb", year.next(multiplier), multiplier)
 
 
 def _for_catch(catch: float, year: Year, highest: Array) -> Array | float:
@@ -124,13 +139,10 @@ def _for_catch(catch: float, year: Year, highest: Array) -> Array | float:
 
 
 def _for_ssb(ssb: float, year: Year, highest: Array) -> Array:
-    def next_ssb(multiplier: Array | float) -> Array:
-        return _median_of("ssb", year.next(multiplier), multiplier)
-
-    least, most = next_ssb(highest), next_ssb(0.0)
+    least, most = _next_ssb(year, highest), _next_ssb(year, 0.0)
     if not is_traced(most) and not least <= ssb <= most:
         raise OutOfReach(
             f"A spawning biomass of {ssb:,.10g} in {year.year + 1} is out of reach: it is "
             f"{most:,.6g} with no fishing, and {least:,.6g} with F = {_HIGHEST_F:g}."
         )
-    return crossing(lambda multiplier: ssb - next_ssb(multiplier), 0.0, highest)
+    return crossing(lambda multiplier: ssb - _next_ssb(year, multiplier), 0.0, highest)

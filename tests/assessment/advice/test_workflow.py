@@ -10,6 +10,7 @@ from scipy import optimize, stats
 import jaxda
 from jaxda import assessment, diagnostics
 from jaxda.assessment import Target
+from jaxda.assessment.advice.forecasts import Forecast
 
 
 @pytest.fixture(scope="module")
@@ -63,7 +64,8 @@ def test_the_median_path_meets_each_kind_of_target(fit):
     ]
     table = assessment.forecast(fit, targets, paths=2000).summary()
     assert table["catch"][0] == pytest.approx(0.2 * size)
-    expected = [table["fbar"][0] / 2, 0.4 * table["ssb"][2] / (10 * size), 0.1]
+    # This stock spawns within the year, so the rule goes by the year before.
+    expected = [table["fbar"][0] / 2, 0.4 * table["ssb"][1] / (10 * size), 0.1]
     np.testing.assert_allclose(table["fbar"][1:4], expected)
     # The target holds the multiplier, and an unchanged median F differs from that by a little.
     assert table["ssb"][5] == pytest.approx(0.9 * size, rel=0.01)
@@ -86,11 +88,64 @@ def test_targets_out_of_reach_are_refused_but_are_only_a_note_among_the_options(
     rows = table.set_index("option")
     assert rows["note"].str.contains("out of reach").tolist().count(True) == 1
     assert rows["catch"]["F = 0"] == 0
-    assert rows["fbar"]["advice"] == pytest.approx(0.2 * rows["ssb"]["advice"] / (100 * size))
+    before = assessment.forecast(fit, [Target(multiple=1)] * 2).summary()["ssb"][0]
+    assert rows["fbar"]["advice"] == pytest.approx(0.2 * before / (100 * size))
     assert table["probability_below"].iloc[-1] == pytest.approx(0.5, abs=1e-3)
 
 
-@pytest.mark.parametrize("given", [{}, {"f": -1}, {"f": 1, "catch": 1}, {"catch": 1, "trigger": 1}])
+def test_the_advice_is_lowered_to_reach_the_limit_and_is_zero_where_nothing_does(simulated, fit):
+    N, fishing = fit.mean["numbers"][-1], fit.mean["fishing_mortality"][-1]
+    recruits = np.median(fit.mean["recruitment"][-10:])
+    N = np.append(recruits, year_by_hand(simulated.stock, N, fishing)[-1])
+
+    def left(f):
+        F = f * fishing / fit.mean["fbar"][-1]
+        following = np.append(recruits, year_by_hand(simulated.stock, N, F)[-1])
+        return year_by_hand(simulated.stock, following, F)[2]
+
+    def advice(limit):
+        return assessment.catch_options(fit, Target(f=0.4), limit=limit, paths=1).iloc[0]
+
+    safe, lowered, closed = map(advice, [left(0.5), left(0.15), 1.01 * left(0)])
+    np.testing.assert_allclose([safe["fbar"], lowered["fbar"]], [0.4, 0.15], rtol=1e-9)
+    assert (closed["fbar"], closed["catch"], closed["year"]) == (0, 0, 2025)
+    assert (safe["note"], "lowered" in lowered["note"], "zero" in closed["note"]) == ("", 1, 1)
+
+
+def test_a_stock_that_spawns_at_new_year_goes_by_the_biomass_of_the_advice_year():
+    fit = assessment.assess(*assessment.simulated_stock()[:2])
+    trigger = 5 * fit.mean["ssb"][-1]
+    row = assessment.catch_options(fit, Target(f=0.3, trigger=trigger), paths=100).iloc[0]
+    assert row["fbar"] == pytest.approx(0.3 * row["ssb"] / trigger)
+
+
+def test_the_advice_is_for_two_years_after_the_last_catch(fit):
+    data, caught = fit.observations, fit.model.design.where(lambda cell: cell.is_caught)
+    for last_catch, year in {2022: 2025, 2023: 2025, 2024: 2026}.items():
+        values = np.array(data.values)
+        values[np.ix_(data.times >= last_catch, caught)] = np.nan
+        values[np.ix_(data.times == last_catch, caught)] = 1.0
+        other = jaxda.Observations(values, data.times, inputs=data.inputs)
+        table = assessment.catch_options(dataclasses.replace(fit, observations=other), paths=1)
+        assert set(table["year"]) == {year}
+
+
+def test_the_parts_of_a_row_add_up(fit):
+    table = assessment.catch_options(fit, Target(f=0.3), paths=500)
+    np.testing.assert_allclose(table["landings"] + table["discards"], table["catch"], rtol=1e-12)
+    rng, names = np.random.default_rng(0), ("catch[a]", "catch[b]", "fbar[a]", "fbar[b]")
+    paths = {name: rng.lognormal(size=(2, 99)) for name in names}
+    paths |= {x: paths[f"{x}[a]"] + paths[f"{x}[b]"] for x in ("catch", "fbar")}
+    paths |= {"landings": paths["catch[a]"], "discards": paths["catch[b]"]}
+    rows = Forecast(np.arange(2), [], paths).summary(list(paths))
+    for total, *parts in [("catch", "landings", "discards"), ("catch", *names[:2])]:
+        np.testing.assert_allclose(rows[parts].sum(axis=1), np.median(paths[total], axis=1))
+    np.testing.assert_allclose(rows["fbar[a]"] + rows["fbar[b]"], rows["fbar"])
+
+
+@pytest.mark.parametrize(
+    "given", [{}, {"f": -1}, {"f": 1, "catch": 1}, {"catch": 1, "trigger": 1}, {"limit": 1}]
+)
 def test_a_target_that_makes_no_sense_is_refused(given):
     with pytest.raises(jaxda.InputError, match="target"):
         Target(**given)
@@ -137,8 +192,11 @@ def test_reference_points_are_those_of_a_stock_run_to_equilibrium(simulated, fit
 
 
 @pytest.mark.slow
-def test_influence_is_what_a_refit_gives_after_a_small_change(fit):
-    targets = [Target(multiple=1), Target(f=0.3, trigger=3 * fit.mean["ssb"][-1])]
+@pytest.mark.parametrize("end", ["trigger", "limit"])
+def test_influence_is_what_a_refit_gives_after_a_small_change(fit, end):
+    left = assessment.catch_options(fit, Target(f=0.15), paths=1)["next_ssb"][0]
+    rule = {"trigger": 3 * fit.mean["ssb"][-1], "limit": left}
+    targets = [Target(multiple=1), Target(f=0.3, **{end: rule[end]})]
     table, data = assessment.influence(fit, targets), fit.observations
     change = 1e-3 * np.random.default_rng(0).normal(size=data.values.shape)
 
