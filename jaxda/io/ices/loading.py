@@ -176,10 +176,8 @@ def _read(path: Path) -> Cells:
 
 
 def _is_routine(key: str, note: Note) -> bool:
-    """−1 is the usual gap among catches, and a share such as 1.000 cannot be a thousand."""
-    if key == "cn":
-        return note.topic == "negative"
-    return key in ("lf", "mo", "pf", "pm") and note.topic == "decimal mark"
+    """−1 is the usual gap among catches."""
+    return key == "cn" and note.topic == "negative"
 
 
 def _frame(table: LowestoftTable | FleetTable) -> pd.DataFrame:

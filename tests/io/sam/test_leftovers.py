@@ -12,7 +12,6 @@ from jaxda.assessment import default_settings, set_up
 from jaxda.cli.assess_options import AssessOptions
 from jaxda.cli.assess_reading import read_inputs
 from jaxda.cli.assess_run import _write_config
-from jaxda.io.sam.folder import read_stock
 from tests.io.stock_files import CONFIG, HEAD, SURVEY, save
 
 GRID = "0.1 0.2\n0.3 0.4\n0.5 0.6\n"  # the shape of the spring trawl
@@ -48,7 +47,7 @@ def test_the_command_and_python_stop_alike_unless_told_to_go_on(tmp_path, files,
     save(folder, files)
 
     def in_python(**options):
-        stock, config = read_stock(folder, **options), folder / "model.cfg"
+        stock, config = jaxda.read_stock(folder, **options), folder / "model.cfg"
         return set_up(stock, jaxda.read_settings(config, stock)[0] if config.exists() else None)[0]
 
     for run in (lambda: read(folder), in_python):
@@ -67,7 +66,7 @@ def test_the_command_and_python_stop_alike_unless_told_to_go_on(tmp_path, files,
     ],
 )
 def test_other_files_only_warn(tmp_path, files):
-    model, _ = set_up(read_stock(save(tmp_path, files)))
+    model, _ = set_up(jaxda.read_stock(save(tmp_path, files)))
     assert labels(model) == ["Default settings", "Files left unread"]
 
 
@@ -77,7 +76,7 @@ def test_reading_what_was_left_settles_it(tmp_path):
         read(tmp_path, cvs=["1=cvs.txt"])
     assert not read(tmp_path, cvs=["1=cvs.txt"], config=tmp_path / "model.cfg").cautions
     assert not read(tmp_path, cvs=["1=cvs.txt"], defaults=True).cautions
-    stock = jaxda.attach_weights(read_stock(tmp_path), 1, tmp_path / "cvs.txt", "cvs")
+    stock = jaxda.attach_weights(jaxda.read_stock(tmp_path), 1, tmp_path / "cvs.txt", "cvs")
     assert not set_up(stock, default_settings(stock))[0].warnings()
 
 
@@ -88,10 +87,10 @@ def test_a_run_may_depart_from_a_saved_fit_that_the_folder_agrees_with(data_fold
     shutil.copy(path, tmp_path)
     assert not read(tmp_path, fix=["f_correlation=0.5"]).cautions
     other = saved.settings.replace(fbar_ages=(1, 2))
-    assert not set_up(read_stock(tmp_path), other)[0].warnings()
+    assert not set_up(jaxda.read_stock(tmp_path), other)[0].warnings()
     jaxda.write_settings(other, saved.stock, tmp_path / "model.cfg")
     with pytest.raises(jaxda.InputError, match=r"differs from the files.*not 1–2"):
-        set_up(read_stock(tmp_path), other)
+        set_up(jaxda.read_stock(tmp_path), other)
 
 
 def assert_repeated(source, config, **options):
@@ -125,7 +124,7 @@ def test_a_runs_configuration_repeats_its_options(tmp_path, options):
         assert sorted(value for _, value in first.settings.held) == [0, 0.1, 0.3]
     elif "file" not in options:
         with pytest.raises(jaxda.InputError, match="read_stock"):
-            jaxda.read_settings(config, read_stock(folder))
+            jaxda.read_settings(config, jaxda.read_stock(folder))
         stock = dataclasses.replace(first.stock, origin=None)
         assert jaxda.read_settings(config, stock)[0].fbar_ages == first.settings.fbar_ages
 
