@@ -7,6 +7,7 @@ import jaxda.assessment as assessment
 from jaxda.assessment import Stock
 from jaxda.assessment.by_age.build import holding
 from jaxda.assessment.by_age.cautions import warnings_or_stop
+from jaxda.assessment.by_age.options.closures import closed_years
 from jaxda.assessment.by_age.results import model_of
 from jaxda.cli.assess_folder import holds_a_stock, read_stock_folder
 from jaxda.cli.assess_inputs import Inputs
@@ -102,7 +103,7 @@ def note_the_data(inputs: Inputs) -> None:
 
 def _fleet_notes(stock: Stock) -> list[str]:
     """A zero has no logarithm, and dropping many makes a stock look larger than it is."""
-    used, zeros = [], []
+    used, zeros, closed = [], [], closed_years(stock)
     for fleet in stock.all_fleets:
         table, name = fleet.values, quoted(fleet.name)
         kind = fleet.source.kind
@@ -110,5 +111,11 @@ def _fleet_notes(stock: Stock) -> list[str]:
         ages = {"biomass": "biomass", "tags": f"tags released at {ages}"}.get(kind, ages)
         used.append(f"{name} ({ages}, {numbered('year', table.index)})")
         if kind != "tags":  # no recapture is an observation too
-            zeros.append(f"{(table == 0).to_numpy().sum():,} from {name}")
-    return [f"Used {', '.join(used)}.", f"Zeros dropped as missing: {', '.join(zeros)}."]
+            fished = table.drop(index=closed.get(fleet.name, []), errors="ignore")
+            zeros.append(f"{(fished == 0).to_numpy().sum():,} from {name}")
+    closures = "".join(
+        f" {quoted(name)} caught nothing in {numbered('year', years)}, so its F is zero there."
+        for name, years in closed.items()
+        if len(years)
+    )
+    return [f"Used {', '.join(used)}.{closures}", f"Zeros dropped as missing: {', '.join(zeros)}."]

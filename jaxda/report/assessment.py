@@ -160,8 +160,10 @@ def _reported_catch(result: Result) -> np.ndarray:
         names = [catch.name, *([] if catch.suffix else design.effort_fleets)]
         own = np.isin(design.fleet_names, names)
         at_age = values[:, own] @ design.ages_of(lambda _: True)[own]
-        total += (at_age * data.inputs["catch_weight" + catch.suffix]).sum(axis=1)
-    return np.where(total > 0, total, np.nan)
+        caught = (at_age * data.inputs["catch_weight" + catch.suffix]).sum(axis=1)
+        is_closed = np.ravel(data.inputs.get("open" + catch.suffix, 1)) == 0
+        total += np.where((caught > 0) | is_closed, caught, np.nan)  # unknown, which is not zero
+    return np.where(data.inputs["has_catch"] > 0, total, np.nan)
 
 
 def _by_age(result: Result, tables: Mapping[str, pd.DataFrame]) -> Section:
@@ -170,7 +172,8 @@ def _by_age(result: Result, tables: Mapping[str, pd.DataFrame]) -> Section:
         result.times,
         result.mean["fishing_mortality"],
     )
-    shown = np.unique(np.linspace(0, len(years) - 1, 6).round().astype(int))
+    fished = np.flatnonzero(result.mean["fbar"] > 0)
+    shown = fished[np.unique(np.linspace(0, len(fished) - 1, 6).round().astype(int))]
     selectivity = [
         Series(ages, fishing[k] / result.mean["fbar"][k], str(years[k]), colour=colour)
         for k, colour in zip(shown, ordered_colours(len(shown)), strict=True)

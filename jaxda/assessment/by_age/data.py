@@ -8,7 +8,14 @@ import pandas as pd
 from jaxda.assessment.by_age.design import Design
 from jaxda.assessment.by_age.inputs import with_earlier_years
 from jaxda.assessment.by_age.observing import has_heavy_tails
-from jaxda.assessment.by_age.options import biology, components, given_correlations, tags, weights
+from jaxda.assessment.by_age.options import (
+    biology,
+    closures,
+    components,
+    given_correlations,
+    tags,
+    weights,
+)
 from jaxda.assessment.by_age.options.catch_fleets import table_of
 from jaxda.assessment.by_age.sources import BIOLOGY, CATCH_TABLES, FLEET_TABLES
 from jaxda.assessment.by_age.stock import Fleet, Stock
@@ -36,7 +43,8 @@ def observations_of(stock: Stock, design: Design) -> Observations:
         tables[field.table] = _filled(table, field.settings.table)
     values[:, design.of_tags], inputs = tags.data(stock, design)
     declared[:, design.of_tags] = ~np.isnan(values[:, design.of_tags])
-    inputs |= _table_inputs(stock, design, tables)
+    inputs |= closures.inputs(stock, design)
+    inputs |= _table_inputs(stock, design, tables, inputs)
     inputs |= weights.inputs(stock, design) | given_correlations.inputs(stock, design)
     inputs |= {"effort": _effort(stock), "declared": declared, "gap_error": np.zeros_like(declared)}
     if design.where(has_heavy_tails).any():
@@ -98,7 +106,7 @@ def _filled(table: pd.DataFrame, name: str) -> pd.DataFrame:
 
 
 def _table_inputs(
-    stock: Stock, design: Design, tables: Mapping[str, pd.DataFrame]
+    stock: Stock, design: Design, tables: Mapping[str, pd.DataFrame], inputs: Mapping[str, Array]
 ) -> dict[str, Array]:
     """Years with no catch borrow the nearest weights, to stay finite. They get no estimate."""
     years, caught, found = stock.years, stock.catch_years, {}
@@ -109,6 +117,9 @@ def _table_inputs(
         found[name] = table.to_numpy()[np.clip(years, own[0], own[-1]) - table.index[0]]
     has_catch = np.isin(years, caught)
     for catch in design.catches:
+        if (is_open := inputs.get("open" + catch.suffix)) is not None:
+            rows = closures.rows_with_weights(found["catch_weight" + catch.suffix], is_open)
+            found |= {x + catch.suffix: found[x + catch.suffix][rows] for x in CATCH_TABLES}
         has_catch &= ~np.isnan(found["catch_weight" + catch.suffix][:, catch.fished]).any(axis=1)
     return {name: np.nan_to_num(table) for name, table in found.items()} | {"has_catch": has_catch}
 

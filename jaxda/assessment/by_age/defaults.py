@@ -1,4 +1,4 @@
-"""The settings that a stock gets when the user gives none. They are the same as SAM's."""
+"""The settings that a stock gets when the user gives none."""
 
 from typing import Any
 
@@ -7,12 +7,16 @@ import numpy as np
 from jaxda.assessment.by_age.settings import FleetSettings, Groups, Settings
 from jaxda.assessment.by_age.stock import Stock
 
+# About that of North Sea cod, in thousands.
+_USUAL_LOG_CATCH = 9.0
+
 
 def default_settings(stock: Stock) -> Settings:
-    """Choose the settings that a stock gets when none are given. They are the same as SAM's.
+    """Choose the settings that a stock gets when none are given.
 
     The last two ages share F, as do the last two of each fleet their catchability. Each fleet has
-    one variance, and recruitment is a random walk.
+    one variance, and recruitment is a random walk. These are SAM's defaults, except that the ages
+    of the mean F do not depend on the unit of the catch.
 
     Args:
         stock: The data, as a `Stock`.
@@ -66,9 +70,13 @@ def _last_two_shared(count: int, first: int) -> tuple[int, ...]:
 
 
 def _fbar_ages(stock: Stock) -> tuple[int, int]:
-    """The ages that hold the middle half of a score: summed log catch times summed weight."""
+    """The ages that hold the middle half of a score: summed log catch times summed weight.
+
+    SAM's score changes with the unit of the catch, so the catch is first brought to a usual size.
+    """
     ages = stock.catch.columns
     log_catch = np.log(stock.catch.where(stock.catch > 0))
+    log_catch += _USUAL_LOG_CATCH - np.nanmean(log_catch)
     score = (log_catch.sum() * stock.catch_weight[ages].sum()).values
     if not score.sum():
         return int(ages[0]), int(ages[-1])

@@ -121,7 +121,8 @@ def _summed(x: Site, year: Population, own: Array) -> tuple[Array, Array]:
         parts = parts + x[f"follows {kind}"] * _index_parts(kind, year, x)
     total = nonzero(x.total(parts))
     if "fishable biomass" in kinds:
-        total = total / xp.where(x["follows fishable biomass"] > 0, x.total(year.fishing), 1.0)
+        fishing = nonzero(x.total(year.fishing))
+        total = total / xp.where(x["follows fishable biomass"] > 0, fishing, 1.0)
     if totals := [x[f"follows {kind}"] for kind in kinds if kind in TOTALS]:
         from_catch = xp.sqrt(nonzero(x.total((x.catch_sd * parts) ** 2))) / total
         sd = xp.where(sum(totals) > 0, from_catch, sd)

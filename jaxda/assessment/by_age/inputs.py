@@ -22,12 +22,13 @@ def tables_among(names: Collection[str], tables: Collection[str] = TABLES) -> li
 def biology_of(inputs: Inputs, when: str = "") -> dict[str, Array]:
     """The tables of this year, or with "last_" or "parent_" those of an earlier one.
 
-    Only a forecast gives an `f_multiplier`, which is how it sets the fishing of a year.
+    Only a forecast gives an `f_multiplier`, which is how it sets the fishing of a year. Only a
+    stock with a closed year says which fleets are `open`.
     """
     own = {name.removeprefix(when): x for name, x in inputs.known.items() if name.startswith(when)}
     tables = _EARLIER.get(when, TABLES)
     return {name: inputs[when + name] for name in tables} | {
-        name: own[name] for name in tables_among(own, (*tables, "f_multiplier"))
+        name: own[name] for name in tables_among(own, (*tables, "f_multiplier", "open"))
     }
 
 
@@ -38,5 +39,5 @@ def with_earlier_years(inputs: Mapping[str, Array], youngest_age: int) -> dict[s
     return dict(inputs) | {
         when + name: inputs[name][np.maximum(position - lags[when], 0)]
         for when, tables in _EARLIER.items()
-        for name in tables_among(inputs, tables)
+        for name in tables_among(inputs, (*tables, "open"))
     }

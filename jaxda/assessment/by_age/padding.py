@@ -59,7 +59,12 @@ def stand_in(model: "Assessment", data: Observations, years: int) -> StandIn:
 
 def _padded(data: Observations, placing: Placing) -> Observations:
     design, form = placing.design, form_of(placing.design)
-    unused = "declared", "has_catch", *(() if form.has_spawner_curve else ("parent_",))
+    unused = (
+        "declared",
+        "has_catch",
+        "is_closure",
+        *(() if form.has_spawner_curve else ("parent_",)),
+    )
     inputs = {name: x for name, x in data.inputs.items() if not name.startswith(unused)}
     values = {"fleets": placing.spread(data.values, np.nan)}
     declared = placing.spread(data.inputs["declared"])

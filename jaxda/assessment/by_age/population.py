@@ -31,6 +31,8 @@ class Population:
         """From the tables, with `log_numbers`, each fleet's `log_f` and any fields by age."""
         suffixes = sorted(name.removeprefix("log_f") for name in x if name.startswith("log_f"))
         fishing = {k: x["fished" + k] * _exp(x["log_f" + k]) for k in suffixes}
+        if "open" in x:
+            fishing = {k: own * x["open" + k] for k, own in fishing.items()}
         if "effort_fishing" in x:
             fishing[""] += x["effort_fishing"]
         if "f_multiplier" in x:

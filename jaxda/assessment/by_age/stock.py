@@ -91,7 +91,8 @@ class Stock:
     thousands and kilograms give tonnes.
 
     Args:
-        catch: The catch in numbers. Zero, negative and NaN values are missing.
+        catch: The catch in numbers. A year that is zero at every age is a closed fishery. Other
+            zeros are missing, as are negative and NaN values.
         fleets: The surveys, biomass indices and effort fleets, each a `Fleet`, and any
             `CatchFleet`, `CatchSum`, `ComponentIndex` or `Tags`. The default is none.
         natural_mortality: The rate per year.

@@ -5,11 +5,12 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
+from jaxda.assessment.by_age.options.closures import closed_years
 from jaxda.assessment.by_age.other_fleets import CatchFleet, Tags
 from jaxda.assessment.by_age.sources import BIOLOGY, CATCH, CATCH_TABLES, FLEET_TABLES
 from jaxda.assessment.by_age.stock import AnyFleet, Stock
 from jaxda.assessment.tables import span
-from jaxda.io.cells.wording import counted, listed, quoted
+from jaxda.io.cells.wording import counted, listed, numbered, quoted
 
 # R writes seven digits unless it is told otherwise.
 _ROUNDING = 1e-6
@@ -20,6 +21,8 @@ def stock_differences(files: Stock, fit: Stock) -> Iterator[str]:
     for noun in ("years", "ages"):
         if not np.array_equal(ours := getattr(files, noun), theirs := getattr(fit, noun)):
             yield f"its {noun} are {span(theirs)}, not {span(ours)}"
+    if closed := [year for years in closed_years(files).values() for year in years]:
+        yield f"it takes the zero catch of {numbered('year', closed)} as unknown, not as a closure"
     pairs = _paired(files, fit)
     for stock, side, words in ((files, 0, "it lacks"), (fit, 1, "it also has")):
         paired = [pair[side].name for pair in pairs]

@@ -20,12 +20,15 @@ from jaxda.core.modelling.model import Inputs
 from jaxda.core.modelling.terms import Errors, Read, Site, Term
 from jaxda.core.runtime.arrays import Array, namespace
 from jaxda.core.runtime.axes import Float
+from jaxda.core.runtime.errors import InputError
 
 if TYPE_CHECKING:
     from jaxda.assessment.by_age.design import Design
     from jaxda.assessment.by_age.stock import Stock
 
 _FISH_IN_A_UNIT = 1000
+# A survival that no error in the rough numbers explains.
+_IMPOSSIBLE = 10
 
 
 class Row(NamedTuple):
@@ -74,7 +77,13 @@ def start(design: "Design", counts: Array, inputs: Mapping[str, Array], numbers:
     chances = np.exp(inputs["tag_log_effort"]) / numbers[:, None] * ~np.isnan(counts)
     of_type = [inputs["tag_type"] == k for k in range(len(_types(design)))]
     ratios = np.array([np.nansum(counts * own) / np.sum(chances * own) for own in of_type])
-    return design.sharing["tag_survival"].means(np.clip(ratios, 0.02, 0.9))
+    if ratios.min() > _IMPOSSIBLE:
+        raise InputError(
+            f"The tags are recaptured about {ratios.min():,.0f} times as often as a stock of this "
+            "size allows. With tags, the catch must be in thousands of fish, and the numbers "
+            "released and scanned in single fish."
+        )
+    return design.sharing["tag_survival"].means(np.where(ratios > 0, ratios.clip(max=0.9), 0.02))
 
 
 def term(parameters: Mapping[str, Array], inputs: Inputs, observed: Array, present: Array) -> Term:
