@@ -34,7 +34,7 @@ def read_food_web(
     notes: list[str] = []
     species = _gather(list(paths), sheet, missing, notes)
     years = _usable_years(species, notes)
-    biomass = {one.name: _biomass(one, years, notes) for one in species}
+    biomass = {one.name: _biomass(one, years) for one in species}
     catch = {one.name: _catch(one, years, notes) for one in species}
     inflow = {one.name: _inflow(one, years) for one in species}
     return FoodWebTable(
@@ -127,12 +127,15 @@ def _usable_years(species: list[Species], notes: list[str]) -> range:
     return range(start, last + 1)
 
 
-def _biomass(one: Species, years: range, notes: list[str]) -> pd.Series:
+def _biomass(one: Species, years: range) -> pd.Series:
     series = one.table["biomass"].reindex(years)
-    if zeros := list(series.index[series == 0]):
-        where = numbered("year", zeros)
-        notes.append(f"The biomass of {quoted(one.name)} is zero in {where}, taken as missing.")
-    return series.where(series > 0)
+    for year in series.index[series == 0]:
+        cause = (
+            f"the biomass of {quoted(one.name)} is zero in {year}, which can have no relative "
+            "error. Leave it blank if there was no survey. If none were found, give a small value."
+        )
+        raise _error(one, year, cause)
+    return series
 
 
 def _catch(one: Species, years: range, notes: list[str]) -> pd.Series:

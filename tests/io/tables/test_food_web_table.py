@@ -66,10 +66,12 @@ def test_forms(save, text):
 
 def test_several_files(save):
     first, other = save(XML), XML.replace("cod.1", "cod.2")
-    seal = save("year,biomass,catch\n2000,3,0\n2001,0,0\n", "seal.csv")
+    seal = save("year,biomass,catch\n2000,3,0\n2001,,0\n", "seal.csv")
     web = read_food_web([first, seal, save(other, "b")])
     assert list(web.biomass) == ["cod.1", "seal", "cod.2"]
     assert web.biomass["seal"].isna().tolist() == [False, True]
+    with pytest.raises(InputError, match='line 3: the biomass of "seal" is zero in 2001'):
+        read_food_web([first, save("year,biomass,catch\n2000,3,0\n2001,0,0\n", "seal.csv")])
     with pytest.raises(InputError, match="one unit"):
         read_food_web([first, save(other.replace(">t<", ">kg<"), "b")])
 
