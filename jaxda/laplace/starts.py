@@ -4,6 +4,7 @@ Newton's method finds the nearest mode. A particle filter keeps to the data as i
 best path starts near the highest one.
 """
 
+import contextlib
 from typing import NamedTuple
 
 import equinox as eqx
@@ -92,12 +93,26 @@ def _may_have_several(recipe: Recipe, start: Float[Array, "time state"]) -> Arra
     """Whether any time's term is seen not to be convex, at the middle of random chords."""
     joint = recipe.dense()
     start = filled(joint, start)
-    draws = np.random.default_rng(0).standard_normal((2, len(_REACHES), *start.shape))
-    first, second = start + (1 + jnp.abs(start)) * _REACHES[:, None, None] * draws
+    # A state's size suits a logarithm. The model's own noise suits any units and origin.
+    sizes = 1 + jnp.abs(start), jnp.broadcast_to(_spread(joint, start[0]), start.shape)
+    reaches = jnp.concatenate([size * _REACHES[:, None, None] for size in sizes])
+    first, second = start + reaches * np.random.default_rng(0).standard_normal((2, *reaches.shape))
     paths = jnp.concatenate([first, second, (first + second) / 2])
     terms = jnp.column_stack(jax.vmap(joint.terms)(paths))
     first, second, middle = jnp.split(terms, 3)
     return (middle > (first + second) / 2 + 1e-6 * (1 + jnp.abs(middle))).any()
+
+
+def _spread(joint: DenseDensity, state: Float[Array, " state"]) -> Float[Array, " state"]:
+    """About how far the first state and one step scatter each entry, where they can be drawn."""
+    history = jnp.tile(state, (joint.model.lookback, 1))
+    step = joint.system.transition(history, joint.timeline.transition_rows.take(0))
+    total, flatten = jnp.zeros_like(state), joint.layout.flatten
+    for described in (joint.initial, step):
+        with contextlib.suppress(InputError):
+            drawn = described.from_noise(jnp.ones(described.noise_size))
+            total += jnp.abs(flatten(drawn) - flatten(described.centre()))
+    return total
 
 
 def _explore(
@@ -155,7 +170,7 @@ def _filtered(joint: DenseDensity, start: Float[Array, "time state"], number: Ar
     def begin(noise: Array) -> Array:
         described = system.model.initial()
         if isinstance(described, Flat):
-            return start[0] + (1 + jnp.abs(start[0])) * noise
+            return start[0] + (jnp.abs(start[0]) + 10 * _spread(joint, start[0])) * noise
         return layouts.state.flatten(described.from_noise(noise))
 
     def cycle(carry: tuple[Array, Array], given: tuple[Array, Array, Row, Row]) -> PyTree:

@@ -48,12 +48,10 @@ def maximised(method: Method, problem: Problem) -> PanelFit:
         for k, one in enumerate(series)
     )
     logs = cost.likelihoods.with_gradients(values)[0]
+    own = [] if status.ok else [status.message]
     if exact:
         each = zip(series, results, logs, strict=True)
-        doubts += tuple(
-            about(one.name, OTHER_MODE) for one, run, log in each if disagrees(run, log)
-        )
-    own = [] if status.ok else [status.message]
+        own += [about(one.name, OTHER_MODE) for one, run, log in each if disagrees(run, log)][:1]
     return PanelFit(
         names=tuple(one.name for one in series),
         results=results,

@@ -35,14 +35,14 @@ def prepared(
 ) -> list[Series]:
     """Series k has the seed `seed + k`, so that their sampling errors are independent."""
     seeds = namespace(seed).add(seed, np.arange(len(names), dtype=np.uint32))
-    lengths = padded_lengths([len(one) for one in data])
     found = []
     for k, (name, own) in enumerate(zip(names, models_of(model, names), strict=True)):
         with naming(name):
             own, rows = prepare(own, data[k])
             System(own, rows_of(own, rows), rows.layout, analysed=False)  # checks that the two fit
-        found.append(Series(name, own, rows, seeds[k], lengths[k]))
-    return found
+        found.append(Series(name, own, rows, seeds[k], 0))
+    lengths = padded_lengths([len(one.data) for one in found])
+    return [one._replace(length=length) for one, length in zip(found, lengths, strict=True)]
 
 
 def models_of(model: Models, names: Sequence[Name]) -> list[Model]:

@@ -84,3 +84,26 @@ class Unsigned(jaxda.Model):
 def test_two_modes_that_are_about_as_probable_are_reported():
     with pytest.warns(jaxda.EstimationWarning, match="several modes"):
         jaxda.assimilate(Unsigned(), np.full(10, 4.0), LAPLACE)
+
+
+class Lopsided(jaxda.Model):
+    """A cubic gauge. Newton's method stops at the foot of its hump, below a far higher mode."""
+
+    unit: float = jaxda.positive(fixed=True)
+    origin: float = jaxda.unconstrained(fixed=True)
+
+    def initial(self):
+        return jaxda.Normal(self.origin - self.unit, 3 * self.unit)
+
+    def transition(self, state, inputs):
+        return jaxda.Normal(state, 0.05 * self.unit)
+
+    def observe(self, state, inputs):
+        x = (state - self.origin) / self.unit
+        return jaxda.Normal(x**3 - 3 * x, 1.0)
+
+
+@pytest.mark.parametrize(("unit", "origin"), [(1, 0), (1e-6, 0), (1e6, 1e6), (1, 1e6)])
+def test_the_highest_mode_is_found_in_any_units(unit, origin):
+    result = jaxda.assimilate(Lopsided(unit, origin), np.full(5, 8.125), LAPLACE)
+    np.testing.assert_allclose((result.mean["state"] - origin) / unit, 2.5, atol=0.01)

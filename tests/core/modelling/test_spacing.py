@@ -190,3 +190,10 @@ def test_the_first_row_has_the_interval_of_the_second():
 
     found = jaxda.simulate(Counted(), times=np.arange(3) / 12).observations.values
     np.testing.assert_allclose(found, 1 / 12)
+
+
+def test_a_panel_counts_the_skipped_steps_of_each_series():
+    whole, skipping = both_ways()
+    fits = [jaxda.fit(Grow(), jaxda.Panel([x, whole[:9]]), KALMAN) for x in (whole, skipping)]
+    np.testing.assert_allclose(*(fit.parameters["rate"] for fit in fits))
+    np.testing.assert_allclose(fits[1][0].sd["state"], fits[0][0].sd["state"][KEPT], rtol=1e-6)
