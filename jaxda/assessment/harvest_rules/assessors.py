@@ -29,10 +29,15 @@ class Estimate(NamedTuple):
 
 
 class View(NamedTuple):
-    """The year of advice as it is forecast, and the spawning biomass in the last assessed year."""
+    """The year of advice as it is forecast.
+
+    `ssb` is the spawning biomass of the last assessed year, and `ssb_before` that of the year
+    before the advice.
+    """
 
     fishery: Fishery
     ssb: Array
+    ssb_before: Array
     converged: Array = np.ones((), bool)
     evaluations: Array = np.zeros((), int)
     estimate: Estimate | None = None
@@ -40,7 +45,11 @@ class View(NamedTuple):
     @classmethod
     def of(cls, ahead: list[Fishery], course: Course, assessed: Array) -> "View":
         """From a `forecast`."""
-        return cls(ahead[-1], ahead[0].totals(ahead[0].own_f * course.fished[assessed])["ssb"])
+        first, last = (
+            ahead[k].totals(ahead[k].own_f * course.fished[assessed + k])["ssb"]
+            for k in (0, len(ahead) - 2)
+        )
+        return cls(ahead[-1], first, last)
 
 
 class Assessor(eqx.Module):
@@ -56,7 +65,8 @@ class Assessor(eqx.Module):
 
 class Perfect(Assessor):
     def view(self, now: TrueYear, memory: None) -> tuple[View, None]:
-        return View(now.fishery, now.course.total("ssb", now.assessed)), None
+        assessed, before = (now.course.total("ssb", x) for x in (now.assessed, now.year - 1))
+        return View(now.fishery, assessed, before), None
 
 
 class GivenError(Assessor):
@@ -83,7 +93,8 @@ class GivenError(Assessor):
         state["log_f"] = reported["log_f"] - error
         recruits = course.total("recruitment", assessed - np.arange(RECRUIT_YEARS))
         ahead = forecast(world, world.model, course, assessed, state, jnp.log(jnp.median(recruits)))
-        return View(ahead[-1], course.total("ssb", assessed) * jnp.exp(error)), error
+        ssb = course.total("ssb", assessed) * jnp.exp(error)
+        return View.of(ahead, course, assessed)._replace(ssb=ssb), error
 
 
 class Full(Assessor):

@@ -28,8 +28,8 @@ class Start(NamedTuple):
     totals: dict[str, Array]
 
 
-def interim_of(targets: Sequence[Target]) -> list[dict[str, Array]]:
-    """Each year's one target, by its kind."""
+def interim_of(targets: Sequence[Target], is_closed: bool = False) -> list[dict[str, Array]]:
+    """Each year's one target, by its kind. If the first `is_closed`, any multiple of its F is 0."""
     found: list[dict[str, Array]] = []
     for target in targets:
         given = {name: x for name, x in vars(target).items() if x is not None}
@@ -38,6 +38,8 @@ def interim_of(targets: Sequence[Target]) -> list[dict[str, Array]]:
                 f'An interim year takes a catch, an F or a multiple of F, but not "{target}".'
             )
         found.append({kind: np.asarray(value, float) for kind, value in given.items()})
+    if is_closed and "multiple" in found[0]:
+        found[0]["multiple"] = np.zeros(())
     return found
 
 
@@ -67,7 +69,7 @@ def under_rule(
         course, memory, last_catch = carry
         now = TrueYear(world, future, course, year)
         view, memory = assessor.view(now, memory)
-        outlook = Outlook(view.fishery, world.times[year], last_catch)
+        outlook = Outlook(view.fishery, view.ssb_before, world.times[year], last_catch)
         advised_f = _advised_f(rule, outlook)
         advice = outlook.catch_at(jnp.maximum(advised_f, 0))
         advice = jnp.where(view.converged, advice, last_catch)

@@ -48,8 +48,12 @@ class Reporting:
         self.biology_rows = np.flatnonzero(data.inputs["has_catch"])[-biology_years:]
         if not self.biology_rows.size:
             raise InputError("No year has catch weights at all ages, so no catch can be advised.")
-        caught = self._present[:, design.of_fleets][:, design.where(lambda cell: cell.is_caught)]
-        self._last_catch = int(np.flatnonzero(caught.any(axis=1))[-1])
+        self._caught = np.zeros(design.width, bool)
+        self._caught[design.of_fleets] = design.where(lambda cell: cell.is_caught)
+        self._is_fished = (self._present & self._caught).any(axis=1)
+        # A year in which the whole fishery was closed counts as a report of its catch.
+        self._is_closed = (data.inputs.get("is_closure", 0) > 0) & ~self._is_fished
+        self._last_catch = int(np.flatnonzero(self._is_fished | self._is_closed)[-1])
         self.catch_delay = len(data) - 1 - self._last_catch
         self.fleets = [self._fleet(name) for name in design.row_names]
         self.tables = [self._table(k) for k in range(len(design.fields))]
@@ -92,10 +96,12 @@ class Reporting:
         rows = np.flatnonzero((self._present & columns).any(axis=1))
         if not rows.size:
             return Series(name, columns, 0, 1, 0, has_ended=True)
+        columns &= self._present[rows[-_RECENT:]].any(axis=0)
+        if (columns & self._caught).any() and rows[-1] == np.flatnonzero(self._is_fished)[-1]:
+            rows = np.union1d(rows, np.flatnonzero(self._is_closed))
         last, gaps = int(rows[-1]), np.diff(rows[-3:])
         every = int(gaps[0]) if len(gaps) == 2 and gaps[0] == gaps[1] else 1
         delay = len(self.data) - 1 - last
-        columns &= self._present[rows[-_RECENT:]].any(axis=0)
         delay = delay if every == 1 else min(delay, self.catch_delay)
         return Series(name, columns, last, every, delay, last + every < self._last_catch)
 
@@ -114,6 +120,10 @@ class Reporting:
         for name in tables_among(old):
             known = self.biology_rows[-1] + 1 if table_of(name) in CATCH_TABLES else count
             found[name][known:] = old[name][self.biology_rows].mean(axis=0)
+        # A rule reopens the fleets that fished last. A future says itself when there is no fishing.
+        switches = tables_among(old, ["open"])
+        for name in switches if not any(old[x][-1].any() for x in switches) else ():
+            found[name][count - 1 :] = old[name][self._is_fished][-1]
         for name in old.keys() & {"weight", "correlation"}:
             for k, fleet in enumerate(self.fleets):
                 rows = np.flatnonzero((self._present & fleet.columns).any(axis=1))[-_RECENT:]

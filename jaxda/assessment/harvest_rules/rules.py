@@ -19,15 +19,20 @@ class Outlook:
     Attributes:
         year: The year of advice.
         ssb: Its spawning biomass, with F unchanged up to the spawning.
-        fbar: That unchanged mean F.
+        trigger_ssb: The biomass that ICES sets against a trigger. It is `ssb` if the fish spawn at
+            the start of the year, and otherwise that of the year before.
+        fbar: The unchanged mean F.
         numbers: The numbers at age at the start of the year.
         last_catch: The catch that was advised for the year before.
     """
 
-    def __init__(self, _fishery: Fishery, year: Array, last_catch: Array) -> None:
+    def __init__(
+        self, _fishery: Fishery, _ssb_before: Array, year: Array, last_catch: Array
+    ) -> None:
         self._fishery, self.year, self.last_catch = _fishery, year, last_catch
         self.fbar = _fishery.own_f
         self.ssb = _fishery.totals(self.fbar)["ssb"]
+        self.trigger_ssb = jnp.where(_fishery.spawns_at_its_start, self.ssb, _ssb_before)
         self.numbers = _fishery.model.population(_fishery.state, _fishery.tables).numbers
 
     def catch_at(self, f: Array | float) -> Array:
@@ -59,6 +64,8 @@ Rule: TypeAlias = Callable[[Outlook], Array | float]
 class HarvestRule(eqx.Module):
     """The advice rule of ICES: a target F, which falls in proportion below a trigger biomass.
 
+    Unlike the advice of `catch_options`, it does not lower F further to reach a limit.
+
     Args:
         f: The target mean fishing mortality, per year.
         trigger: The spawning biomass below which F falls. The default, 0, gives a constant F.
@@ -87,8 +94,10 @@ class HarvestRule(eqx.Module):
         self.max_change = None if max_change is None else _fall_and_rise(max_change)
 
     def __call__(self, outlook: Outlook) -> Array:
-        is_low = outlook.ssb < self.trigger
-        f = self.f * jnp.where(is_low, outlook.ssb / jnp.where(is_low, self.trigger, 1.0), 1.0)
+        is_low = outlook.trigger_ssb < self.trigger
+        f = self.f * jnp.where(
+            is_low, outlook.trigger_ssb / jnp.where(is_low, self.trigger, 1.0), 1.0
+        )
         if self.max_change is None:
             return f
         catch, (fall, rise) = outlook.catch_at(f), self.max_change

@@ -88,7 +88,8 @@ def best_rule(
     aim = max(search.risk - error, search.risk / 2)
     ends = np.array([search.f, search.trigger or (0, _TRIGGERS_IN_LIMITS * limit)], float).T
     # The assessment's error is measured once, under today's F. The trials make up for the rest.
-    guess = np.clip([runner.fit.mean["fbar"][-1], _USUAL_TRIGGER_IN_LIMITS * limit], *ends)
+    fbar = runner.fit.mean["fbar"]
+    guess = np.clip([fbar[fbar > 0][-1], _USUAL_TRIGGER_IN_LIMITS * limit], *ends)
     rule = HarvestRule(guess[0], guess[1], search.max_change)
     cheap, starts = cheap_for(rule), runner.starts(range(futures))
 

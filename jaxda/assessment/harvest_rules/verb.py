@@ -10,7 +10,7 @@ from typing import Literal
 
 import numpy as np
 
-from jaxda.assessment.advice.forecasts import STATUS_QUO, checked_limit, checked_targets
+from jaxda.assessment.advice.forecasts import checked_limit, checked_targets, default_interim
 from jaxda.assessment.advice.targets import Target
 from jaxda.assessment.by_age.model import Assessment
 from jaxda.assessment.by_age.results import model_of
@@ -68,7 +68,7 @@ def mse(
             or any JAX function from an outlook to the mean F, which counts as zero below zero. The
             outlook has the `year` of advice, its forecast `ssb` and `numbers`, the unchanged `fbar`
             and the `last_catch` advised. Its `catch_at(f)` and `f_for(catch)` forecast one from the
-            other.
+            other, and `trigger_ssb` is the biomass that ICES sets against a trigger.
         limit: A spawning biomass such as Blim, in the units of `ssb`, for the risk. The default,
             None, is the biomass below which the fit's recruits were significantly fewer, or else
             the lowest that it estimates.
@@ -107,8 +107,8 @@ def mse(
 
     reporting = Reporting(model.design, fit.observations, truth.biology_years)
     if interim is None:
-        interim = [STATUS_QUO] * (1 if reporting.catch_delay else 2)
-    targets = interim_of(checked_targets(interim))
+        interim = default_interim(fit)
+    targets = interim_of(checked_targets(interim), is_closed=fit.mean["fbar"][-1] == 0)
     world = World.of(fit, truth, reporting, len(targets), years)
     recruits = RecruitSeries.of(fit)
     shift = last_shift(recruits)

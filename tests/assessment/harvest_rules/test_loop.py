@@ -44,6 +44,38 @@ def test_a_rule_with_perfect_knowledge_gets_the_f_that_it_asks_for(perfect):
     np.testing.assert_allclose(paths["catch"][:, 1:], paths["advice"][:, 1:], rtol=1e-9)
 
 
+def test_fish_that_spawn_within_the_year_are_judged_by_the_year_before():
+    stock, settings, *_ = assessment.simulated_stock()
+    fit = assessment.assess(dataclasses.replace(stock, m_before_spawning=0.5), settings)
+    options = {"futures": 40, "years": YEARS, "assessment": "perfect"}
+    paths = assessment.mse(fit, HarvestRule(0.3, 400_000), **options).paths
+    expected = 0.3 * np.minimum(paths["ssb"][0, :-1] / 400_000, 1)
+    assert expected.min() < 0.25 < expected.max()
+    np.testing.assert_allclose(paths["fbar"][0, 1:], expected, rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("knowledge", "last"),
+    [("perfect", 2024), *(pytest.param("shortcut", x, marks=slow) for x in (2023, 2024))],
+)
+def test_a_rule_reopens_a_closed_fishery(knowledge, last):
+    stock, settings, *_ = assessment.simulated_stock()
+    catch = stock.catch.copy()
+    catch.loc[2021:] = 0.0
+    cut = [dataclasses.replace(x, values=x.values.loc[:last]) for x in stock.fleets]
+    fit = assessment.assess(dataclasses.replace(stock, catch=catch, fleets=cut), settings)
+    found = assessment.mse(fit, HarvestRule(0.3), futures=64, years=8, assessment=knowledge)
+    fbar, errors = found.paths["fbar"][0], np.log1p(found.paths["ssb_error"][0, -1])
+    assert found.first_advice == 2025
+    assert not fbar[found.years < 2025].any()
+    assert not found.paths["failed"].any()
+    assert "ended" not in " ".join(found.notes)
+    print(np.median(fbar, axis=1), errors.mean(), errors.std())
+    # The assessment's errors are about a tenth, and those of the F that it leads to twice that.
+    assert np.median(fbar[-4:]) == pytest.approx(0.3, rel=0.15)
+    assert abs(errors.mean()) < 0.1 and errors.std() < 0.2
+
+
 def test_futures_depend_only_on_the_seed_and_their_number(perfect):
     def ssb(**options):
         return perfect([HarvestRule(0.1), HarvestRule(0.3)], **options).paths["ssb"]
