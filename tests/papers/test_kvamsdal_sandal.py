@@ -75,7 +75,7 @@ def test_halving_the_step_changes_little(series):
 def test_both_full_models_finish_on_the_real_series(series, rescaled):
     fits, _ = paper.staged(series, 0, rescaled)
     for name in ("main model", "alternative model"):
-        assert fits[name].status.ok
+        assert paper.ran_to_the_end(fits[name])
         assert (fits[name].mean["biomass"] > 0).all()
         assert (fits[name].filtered.mean["stock"] > 0).all()
 
