@@ -48,7 +48,7 @@ _KEYS["surveys"] = "survey"
 _KEYS |= dict.fromkeys(("tags", "tagging", "tagdata", "recap", "recapture", "recaptures"), "tag")
 _REQUIRED = ("cn", "cw", "sw", "mo", "nm", "survey")
 # Older tables that the model has no use for. Knowing them keeps a prefix from claiming them.
-_UNUSED = ("caton", "laton", "disnum", "diston")
+UNUSED = ("caton", "laton", "disnum", "diston")
 _PLAIN_SUFFIXES = (".dat", ".txt", "")
 _SUFFIXES = (*_PLAIN_SUFFIXES, ".csv", ".tsv", ".prn", ".xlsx", ".ods")
 _BACKUP_WORDS = {"old", "bak", "backup", "copy", "orig"}
@@ -187,7 +187,7 @@ def _joined_prefix(paths: list[Path]) -> str:
 
 def _key(path: Path, prefix: str) -> str:
     """The last word that names a table, since a prefix such as "west" may name one too."""
-    words = [word for word in _words(path, prefix) if word in _KEYS or word in _UNUSED]
+    words = [word for word in _words(path, prefix) if word in _KEYS or word in UNUSED]
     return _KEYS.get(words[-1], "") if words else ""
 
 

@@ -9,7 +9,7 @@ from jaxda.core.runtime.errors import InputError
 from jaxda.io.cells.numbers import looks_numeric
 from jaxda.io.cells.reading import Cells, read_cells
 from jaxda.io.ices.grids import read_grid
-from jaxda.io.ices.names import MEANINGS
+from jaxda.io.ices.names import MEANINGS, UNUSED
 from jaxda.io.ices.reader import Folder
 from jaxda.io.ices.survey import is_survey, parse_fleets
 from jaxda.io.sam.keys import SAM_KEYS
@@ -30,11 +30,14 @@ class Kind(enum.Enum):
     CONFIG = enum.auto()
     FLEETS = enum.auto()
     OTHER = enum.auto()
+    NO_INPUT = enum.auto()
 
 
 def kind_of(path: Path, read: Folder) -> Kind:
     """By its name or its layout. `read` is what the rest of its folder gave."""
     is_named_so = bool(_OF_WEIGHTS.search(path.name))
+    if not is_named_so and not _words(path).isdisjoint(UNUSED):
+        return Kind.NO_INPUT
     if _OF_COPIES.search(path.stem):
         return Kind.OTHER
     try:
@@ -43,8 +46,8 @@ def kind_of(path: Path, read: Folder) -> Kind:
         return Kind.WEIGHTS if is_named_so else Kind.OTHER
     if any(row.cell(0).startswith("$") and row.cell(0)[1:] in SAM_KEYS for row in cells.rows):
         return Kind.CONFIG
-    if not any(looks_numeric(row.cells[-1]) for row in cells.rows if row.cells):
-        return Kind.OTHER
+    if not any(looks_numeric(cell) for row in cells.rows for cell in row.cells):
+        return Kind.NO_INPUT
     if is_named_so or _fits_a_fleet(cells, read):
         return Kind.WEIGHTS
     return Kind.FLEETS if _has_other_fleets(cells, read) else Kind.OTHER
@@ -52,8 +55,9 @@ def kind_of(path: Path, read: Folder) -> Kind:
 
 def _fits_a_fleet(cells: Cells, read: Folder) -> bool:
     """Whether it has a number for each of one fleet's observations, and is no table of biology."""
-    words = set(re.findall("[a-z]+", cells.path.stem.lower()))
-    is_table = is_lowestoft(cells) or not words.isdisjoint(MEANINGS.keys() - {"survey"})
+    is_table = is_lowestoft(cells) or not _words(cells.path).isdisjoint(
+        MEANINGS.keys() - {"survey"}
+    )
     for fleet in read.stock.fleets if is_table else read.stock.all_fleets:
         with contextlib.suppress(InputError):
             table, notes = read_grid(cells.path, fleet.name, fleet.values)
@@ -61,6 +65,10 @@ def _fits_a_fleet(cells: Cells, read: Folder) -> bool:
             if not has_more and not (table.isna() & (fleet.values > 0)).any(axis=None):
                 return fleet.values.shape != read.stock.catch.shape or not is_table
     return False
+
+
+def _words(path: Path) -> set[str]:
+    return set(re.findall("[a-z]+", path.stem.lower()))
 
 
 def _has_other_fleets(cells: Cells, read: Folder) -> bool:

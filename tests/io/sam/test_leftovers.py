@@ -70,6 +70,11 @@ def test_other_files_only_warn(tmp_path, files):
     assert labels(model) == ["Default settings", "Files left unread"]
 
 
+def test_text_and_the_totals_that_the_model_has_no_use_for_are_harmless(tmp_path):
+    save(tmp_path, {"README.txt": "From the survey\n", "cod-CATON.txt": HEAD + "3\n7\n"})
+    assert labels(set_up(jaxda.read_stock(tmp_path))[0]) == ["Default settings"]
+
+
 def test_reading_what_was_left_settles_it(tmp_path):
     save(tmp_path, WITH_CONFIG | {"other.cfg": CONFIG, "cvs.txt": GRID})
     with pytest.raises(jaxda.InputError, match=r"other.cfg: Not read, and this run has model.cfg"):
