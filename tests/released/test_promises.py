@@ -16,6 +16,11 @@ from jaxda.io.output.records import is_whole
 
 HERE = Path(__file__).parent
 ROOT = HERE.parents[1]
+# Arguments that keep their places, but whose defaults changed. The changelog has the upgrade steps.
+NEW_DEFAULTS = {
+    "catch_options": ["interim"],
+    "assess_biomass": ["estimator", "growth", "depletion"],
+}
 
 
 def released(pattern):
@@ -57,10 +62,16 @@ def test_public_names_keep_their_places_and_arguments(path):
             if call:
                 arguments = inspect.signature(found).parameters.values()
                 plain = [x.replace(annotation=x.empty) for x in arguments]
-                today = str(inspect.Signature(plain))[1:-1].split(", ")
-                remaining = iter(today)
-                kept = (x for x in call[1:-1].split(", ") if not x.startswith("**"))
+                remaining = iter(listed(name, str(inspect.Signature(plain))))
+                kept = (x for x in listed(name, call) if not x.startswith("**"))
                 assert all(argument in remaining for argument in kept), name
+
+
+def listed(name, call):
+    """A call's arguments, each with its default unless that is new."""
+    for argument in NEW_DEFAULTS.get(name, ()):
+        call = re.sub(rf"\b{argument}=(\(.*\),\)|[^,)]*)", argument, call)
+    return call[1:-1].split(", ")
 
 
 @released("*.nc")
