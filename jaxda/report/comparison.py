@@ -118,8 +118,9 @@ def _fbar_notes(runs: Mapping[str, Result]) -> list[str]:
 
 
 def _same_data(runs: list[Result]) -> bool:
+    """In any order of the fleets."""
     first, *others = (
-        np.concatenate([x[~np.isnan(x)] for x in jax.tree.leaves(run.observations.values)])
+        np.sort(np.concatenate([x[~np.isnan(x)] for x in jax.tree.leaves(run.observations.values)]))
         for run in runs
     )
     return all(np.array_equal(first, other) for other in others)
