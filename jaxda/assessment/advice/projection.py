@@ -76,10 +76,7 @@ class Year:
 
     @property
     def spawns_at_its_start(self) -> Array | bool:
-        """Whether no mortality comes before spawning."""
-        tables = self._tables(self.position)
-        before = tables_among(tables, ("f_before_spawning", "m_before_spawning"))
-        return sum((tables[name] * tables["maturity"]).sum() for name in before) == 0
+        return spawns_at_its_start(self._tables(self.position))
 
     def totals(self, multiplier: Array | float) -> dict[str, Array]:
         return to_host(self._totals(self.states, multiplier * self.factors))
@@ -162,6 +159,12 @@ def recent_rows(fit: Result, table: str, count: int) -> Array:
     caught, rows = fit.observations.inputs["has_catch"] > 0, np.arange(len(fit.times))
     rows = rows[caught] if table_of(table) in CATCH_TABLES and caught.any() else rows
     return rows[rows >= min(len(fit.times) - count, rows[-1])]
+
+
+def spawns_at_its_start(tables: Mapping[str, Array]) -> Array | bool:
+    """Whether no mortality comes before spawning, in a year with these tables."""
+    before = tables_among(tables, ("f_before_spawning", "m_before_spawning"))
+    return sum((tables[name] * tables["maturity"]).sum() for name in before) == 0
 
 
 def median(values: Array) -> Array:
