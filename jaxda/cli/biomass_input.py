@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from jaxda.cli.biomass_options import BiomassOptions
-from jaxda.cli.options import numbers
-from jaxda.core.modelling.simulate import simulate
+from jaxda.cli.options import number
+from jaxda.core.runtime.arrays import Array
 from jaxda.core.runtime.errors import InputError
+from jaxda.core.runtime.random import Purpose, host_generator
 from jaxda.io.tables.biomass_table import Choices, read_biomass_table
 from jaxda.io.tables.jabba import Tables, read_jabba_tables
 from jaxda.models.biomass import Biomass
@@ -19,7 +20,7 @@ from jaxda.models.biomass import Biomass
 def depletion_of(options: BiomassOptions) -> float | Literal["free"]:
     if options.depletion is None or options.depletion == "free":
         return "free"
-    return numbers(options.depletion, "--depletion", 'a number or "free"')[0]
+    return number(options.depletion, "--depletion", 'a number or "free"')
 
 
 def read_input(options: BiomassOptions) -> tuple[pd.DataFrame, list[str], list[Path]]:
@@ -48,12 +49,21 @@ def read_input(options: BiomassOptions) -> tuple[pd.DataFrame, list[str], list[P
     return *read_jabba_tables(tables, choices), [file for file in tables if file is not None]
 
 
+def usual_catches(table: pd.DataFrame, points: pd.DataFrame) -> list[float]:
+    """To project if none are named: zero, the last year's, and MSY."""
+    return sorted({0.0, *table["catch"].dropna().tail(1), points.loc["MSY", "estimate"]})
+
+
 def _simulated(seed: int) -> pd.DataFrame:
     """A fishery that grows too far and is then cut back, which shows both r and K."""
-    years = np.arange(1990, 2025)
-    catch = np.interp(years, [1990, 2000, 2007, 2012, 2024], [20, 125, 105, 45, 70])
-    inputs = {"catch": catch, "last_catch": np.roll(catch, 1)}
-    path = simulate(
-        Biomass(r=0.35, K=1000.0, q=0.01, sigma=0.12), times=years, inputs=inputs, seed=seed
+    years, model = np.arange(1990, 2025), Biomass(r=0.35, K=1000.0)
+    errors = host_generator(seed, Purpose.TRUE_OBSERVATION).lognormal(0, 0.08, (2, len(years)))
+    rates = np.interp(
+        years, [1990, 2001, 2006, 2009, 2017, 2024], [0.03, 0.36, 0.36, 0.06, 0.06, 0.2]
     )
-    return pd.DataFrame({"catch": catch, "index": np.exp(path.observations.values[:, 0])}, years)
+    rows = []
+    share: Array = np.array(1.0)
+    for rate, error in zip(rates * errors[0], errors[1], strict=True):
+        rows.append((rate * share * model.K, 10 * share * error))
+        share = model.a_year_after(share, rows[-1][0])
+    return pd.DataFrame(rows, years, ["catch", "index"], float)

@@ -21,20 +21,16 @@ class BiomassOptions:
         Argument(help="Columns year, catch, and index or cpue; or a folder of JABBA's tables."),
     ] = None
     estimator: Annotated[
-        Literal["observation-error", "process-error", "equilibrium", "state-space", "continuous"],
-        Option(
-            "--estimator",
-            "--method",
-            help="Where the error is taken to lie. continuous is SPiCT's model.",
-        ),
-    ] = "observation-error"
+        Literal["continuous", "observation-error", "process-error", "equilibrium", "state-space"],
+        Option(help="continuous is SPiCT's model. The others step a year at a time."),
+    ] = "continuous"
     growth: Annotated[
         Literal["schaefer", "fox", "pella-tomlinson", "exponent"] | None,
-        Option(help="The production curve. Default: schaefer, or for continuous pella-tomlinson."),
+        Option(help="The production curve. Default: pella-tomlinson, or if yearly schaefer."),
     ] = None
     depletion: Annotated[
         str | None,
-        Option(help='The first year\'s share of K, or "free". Default: 1, or for continuous free.'),
+        Option(help='The first year\'s share of K, or "free". Default: free, or if yearly 1.'),
     ] = None
     catch: Annotated[
         list[str] | None, Option(metavar="COLUMN", help="The catch. Several are added up.")
@@ -53,7 +49,9 @@ class BiomassOptions:
         Option(metavar="0,10,20", help="Catches to project. Default: 0, the last and MSY."),
     ] = None
     years: Annotated[int, Option(min=1, max=1000, help="How many years to project.")] = 10
-    bootstrap: Annotated[int, Option(help="Take the errors from this many refits.")] = 0
+    bootstrap: Annotated[
+        int, Option(help="Take a yearly estimator's errors from this many refits.")
+    ] = 0
     effort: Annotated[
         str | None,
         Option(
@@ -76,6 +74,9 @@ class BiomassOptions:
     advice: Annotated[
         bool, Option("--advice", help="The catch by the rule of ICES, and other scenarios.")
     ] = False
+    advice_year: Annotated[
+        int | None, Option(help="The year to advise on. Default: the one after the last data.")
+    ] = None
     percentile: Annotated[
         float | None, Option(help="Of the forecast catch, for the advice. Default: 35.")
     ] = None

@@ -1,10 +1,10 @@
-"""The work behind `jaxda biomass`."""
+"""The work behind `jaxda biomass` with a yearly estimator."""
 
 from dataclasses import asdict, replace
 
 import jaxda.assessment as assessment
 from jaxda.assessment.biomass.results import is_hopeless
-from jaxda.cli.biomass_input import depletion_of, read_input
+from jaxda.cli.biomass_input import depletion_of, read_input, usual_catches
 from jaxda.cli.biomass_options import BiomassOptions
 from jaxda.cli.options import fixed_values, numbers
 from jaxda.cli.run import Run
@@ -23,6 +23,7 @@ def run_biomass(options: BiomassOptions) -> None:
     depletion = depletion_of(options)
     catches = None if options.catches is None else numbers(options.catches, "--catches")
     data, notes, files = read_input(options)
+    run.has_read(files)
     with run.stopwatch.timing("Fitting the biomass model"):
         fit = assessment.assess_biomass(
             data,
@@ -41,16 +42,14 @@ def run_biomass(options: BiomassOptions) -> None:
             tables["msy"] = points.reset_index()
             msy_estimates = points[["estimate", "sd"]].to_dict("index")
             if catches or tables["summary"]["biomass"].notna().iloc[-1]:
-                last_catch = data["catch"].dropna().iloc[-1]
-                usual = sorted({0.0, last_catch, points.loc["MSY", "estimate"]})
                 tables["projections"] = assessment.project_biomass(
-                    fit, catches or usual, options.years, options.seed
+                    fit, catches or usual_catches(data, points), options.years, options.seed
                 )
     notes = [*assessment.biomass_warnings(fit), *notes]
     if fit.status.ok and fit.parameters.get("process_sd", 1.0) < _NO_PROCESS_ERROR:
         notes.append(
             "The process error is about zero, so this is the observation-error fit. Its intervals "
-            "and risks leave out process noise. To include some, try --fix process_sd=0.05."
+            "and risks leave out process noise. The default estimator, continuous, includes it."
         )
     if options.estimator == "equilibrium":
         notes.append(
@@ -63,7 +62,6 @@ def run_biomass(options: BiomassOptions) -> None:
         report.page(fit, data, tables, source, choices, notes),
         tables,
         settings=asdict(options),
-        inputs=files,
         shown=tables["summary"].iloc[-5:, [0, 1, 2, 3, 4, 7]].dropna(axis=1, how="all"),
         also_record={"parameters": msy_estimates},
     )

@@ -1,4 +1,4 @@
-"""The work behind `jaxda biomass --estimator continuous`."""
+"""The work behind `jaxda biomass` with its default estimator."""
 
 import dataclasses
 import math
@@ -8,13 +8,17 @@ from typing import Any
 import jaxda.assessment as assessment
 from jaxda.assessment.biomass.results import is_hopeless
 from jaxda.assessment.production import results
-from jaxda.assessment.production.advice import PERCENTILE, checked_catches, checked_percentile
-from jaxda.assessment.production.forecast import first_open_year
+from jaxda.assessment.production.advice import (
+    PERCENTILE,
+    checked_catches,
+    checked_percentile,
+    checked_year,
+)
 from jaxda.assessment.production.interim import end_of_catches, with_interim_catch
 from jaxda.assessment.production.projection import project
-from jaxda.cli.biomass_input import depletion_of, read_input
+from jaxda.cli.biomass_input import depletion_of, read_input, usual_catches
 from jaxda.cli.biomass_options import BiomassOptions
-from jaxda.cli.options import assignments, fixed_values, numbers
+from jaxda.cli.options import amount_in, assignments, fixed_values, number, numbers
 from jaxda.cli.run import Run, warn
 from jaxda.core.modelling.space import Prior
 from jaxda.core.results.fit import Fit
@@ -34,11 +38,12 @@ def run_continuous(given: BiomassOptions) -> None:
     interim = _interim(options.interim)
     priors, times = _priors(options.prior), _index_times(options.index_time)
     data, notes, files = read_input(options)
+    run.has_read(files)
     with run.stopwatch.timing("Fitting the biomass model"):
         fit = assessment.assess_biomass(
             data,
             "continuous",
-            options.growth or "pella-tomlinson",
+            options.growth,
             depletion=depletion_of(options),
             bootstrap=options.bootstrap,
             throw=False,
@@ -48,6 +53,7 @@ def run_continuous(given: BiomassOptions) -> None:
             seed=options.seed,
         )
     tables, parts = {"summary": assessment.biomass_summary(fit)}, list[Part]()
+    tables["parameters"] = results.parameter_table(fit)
     cautions, record = report.cautions(fit), dict[str, Any](objective=fit.nll)
     warn(cautions)
     if fit.status.ok and not is_hopeless(fit):
@@ -55,24 +61,23 @@ def run_continuous(given: BiomassOptions) -> None:
         tables |= {"msy": points.reset_index(), "priors": results.prior_table(fit)}
         record["parameters"] = points[["estimate", "sd"]].to_dict("index")
         with run.stopwatch.timing("Forecasting and checking"):
-            year = _advice_year(fit, interim)
+            year = _advice_year(fit, interim, options.advice_year)
             if options.advice:
                 parts.append(_advice(fit, options, year, interim, catches, bool(cautions)))
-            if catches:
+            if catches or not cautions:
                 start = with_interim_catch(fit, interim) if isinstance(interim, float) else fit
-                amounts = checked_catches(catches)
+                amounts = checked_catches(catches or usual_catches(tables["summary"], points))
                 tables["projections"] = project(start, amounts, options.years, options.seed, year)
             parts += _checks(fit, options, asked_peels=given.retro)
     source = "a simulated stock" if options.table is None else options.table.name
     notes = [*fit.warnings, *report.notes(fit, times), *notes]
-    page = report.page(fit, tables, source, str(options.growth), notes, parts)
+    page = report.page(fit, tables, source, options.growth or "pella-tomlinson", notes, parts)
     shown = tables["summary"][~tables["summary"]["forecast"]].iloc[-5:]
     run.finish(
         fit,
         dataclasses.replace(page, cautions=cautions),
         tables | {name: table for part in parts for name, table in part.tables.items()},
         settings=dataclasses.asdict(options),
-        inputs=files,
         shown=shown[["year", "biomass", "b_over_bmsy", "f_over_fmsy", "catch"]],
         also_record=record | {name: value for part in parts for name, value in part.record.items()},
     )
@@ -81,17 +86,19 @@ def run_continuous(given: BiomassOptions) -> None:
 def _spelled_out(options: BiomassOptions) -> BiomassOptions:
     """With the defaults of this estimator, and what `--all` stands for."""
     advises = options.advice or options.all
-    for flag, value in (("--percentile", options.percentile), ("--interim", options.interim)):
+    given = {
+        "--percentile": options.percentile,
+        "--interim": options.interim,
+        "--advice-year": options.advice_year,
+    }
+    for flag, value in given.items():
         if value is not None and not advises:
             raise InputError(f"{flag} is only for --advice.")
-    if options.years != BiomassOptions.years and options.catches is None:
-        raise InputError("With --estimator continuous, --years is only for --catches.")
     percentile = checked_percentile(
         PERCENTILE if options.percentile is None else options.percentile
     )
     return dataclasses.replace(
         options,
-        growth=options.growth or "pella-tomlinson",
         depletion=options.depletion or "free",
         advice=advises,
         percentile=percentile if advises else None,
@@ -116,28 +123,26 @@ def _priors(texts: list[str] | None) -> dict[str, Prior | None]:
 
 
 def _index_times(texts: list[str] | None) -> dict[str, float]:
-    def time(name: str, text: str) -> float:
-        if len(found := numbers(text, f"--index-time {name}", "a share of the year")) != 1:
-            raise InputError(f'--index-time {name} needs one share of the year, but is "{text}".')
-        return found[0]
-
-    return {k: time(k, text) for k, text in assignments(texts, "--index-time", "NAME=0.5").items()}
+    given = assignments(texts, "--index-time", "NAME=0.5")
+    return {k: number(x, f"--index-time {k}", "one share of the year") for k, x in given.items()}
 
 
 def _interim(text: str | None) -> float | str | None:
     if text is None or text.strip().lower() == "x1":
         return text and "x1"
     match = re.fullmatch(r"\s*(?:catch\s*=\s*)?(\d*\.?\d+(?:e[-+]?\d+)?)\s*", text.lower())
-    if match is None or not 0 < float(match[1]) < math.inf:
-        raise InputError(
-            f'--interim needs x1 or a catch above zero, as in catch=20, but is "{text}".'
-        )
-    return float(match[1])
+    if match is None or float(match[1]) == math.inf:
+        raise InputError(f'--interim needs x1 or a catch, as in catch=20, but is "{text}".')
+    return amount_in(match[1], "--interim")
 
 
-def _advice_year(fit: Fit, interim: float | str | None) -> int:
-    after_interim = 0 if interim is None else math.floor(end_of_catches(fit)) + 1
-    return max(first_open_year(fit), after_interim)
+def _advice_year(fit: Fit, interim: float | str | None, asked: int | None) -> int:
+    year = checked_year(fit, asked)
+    if interim is None or (after_interim := math.floor(end_of_catches(fit)) + 1) <= year:
+        return year
+    if asked is not None:
+        raise InputError(f"--interim is for {after_interim - 1}, so --advice-year must be later.")
+    return after_interim
 
 
 def _advice(

@@ -28,6 +28,7 @@ class _Production(Model):
     indices: tuple[str, ...] = eqx.field(static=True, default=("index",), kw_only=True)
     p: Array | float | None = positive(None)
     theta: Array | float | None = positive(None)
+    cautions: tuple[str, ...] = eqx.field(static=True, default=(), kw_only=True)
 
     def surplus(self, b: Array | float) -> Array | float:
         """Growth over r K."""
@@ -62,6 +63,9 @@ class _Production(Model):
             for name in ("observed", "fitted", "q", "sigma", "unfished_index")
         }
 
+    def warnings(self) -> list[str]:
+        return list(self.cautions)
+
     def check(self, observations: Observations) -> None:
         if np.any(np.diff(observations.times) != 1):
             raise InputError(
@@ -87,6 +91,7 @@ class Biomass(_Production):
         indices: The names of the indices. The default is one, called "index".
         p: The shape of "pella-tomlinson" growth, which needs it. The default is None.
         theta: The θ of "exponent" growth, which needs it. The default is None.
+        cautions: Sentences that lead the `warnings` of every result. The default is none.
         r: The growth rate per year. The default is 0.3.
         K: The carrying capacity, in the units of the catch. The default is 1.
         q: The catchability of each index, which is expected to be q B. The default is 1.

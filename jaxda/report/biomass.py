@@ -26,7 +26,9 @@ def page(
     if is_hopeless(fit):
         return Page(title, subtitle, False, f"{CANNOT}, so there are no results.", notes=notes)
     if not fit.status.ok:
-        advice = "Try --estimator state-space, or hold a parameter with --fix or --depletion."
+        advice = (
+            "Try the default estimator, continuous, or hold a parameter with --fix or --depletion."
+        )
         parameters = [parameter_section(fit)]
         return Page(
             title, subtitle, False, verdict(fit), notes=[*notes, advice], sections=parameters

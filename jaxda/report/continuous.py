@@ -8,11 +8,14 @@ import pandas as pd
 
 from jaxda.assessment.biomass.results import CANNOT, is_hopeless
 from jaxda.assessment.production import doubts
-from jaxda.assessment.production.advice import TRIGGER
+from jaxda.assessment.production.advice import LIMIT, TRIGGER
+from jaxda.assessment.production.data import values_in
+from jaxda.assessment.production.forecast import last_closures
 from jaxda.assessment.production.interim import end_of_catches
 from jaxda.assessment.production.spread import model_of
 from jaxda.core.results.colours import COLOURS
 from jaxda.core.results.fit import Fit
+from jaxda.io.cells.wording import numbered
 from jaxda.models.production import growth
 from jaxda.models.production.priors import WIDE_SD
 from jaxda.report.biomass import TITLES, bands, headline, kobe, projections
@@ -23,8 +26,6 @@ from jaxda.report.page import Chart, Check, Headline, Page, Part, Section, Table
 RESIDUALS, RETROSPECTIVE, STARTS = "3. Residuals", "4. Retrospective", "7. Starting values"
 _FLAGS = {RESIDUALS: "--residuals", RETROSPECTIVE: "--retro 5", STARTS: "--jitter 10"}
 _PEAKS = 0.1, 0.9
-# Of B_MSY.
-_LIMIT = 0.3
 
 
 def cautions(fit: Fit) -> list[Check]:
@@ -33,7 +34,7 @@ def cautions(fit: Fit) -> list[Check]:
 
 
 def notes(fit: Fit, times: Mapping[str, float]) -> list[str]:
-    series, seen = model_of(fit).series, ~np.isnan(fit.observations.values)
+    series, seen = model_of(fit).series, ~np.isnan(values_in(fit.observations))
     found = []
     is_yearly = [
         x for x in series if x.kind == "index" and [y.name for y in series].count(x.name) == 1
@@ -50,6 +51,10 @@ def notes(fit: Fit, times: Mapping[str, float]) -> list[str]:
         length, first = min(parts)
         unit = "quarter" if length < 0.5 else "half year"
         found.append(f"From {first} on, each catch is taken to be that of one {unit}.")
+    if closed := fit.times[(values_in(fit.observations) == 0).any(axis=1)].tolist():
+        found.append(
+            f"A catch of zero is a closed fishery, so F is zero then: {numbered('year', closed)}."
+        )
     covered = seen @ np.array([x.length * (x.kind == "catch") for x in series])
     if (covered[np.flatnonzero(covered)[0] + 1 : np.flatnonzero(covered)[-1]] < 1).any():
         found.append(
@@ -93,7 +98,8 @@ def page(
     sections = [_status(summary, tables), *(x for part in parts for x in part.sections)]
     if "projections" in tables:
         sections.append(projections(tables["projections"]))
-    sections += [_fits(fit), _priors(tables["priors"]), parameter_section(fit)]
+    estimates = Table("Estimates", tables["parameters"])
+    sections += [_fits(fit), _priors(tables["priors"]), Section("Parameters", tables=[estimates])]
     headlines += [x for part in parts for x in part.headlines]
     return Page(title, subtitle, True, words, headlines, notes, sections, checks=[*listed, *others])
 
@@ -103,34 +109,39 @@ def advice(
 ) -> Part:
     row = table.iloc[0]
     year, status = int(row["year"]), row["next_b_over_bmsy"] / (1 + row["biomass_change"])
-    rule = (
-        "F_MSY" if not status < TRIGGER else f"{status / TRIGGER:.0%} of F_MSY, as the stock is low"
-    )
-    detail = f"percentile {percentile:g} at {rule}" + (
-        "; DOUBTFUL: see the warning" if doubtful else ""
-    )
+    detail = f"percentile {percentile:g} at F_MSY"
+    if status < LIMIT:
+        detail = f"the stock starts the year at {status:.2f} B_MSY, below the limit of {LIMIT:g}"
+    elif status < TRIGGER:
+        detail = (
+            f"percentile {percentile:g} at {status / TRIGGER:.0%} of F_MSY, as the stock is low"
+        )
+    if doubtful:
+        detail += "; DOUBTFUL: see the warning"
     text = (
         f"The advice is percentile {percentile:g} of the catch that is forecast for {year} at "
-        f"F_MSY, with F lowered in proportion below {TRIGGER:g} B_MSY. Each row gives the medians "
-        "that go with its catch."
+        f"F_MSY, with F lowered in proportion below {TRIGGER:g} B_MSY, and to zero below "
+        f"{LIMIT:g} B_MSY. Each row gives the medians that go with its catch."
     )
     if interim is not None:
         text += f" The catch of {math.floor(end_of_catches(fit))} is taken to be {interim:,.10g}."
     elif year > end_of_catches(fit):
-        text += " From the last known catch until then, F is taken to stay as it is."
-    checks = []
-    if status < _LIMIT:
-        words = (
-            f"The stock starts {year} at {status:.2f} B_MSY. Below {_LIMIT:g}, the scenario that "
-            'SPiCT 1.3.9 calls "ices" advises no catch at all. This advice has no such limit.'
+        until = (
+            "the fishery is taken to stay closed"
+            if last_closures(fit).all()
+            else "F is taken to stay as it is"
         )
-        checks.append(Check("Below the limit", False, words))
-    shown = table.drop(columns=["year", *([] if table["note"].any() else ["note"])])
+        text += f" From the last known catch until then, {until}."
+    shown = _without_spict(table).drop(columns=["year", *([] if table["note"].any() else ["note"])])
     shown["biomass_change"] = shown["biomass_change"].map("{:+.1%}".format, na_action="ignore")
     section = Section("Advice", text, tables=[Table(f"Scenarios for {year}", shown)])
     record = {"year": year, "catch": row["catch"], "percentile": percentile, "doubtful": doubtful}
     headlines = [Headline(f"Advised catch, {year}", number(row["catch"]), detail)]
-    return Part({"advice": table}, [section], checks, headlines, {"advice": record})
+    return Part({"advice": table}, [section], [], headlines, {"advice": record})
+
+
+def _without_spict(table: pd.DataFrame) -> pd.DataFrame:
+    return table[[name for name in table if "spict_" not in name]]
 
 
 def _remedy(fit: Fit) -> str:
@@ -172,7 +183,7 @@ def _checklist(fit: Fit, run: Sequence[Check]) -> tuple[list[Check], list[Check]
         Check(
             "6. Uncertainty",
             max(orders.values()) <= 1,
-            f"The orders of magnitude that the last interval spans are {spans}. One is accepted.",
+            f"Orders of magnitude in SPiCT's last interval: {spans}. One is accepted.",
         ),
     ]
     done = {check.label: check for check in run}
@@ -192,10 +203,16 @@ def _status(summary: pd.DataFrame, tables: Mapping[str, pd.DataFrame]) -> Sectio
         plot.series = [*plot.series, at_msy]
         figures.append(Chart(TITLES[name], plot))
     text = (
-        "For the start of each year, with 95% intervals. The reference points allow for the noise "
-        "in biomass."
+        "For the start of each year, with 95% intervals that allow for the length of the series. "
+        "SPiCT's own are narrower, and the tables have them as spict_low and spict_high. The "
+        "reference points allow for the noise in biomass."
     )
-    listed = [Table("At MSY", tables["msy"]), Table("By year", tables["summary"], folded=True)]
+    listed = [
+        Table("At MSY", tables["msy"]),
+        Table("By year", _without_spict(tables["summary"]), folded=True),
+    ]
+    spict = tables["summary"].filter(regex="^year$|_spict_")
+    listed.append(Table("SPiCT's limits by year", spict, folded=True))
     return Section("The stock", text, figures, listed)
 
 
@@ -206,7 +223,7 @@ def _fits(fit: Fit) -> Section:
         times = (fit.times[:, None] + np.array([series[k].time for k in own])).ravel()
         # As rates, so that years and quarters compare.
         lengths = np.array([series[k].weights.sum() for k in own])
-        seen = (np.exp(fit.observations.values[:, own]) / lengths).ravel()
+        seen = (values_in(fit.observations)[:, own] / lengths).ravel()
         fitted = (fit.mean["fitted"][:, own] / lengths).ravel()
         shown = np.flatnonzero(~np.isnan(seen)) if len(own) > 1 else np.arange(len(times))
         shown = shown[np.argsort(times[shown], kind="stable")]

@@ -13,7 +13,7 @@ from jaxda.report.page import Chart, Check, Part, Section, Table
 from jaxda.report.refit_parts import View, counted
 
 _RATIOS = {"b_over_bmsy": "B/B_MSY", "f_over_fmsy": "F/F_MSY"}
-_VIEW = View({name: TITLES[name] for name in _RATIOS}, results.estimated)
+_VIEW = View({name: TITLES[name] for name in _RATIOS}, results.with_spicts_limits)
 _SIGNIFICANT = 0.05
 _LARGEST_RHO = 0.2
 _SAME_OPTIMUM = 1e-3
@@ -48,22 +48,26 @@ def residuals(table: pd.DataFrame) -> Part:
 def retrospective(retro: Retrospective) -> Part:
     """As in SPiCT, Mohn's rho compares the means over each peel's last year."""
     rho = {name: retro.mohn[f"mean_{name}"] for name in _RATIOS}
-    full = results.estimated(retro.base).set_index("year")
+    full = results.with_spicts_limits(retro.base).set_index("year")
     outside = [
         peel
         for peel, fit in retro.fits.items()
         if any(
-            not full[f"{x}_low"][fit.times[-1]] < fit.mean[x][-1] < full[f"{x}_high"][fit.times[-1]]
+            not full[f"{x}_low"][fit.times[-1]]
+            <= fit.mean[x][-1]
+            <= full[f"{x}_high"][fit.times[-1]]
             for x in _RATIOS
         )
     ]
     words = " and ".join(f"{rho[name]:+.3f} for {title}" for name, title in _RATIOS.items())
     words = f"Mohn's rho over {counted(retro, 'peel')} is {words}."
-    if not (is_small := all(abs(x) <= _LARGEST_RHO for x in rho.values())):
+    if not (is_small := not any(abs(x) > _LARGEST_RHO for x in rho.values())):
         words += f" Each should lie within ±{_LARGEST_RHO:g}."
     if outside:
         words += f" Outside the fit's intervals: {', '.join(outside)}."
-    text = "Each peel drops one more year of every series. Its last year is marked."
+    text = (
+        "Each peel drops one more year of every series, and its end is marked. Bands are SPiCT's."
+    )
     section = Section("Retrospective", text, _VIEW.charts(retro, years=len(retro.outcomes) + 15))
     part = _VIEW.part(retro, "retro", section, is_small and not outside, words)
     record = {"mohn": rho, "mohn_peels": len(retro.fits)}

@@ -170,4 +170,4 @@ finally:
     subprocess.run([sys.executable, "-c", script, *arguments], cwd=tmp_path, check=True)
     with opened(browser, tmp_path / "out" / "report.html") as tab:
         assert name in tab.locator("figure h3").all_text_contents()
-        assert tab.locator(".plot").count() == 8
+        assert tab.locator(".plot").count() == 11

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from jaxda.assessment.production.data import refuse_zero
 from jaxda.assessment.tables import TableError
 from jaxda.core.modelling.observations import Observations
 from jaxda.core.runtime.arrays import float_array
@@ -32,12 +33,14 @@ def checked(table: pd.DataFrame) -> pd.DataFrame:
             raise TableError(name, f"the value for {year} cannot be {series[year]:g}.", year=year)
         if not (series > 0).any():
             raise TableError(name, "no value is above zero.")
+        if name != "catch":
+            refuse_zero(series)
     without_catch = table.index[:-1][table["catch"].isna()[:-1]]
     if len(without_catch):
         year = int(without_catch[0])
         cause = (
             f"{year} has no value. This estimator needs every year's catch. Where one is unknown, "
-            "leave it blank and use --estimator continuous."
+            "leave it blank and use --estimator continuous, the default."
         )
         raise TableError("catch", cause, year=year)
     if len(names) < 2 or len(table) < 2:
@@ -46,8 +49,8 @@ def checked(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def observations_of(table: pd.DataFrame, estimator: str) -> Observations:
-    """An index of zero is missing. Inputs are filled where unknown, but then go unused."""
-    indices = table.iloc[:, 1:].where(table.iloc[:, 1:] > 0)
+    """Inputs are filled where unknown, but then go unused."""
+    indices = table.iloc[:, 1:]
     catch, filled = table["catch"].fillna(0.0), indices.ffill().bfill()
     inputs = {
         "catch": catch,

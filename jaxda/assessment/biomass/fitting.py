@@ -10,9 +10,10 @@ import equinox as eqx
 import numpy as np
 import pandas as pd
 
+from jaxda.assessment.biomass.assumptions import unless_run_away, with_assumptions_tested
 from jaxda.assessment.biomass.data import checked, observations_of
 from jaxda.assessment.biomass.results import biomass_warnings
-from jaxda.assessment.production.fitting import fit_continuous
+from jaxda.assessment.production.fitting import ELSEWHERE, fit_continuous
 from jaxda.core.modelling.observations import Observations
 from jaxda.core.results.finishing import raise_on_failure
 from jaxda.core.results.fit import Fit
@@ -36,23 +37,12 @@ _NESTED = {"process_sd": [1e-3], "p": [1.0, 1e-3], "theta": [1.0], "depletion": 
 _AS_WELL = 0.1
 
 
-# The defaults of the yearly estimators, which the continuous one must tell from a user's choice.
-class _UsualGrowth(str): ...
-
-
-class _UsualDepletion(float): ...
-
-
-_SCHAEFER: Any = _UsualGrowth("schaefer")
-_AT_CAPACITY = _UsualDepletion(1)
-
-
 def assess_biomass(
     table: pd.DataFrame,
-    estimator: Estimator = "observation-error",
-    growth: GrowthForm = _SCHAEFER,
+    estimator: Estimator = "continuous",
+    growth: GrowthForm | None = None,
     *,
-    depletion: float | Literal["free"] = _AT_CAPACITY,
+    depletion: float | Literal["free"] | None = None,
     bootstrap: int = 0,
     throw: bool = True,
     index_times: Mapping[str, float] | None = None,
@@ -62,19 +52,24 @@ def assess_biomass(
 
     Args:
         table: A pandas table with the years as its index or in a column `year`, a column `catch` in
-            weight, and a column for each index. An index of zero or NaN is missing. Only the last
-            catch may be missing, except for the "continuous" estimator. That also takes a column
-            `effort`, yearly errors in columns such as `cpue_cv`, and rows dated within the year,
-            such as 1990.25 for the catch of the second quarter.
-        estimator: Where the errors lie. "observation-error" (the default) has exact dynamics and
+            weight, and a column for each index. An index of NaN is missing. A catch of zero
+            is a closed fishery, and one of NaN is unknown. There may be a column `effort`, yearly
+            errors in columns such as `cpue_cv`, and rows dated within the year, such as 1990.25 for
+            the catch of the second quarter. The yearly estimators take none of those three, and
+            need every catch but the last.
+        estimator: "continuous" (the default) is SPiCT's model, with noise in the dynamics, the
+            indices and the catch, as `jaxda.models.ContinuousBiomass` describes it and its
+            `priors`. The others step a year at a time. "observation-error" has exact dynamics and
             noisy indices, "process-error" has noisy dynamics and one exact index, and "state-space"
             has noise in both. "equilibrium" takes the stock as settled under each year's effort,
-            and gives MSY but no biomass. "continuous" is SPiCT's model, with noise in the catch
-            too, as `jaxda.models.ContinuousBiomass` describes it and its `priors`.
-        growth: "schaefer" (the default), "fox", "pella-tomlinson" or "exponent", as
-            `jaxda.models.Biomass` defines them. For "continuous" the default is "pella-tomlinson".
+            and gives MSY but no biomass. These four test their assumptions. Any fit fails if its
+            growth or its capacity runs away to zero or infinity.
+        growth: "schaefer", "fox" or "pella-tomlinson", or for a yearly estimator "exponent", as
+            `jaxda.models.Biomass` defines them. The default, None, is "schaefer" for a yearly
+            estimator. For "continuous" it is "pella-tomlinson", and if that fit fails, its shape is
+            drawn towards Schaefer's, with a warning.
         depletion: The first year's biomass as a share of K, up to 2, or "free" to estimate it. The
-            default is 1, and for "continuous" it is "free". The process-error and equilibrium
+            default, None, is "free" for "continuous" and else 1. The process-error and equilibrium
             estimators read it from the index.
         bootstrap: The number of bootstrap refits, which the state-space and continuous estimators
             do not take. The default is 0.
@@ -88,15 +83,15 @@ def assess_biomass(
         `project_biomass`, and for "continuous" to `biomass_advice`.
     """
     if estimator == "continuous":
-        growth = "pella-tomlinson" if growth is _SCHAEFER else growth
-        depletion = "free" if depletion is _AT_CAPACITY else depletion
-        _check_choices(estimator, growth, 1, depletion, bootstrap)
+        depletion = "free" if depletion is None else depletion
+        _check_choices(estimator, growth or "pella-tomlinson", 1, depletion, bootstrap)
         fitted = fit_continuous(table, growth, depletion, index_times or {}, **options)
+        fitted = unless_run_away(fitted, table["catch"].astype(float).max())
     elif index_times:
         raise InputError('Only the "continuous" estimator takes the time of an index.')
     else:
-        depletion = float(depletion) if depletion is _AT_CAPACITY else depletion
-        fitted = _fit_yearly(table, estimator, str(growth), depletion, bootstrap, options)
+        depletion = 1.0 if depletion is None else depletion
+        fitted = _fit_yearly(table, estimator, growth or "schaefer", depletion, bootstrap, options)
     if throw:
         for doubt in biomass_warnings(fitted):
             warnings.warn(doubt, EstimationWarning, stacklevel=2)
@@ -138,7 +133,8 @@ def _fit_yearly(
             options["free"].append("depletion")
     method = Laplace() if estimator == "state-space" else Variational(bootstrap=bootstrap)
     fitted = fit(model, data, method, throw=False, **options)
-    return _no_worse_than_nested(fitted, observations_of(table, "observation-error"))
+    fitted = _no_worse_than_nested(fitted, observations_of(table, "observation-error"))
+    return with_assumptions_tested(unless_run_away(fitted, table["catch"].max()))
 
 
 def _no_worse_than_nested(fitted: Fit, data: Observations) -> Fit:
@@ -189,7 +185,7 @@ def _check_choices(
     if (estimator, growth) == ("equilibrium", "exponent"):
         raise InputError("The exponent form has no single equilibrium. Choose another growth.")
     if bootstrap and estimator in ("state-space", "continuous"):
-        raise InputError(f"The bootstrap is not for the {estimator} estimator.")
+        raise InputError(f"The bootstrap is not for the {estimator} estimator.{ELSEWHERE}")
 
 
 def _best_on_grid(model: Biomass, data: Observations, depletions: Array) -> dict[str, Array]:

@@ -31,11 +31,13 @@ def biomass_summary(fit: Fit) -> pd.DataFrame:
 
     Returns:
         A table with `year`, `biomass`, `b_over_bmsy`, `f_over_fmsy` and the reported `catch`. The
-        three estimates have limits two standard errors away on the log scale, as in `biomass_low`
-        and `biomass_high`. Biomass has the units of the catch, and is NaN for the equilibrium
-        estimator. For the continuous one they hold at the start of each year, and come with `f` and
-        the `fitted_catch`. Its table goes on to the first year after the data, and then for one
-        more with F unchanged, which `forecast` marks.
+        three estimates have 95% limits, as in `biomass_low` and `biomass_high`. Biomass has the
+        units of the catch, and is NaN for the equilibrium estimator. For the continuous one they
+        hold at the start of each year, and come with `f` and the `fitted_catch`. Its table goes on
+        to the first year after the data, and then for one more with F unchanged, which `forecast`
+        marks. Its limits allow for the length of the series, and SPiCT's own are beside them, as in
+        `biomass_spict_low`. Those, and the limits of a yearly estimator, lie two standard errors
+        away on the log scale.
     """
     if isinstance(fit.model, ContinuousBiomass):
         return results.summary(fit)
@@ -56,10 +58,10 @@ def msy_points(fit: Fit) -> pd.DataFrame:
 
     Returns:
         A table indexed by "MSY", "B_MSY" and "F_MSY", or for the equilibrium estimator by "MSY"
-        alone. It has the `estimate`, the limits `low` and `high` two standard errors away on the
-        log scale, and the standard error `sd`. F_MSY is the share of the biomass that is caught per
-        year. For the continuous estimator it is a rate, the three allow for the noise in biomass,
-        and further rows have them without it, and "r".
+        alone. It has the `estimate`, the limits `low` and `high` as in `biomass_summary`, and the
+        standard error `sd`. F_MSY is the share of the biomass that is caught per year. For the
+        continuous estimator it is a rate, the three allow for the noise in biomass, and further
+        rows have them without it, and "r". SPiCT's own limits are `spict_low` and `spict_high`.
     """
     if isinstance(fit.model, ContinuousBiomass):
         return results.points(fit)

@@ -9,12 +9,14 @@ from jaxda.core.runtime.arrays import Array
 from jaxda.models.production import growth
 from jaxda.models.production.priors import USUAL
 
-# The most that the ends of an interval may differ by, as a factor. That for K is wide, since the
+# The most that SPiCT's limits may differ by, as a factor. That for B_MSY is wide, since the
 # advice rests on ratios in which the stock's scale cancels.
 _WIDEST = {"MSY": 10.0, "B_MSY": 100.0}
 # The share of an index's pairs of years that go one way, beyond which it shows no turn.
 _ONE_WAY = 0.95
 _LEAST_DEPLETION = 0.02
+# The formulas for the stochastic reference points hold only below it.
+_HIGHEST_FMSY = 2.0
 _FEWEST_FOR_A_TREND = 5
 _NORMAL_QUANTILE = 1.959964
 
@@ -33,9 +35,10 @@ def why_undetermined(fit: Fit) -> list[str]:
         )
     if not fit.status.ok:
         return reasons
-    points = results.points(fit)
+    points = results.points_within(fit, 1.0)
     for name, factor in _WIDEST.items():
-        if not (high := points["high"][name]) < factor * (low := points["low"][name]):
+        if not points["spict_high"][name] < factor * points["spict_low"][name]:
+            low, high = results.points(fit).loc[name, ["low", "high"]]
             reasons.append(f"the interval for {name} is very wide, from {low:,.6g} to {high:,.6g}")
     reasons += [
         f"the last interval for {name} spans {orders} orders of magnitude"
@@ -47,6 +50,11 @@ def why_undetermined(fit: Fit) -> list[str]:
         reasons.append(
             f"the stock starts at {depletion:.2g} of K, and grows to fit the first catches. Give "
             "a prior on the depletion"
+        )
+    if (fmsy := points["estimate"]["deterministic F_MSY"]) >= _HIGHEST_FMSY:
+        reasons.append(
+            f"F_MSY is {fmsy:.3g}, so the stock would replace itself several times a year. Give a "
+            "prior on r"
         )
     if not growth.has_stochastic_points(model_of(fit).equations.parameters):
         reasons.append(
@@ -62,7 +70,7 @@ def orders_of_magnitude(fit: Fit) -> dict[str, int]:
     logs, sd = np.log(status["estimate"]), status["sd"] / status["estimate"]
     low, high = (np.floor((logs + x * _NORMAL_QUANTILE * sd) / np.log(10)) for x in (-1, 1))
     crossed = np.nan_to_num(high - low, nan=999).astype(int).tolist()
-    return dict(zip(("B/B_MSY", "F/F_MSY"), crossed, strict=True))
+    return dict(zip(status.index, crossed, strict=True))
 
 
 def informed(fit: Fit) -> set[str]:

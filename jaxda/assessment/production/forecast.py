@@ -4,10 +4,12 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
+from jaxda.assessment.production.data import values_in
 from jaxda.assessment.production.spread import Spread, model_of
 from jaxda.core.results.fit import Fit
 from jaxda.core.runtime.arrays import Array
 from jaxda.models.production import growth
+from jaxda.models.production.closures import CLOSED
 from jaxda.models.production.growth import STEPS
 
 # From the year, the step in it and the log biomass and log F so far, to the log F of that step.
@@ -17,7 +19,7 @@ _NOISES = ("process_sd", "f_sd")
 
 def first_open_year(fit: Fit) -> int:
     """The first year in which nothing was observed after its start."""
-    series, seen = model_of(fit).series, ~np.isnan(fit.observations.values[-1])
+    series, seen = model_of(fit).series, ~np.isnan(values_in(fit.observations)[-1])
     is_open = all(x.steps.stop == 1 for x, own in zip(series, seen, strict=True) if own)
     return int(fit.times[-1]) + (not is_open)
 
@@ -32,6 +34,22 @@ def draws_until(fit: Fit, year: int) -> int:
     return 2 * ((year - int(fit.times[0])) * STEPS - last_known_step(fit))
 
 
+def last_closures(fit: Fit) -> Array:
+    """Which steps were closed in the last year of the data. They stay so while F is unchanged."""
+    return fit.observations.inputs.get("closed", np.zeros((1, STEPS)))[-1] > 0
+
+
+def seasons_ahead(fit: Fit, parameters: Mapping[str, Array]) -> tuple[Array, Array]:
+    """The log factors on F at each step, and the log of their mean."""
+    closed = last_closures(fit)
+    seasons = growth.log_seasons(parameters["season"]) + CLOSED * (closed & ~closed.all())
+    return seasons, np.log(np.exp(seasons).mean(axis=-1))
+
+
+def is_fished(log_f: Array) -> Array:
+    return log_f > CLOSED / 2
+
+
 def scaled(log_factors: Mapping[int, Array | float]) -> Fishing:
     """F goes on as it is, but for a factor at the start of some years."""
     return lambda year, step, _, log_f: log_f + (log_factors.get(year, 0.0) if step == 0 else 0.0)
@@ -42,9 +60,12 @@ def forecast(fit: Fit, spread: Spread, until: int, fishing: Fishing) -> dict[int
     F, of their ratios to the reference points, and of its catch."""
     parameters, log_biomass, log_f, noise = spread
     rates, points = growth.rates(parameters), growth.reference_points(parameters)
-    seasons, sds = growth.log_seasons(parameters["season"]), (parameters[x] for x in _NOISES)
+    (seasons, level), sds = seasons_ahead(fit, parameters), (parameters[x] for x in _NOISES)
     shocks = [sd[:, None] * noise[:, k::2] / STEPS**0.5 for k, sd in enumerate(sds)]
-    level, first = np.log(np.exp(seasons).mean(axis=-1)), last_known_step(fit)
+    if last_closures(fit).all():
+        # There is no F to scale, so one that is set later is as uncertain as F_MSY.
+        log_f = np.log(points.fmsy) - level + CLOSED
+    first = last_known_step(fit)
     found: dict[int, dict[str, Array]] = {}
     for k in range(draws_until(fit, until) // 2 + 1):
         year, step = divmod(int(fit.times[0]) * STEPS + first + k, STEPS)
@@ -63,6 +84,12 @@ def forecast(fit: Fit, spread: Spread, until: int, fishing: Fishing) -> dict[int
         if year in found:
             caught = log_biomass + now - np.log(STEPS)
             found[year]["catch"] = np.logaddexp(found[year]["catch"], caught)
-        log_biomass = growth.next_log_biomass(rates, log_biomass, now) + shocks[0][:, k]
+        log_biomass = _next_log_biomass(rates, log_biomass, now) + shocks[0][:, k]
         log_f = log_f + shocks[1][:, k]
     return found
+
+
+def _next_log_biomass(rates: Mapping[str, Array], log_biomass: Array, log_f: Array) -> Array:
+    """Growth stops at K. In a draw with a very high r, Euler's step would leap past it."""
+    euler, at_k = (growth.next_log_biomass(rates, x, log_f) for x in (log_biomass, rates["log_K"]))
+    return np.where(log_biomass > rates["log_K"], np.fmax(euler, at_k), np.fmin(euler, at_k))

@@ -11,7 +11,9 @@ from jaxda.assessment.production.forecast import (
     first_open_year,
     forecast,
     last_known_step,
+    seasons_ahead,
 )
+from jaxda.assessment.production.intervals import widening
 from jaxda.assessment.production.spread import Spread
 from jaxda.core.results.draws import off_flat_directions
 from jaxda.core.results.fit import Fit
@@ -19,22 +21,23 @@ from jaxda.core.runtime.arrays import Array
 from jaxda.core.runtime.memory import require_memory
 from jaxda.core.runtime.random import Purpose, host_generator
 from jaxda.models.biomass import COLLAPSE
-from jaxda.models.production import growth
 
 DRAWS = 4000
 # Beyond it, Euler's steps would take more fish than there are.
 _HIGHEST_F = 8.0
+_LARGEST_LOG = 700.0
 
 
 def project(
     fit: Fit, catches: Sequence[float], years: int, seed: int, first: int | None = None
 ) -> pd.DataFrame:
     """The catches are taken from the year `first` on, by default the first open one."""
-    first, size = first or first_open_year(fit), len(fit.space.labels)
+    first, size = first_open_year(fit) if first is None else first, len(fit.space.labels)
     width = size + 2 + draws_until(fit, first + years)
     require_memory(3 * DRAWS * width, "Project fewer years.")
     draws = host_generator(seed, Purpose.FORECAST).standard_normal((DRAWS, width))
     draws[:, :size] = draws[:, :size] @ off_flat_directions(fit)
+    draws[:, : size + 2] *= widening(fit)
     spread = Spread.of(fit, last_known_step(fit), draws)
     rows = [row for catch in catches for row in _under(fit, spread, catch, first, years)]
     names = "biomass", "biomass_low", "biomass_high", "p_below_bmsy", "p_collapsed"
@@ -43,8 +46,10 @@ def project(
 
 def _under(fit: Fit, spread: Spread, catch: float, first: int, years: int) -> list[tuple]:
     """A stock that cannot give the catch has collapsed, however quickly its remnant would grow."""
-    level = np.log(np.exp(growth.log_seasons(spread.parameters["season"])).mean(axis=1))
-    floor = np.log(np.maximum(COLLAPSE * spread.parameters["K"], catch / _HIGHEST_F))
+    level = seasons_ahead(fit, spread.parameters)[1]
+    # A draw with a vast K has not collapsed merely because it starts at a small share of that.
+    remnant = np.minimum(COLLAPSE * spread.parameters["K"], np.exp(spread.log_biomass) / 10)
+    floor = np.log(np.maximum(remnant, catch / _HIGHEST_F))
     collapsed_in = np.full(DRAWS, np.inf)
 
     def fishing(year: int, _: int, log_biomass: Array, log_f: Array) -> Array:
@@ -58,7 +63,8 @@ def _under(fit: Fit, spread: Spread, catch: float, first: int, years: int) -> li
     rows = []
     for year in range(first + 1, first + years + 1):
         collapsed = (collapsed_in < year) | ~(found[year]["biomass"] > floor)
-        biomass = np.exp(np.where(collapsed, -np.inf, found[year]["biomass"]))
+        logs = np.where(collapsed, -np.inf, found[year]["biomass"])
+        biomass = np.exp(np.minimum(logs, _LARGEST_LOG))
         is_low = collapsed | (found[year]["b_over_bmsy"] < 0)
         limits = np.quantile(biomass, [0.5, 0.025, 0.975])
         rows.append((catch, year, *limits, is_low.mean(), collapsed.mean()))

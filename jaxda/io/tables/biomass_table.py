@@ -82,12 +82,9 @@ def about_gaps(table: pd.DataFrame, choices: Choices) -> list[str]:
     def years(marks: pd.Series) -> str:
         return numbered("year", map(int, marks.index[marks]))
 
-    kinds = in_time.measured(table) if choices.continuous else dict.fromkeys(table.columns[1:])
     notes = []
-    for name in kinds:
-        if kinds[name] in ("index", None) and (is_zero := table[name] == 0).any():
-            notes.append(f"{quoted(name)} is zero in {years(is_zero)}, which is taken as missing.")
-        errors = table.get(name + in_time.CV) if choices.continuous else None
+    for name in in_time.measured(table) if choices.continuous else ():
+        errors = table.get(name + in_time.CV)
         if errors is not None and (lacking := errors.isna() & (table[name] > 0)).any():
             notes.append(f"{quoted(name)} has no error for {years(lacking)}, and takes the mean.")
     return notes

@@ -13,6 +13,7 @@ from jaxda.core.modelling.stand_in import Structure
 from jaxda.core.modelling.terms import AnyTerm, Read, Site, Term
 from jaxda.core.runtime.arrays import Array
 from jaxda.models.production import growth, priors
+from jaxda.models.production.closures import CLOSED, REOPENING_SD, closed_in
 from jaxda.models.production.growth import STEPS
 
 State = Mapping[str, Array]
@@ -36,21 +37,23 @@ class Equations(Structure):
         return _FirstStep(self)
 
     def terms(self, observed: Any, present: Any, inputs: Inputs) -> list[AnyTerm]:
-        scale, sd = self._scales(inputs)
+        (scale, sd), (closed, before) = self._scales(inputs), closed_in(inputs)
         by_column = {"observed": observed, "scale": scale, "sd": sd}
         seen = Term(
             lambda x: (x.observed - x.scale - jnp.log(x.total(_parts(x))), x.sd),
             present=present.T[..., None] & (np.arange(STEPS) == 0),
             log_biomass=Read("log_biomass"),
             log_f=Read("log_f"),
-            log_season=self.log_seasons,
+            log_season=self.log_seasons + CLOSED * closed,
             **{name: x[:, None] for name, x in self.columns.items()},
             **{name: jnp.atleast_2d(x).T[..., None] for name, x in by_column.items()},
         )
-        return [self._steps(np.arange(1, STEPS), lag=0), self._steps(np.array([0]), lag=1), seen]
+        within = self._steps(np.arange(1, STEPS), 0, closed, before)
+        return [within, self._steps(np.array([0]), 1, closed, before), seen]
 
     def derived(self, state: State, inputs: Inputs) -> dict[str, Array]:
-        points, seasons = growth.reference_points(self.parameters), jnp.exp(self.log_seasons)
+        points = growth.reference_points(self.parameters)
+        seasons = jnp.exp(self.log_seasons) * (1 - closed_in(inputs)[0])
         biomass, level = jnp.exp(state["log_biomass"]), jnp.exp(state["log_f"])
         f = level * seasons.mean()
         ratios = {"b_over_bmsy": biomass / points.bmsy, "f_over_fmsy": f / points.fmsy}
@@ -66,17 +69,20 @@ class Equations(Structure):
     def expected(self, state: State, inputs: Inputs) -> tuple[Array, Array]:
         """The mean and the standard deviation of each log observation of one year."""
         scale, sd = self._scales(inputs)
-        parts = _parts(Site({**state, **self.columns, "log_season": self.log_seasons}))
+        seasons = self.log_seasons + CLOSED * closed_in(inputs)[0]
+        parts = _parts(Site({**state, **self.columns, "log_season": seasons}))
         return scale + jnp.log(parts.sum(axis=1)), sd
 
     @property
     def log_seasons(self) -> Array:
         return growth.log_seasons(self.parameters["season"])
 
-    @property
-    def step_sd(self) -> Array:
-        """Of log biomass and of log F."""
-        return jnp.stack([self.parameters["process_sd"], self.parameters["f_sd"]]) / STEPS**0.5
+    def arriving(self, closed: Array, closed_before: Array) -> tuple[Array, Array, Array]:
+        """Of the move to each step: the log factor on F, and the sd of log biomass and of log F."""
+        sd, f_sd = (self.parameters[name] / STEPS**0.5 for name in ("process_sd", "f_sd"))
+        f_sd = jnp.where(closed_before > closed, REOPENING_SD, f_sd)
+        factor = jnp.roll(self.log_seasons, 1) + CLOSED * closed_before
+        return factor, jnp.broadcast_to(sd, f_sd.shape), f_sd
 
     def first_step(self) -> tuple[Array, Array]:
         """The means and the standard deviations of the first log biomass and log F."""
@@ -95,10 +101,11 @@ class Equations(Structure):
         sd = x["catch_sd"] * x["index_sd"] * x["effort_sd"]
         return jnp.log(x["q"] / x["effort_q"]), sd * inputs.get("error_factor", 1.0)
 
-    def _steps(self, arrivals: np.ndarray, lag: int) -> Term:
+    def _steps(self, arrivals: np.ndarray, lag: int, closed: Array, closed_before: Array) -> Term:
         """Those to some steps of the year. The sites are the biomasses, and then the Fs."""
         before, none = np.tile((arrivals - 1) % STEPS, 2), np.full(len(arrivals), -1)
         is_f = np.repeat([False, True], len(arrivals))
+        factor, sd, f_sd = (x[..., arrivals] for x in self.arriving(closed, closed_before))
 
         def errors(x: Site) -> tuple[Array, Array]:
             biomass = growth.next_log_biomass(x, x.last_biomass, x.last_f + x.log_season)
@@ -111,8 +118,8 @@ class Equations(Structure):
             last_biomass=Read("log_biomass", lag, before),
             last_f=Read("log_f", lag, before),
             is_f=is_f,
-            log_season=self.log_seasons[before],
-            sd=self.step_sd[1 * is_f],
+            log_season=jnp.concatenate([factor, factor], axis=-1),
+            sd=jnp.concatenate([sd, f_sd], axis=-1),
             **growth.rates(self.parameters),
         )
 

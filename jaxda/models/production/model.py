@@ -42,8 +42,9 @@ class ContinuousBiomass(HasStandIn, HasPriors):
     A year's state is `log_biomass` and `log_f` at its 16 steps. Biomass has Pella–Tomlinson growth
     with noise, and log F is a random walk. The observations are logarithms, with a column for each
     of the `series`, and an input `error_factor` of the same shape may scale their errors. The
-    priors are part of the model's density, so a fit's `nll` includes them. `assess_biomass` sets
-    the model up from a table and finds its starting values.
+    inputs `closed` and `closed_before` may mark with a 1 each step in which the fishery is closed,
+    and each that follows such a step. The priors are part of the model's density, so a fit's `nll`
+    includes them. `assess_biomass` sets the model up from a table and finds its starting values.
 
     Args:
         m: The maximum sustainable yield without noise, per year.
@@ -62,6 +63,9 @@ class ContinuousBiomass(HasStandIn, HasPriors):
         priors: By name, a `Prior` to add to SPiCT's defaults or to replace one, or None to switch a
             default off. Beside the parameters there are "r", "alpha" for index_sd / process_sd,
             "beta" for catch_sd / f_sd, and the first year's "depletion" and "first_f".
+        first_closed: The steps of the first year, from 0 to 15, in which the fishery is closed. The
+            default is none.
+        cautions: Sentences that lead the `warnings` of every result. The default is none.
 
     Example:
         >>> import jaxda
@@ -86,13 +90,14 @@ class ContinuousBiomass(HasStandIn, HasPriors):
         static=True, converter=checked_series, default=(("catch", "catch"), ("index", "index"))
     )
     priors: Any = eqx.field(static=True, converter=_as_pairs, default=())
+    first_closed: tuple[int, ...] = eqx.field(static=True, converter=tuple, default=())
+    cautions: tuple[str, ...] = eqx.field(static=True, converter=tuple, default=())
 
     def initial(self) -> Distribution:
-        equations = self.equations
-        return Year(equations, *equations.first_step(), equations.log_prior())
+        return Year.first(self.equations, 1.0 * np.isin(np.arange(STEPS), self.first_closed))
 
     def transition(self, state: State, inputs: Inputs) -> Distribution:
-        return Year.after(self.equations, state)
+        return Year.after(self.equations, state, inputs)
 
     def observe(self, state: State, inputs: Inputs) -> Distribution:
         return Normal(*self.equations.expected(state, inputs))
@@ -104,10 +109,10 @@ class ContinuousBiomass(HasStandIn, HasPriors):
         shape = len(observations), len(self.series)
         if type(self) is not ContinuousBiomass or np.shape(observations.values) != shape:
             return None
-        factor = observations.inputs.get("error_factor", 1.0) * np.ones(shape)
-        data = Observations(
-            observations.values, observations.times, inputs={"error_factor": factor}
-        )
+        given, never = observations.inputs, np.zeros((len(observations), STEPS))
+        inputs = {name: given.get(name, 0.0) + never for name in ("closed", "closed_before")}
+        inputs["error_factor"] = given.get("error_factor", 1.0) * np.ones(shape)
+        data = Observations(observations.values, observations.times, inputs=inputs)
         roomy = (times // 4 + 1) * 4  # with at least one year to spare
         (years,) = room((Equations.__name__, shape[1]), (times,), (roomy,), (roomy + 4,))
         places = np.arange(2 * STEPS), np.arange(shape[1])
@@ -129,6 +134,9 @@ class ContinuousBiomass(HasStandIn, HasPriors):
             "fitted": columns,
         }
 
+    def warnings(self) -> list[str]:
+        return list(self.cautions)
+
     def data_sources(self, observations: Observations) -> list[DataSource]:
         """Each spans all years, so that a peel ends in the same year for every series."""
         years, names = (
@@ -143,6 +151,10 @@ class ContinuousBiomass(HasStandIn, HasPriors):
             raise InputError(
                 "ContinuousBiomass takes a row for each year, so times must rise by 1."
             )
+        if "closed" in observations.inputs:
+            steps = np.flatnonzero(observations.inputs["closed"][0]).tolist()
+            if steps != sorted(self.first_closed):
+                raise InputError(f"These data need a model with first_closed={steps}.")
 
     @property
     def time_name(self) -> str:

@@ -1,4 +1,5 @@
 import dataclasses
+import re
 
 import numpy as np
 import pandas as pd
@@ -7,10 +8,14 @@ from scipy import optimize
 
 import jaxda
 from jaxda import assessment
-from jaxda.assessment import assess_biomass, biomass_warnings, msy_points
+from jaxda.assessment import biomass_warnings, msy_points
 from jaxda.models import Biomass
 
 slow = pytest.mark.slow
+
+
+def assess_biomass(table, estimator="observation-error", *others, **options):
+    return assessment.assess_biomass(table, estimator, *others, **options)
 
 
 @pytest.fixture(scope="module")
@@ -34,8 +39,9 @@ def test_albacore_and_hake_match_in_any_unit(series, name, expected, unit):
 
 
 def test_the_lobster_is_flat_along_r_and_k_and_says_so(series):
-    with pytest.warns(jaxda.EstimationWarning, match="interval for K is very wide"):
+    with pytest.warns(jaxda.EstimationWarning) as caught:
         table = assess_biomass(series("NZRL")).summary().set_index("parameter")
+    assert "interval for K is very wide" in str(caught[0].message)
     assert table.loc["sigma", "estimate"] == pytest.approx(0.2070, abs=1e-3)
     assert table.loc["r", "high"] > 10 * table.loc["r", "low"]
 
@@ -78,7 +84,8 @@ def test_msy_is_the_top_of_each_growth_curve(growth, shape, curve):
 def test_the_equilibrium_estimator_is_the_regression_on_effort(series):
     catch, index = series("NNH").T.to_numpy()
     slope, intercept = np.polyfit(catch / index, index, 1)
-    fit = assess_biomass(series("NNH"), "equilibrium")
+    with pytest.warns(jaxda.EstimationWarning, match="has settled in each year"):
+        fit = assess_biomass(series("NNH"), "equilibrium")
     assert msy_points(fit).loc["MSY", "estimate"] == pytest.approx(-(intercept**2) / slope / 4)
 
 
@@ -146,3 +153,58 @@ def test_a_fit_is_no_worse_than_the_model_nested_in_it(data_folder):
     fit = assess_biomass(table, "state-space", throw=False)
     assert fit.status.ok
     assert fit.nll < -31.67
+
+
+def stock(seed, depletion=1.0, process_sd=0.0, sigma=0.1):
+    """Forty years of Schaefer's growth, under a harvest rate that rises and falls."""
+    generator, biomass, rows = np.random.default_rng(seed), 1000 * depletion, []
+    for rate in np.interp(np.arange(40), [0, 18, 26, 39], [0.02, 0.35, 0.08, 0.2]):
+        rows.append((rate * biomass, 0.01 * biomass * generator.lognormal(0, sigma)))
+        biomass *= (1 + 0.4 * (1 - biomass / 1000) - rate) * generator.lognormal(0, process_sd)
+    return pd.DataFrame(rows, columns=["catch", "cpue"])
+
+
+@pytest.mark.parametrize(
+    ("estimator", "truth", "assumed"),
+    [
+        ("observation-error", {"depletion": 0.3}, "starts at 1 of K"),
+        ("observation-error", {"process_sd": 0.15, "sigma": 0.03}, "no process noise"),
+        ("equilibrium", {"sigma": 0.03}, "has settled"),
+        pytest.param("process-error", {"sigma": 0.2}, "index is exact", marks=slow),
+        pytest.param("state-space", {"depletion": 0.5}, "starts at 1 of K", marks=slow),
+    ],
+)
+def test_an_estimator_tests_what_it_assumes(estimator, truth, assumed):
+    """Each is a test of some power, so it must reject most of five stocks and not every one."""
+    fits = [assess_biomass(stock(seed, **truth), estimator, throw=False) for seed in range(5)]
+    caught = [not x.status.ok or assumed in " ".join(biomass_warnings(x)) for x in fits]
+    assert sum(caught) >= 3
+    assert any(assumed in " ".join(biomass_warnings(x)) for x in fits)
+
+
+def test_true_assumptions_are_seldom_rejected():
+    """Two tests at 1% on 20 stocks reject more than two of them once in 140 times."""
+    fits = [assess_biomass(stock(seed), throw=False) for seed in range(20)]
+    assert all(x.status.ok for x in fits)
+    assert sum("reject" in " ".join(biomass_warnings(x)) for x in fits) <= 2
+
+
+@pytest.mark.parametrize("unit", [1, 1e6])
+@pytest.mark.parametrize("estimator", ["observation-error", "continuous"])
+def test_a_growth_rate_that_runs_to_zero_is_a_failure(estimator, unit):
+    """The stock loses more than is caught, even when almost nothing is."""
+    catch, wobble = np.geomspace(100, 1, 20), np.exp(0.02 * np.sin(7.0 * np.arange(20)))
+    index = (800 - np.cumsum(catch) + catch) * 0.98 ** np.arange(20) * wobble
+    table = pd.DataFrame({"catch": unit * catch, "cpue": index})
+    status = assess_biomass(table, estimator, throw=False).status
+    assert not status.ok
+    assert re.search(r"\b(r|m)\b", status.message)
+
+
+def test_a_capacity_that_runs_to_infinity_is_a_failure():
+    """The index rises with the catch, so the best stock is one that does not feel it."""
+    catch = 50 + 40 * np.sin(np.arange(30) / 4)
+    table = pd.DataFrame({"catch": catch, "cpue": 100 + 0.2 * np.roll(catch, 2)})
+    status = assess_biomass(table, fixed={"r": 0.4}, throw=False).status
+    assert not status.ok
+    assert re.search(r"\bK\b", status.message)

@@ -40,7 +40,7 @@ def assert_status(fit, spict, years=slice(None)):
     assert list(summary["year"]) == spict["years"][years]
     for name in ("biomass", "f", "b_over_bmsy", "f_over_fmsy"):
         np.testing.assert_allclose(summary[name], np.exp(spict[name]["log"])[years], rtol=0.005)
-        log_sd = np.log(summary[f"{name}_high"] / summary[name]) / 2
+        log_sd = np.log(summary[f"{name}_spict_high"] / summary[name]) / 2
         np.testing.assert_allclose(log_sd, spict[name]["sd_log"][years], rtol=0.02)
 
 

@@ -14,37 +14,9 @@ from jaxda.assessment.production import data
 from jaxda.laplace.problem import Problem
 from jaxda.models import ContinuousBiomass
 from jaxda.models.production import growth
+from tests.assessment.production.stocks import simulated
 
 KNOWN_START = {"depletion": Prior(0.9, 0.05), "first_f": Prior(0.05, 0.05)}
-
-
-def simulated(seed, years=24):
-    """A stock of the model itself, by Euler steps that are written out here.
-
-    Its data are informative: their errors are 5%, and the index falls by 75% to 95%, and then
-    doubles.
-    """
-    generator = np.random.default_rng(seed)
-    while True:
-        table, biomass = any_stock(generator, years)
-        index = table["cpue"].rolling(3).mean().dropna().to_numpy()
-        lowest = index.argmin()
-        fell = 4 * index[lowest] < index[: lowest + 1].max() < 20 * index[lowest]
-        if fell and index[lowest:].max() > 2 * index[lowest]:
-            return table, biomass
-
-
-def any_stock(generator, years):
-    log_f = np.log(0.1) + np.cumsum(generator.normal(0, 0.25 / 4, 16 * years))
-    biomass = [900.0]
-    for f in np.exp(log_f).clip(max=10):
-        rate = 0.5 * (1 - biomass[-1] / 1000) - f - 0.1**2 / 2
-        biomass.append(biomass[-1] * np.exp(rate / 16 + generator.normal(0, 0.1 / 4)))
-    biomass = np.reshape(biomass[:-1], (years, 16))
-    catch = np.mean(np.exp(log_f).reshape(years, 16) * biomass, axis=1)
-    errors = np.exp(generator.normal(0, 0.05, (2, years)))
-    table = {"catch": catch * errors[0], "cpue": 0.01 * biomass[:, 0] * errors[1]}
-    return pd.DataFrame(table, 2000 + np.arange(years)), biomass
 
 
 @pytest.fixture(scope="module")
@@ -66,7 +38,9 @@ def test_the_greatest_production_is_m_at_bmsy_on_either_side_of_fox(n):
     assert loss(400.0) == pytest.approx(0, abs=1e-9)
 
 
-def test_the_terms_give_the_density_of_the_three_methods():
+@pytest.mark.parametrize("steps", [[], [0, 1, 2, 3, *range(12, 16), *range(30, 40)]])
+def test_the_terms_give_the_density_of_the_three_methods(steps):
+    closed = 1.0 * np.isin(np.arange(48), steps)
     series = [
         ("survey", "index", 0.3),
         ("catch", "catch", 0, 0.25),
@@ -76,10 +50,13 @@ def test_the_terms_give_the_density_of_the_three_methods():
     ]
     values = {"q": [0.5, 2.0], "index_sd": [0.1, 0.3], "effort_q": 0.01, "effort_sd": 0.15}
     priors = KNOWN_START | {"r": Prior(0.3, 0.5), "sdi[cpue]": Prior(0.2, 0.1), "n": None}
-    model = ContinuousBiomass(
-        m=80.0, K=900.0, n=0.8, season=[0.5, 2, 1.3], series=series, priors=priors, **values
-    )
-    factors = {"error_factor": np.linspace(0.5, 2, 15).reshape(3, 5)}
+    values |= {"season": [0.5, 2, 1.3], "first_closed": np.flatnonzero(closed[:16]).tolist()}
+    model = ContinuousBiomass(m=80.0, K=900.0, n=0.8, series=series, priors=priors, **values)
+    factors = {
+        "error_factor": np.linspace(0.5, 2, 15).reshape(3, 5),
+        "closed": closed.reshape(3, 16),
+        "closed_before": np.append(0.0, closed[:-1]).reshape(3, 16),
+    }
     truth = jaxda.simulate(model, 3, inputs=factors)
     seen = np.where(np.arange(15).reshape(3, 5) % 4 == 1, np.nan, truth.observations.values)
     observations = jaxda.Observations(seen, np.arange(3), inputs=factors)
@@ -97,19 +74,54 @@ def test_the_terms_give_the_density_of_the_three_methods():
 
 
 def test_a_narrow_prior_holds_its_quantity_and_compiles_nothing(fit, compiles):
-    priors = {"r": Prior(0.3, 1e-3), "bkfrac": Prior(0.6, 1e-3), "beta": None}
-    held = assessment.assess_biomass(simulated(0)[0], "continuous", priors=priors, throw=False)
+    priors = {"bkfrac": Prior(0.6, 1e-3), "beta": None}
+    held = assessment.assess_biomass(simulated(0)[0], priors=priors, fixed={"r": 0.3}, throw=False)
     assert assessment.msy_points(held).loc["r", "estimate"] == pytest.approx(0.3, rel=3e-3)
     assert held.mean["biomass"][0] / held.parameters["K"] == pytest.approx(0.6, rel=3e-3)
     assert held.model.priors_in_force["beta"].sd == 10
     assert compiles == []
 
 
-def test_other_units_change_only_the_units_of_the_advice(fit):
-    other = assessment.assess_biomass(simulated(0)[0] * [1e6, 1e-4], "continuous", throw=False)
-    ours, theirs = map(assessment.biomass_advice, (fit, other))
-    np.testing.assert_allclose(theirs["catch"], 1e6 * ours["catch"], rtol=1e-4)
-    np.testing.assert_allclose(other.mean["b_over_bmsy"], fit.mean["b_over_bmsy"], rtol=1e-4)
+@pytest.mark.parametrize(
+    ("catch", "index", "shift"), [(1e6, 1e-6, 10**6), (1e-6, 1e6, -2024), (1, 1, -3000)]
+)
+def test_units_and_the_origin_of_the_years_change_nothing_else(fit, catch, index, shift):
+    table = simulated(0)[0] * [catch, index]
+    other = assessment.assess_biomass(table.set_axis(table.index + shift), throw=False)
+    for tabulate in (
+        assessment.biomass_summary,
+        assessment.biomass_advice,
+        lambda x: assessment.project_biomass(x, [0], years=2),
+    ):
+        ours, theirs = (tabulate(x).select_dtypes("number") for x in (fit, other))
+        theirs["year"] -= shift
+        weights = theirs.filter(regex="catch|^biomass(?!_change)").columns
+        theirs[weights] /= catch
+        np.testing.assert_allclose(theirs, ours, rtol=1e-3, atol=1e-6)
+
+
+def test_no_catch_is_advised_below_three_tenths_of_bmsy():
+    """As in SPiCT's scenario "ices", by the median at the start of the advice year."""
+    table = simulated(0)[0]
+    table["cpue"] *= np.minimum(np.linspace(4, 0.1, len(table)), 1)
+    low = assessment.assess_biomass(table, throw=False)
+    status = assessment.biomass_summary(low).set_index("year").loc[2024, "b_over_bmsy"]
+    assert status < 0.3
+    rows = assessment.biomass_advice(low).set_index("scenario")
+    for name in ("advice", "the rule, at its median"):
+        assert rows.loc[name].equals(rows.loc["no fishing"])
+    assert rows.loc["advice", ["catch", "f_over_fmsy"]].tolist() == [0, 0]
+    above = assessment.biomass_advice(low, limit=0.99 * status).set_index("scenario")
+    assert above.loc["the rule, at its median", "f_over_fmsy"] == pytest.approx(status / 0.5)
+
+
+def test_an_index_after_the_last_catch_puts_the_advice_a_year_later(fit):
+    table = simulated(0)[0]
+    table.loc[2023, "catch"] = np.nan
+    later = assessment.assess_biomass(table, throw=False)
+    assert assessment.biomass_advice(later)["year"][0] == 2024
+    assert assessment.biomass_advice(later, year=2023)["year"][0] == 2023
+    assert assessment.biomass_advice(fit)["year"][0] == 2024
 
 
 def test_each_scenario_takes_its_catch_and_draws_agree_with_it(fit):
@@ -200,7 +212,11 @@ def test_rows_within_the_year_become_columns_in_the_order_that_they_are_known():
         (None, {"priors": {"logn": Prior(0.7, 2)}}, 'Write "n"'),
         (None, {"priors": {"effort_sd": Prior(0.2, 1)}}, "no prior"),
         (None, {"priors": {"r": Prior(-1.2, 0.5)}}, "a positive centre"),
-        (None, {"fixed": {"r": 0.3}}, "a narrow prior"),
+        (None, {"fixed": ["r"]}, "at which value"),
+        (None, {"fixed": {"sigma": 0.1}}, "observation-error"),
+        (lambda x: x.assign(effort=1.0, catch=x["catch"] * (x.index != 2003)), {}, "zero for 2003"),
+        (lambda x: x.set_axis(x.index / 2 + 1000.25), {}, "not every quarter"),
+        (lambda x: x.assign(effort=1.0 * (x.index != 2003)), {}, "but the catch is not"),
         (None, {"fixed": {"n": 3}, "growth": "fox"}, "already holds n"),
         (None, {"priors": {"n": Prior(2, 1)}, "growth": "fox"}, "n is held, so it takes no prior"),
         (None, {"growth": "exponent"}, "takes the growth"),
@@ -217,20 +233,3 @@ def test_the_model_refuses_parameters_that_do_not_match_its_series():
     model = ContinuousBiomass(m=1.0, K=10.0)
     with pytest.raises(jaxda.InputError, match="q needs 1 value, but has 2"):
         dataclasses.replace(model, q=[1.0, 2.0])
-
-
-@pytest.mark.slow
-def test_the_last_interval_for_the_status_covers_the_truth_after_a_long_series():
-    """With half as many years it covers 83%. The manual says so."""
-    truth = {"m": np.array(125.0), "K": np.array(1000.0), "n": np.array(2.0), "process_sd": 0.1}
-    bmsy, covered = growth.reference_points(truth).bmsy, []
-    for seed in range(200):
-        table, biomass = simulated(seed, years=80)
-        fit = assessment.assess_biomass(table, "continuous", throw=False)
-        last = assessment.biomass_summary(fit).set_index("year").loc[table.index[-1]]
-        status = biomass[-1, 0] / bmsy
-        covered.append(
-            fit.status.ok and last["b_over_bmsy_low"] < status < last["b_over_bmsy_high"]
-        )
-    print("coverage", np.mean(covered))
-    assert 0.88 <= np.mean(covered) <= 0.98

@@ -60,8 +60,15 @@ def test_an_unknown_catch_points_to_the_estimator_that_takes_it(write):
         read_biomass_table(path)
     assert "0 for" not in str(refusal.value)
     table, notes = read(path)
-    assert table["catch"].isna().tolist() == [False, True, True, False]
+    assert table["catch"].fillna(-1).tolist() == [1, -1, 0, 2]
     assert not any("zero" in note for note in notes)
+
+
+@pytest.mark.parametrize("continuous", [True, False])
+def test_an_index_of_zero_is_refused_at_its_line(write, continuous):
+    path = write("year,catch,cpue\n2000,1,5\n2001,2,0\n2002,1,6\n")
+    with pytest.raises(jaxda.InputError, match=r"line 3.*blank if there was no survey"):
+        read_biomass_table(path, continuous=continuous)
 
 
 @pytest.mark.parametrize(
