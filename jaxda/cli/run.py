@@ -42,9 +42,8 @@ class Run:
 
     def has_read(self, files: Sequence[Path]) -> None:
         """Record the inputs, and stop if the results would replace one. Call it before the work."""
-        if new := [path for path in files if str(path) not in self._checksums]:
-            refuse_to_replace(self.out, new)
-            self._checksums |= {str(path): sha256(path) for path in new}
+        refuse_to_replace(self.out, files)
+        self._checksums |= {str(path): sha256(path) for path in files}
 
     def finish(
         self,
@@ -54,7 +53,6 @@ class Run:
         *,
         settings: Mapping[str, object],
         shown: pd.DataFrame,
-        inputs: Sequence[Path] = (),
         fit: Fit | None = None,
         write_more: Callable[[Path], None] | None = None,
         also_record: Mapping[str, object] | None = None,
@@ -64,7 +62,6 @@ class Run:
 
         `fit` is where the parameters came from, if not from `result`.
         """
-        self.has_read(inputs)
         settings, checksums = _plain(settings), self._checksums
         record: dict[str, Any] = {
             "format": FORMAT,
