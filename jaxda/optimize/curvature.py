@@ -9,8 +9,9 @@ from jaxda.optimize.frame import Frame
 
 # Below this, a standard error on a log or logit scale is above 10: the direction is flat.
 FLAT = 0.01
-# An entry with no end has no natural scale, so it is measured against its own curvature.
-_OWN_CURVATURE = 1e4
+# An entry with no end has no natural scale, so it is measured against its own curvature. Among such
+# entries a direction is flat where rounding takes over: for differences, and for autodiff.
+DIFFERENCED, EXACT = 1e6, 1e10
 
 
 class Spectrum(NamedTuple):
@@ -23,11 +24,15 @@ class Spectrum(NamedTuple):
 
     @classmethod
     def of(
-        cls, xp: ModuleType, hessian: Float[Array, "unknowns unknowns"], frame: Frame
+        cls,
+        xp: ModuleType,
+        hessian: Float[Array, "unknowns unknowns"],
+        frame: Frame,
+        accuracy: float = DIFFERENCED,
     ) -> "Spectrum":
         unused = frame.free & (hessian == 0).all(axis=1)
         used, diagonal = frame.free & ~unused, abs(xp.diagonal(hessian))
-        own = xp.sqrt(_OWN_CURVATURE / xp.where(diagonal > 0, diagonal, _OWN_CURVATURE))
+        own = xp.sqrt(accuracy / xp.where(diagonal > 0, diagonal, accuracy))
         scale = used * xp.where(frame.scaled, 1.0, own)
         scaled = xp.nan_to_num(
             scale[:, None] * (hessian + hessian.T) / 2 * scale, posinf=0, neginf=0

@@ -13,11 +13,11 @@ from jaxda.core.results.status import Status
 from jaxda.core.runtime import loop_progress
 from jaxda.core.runtime.arrays import Array, PyTree, is_traced, namespace
 from jaxda.core.runtime.axes import Float
-from jaxda.optimize.curvature import FLAT, Spectrum
+from jaxda.optimize.curvature import DIFFERENCED, EXACT, FLAT, Spectrum
 from jaxda.optimize.flow import choose, repeat
 from jaxda.optimize.frame import USUAL_CURVATURE, Frame
 from jaxda.optimize.search import LOST, Guide, Objective, minimise
-from jaxda.optimize.units import flattened, levelling_off, with_measured_units
+from jaxda.optimize.units import flattened, levelling_off, on_a_false_ridge, with_measured_units
 
 _LARGEST_GRADIENT = 1e-4
 _ROUNDS, _PROBE = 3, 0.01
@@ -29,7 +29,8 @@ FAILURES = (
     "The fit did not converge: after {evaluations} evaluations the gradient is still "
     "{gradient:.2g} for {which}, at {value:.3g}. Fix it, or simplify the model.",
     "The fit did not converge: the Hessian is not positive definite, mostly along {which}, at "
-    "{value:.3g}. The data may not tell it apart from other parameters; fix it or give a prior.",
+    "{value:.3g}. The data may not tell it apart from other parameters; fix it or give a prior. "
+    "If a covariate lies far from zero, as a year does, subtract its mean.",
     "The fit did not converge: the likelihood keeps rising as {which} runs to its limit, and it "
     "has reached {value:.3g}. The model may fit some observations exactly. Fix it, bound it or "
     "give it a prior.",
@@ -154,7 +155,8 @@ def find_optimum(
         around = search.point, search.gradient, xp.diagonal(hessian)
         levelling = levelling_off(xp, cost, frame, *around)
         judged, gradient, hessian = flattened(xp, levelling, frame, search.gradient, hessian)
-        spectrum = Spectrum.of(xp, hessian, judged)
+        accuracy = DIFFERENCED if curvature or xp is np else EXACT
+        spectrum = Spectrum.of(xp, hessian, judged, accuracy)
         optimum = Optimum(
             search.point,
             spectrum.root,
@@ -164,7 +166,11 @@ def find_optimum(
             spectrum.unused,
             spent + search.evaluations,
         )
-        verdict = _judge(xp, optimum, spectrum, hessian, frame)
+        code, which = _judge(xp, optimum, spectrum, hessian, frame)
+        ridges = on_a_false_ridge(xp, cost, judged, search.point, spectrum, accuracy)
+        on_ridge = (spectrum.vectors**2 @ (1.0 * ridges)).argmax()
+        is_false = ridges.any() & ((code == 0) | (code == STEEP))
+        verdict = xp.where(is_false, NOT_DEFINITE, code), xp.where(is_false, on_ridge, which)
         way_in = _way_in(xp, gradient, hessian, frame)
         return Outcome(optimum, spectrum, *verdict, search.carry, extra, way_in)
 

@@ -23,7 +23,7 @@ Objective: TypeAlias = Callable[[Array, PyTree], tuple[Array, Array, PyTree]]
 Guide: TypeAlias = Callable[[Array, PyTree], Array]
 
 _FIRST_STEP, _LONGEST_STEP = 0.3, 2.0
-_TOLERANCE = 1e-5
+_TOLERANCE, _GAIN_LEFT = 1e-5, 1e-8
 # A step that promised to gain less than this has left the curvature about as it was.
 _GUIDED_GAIN = 3.0
 _MOST_REFUSALS = 20
@@ -130,6 +130,8 @@ def minimise(
         else:
             gradient = gradient * ~_arrived(xp, frame, gradient, search.inverse)
         flat = (xp.abs(gradient * unit).max() < _TOLERANCE) & (search.evaluations > 1)
+        if not frame.all_scaled:  # along a narrow valley a small gradient leaves much to gain
+            flat &= xp.abs((gradient * ~frame.scaled) @ search.step) < _GAIN_LEFT
         stuck = (search.refusals >= _MOST_REFUSALS) | ~xp.isfinite(search.value)
         stuck |= (frame.travelled(search.point).max() > LOST) | (search.idle >= _MOST_IDLE)
         if known is not None:

@@ -12,7 +12,7 @@ import numpy as np
 
 from jaxda.core.runtime.arrays import Array
 from jaxda.core.runtime.axes import Bool, Float
-from jaxda.optimize.curvature import FLAT
+from jaxda.optimize.curvature import FLAT, Spectrum
 from jaxda.optimize.flow import at_each, repeat
 from jaxda.optimize.frame import USUAL_CURVATURE, Frame
 
@@ -26,6 +26,9 @@ _MOST_APART = 50
 _NEAR = 0.1
 # A logarithm that has moved this far may have a curvature that is mere rounding.
 _FAR = 8.0
+# The share of their own curvature that entries which nearly cancel have left, and how many of a
+# flat direction's nominal errors away it must still be level.
+_CANCELLING, _ALONG_FLAT = 1e-6, 100.0
 _SIDES = np.array([[0.0], [1.0], [-1.0]])
 
 
@@ -108,6 +111,35 @@ def levelling_off(
         ratios = xp.abs(values - values[0] - steps @ gradient)[1:] / (_NEAR**2 / 2)
         is_minimum = ((ratios > 0.1) & (ratios < 10)).any() | (ratios >= 10).all()
         return waiting & ~chosen, found | (chosen & ~is_minimum)
+
+    return repeat(xp, probe, (xp.asarray(suspects), none), lambda x: ~x[0].any())[1]
+
+
+def on_a_false_ridge(
+    xp: ModuleType, cost: Cost, frame: Frame, point: Array, spectrum: Spectrum, accuracy: float
+) -> Bool[Array, " directions"]:
+    """The directions whose curvature the cost does not bear out.
+
+    An intercept and the slope on a raw year nearly cancel, and leave a curvature that rounding may
+    have made or hidden. Every error that rests on it would then be wrong.
+    """
+    none = xp.zeros(len(point), bool)
+    if frame.all_scaled:
+        return none
+    is_open = (1.0 * (frame.free & ~frame.scaled & ~spectrum.unused)) @ spectrum.vectors**2 > 0.5
+    suspects = is_open & (xp.abs(spectrum.values) < _CANCELLING * accuracy)
+
+    def probe(state: tuple[Array, Array]) -> tuple[Array, Array]:
+        waiting, found = state
+        k = waiting.argmax()
+        reach = xp.where(spectrum.flat[k], _ALONG_FLAT, _NEAR / 3)
+        centre, *sides = at_each(xp, cost, point + _SIDES * (reach * spectrum.root[:, k]))
+        is_level = xp.abs(xp.stack(sides) - centre).max() < FLAT
+        is_as_said = xp.abs((sum(sides) - 2 * centre) / reach**2 - 1) < 0.2
+        chosen = xp.arange(len(point)) == k
+        return waiting & ~chosen, found | (
+            chosen & ~xp.where(spectrum.flat[k], is_level, is_as_said)
+        )
 
     return repeat(xp, probe, (xp.asarray(suspects), none), lambda x: ~x[0].any())[1]
 

@@ -9,6 +9,7 @@ import numpy as np
 from jaxda.core.modelling.labelled.alignment import brief
 from jaxda.core.modelling.model import Model
 from jaxda.core.modelling.observations import Observations
+from jaxda.core.modelling.spacing import require_one_step
 from jaxda.core.modelling.system import System, prepare, rows_of
 from jaxda.core.results.collection import Models
 from jaxda.core.runtime.arrays import Array, namespace
@@ -41,6 +42,7 @@ def prepared(
             own, rows = prepare(own, data[k])
             System(own, rows_of(own, rows), rows.layout, analysed=False)  # checks that the two fit
         found.append(Series(name, own, rows, seeds[k], 0))
+    require_one_step(found[0].model, {f'series "{one.name}"': one.data for one in found})
     lengths = padded_lengths([len(one.data) for one in found])
     return [one._replace(length=length) for one, length in zip(found, lengths, strict=True)]
 

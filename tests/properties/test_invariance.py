@@ -285,3 +285,43 @@ def test_a_profile_spans_three_standard_errors_in_any_units():
     wording = OTHERS[0]
     profile = jaxda.fit(wording.model(), wording.data(3), jaxda.Kalman()).profile("season")
     assert profile["deviance"].iloc[[0, -1]].between(6, 12).all()  # 9 if it were quadratic
+
+
+@pytest.mark.parametrize(("seed", "unit"), [(2, 1e2), (7, 1e6), (10, 1e2), (4, 1e3)])
+def test_variances_that_start_in_the_wrong_units_do_not_stick_at_zero(seed, unit):
+    """On each of these a search from 1 once ended at a limit, or failed."""
+    generator = np.random.default_rng(seed)
+    values = np.cumsum(generator.normal(size=64)) + 1.5 * generator.normal(size=64)
+    expected = jaxda.fit(jaxda.models.RandomWalk(initial_sd=3.0), values, jaxda.Kalman())
+    fit = jaxda.fit(jaxda.models.RandomWalk(initial_sd=3 * unit), unit * values, jaxda.Laplace())
+    assert fit.nll - 64 * np.log(unit) == pytest.approx(expected.nll, abs=1e-6)
+
+
+class Trend(jaxda.Model):
+    intercept: float = jaxda.unconstrained(0.0)
+    slope: float = jaxda.unconstrained(0.0)
+
+    def initial(self):
+        return jaxda.Normal(0.0, 0.6)
+
+    def transition(self, state, inputs):
+        return jaxda.Normal(0.0, 0.6)
+
+    def observe(self, state, inputs):
+        return jaxda.Normal(state + self.intercept + self.slope * inputs.time, 0.8)
+
+
+@pytest.mark.parametrize(
+    ("method", "reach"), [(jaxda.Kalman(), 1e6), (jaxda.Laplace(), 24_000)], ids=["K", "L"]
+)
+def test_a_slope_on_a_covariate_far_from_zero_is_right_or_fails(method, reach):
+    steps = np.arange(32.0)
+    values = 3 + 0.2 * steps + np.random.default_rng(0).normal(size=32)
+    for origin in (0, 2000, 24_000, 1e6, 2.46e6, 1e7, 1e9):
+        fit = jaxda.fit(Trend(), jaxda.Observations(values, origin + steps), method, throw=False)
+        assert fit.status.ok or origin > reach, origin
+        if fit.status.ok:
+            assert fit.parameters["slope"] == pytest.approx(
+                np.polyfit(steps, values, 1)[0], rel=1e-3
+            )
+            assert fit.parameter_sd["slope"] == pytest.approx((32 * steps.var()) ** -0.5, rel=0.02)

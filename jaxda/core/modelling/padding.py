@@ -30,7 +30,7 @@ def padded(model: Model, data: Observations, length: int) -> tuple[Model, Observ
     values = jax.tree.map(lambda x: xp.where(added, np.nan, x.T).T, longer.values)
     inputs = longer.inputs | {_FLAG: 1.0 * added}
     times = xp.asarray(longer.times, float)
-    return Padded(model), replaced(longer, values=values, times=times, inputs=inputs, added=None)
+    return Padded(model), replaced(longer, values=values, times=times, inputs=inputs)
 
 
 class Padded(Model):

@@ -8,9 +8,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxda.core.modelling.layout import Layout
 from jaxda.core.modelling.model import Model
 from jaxda.core.modelling.observations import Observations, replaced
 from jaxda.core.modelling.spacing import as_given, skips_steps
+from jaxda.core.modelling.substeps import TOO_LONG, is_euler, substeps_needed
 from jaxda.core.modelling.system import Row, System, prepare, rows_of
 from jaxda.core.runtime.arrays import Array, PyTree, is_traced, to_host, whole_number
 from jaxda.core.runtime.compiled import compiled
@@ -77,8 +79,14 @@ def simulate(
     states, derived, values, finite = to_host(
         compiled(_draw)(model, template, checked_seed(seed), like is not None)
     )
-    if (skips := skips_steps(model, template)) is not False:
-        states, values = jax.tree.map(lambda x: jnp.where(skips, jnp.nan, x), (states, values))
+    fails = skips_steps(model, template)
+    if is_euler(model, template):
+        needed = substeps_needed(model, template, Layout.of(states).flatten_series(states))
+        if not is_traced(needed) and needed:
+            raise EstimationError(TOO_LONG.format(substeps_needed=needed))
+        fails |= needed > 0
+    if is_traced(fails):
+        states, values = jax.tree.map(lambda x: jnp.where(fails, jnp.nan, x), (states, values))
     if not is_traced(finite) and not finite.all():
         rows = rows_of(model, template)
         System(model, rows).try_out(rows.take(finite.argmin()))

@@ -4,6 +4,8 @@ A transition that never reads `inputs.dt` is one step of a fixed length, so skip
 of their own. So do long intervals under a model that integrates each in a fixed number of substeps.
 """
 
+from collections.abc import Mapping
+
 import jax
 import numpy as np
 
@@ -15,7 +17,7 @@ from jaxda.core.runtime.arrays import Array, is_traced, namespace
 from jaxda.core.runtime.errors import InputError
 
 # The share of a step by which an interval may be off, as months are when counted in days.
-_SLACK = 0.1
+_SLACK, _MONTH = 0.1, 28
 _MOST_ROWS = 1_000_000
 # Splitting intervals only refines the answer, so it may not multiply the work without end.
 _MOST_SPLIT, _FEW_ROWS = 20, 20_000
@@ -26,7 +28,7 @@ _REMEDY = (
     "as an input."
 )
 SKIPS_STEPS = (
-    "The times are unevenly spaced, but the model's transition never reads inputs.dt. Under jit or "
+    "The times skip steps, and the model's transition never reads inputs.dt. Under jit or "
     f"in a batch no rows can be added for the skipped steps. {_REMEDY}"
 )
 
@@ -62,10 +64,30 @@ def with_every_step(model: Model, data: Observations) -> Observations:
 
 def skips_steps(model: Model, data: Observations) -> Array | bool:
     """Whether times that `with_every_step` could not see are too uneven for the model."""
-    if not is_traced(data.times) or len(data) < 3 or not _counts_steps(model, data):
+    if not is_traced(data.times) or len(data) < 2 or not _counts_steps(model, data):
         return False
     gaps = jax.numpy.diff(data.times)
-    return gaps.max() >= 1.5 * gaps.min()
+    is_a_count = (data.times == np.arange(len(data))).all()
+    declared = model.time_step if _declares_step(model) else np.inf
+    return gaps.max() >= 1.5 * jax.numpy.minimum(
+        gaps.min(), jax.numpy.where(is_a_count, 1, declared)
+    )
+
+
+def require_one_step(model: Model, series: Mapping[str, Observations]) -> None:
+    """Raise unless a step of the model is as long in each of these `series`, which are named."""
+    known = {name: x for name, x in series.items() if len(x) > 1 and not is_traced(x.times)}
+    steps = {name: _step(model, data.times) or 0.0 for name, data in known.items()}
+    if not steps or max(steps.values()) <= (1 + _SLACK) * min(steps.values()):
+        return
+    fine, coarse = (choose(steps, key=steps.__getitem__) for choose in (min, max))
+    if _counts_steps(model, known[fine]):
+        name = type(model).__name__
+        raise InputError(
+            f"{name}.transition never reads inputs.dt, so its step would be {steps[coarse]:g} long "
+            f"in {coarse}, but {steps[fine]:g} in {fine}. Make it use inputs.dt, or give {name} "
+            "the property time_step and times that are multiples of that."
+        )
 
 
 def default_times(model: Model, start: int, count: int) -> Array:
@@ -121,7 +143,9 @@ def _spacing(times: Array) -> float | None:
 
 def _are_multiples(gaps: Array, step: float) -> bool:
     counts = np.round(gaps / step)
-    return bool(np.all((counts >= 1) & (np.abs(gaps / step - counts) <= _SLACK)))
+    # Intervals of 5 and 6 years are no jitter about one step.
+    slack = 1e-9 if step < _MONTH and np.all(gaps % 1 == 0) else _SLACK
+    return bool(np.all((counts >= 1) & (np.abs(gaps / step - counts) <= slack)))
 
 
 def _split(data: Observations, pieces: Array) -> Observations:

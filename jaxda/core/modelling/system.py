@@ -18,22 +18,28 @@ from jaxda.core.modelling.ordering import Orders, remembering, written_orders
 from jaxda.core.modelling.simulator import Simulator
 from jaxda.core.modelling.spacing import default_times, next_times, with_every_step
 from jaxda.core.modelling.whole_numbers import holds_whole_numbers, snapped, whole_parts
-from jaxda.core.runtime.arrays import Array, PyTree, is_traced, namespace, real
+from jaxda.core.runtime.arrays import Array, PyTree, is_traced, namespace, real, running_maximum
 from jaxda.core.runtime.compiled import remembered
 from jaxda.core.runtime.errors import InputError
 
 
 class Row(NamedTuple):
-    """The data of one time, or of all times stacked."""
+    """The data of one time, or of all times stacked.
+
+    Where rows were added, `dt` is that of a step, and `interval` goes back to the last given row.
+    """
 
     time: Array
     dt: Array
     known: dict[str, Array]
     observed: Array
     sd: Array | None
+    interval: Array | None = None
 
     def inputs(self, history: PyTree = None) -> Inputs:
-        return Inputs(self.time, self.dt, self.known, history)
+        """Only a transition has a `history`."""
+        dt = self.dt if history is not None or self.interval is None else self.interval
+        return Inputs(self.time, dt, self.known, history)
 
     def take(self, positions: Array | int | np.integer | slice) -> "Row":
         return jax.tree.map(lambda series: series[positions], self)
@@ -94,7 +100,11 @@ def rows_of(model: Model, data: Observations, previous_time: Array | None = None
         before = times[0] - xp.where(second > 0, second, model.time_step)
     flat = data.layout.flatten_series
     sd = None if data.sd is None else flat(data.sd)
-    return Row(times, xp.diff(times, prepend=before), data.inputs, flat(data.values), sd)
+    rows = Row(times, xp.diff(times, prepend=before), data.inputs, flat(data.values), sd)
+    if data.added is None:
+        return rows
+    given = xp.append(before, xp.where(data.added, -np.inf, times)[:-1])
+    return rows._replace(interval=times - running_maximum(given))
 
 
 @dataclasses.dataclass(frozen=True)

@@ -2,11 +2,10 @@
 
 from typing import TYPE_CHECKING
 
-import jax
 import numpy as np
 
 from jaxda.core.results.status import Status
-from jaxda.core.runtime.arrays import Array, is_traced, namespace
+from jaxda.core.runtime.arrays import Array, is_traced, namespace, running_maximum
 from jaxda.core.runtime.axes import Bool, Float
 
 if TYPE_CHECKING:
@@ -55,5 +54,4 @@ def _in_a_row(sizes: Float[Array, "time series"], usable: Bool[Array, "time seri
         suspects = large.sum(axis=0) >= _IN_A_ROW
         large, usable = large[:, suspects], usable[:, suspects]
     count = xp.cumsum(large, axis=0)
-    highest = np.maximum.accumulate if xp is np else jax.lax.cummax
-    return (count - highest(xp.where(usable & ~large, count, 0), axis=0) >= _IN_A_ROW).any(axis=1)
+    return (count - running_maximum(xp.where(usable & ~large, count, 0)) >= _IN_A_ROW).any(axis=1)

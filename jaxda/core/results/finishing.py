@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, TypeVar
 
 from jaxda.core.modelling.simulator import Simulator
 from jaxda.core.modelling.spacing import SKIPS_STEPS, skips_steps
+from jaxda.core.modelling.substeps import TOO_LONG, is_euler, substeps_needed
 from jaxda.core.modelling.system import System, rows_of
 from jaxda.core.results.rows import at_given_rows
-from jaxda.core.results.substeps import judge_substeps
 from jaxda.core.runtime.arrays import Array, is_traced, namespace
 from jaxda.core.runtime.errors import EstimationError, EstimationWarning
 
@@ -20,8 +20,16 @@ Finished = TypeVar("Finished", bound="Result")
 
 def finish(result: Finished, throw: bool) -> Finished:
     """Judge the run, blank what the model leaves undefined, then raise or warn if asked to."""
-    skips = skips_steps(result.model, result.observations)
-    status = judge_substeps(result, result.method.verdict(result).unless(skips, SKIPS_STEPS))
+    model, data = result.model, result.observations
+    status = result.status.unless(skips_steps(model, data), SKIPS_STEPS)
+    if is_euler(model, data):
+        layout = System(model, rows_of(model, data)).layouts.state
+        path = ([part[name] for name in layout.names] for part in (result.mean, result.sd))
+        needed = substeps_needed(model, data, *map(layout.flatten_series, path))
+        status = status.unless(needed > 0, TOO_LONG, substeps_needed=needed)
+    if status is not result.status:
+        result = dataclasses.replace(result, status=status)
+    status = result.method.verdict(result)
     if status is not result.status:
         result = dataclasses.replace(result, status=status)
     result = at_given_rows(result)

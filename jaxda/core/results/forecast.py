@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 from jaxda.core.modelling.observations import Observations, join_observations
-from jaxda.core.modelling.spacing import next_times
+from jaxda.core.modelling.spacing import next_times, require_one_step
 from jaxda.core.modelling.system import following, prepare
 from jaxda.core.results.finishing import finish
 from jaxda.core.results.rows import at_rows
@@ -37,6 +37,7 @@ def forecast(
     later = Observations(gaps, times, inputs=inputs, sd=None if data.sd is None else gaps)
     later = following(result.model, data, later)
     model, joined = prepare(result.model, join_observations(data, later))
+    require_one_step(model, {"the data": data, "the forecast": joined})
     whole = finish(result.method.assimilate(model, joined, result.seed), throw=True)
     none: dict[str, Any] = dict.fromkeys(("filtered", "checkpoint", "nll", "posterior", "symptoms"))
     ahead = at_rows(whole, slice(-steps, None)) | none

@@ -11,7 +11,7 @@ import numpy as np
 from jaxda.core.modelling.layout import Layout
 from jaxda.core.modelling.model import Model
 from jaxda.core.modelling.observations import Observations, join_observations
-from jaxda.core.modelling.spacing import as_given
+from jaxda.core.modelling.spacing import as_given, require_one_step
 from jaxda.core.modelling.system import following, prepare
 from jaxda.core.results.doubts import doubts
 from jaxda.core.results.finishing import raise_on_failure
@@ -208,12 +208,8 @@ class Result(eqx.Module):
             raise InputError(f"A failed run cannot go on. {self.status.message}")
         observations = following(self.model, self.observations, observations)
         model, data = prepare(self.model, join_observations(self.observations, observations))
+        require_one_step(model, {"the earlier data": self.observations, "all of them": data})
         earlier, count = at_every_step(self)[0], np.searchsorted(data.times, self.times[-1]) + 1
-        if count != len(earlier.times) and not model.has_substeps:
-            raise InputError(
-                f"The new times are closer together than the earlier ones, each of which "
-                f"{type(model).__name__} took as one step. Assimilate all the data again."
-            )
         later = at_given_rows(self.method.extend(earlier, model, data[count:]))
         whole = dataclasses.replace(later, observations=as_given(data), **joined(self, later))
         extended = dataclasses.replace(whole, status=self.method.verdict(whole))

@@ -24,6 +24,8 @@ _LOOSE_LOG, _LOOSE_LOGIT, _FAR = 2.0, 1.0, 6.0
 # Where each new search puts the doubtful entries. One with a single limit is moved from its first
 # start by so much, and one with two goes to that logit.
 _SHIFTS, _LOGITS = (0.0, -1.5, 2.5), (0.0, 4.0, -2.0)
+# If the other logarithms moved this far, the start was in other units, and one more search follows.
+_OTHER_UNITS = 3.0
 _SAME_OPTIMUM = 1e-3
 
 
@@ -55,6 +57,12 @@ def _from_inside(fit: "Fit") -> "Fit":
         np.where(doubtful, np.where(two_limits, logit, space.first_point + shift), others)
         for shift, logit in zip(_SHIFTS, _LOGITS, strict=True)
     ]
+    one_limit = space.free & space.allowed.has_end & ~two_limits
+    travel = (fit.optimum.point - space.first_point)[one_limit & ~(doubtful & fit.status.ok)]
+    if travel.size and np.median(np.abs(travel)) > _OTHER_UNITS:
+        shift = np.median(travel) if fit.status.ok else travel.max()
+        moved = one_limit & (doubtful | ~fit.status.ok)
+        points.append(np.where(moved, space.first_point + shift, points[0]))
     jobs = [functools.partial(_unless_the_same, fit, space.natural(point)) for point in points]
     found = fit.method.run_all(progress.counted("Further searches", jobs))
     return functools.reduce(better_of, found, fit)
@@ -99,7 +107,9 @@ def _doubtful(fit: "Fit") -> Array:
     is_loose = (np.linalg.norm(optimum.root, axis=1) > loose) & (
         not isinstance(fit.model, HasPriors)
     )
-    doubtful = optimum.undetermined | is_loose
+    # An entry that has moved was used, until rounding hid it.
+    is_lost = optimum.unused & (np.abs(optimum.point - space.first_point) > _OTHER_UNITS)
+    doubtful = optimum.undetermined | is_loose | is_lost
     if not fit.status.ok:
         doubtful |= np.abs(optimum.point - space.first_point) > _FAR
     return doubtful & space.free & space.allowed.has_end

@@ -10,6 +10,7 @@ from jaxda.core.modelling.model import Model
 from jaxda.core.modelling.observations import Observations
 from jaxda.core.modelling.space import Prior, Space
 from jaxda.core.modelling.spacing import skips_steps
+from jaxda.core.modelling.substeps import is_euler, substeps_needed
 from jaxda.core.modelling.system import prepare
 from jaxda.core.results.collection import Choices, Collection, Models
 from jaxda.core.results.finishing import finish
@@ -17,7 +18,7 @@ from jaxda.core.results.fit import Fit
 from jaxda.core.results.method import Method
 from jaxda.core.results.result import Result
 from jaxda.core.results.second_look import second_look
-from jaxda.core.runtime.arrays import Array
+from jaxda.core.runtime.arrays import Array, is_traced
 from jaxda.core.runtime.errors import InputError
 from jaxda.core.runtime.random import checked_seed
 
@@ -153,8 +154,10 @@ def log_likelihood(
         return observations._log_likelihood(model, _checked(method), checked_seed(seed))
     model, observations = prepare(model, observations)
     found = _checked(method).log_likelihood(model, observations, checked_seed(seed))
-    skips = skips_steps(model, observations)
-    return found if skips is False else found * jnp.where(skips, jnp.nan, 1.0)
+    fails = skips_steps(model, observations)
+    if is_euler(model, observations):
+        fails |= substeps_needed(model, observations) > 0
+    return found * jnp.where(fails, jnp.nan, 1.0) if is_traced(fails) or fails else found
 
 
 def _checked(method: Any) -> Method:

@@ -82,6 +82,11 @@ def namespace(*trees: PyTree) -> Any:
     return jax.numpy if is_traced(trees) else np
 
 
+def running_maximum(values: Array) -> Array:
+    """Along the first axis."""
+    return jax.lax.cummax(values) if is_traced(values) else np.maximum.accumulate(values)
+
+
 def from_log(logs: Array) -> Array:
     """Data as the user gave them, without the last digit that a logarithm and back disturbs."""
     return np.char.mod("%.14g", np.exp(logs)).astype(float)

@@ -151,7 +151,7 @@ def test_a_long_gap_in_an_sde_is_crossed_in_steps_as_short_as_the_others():
 
 def test_substeps_that_are_too_long_for_the_drift_fail_the_run():
     data = jaxda.Observations(np.zeros(10), 10.0 * np.arange(10))
-    with pytest.raises(jaxda.EstimationError, match=r"0\.83 times.*substeps=20[01]"):
+    with pytest.raises(jaxda.EstimationError, match=r"too long for the drift.*substeps=200"):
         jaxda.assimilate(Home(), data, KALMAN)
     finer = jaxda.assimilate(dataclasses.replace(Home(), substeps=200), data, KALMAN)
     assert finer.predicted.sd["observed"][-1] == pytest.approx(0.51**0.5, rel=0.02)
@@ -197,3 +197,64 @@ def test_a_panel_counts_the_skipped_steps_of_each_series():
     fits = [jaxda.fit(Grow(), jaxda.Panel([x, whole[:9]]), KALMAN) for x in (whole, skipping)]
     np.testing.assert_allclose(*(fit.parameters["rate"] for fit in fits))
     np.testing.assert_allclose(fits[1][0].sd["state"], fits[0][0].sd["state"][KEPT], rtol=1e-6)
+
+
+class Swing(Home):
+    """Its time scale passes, but Euler's steps add 29% to its amplitude in each interval."""
+
+    def initial(self):
+        return jaxda.Normal(jnp.array([1.0, 0.0]), 0.01)
+
+    def drift(self, state, inputs):
+        return 2.5 * jnp.array([state[1], -state[0]])
+
+    def diffusion(self, state, inputs):
+        return 0.001
+
+
+class Forced(Home):
+    """Twelve substeps in twelve days meet the daily forcing at its peak each time."""
+
+    def drift(self, state, inputs):
+        return jnp.cos(2 * jnp.pi * inputs.time)
+
+    def diffusion(self, state, inputs):
+        return 0.01
+
+
+@pytest.mark.parametrize(("model", "interval"), [(Home(), 20), (Swing(), 1), (Forced(), 12)])
+def test_no_verb_gives_the_numbers_of_substeps_that_are_too_long(model, interval):
+    times = interval * np.arange(4)
+    data = jaxda.Observations(np.full((4, *model.initial().mean.shape), np.nan), times)
+    for run in (
+        lambda: jaxda.simulate(model, times=times),
+        lambda: jaxda.assimilate(model, data, KALMAN),
+    ):
+        with pytest.raises(jaxda.EstimationError, match="substeps are too long"):
+            run()
+    assert np.isnan(jaxda.log_likelihood(model, data, KALMAN))
+
+
+def test_an_observation_has_the_whole_interval_since_the_row_before():
+    class Trap(Home):
+        def drift(self, state, inputs):
+            return 0 * state
+
+        def observe(self, state, inputs):
+            return jaxda.Normal(state * inputs.dt, 1e-4)
+
+    data = jaxda.Observations([1.0, 1, 1, 1, 2, 1], [0, 1, 2, 3, 5, 6])
+    np.testing.assert_allclose(jaxda.assimilate(Trap(), data, KALMAN).mean["state"], 1, atol=1e-6)
+
+
+def test_a_step_cannot_have_two_lengths():
+    yearly, biennial = (jaxda.Observations(np.zeros(4), 2000 + k * np.arange(4)) for k in (1, 2))
+    with pytest.raises(jaxda.InputError, match='2 long in series "b", but 1 in series "a"'):
+        jaxda.log_likelihood(Grow(), jaxda.Panel({"a": yearly, "b": biennial}), KALMAN)
+    result = jaxda.assimilate(Grow(), yearly, jaxda.EnKF(20), throw=False)
+    with pytest.raises(jaxda.InputError, match=r"1 long in the data, but 0\.5 in the forecast"):
+        result.forecast(times=[2003.5, 2004])
+    with pytest.raises(jaxda.InputError, match="1 long in the earlier data"):
+        result.extend(jaxda.Observations([0.0], [2003.5]))
+    with pytest.raises(jaxda.InputError, match="unevenly spaced"):
+        jaxda.assimilate(Grow(), jaxda.Observations(np.zeros(5), [0, 5, 11, 16, 22]), KALMAN)
