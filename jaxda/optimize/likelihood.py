@@ -183,7 +183,8 @@ def find_optimum(
         inverse = optimum.root @ optimum.root.T
         inverse = xp.where(jumps[:, None] | jumps, xp.eye(len(point)), inverse)
         new = attempt(point, inverse, old.carry, optimum.evaluations)
-        in_vain = (rounds > 0) & (old.code == 0) & ~(new.optimum.value < optimum.value)
+        is_worse = (old.code == 0) & ~(new.optimum.value < optimum.value)
+        in_vain = (rounds > 0) & (is_worse | (new.code == NOT_FINITE))
         return rounds + 1, choose(xp, in_vain, old._replace(way_in=0 * old.way_in), new)
 
     def done(state: tuple[Array, Outcome]) -> Array:

@@ -84,7 +84,9 @@ def namespace(*trees: PyTree) -> Any:
 
 def running_maximum(values: Array) -> Array:
     """Along the first axis."""
-    return jax.lax.cummax(values) if is_traced(values) else np.maximum.accumulate(values)
+    if isinstance(values, jax.Array):
+        return jax.lax.cummax(values)
+    return np.maximum.accumulate(values)
 
 
 def from_log(logs: Array) -> Array:
