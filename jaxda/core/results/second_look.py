@@ -24,8 +24,7 @@ _LOOSE_LOG, _LOOSE_LOGIT, _FAR = 2.0, 1.0, 6.0
 # Where each new search puts the doubtful entries. One with a single limit is moved from its first
 # start by so much, and one with two goes to that logit.
 _SHIFTS, _LOGITS = (0.0, -1.5, 2.5), (0.0, 4.0, -2.0)
-# If the other logarithms moved this far, the start was in other units, and one more search follows.
-_OTHER_UNITS = 3.0
+_OTHER_UNITS, _RESCALINGS = 3.0, 3
 _SAME_OPTIMUM = 1e-3
 
 
@@ -57,15 +56,27 @@ def _from_inside(fit: "Fit") -> "Fit":
         np.where(doubtful, np.where(two_limits, logit, space.first_point + shift), others)
         for shift, logit in zip(_SHIFTS, _LOGITS, strict=True)
     ]
-    one_limit = space.free & space.allowed.has_end & ~two_limits
-    travel = (fit.optimum.point - space.first_point)[one_limit & ~(doubtful & fit.status.ok)]
-    if travel.size and np.median(np.abs(travel)) > _OTHER_UNITS:
-        shift = np.median(travel) if fit.status.ok else travel.max()
-        moved = one_limit & (doubtful | ~fit.status.ok)
-        points.append(np.where(moved, space.first_point + shift, points[0]))
     jobs = [functools.partial(_unless_the_same, fit, space.natural(point)) for point in points]
     found = fit.method.run_all(progress.counted("Further searches", jobs))
-    return functools.reduce(better_of, found, fit)
+    return _in_other_units(functools.reduce(better_of, found, fit))
+
+
+def _in_other_units(fit: "Fit") -> "Fit":
+    """If the other logarithms moved far, the start was in other units, so move these as far."""
+    space, best, latest = fit.space, fit, fit
+    one_limit = space.free & space.allowed.has_end & ~_has_two_limits(fit)
+    for _ in range(_RESCALINGS):
+        point, ok = latest.optimum.point, bool(latest.status.ok)
+        moved = one_limit & (_doubtful(latest) | (not ok))
+        travel = (point - space.first_point)[one_limit & ~(moved & ok)]
+        if not (moved.any() and travel.size and np.median(np.abs(travel)) > _OTHER_UNITS):
+            break
+        shift, others = (np.median(travel), point) if ok else (travel.max(), space.first_point)
+        latest = restarted(fit, space.natural(np.where(moved, space.first_point + shift, others)))
+        best = better_of(best, latest)
+        if ok:
+            break
+    return best
 
 
 def restarted(fit: "Fit", values: Array) -> "Fit":
