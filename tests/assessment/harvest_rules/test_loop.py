@@ -290,8 +290,9 @@ def test_an_assessment_knows_of_the_years_with_no_fishing(fit):
 
 
 @slow
-def test_the_refits_follow_a_stock_into_its_collapse(fit):
-    found = assessment.mse(fit, HarvestRule(3), futures=16)
+@pytest.mark.parametrize(("knowledge", "futures"), [("full", 16), ("shortcut", 200)])
+def test_the_refits_follow_a_stock_into_its_collapse(fit, knowledge, futures):
+    found = assessment.mse(fit, HarvestRule(3), futures=futures, assessment=knowledge)
     ssb, errors = found.paths["ssb"][0], np.log1p(found.paths["ssb_error"][0, 1:])
     assert np.median(ssb[-1] / ssb[0]) < 0.01
     assert found.summary()["risk"][0] == 1

@@ -147,3 +147,19 @@ def test_the_refits_follow_the_truth_on_a_stock_with_other_options(fitted, name)
     stated = fit.sd["log_totals"][-1, 0]
     assert abs(errors.mean()) < 4 * stated / len(errors) ** 0.5
     assert 0.5 < errors.std() / stated < 2
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["cod-north-sea-2021", "haddock-north-sea-2018", "herring-western-baltic-multifleet"],
+    ids=["modelled biology", "recruits at age 0", "several catch fleets"],
+)
+def test_the_shortcut_follows_the_refits_on_a_stock_with_other_options(fitted, name):
+    run = functools.partial(assessment.mse, fitted(name), HarvestRule(0.2), futures=48, years=5)
+    # About one refit in a hundred fails on the herring, and leaves no error to compare.
+    found = (run(assessment=x, throw=False).paths["ssb_error"] for x in ("shortcut", "full"))
+    short, full = (np.log1p(errors[0, 2:, 32:]) for errors in found)
+    gap = np.sqrt(np.nanmean((short - full) ** 2))
+    print(name, np.nanmean(short), np.nanmean(full), np.nanstd(short), np.nanstd(full), gap)
+    # Errors that were independent would differ by 1.4 times their spread.
+    assert gap < 0.7 * np.nanstd(full)
