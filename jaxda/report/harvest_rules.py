@@ -20,6 +20,7 @@ _MOST_FANS = 6
 _SINGLE_FUTURES = 3
 _PAST_YEARS = 15
 _SHARES = ("risk", "early_risk", "catch_change", "failed", "capped")
+_WITHOUT_ERROR = ("early_risk", "failed", "capped")
 _BEST = {
     "safe": "Highest catch within the risk",
     "undecided": "Highest catch that may be within the risk",
@@ -52,9 +53,8 @@ def readable(summary: pd.DataFrame, errors: bool = False) -> pd.DataFrame:
     def cells(name: str) -> pd.Series:
         form = _percent if name in _SHARES else number
         shown = summary[name].map(form)
-        return (
-            shown + " ± " + summary[f"{name}_se"].map(form) if errors or name == "risk" else shown
-        )
+        has_error = name == "risk" or (errors and name not in _WITHOUT_ERROR)
+        return shown + " ± " + summary[f"{name}_se"].map(form) if has_error else shown
 
     figures = ("catch", "ssb", "fbar", *_SHARES[: None if summary["capped"].any() else -1])
     table = pd.DataFrame({"rule": summary["rule"]} | {name: cells(name) for name in figures})
@@ -182,8 +182,8 @@ def _comparison(found: Evaluation, summary: pd.DataFrame) -> Section:
     caption = "Each line follows a rising F to its dot." if len(summary) > len(COLOURS) else ""
     chart = Chart("Catch against risk", Lines(series, "median catch", "risk, %", "span"), caption)
     text = (
-        f"Medians over {found.judged_years[0]}–{found.years[-1]} and all futures, each with its "
-        "Monte Carlo standard error. The risk is the highest yearly share below the limit, and the "
+        f"Medians over {found.judged_years[0]}–{found.years[-1]} and all futures, with their "
+        "Monte Carlo standard errors. The risk is the highest yearly share below the limit, and the "
         "early risk that in the years before. The catch change is that from one year to the next."
     )
     if len(summary) > _MOST_FANS:
