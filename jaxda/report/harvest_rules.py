@@ -183,8 +183,8 @@ def _comparison(found: Evaluation, summary: pd.DataFrame) -> Section:
     chart = Chart("Catch against risk", Lines(series, "median catch", "risk, %", "span"), caption)
     text = (
         f"Medians over {found.judged_years[0]}–{found.years[-1]} and all futures, with their "
-        "Monte Carlo standard errors. The risk is the highest yearly share below the limit, and the "
-        "early risk that in the years before. The catch change is that from one year to the next."
+        "Monte Carlo standard errors. The risk is the highest yearly share below the limit, and "
+        "the early risk is that in the years before. The catch change is from one year to the next."
     )
     if len(summary) > _MOST_FANS:
         text += f" The {_MOST_FANS} best rules are drawn below; by_year.csv has them all."

@@ -6,7 +6,6 @@ import jax
 import jax.numpy as jnp
 
 from jaxda.assessment.advice.projection import multipliers
-from jaxda.assessment.by_age.inputs import tables_among
 from jaxda.assessment.by_age.model import Assessment, State
 from jaxda.core.runtime.arrays import Array
 
@@ -25,13 +24,6 @@ class Fishery(NamedTuple):
     @property
     def own_f(self) -> Array:
         return self.model.fbar(self.model.population(self.state, self.tables).fishing)
-
-    @property
-    def spawns_at_its_start(self) -> Array:
-        before = tables_among(self.tables, ("f_before_spawning", "m_before_spawning"))
-        return (
-            jnp.stack([self.tables[name] @ self.tables["maturity"] for name in before]).sum() == 0
-        )
 
     def totals(self, fbar: Array | float) -> dict[str, Array]:
         biology = self.tables | for_all_fleets(self.model, fbar / self.own_f)

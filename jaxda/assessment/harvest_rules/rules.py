@@ -7,6 +7,7 @@ import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 
+from jaxda.assessment.advice.projection import spawns_at_its_start
 from jaxda.assessment.harvest_rules.checks import number_from_zero
 from jaxda.assessment.harvest_rules.fishery import Fishery
 from jaxda.core.runtime.arrays import Array
@@ -32,7 +33,7 @@ class Outlook:
         self._fishery, self.year, self.last_catch = _fishery, year, last_catch
         self.fbar = _fishery.own_f
         self.ssb = _fishery.totals(self.fbar)["ssb"]
-        self.trigger_ssb = jnp.where(_fishery.spawns_at_its_start, self.ssb, _ssb_before)
+        self.trigger_ssb = jnp.where(spawns_at_its_start(_fishery.tables), self.ssb, _ssb_before)
         self.numbers = _fishery.model.population(_fishery.state, _fishery.tables).numbers
 
     def catch_at(self, f: Array | float) -> Array:

@@ -108,7 +108,7 @@ def mse(
     reporting = Reporting(model.design, fit.observations, truth.biology_years)
     if interim is None:
         interim = default_interim(fit)
-    targets = interim_of(checked_targets(interim), is_closed=fit.mean["fbar"][-1] == 0)
+    targets = interim_of(checked_targets(interim), is_closed=not fit.mean["fbar"][-1])
     world = World.of(fit, truth, reporting, len(targets), years)
     recruits = RecruitSeries.of(fit)
     shift = last_shift(recruits)
