@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -250,9 +251,9 @@ def test_no_assessment_sees_data_from_after_its_time(fit):
         jax.tree.map(lambda x: x[0], runner.starts(range(1))),
         Full.of(fit, world, reporting),
     )
-    course = jax.jit(loop.under_rule)(world, full, HarvestRule(0.3), start)[0]
+    course = eqx.filter_jit(loop.under_rule)(world, full, HarvestRule(0.3), start)[0]
 
-    @jax.jit
+    @eqx.filter_jit
     def advice(world, full, future, course):
         now = TrueYear(world, future, course, jnp.array(4))
         view, _ = full.view(now, jax.tree.map(jnp.asarray, full.first_memory()))
