@@ -1,7 +1,7 @@
 """What estimating parameters returns."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import equinox as eqx
@@ -117,7 +117,7 @@ class Fit(Estimates, Result):
         self,
         observations: Observations | None = None,
         *,
-        fixed: Mapping[str, Any] | None = None,
+        fixed: Iterable[str] | Mapping[str, Any] | None = None,
         start: Mapping[str, Any] | Array | None = None,
         throw: bool = True,
     ) -> "Fit":
@@ -126,7 +126,7 @@ class Fit(Estimates, Result):
 
         Args:
             observations: other data for the same model. Default: the same.
-            fixed: by name, further values to hold. Default: none.
+            fixed: further names to hold at their estimates, or values by name. Default: none.
             start: starting values by name, or all of them in the order of `summary`. By default the
                 search starts from the estimates, and if that fails, from where this fit started.
             throw: whether a failure raises and a doubt warns. Default: true.
@@ -138,9 +138,16 @@ class Fit(Estimates, Result):
             self.model, self.observations if observations is None else observations
         )
 
+        if isinstance(fixed, Mapping):
+            held = fixed
+        else:
+            names = [fixed] if isinstance(fixed, str) else fixed or ()
+            values = self.space.natural(self.optimum.point)
+            held = {name: values[self.space.select(name)] for name in names}
+
         def fit_from(values: Array, near: bool) -> Fit:
             space = self.space.starting_at(np.where(self.space.free, values, self.space.start))
-            for name, value in (fixed or {}).items():
+            for name, value in held.items():
                 space = space.holding(name, value)
             return self.method.refit(self, model, data, space, near)
 
@@ -153,7 +160,7 @@ class Fit(Estimates, Result):
             found = fit_from(estimates, near=True)
             if not is_traced(found.status) and not found.status.ok:
                 found = fit_from(self.space.start, near=False)
-        if observations is None and not fixed and is_same_optimum(self, found):
+        if observations is None and not held and is_same_optimum(self, found):
             return finish(found, throw)  # this fit has had its second look
         return finish(second_look(found), throw)
 

@@ -24,7 +24,7 @@ _LOOSE_LOG, _LOOSE_LOGIT, _FAR = 2.0, 1.0, 6.0
 # Where each new search puts the doubtful entries. One with a single limit is moved from its first
 # start by so much, and one with two goes to that logit.
 _SHIFTS, _LOGITS = (0.0, -1.5, 2.5), (0.0, 4.0, -2.0)
-_OTHER_UNITS, _RESCALINGS = 3.0, 3
+_OTHER_UNITS, _LEFT_BEHIND, _RESCALINGS = 3.0, 9.0, 3
 _SAME_OPTIMUM = 1e-3
 
 
@@ -42,12 +42,15 @@ def second_look(fit: "Fit") -> "Fit":
         return fit
     if isinstance(fit.model, HasSeveralOptima):
         fit = fit.model.best_fit(fit)
-    return _from_inside(fit) if np.isfinite(fit.optimum.value) else fit
+    is_chosen = isinstance(fit.model, Restricted) and fit.model.has_chosen_start
+    if is_chosen or not np.isfinite(fit.optimum.value):
+        return fit
+    return _in_other_units(_from_inside(fit))
 
 
 def _from_inside(fit: "Fit") -> "Fit":
     doubtful = _doubtful(fit)
-    if not doubtful.any() or (isinstance(fit.model, Restricted) and fit.model.has_chosen_start):
+    if not doubtful.any():
         return fit
     space, two_limits = fit.space, _has_two_limits(fit)
     # After a failure the other estimates are no guide either.
@@ -58,7 +61,7 @@ def _from_inside(fit: "Fit") -> "Fit":
     ]
     jobs = [functools.partial(_unless_the_same, fit, space.natural(point)) for point in points]
     found = fit.method.run_all(progress.counted("Further searches", jobs))
-    return _in_other_units(functools.reduce(better_of, found, fit))
+    return functools.reduce(better_of, found, fit)
 
 
 def _in_other_units(fit: "Fit") -> "Fit":
@@ -67,8 +70,11 @@ def _in_other_units(fit: "Fit") -> "Fit":
     one_limit = space.free & space.allowed.has_end & ~_has_two_limits(fit)
     for _ in range(_RESCALINGS):
         point, ok = latest.optimum.point, bool(latest.status.ok)
-        moved = one_limit & (_doubtful(latest) | (not ok))
-        travel = (point - space.first_point)[one_limit & ~(moved & ok)]
+        travel = point - space.first_point
+        # Beside a variance so much larger, its curvature may be mere rounding.
+        is_left_behind = travel < travel[one_limit].max(initial=0) - _LEFT_BEHIND
+        moved = one_limit & (_doubtful(latest) | is_left_behind | (not ok))
+        travel = travel[one_limit & ~(moved & ok)]
         if not (moved.any() and travel.size and np.median(np.abs(travel)) > _OTHER_UNITS):
             break
         shift, others = (np.median(travel), point) if ok else (travel.max(), space.first_point)

@@ -67,3 +67,11 @@ def test_a_parameter_near_its_limit_is_drawn_from_its_likelihood():
     draws = fit.draw(4000)
     assert kstest(draws["size"], truncnorm(-0.4, np.inf, 0.2, 0.5).cdf).pvalue > 1e-3
     np.testing.assert_allclose(draws["state"][:, 0], draws["size"], atol=1e-9)
+
+
+def test_a_refit_holds_a_name_at_its_estimate():
+    data = jaxda.simulate(jaxda.models.RandomWalk(), 40).observations
+    fit = jaxda.fit(jaxda.models.RandomWalk(), data, jaxda.Laplace())
+    held = fit.refit(fixed=["noise_sd"])
+    assert held.parameters["noise_sd"] == fit.parameters["noise_sd"]
+    assert held.parameter_sd["noise_sd"] == 0
