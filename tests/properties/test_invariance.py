@@ -287,7 +287,9 @@ def test_a_profile_spans_three_standard_errors_in_any_units():
     assert profile["deviance"].iloc[[0, -1]].between(6, 12).all()  # 9 if it were quadratic
 
 
-@pytest.mark.parametrize(("seed", "unit"), [(2, 1e2), (7, 1e6), (10, 1e2), (1, 1e3), (1, 1e4), (8, 1e6)])
+@pytest.mark.parametrize(
+    ("seed", "unit"), [(2, 1e2), (7, 1e6), (10, 1e2), (1, 1e3), (1, 1e4), (8, 1e6)]
+)
 def test_variances_that_start_in_the_wrong_units_do_not_stick_at_zero(seed, unit):
     """On each of these a search from 1 once ended at a limit, or failed."""
     generator = np.random.default_rng(seed)

@@ -68,6 +68,10 @@ class Target:
         for name, value in (given | {f"factor for {k}": x for k, x in factors.items()}).items():
             if not isinstance(value, numbers.Real) or not 0 <= float(value) < math.inf:
                 raise InputError(f"A target's {name} must be a number from 0 up, but is {value}.")
+        if self.f is not None and self.f > _HIGHEST_F:
+            raise InputError(
+                f"An F of {self.f:g} is above {_HIGHEST_F:g}. Give a yearly rate, such as 0.31."
+            )
 
     def __str__(self) -> str:
         factors = (f"{name} × {factor:g}" for name, factor in (self.by_fleet or {}).items())

@@ -12,6 +12,7 @@ from jaxda.assessment.by_age.defaults import default_settings
 from jaxda.assessment.by_age.settings import Settings
 from jaxda.assessment.by_age.stock import Stock
 from jaxda.core.runtime.errors import InputError
+from jaxda.io.cells.manifest import MANIFEST
 from jaxda.io.cells.wording import listed
 from jaxda.io.ices.reader import Folder, read_folder
 from jaxda.io.sam.reader import modelled_tables, read_settings
@@ -20,8 +21,12 @@ from jaxda.io.sam.unread_files import Kind, kind_of
 
 CONFIG = "model.cfg"
 _CONFIG_SUFFIXES = (".cfg", ".conf")
-# stockassessment.org keeps the tables in data/, and the configuration in conf/ beside it.
+# stockassessment.org keeps the tables in data/, the configuration in conf/ and the fit in run/.
 _OF_CONFIGS = re.compile(r"(sam.?)?(conf|config|configs|configuration|cfg)", re.IGNORECASE)
+_OF_FITS = re.compile(r"model|run|fit", re.IGNORECASE)
+_OF_PARTS = re.compile(rf"{_OF_FITS.pattern}|settings|weights?|var(iance)?s?|cvs?", re.IGNORECASE)
+_OF_DATA = re.compile(r"data|inputs?", re.IGNORECASE)
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
 _OF_WEIGHTS = (".var", ".cv", ".sd", ".se", ".wt", ".wgt")
 
 
@@ -44,7 +49,15 @@ class Leftovers:
         names = [*read.unread, *(path.name for path in _with_suffix(folder, _OF_WEIGHTS))]
         unread = {folder / name: kind_of(folder / name, read) for name in names}
         configs = _with_suffix(folder, _CONFIG_SUFFIXES)
-        unread |= dict.fromkeys(configs or _configs_nearby(folder, read), Kind.CONFIG)
+        unread |= dict.fromkeys(configs, Kind.CONFIG)
+        # Other programs have such folders too, so there a name is not enough.
+        for place in _nearby(folder):
+            for path in _with_suffix(place, (*_CONFIG_SUFFIXES, *_OF_WEIGHTS, *_TABLE_SUFFIXES)):
+                kind = kind_of(path, read)
+                # The variances among a fit's results are no input.
+                is_weights = kind is Kind.WEIGHTS and not _OF_FITS.fullmatch(place.name)
+                if is_weights or (kind is Kind.CONFIG and not configs):
+                    unread[path] = kind
         leftovers = cls(folder, unread, read.unlisted, anyway, found)
         return leftovers.having_read(*read.files, *([found] if found else []))
 
@@ -66,7 +79,7 @@ class Leftovers:
         return ", ".join(os.path.relpath(path, self.folder) for path in paths)
 
     def _about_saved_fits(self, stock: Stock, settings: Settings) -> Iterator[Caution]:
-        if paths := saved_fits_in(self.folder):
+        if paths := [x for at in (self.folder, *_nearby(self.folder)) for x in saved_fits_in(at)]:
             from jaxda.io.sam.beside import about_saved_fits
 
             yield from about_saved_fits(paths, (stock, settings), self._as_it_stands)
@@ -131,13 +144,14 @@ def own_config(folder: Path) -> Path | None:
     return next((x for x in _with_suffix(folder, (".cfg",)) if x.name.lower() == CONFIG), None)
 
 
-def _configs_nearby(folder: Path, read: Folder) -> list[Path]:
-    """Other programs have such folders too, so there a name is not enough."""
-    places = [
-        x for x in _listing(folder) + _listing(folder / "..") if _OF_CONFIGS.fullmatch(x.name)
-    ]
-    paths = (path for place in places for path in _with_suffix(place, _CONFIG_SUFFIXES))
-    return [path for path in paths if kind_of(path, read) is Kind.CONFIG]
+def _nearby(folder: Path) -> list[Path]:
+    """The other folders of the same assessment. One called data is only a part of its parent."""
+    inside, beside = _listing(folder), _listing(folder / "..")
+    is_part = bool(_OF_DATA.fullmatch(folder.name))
+    places = [x for x in inside + beside if _OF_CONFIGS.fullmatch(x.name)]
+    places += [x for x in inside + (beside if is_part else []) if _OF_PARTS.fullmatch(x.name)]
+    places += [folder / ".."] if is_part else []
+    return [place for place in places if not (place / MANIFEST).is_file()]  # our own output
 
 
 def _with_suffix(folder: Path, suffixes: tuple[str, ...]) -> list[Path]:

@@ -261,3 +261,8 @@ def test_the_separable_model_has_forecasts_and_process_residuals(real):
     table = assessment.forecast(fit, [Target(multiple=1), Target(f=0), Target(f=0.2)]).summary()
     np.testing.assert_allclose(table["fbar"][1:], [0, 0.2])
     assert assessment.process_residuals(fit)["residual"].std() == pytest.approx(1, abs=0.1)
+
+
+def test_an_f_in_per_cent_is_refused():
+    with pytest.raises(jaxda.InputError, match="An F of 31 is above 10"):
+        Target(f=31)

@@ -37,13 +37,18 @@ def labels(model):
         ({"own.cfg": CONFIG}, "configuration was NOT USED. own.cfg"),
         ({"settings.txt": CONFIG}, "configuration was NOT USED. settings.txt"),
         ({"../conf/model.cfg": CONFIG}, r"configuration was NOT USED. \.\..conf.model.cfg"),
+        ({"../model.cfg": CONFIG}, r"configuration was NOT USED. \.\..model.cfg"),
+        ({"settings/sam.cfg": CONFIG}, "configuration was NOT USED. settings.sam.cfg"),
+        (WITH_CONFIG | {"weights/spring.txt": GRID}, "NOT USED. weights.spring.txt"),
+        (WITH_CONFIG | {"../conf/cv.csv": GRID}, r"NOT USED. \.\..conf.cv.csv"),
         ({"model.cfg": CONFIG + "$fixVarToWeight\n1\n"}, "expects weights"),
         ({"survey2.dat": SURVEY.replace("Spring", "Autumn")}, "Surveys were NOT USED"),
     ],
 )
 def test_the_command_and_python_stop_alike_unless_told_to_go_on(tmp_path, files, words):
     (folder := tmp_path / "data").mkdir()
-    (tmp_path / "conf").mkdir()
+    for name in files:
+        (folder / name).parent.mkdir(exist_ok=True)
     save(folder, files)
 
     def in_python(**options):
@@ -138,3 +143,13 @@ def test_it_repeats_a_run_that_freed_what_a_saved_fit_holds(data_folder, tmp_pat
     path = data_folder / "assessments/herring-nss-2018-weights/fit.RData"
     first = assert_repeated(path, tmp_path / "model.cfg", defaults=True, fleets=["3,1"])
     assert jaxda.read_sam_fit(path).settings.held and not first.settings.held
+
+
+def test_a_saved_fit_beside_the_folder_of_data_counts_too(data_folder, tmp_path):
+    saved = jaxda.read_sam_fit(path := data_folder / "assessments/whiting-north-sea-2018/fit.RData")
+    for name in ("data", "run"):
+        (tmp_path / name).mkdir()
+    jaxda.write_stock(saved.stock, tmp_path / "data")
+    shutil.copy(path, tmp_path / "run")
+    with pytest.raises(jaxda.InputError, match="differs from the files"):
+        set_up(jaxda.read_stock(tmp_path / "data"))
