@@ -140,7 +140,8 @@ def test_heavy_tails_are_drawn_and_standardised_as_their_density_says():
     "form", [x for x, curve in recruitment.CURVES.items() if curve.equilibrium]
 )
 def test_the_equilibrium_of_each_curve_replaces_itself(form):
-    values, per_recruit = recruitment.start(form, 1e5, 2e4) | {"curve_shape": 1.7}, 0.9
+    given = {"curve_shape": 1.7, recruitment.CORNER: 0.0}
+    values, per_recruit = recruitment.start(form, 1e5, 2e4) | given, 0.9
     spawners = recruitment.equilibrium_spawners(form, values, per_recruit)
     recruits = np.exp(recruitment.log_recruits_from(form, values, spawners))
     assert spawners > 0 and recruits * per_recruit == pytest.approx(spawners)
