@@ -1,5 +1,7 @@
 """How large an input may be."""
 
+from collections.abc import Iterable
+from itertools import pairwise
 from pathlib import Path
 
 from jaxda.core.runtime.errors import InputError
@@ -12,6 +14,15 @@ MAX_FLEETS = 100
 MAX_LINES = 500_000
 MAX_CELLS = 5_000_000
 MAX_UNPACKED_BYTES = 100_000_000
+
+
+def check_century(path: Path, years: Iterable[int]) -> None:
+    """Refuse years such as 98, 99, 0, 1, which lie closer together across a century than in one."""
+    own = sorted(set(years))
+    widest = max((later - year for year, later in pairwise(own)), default=0)
+    if own and own[-1] < 100 and widest > own[0] + 100 - own[-1]:
+        cause = "the years have two digits and cross a century. Write them in full, as 1999."
+        raise InputError.at(path, None, cause)
 
 
 def check_span(path: Path, line: int | None, noun: str, first: int, last: int, limit: int) -> None:

@@ -1,6 +1,6 @@
 """Any delimited text file or spreadsheet as numbered rows of cells."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
@@ -52,8 +52,8 @@ class Cells:
                 mark = self.decimal_mark
                 raise ValueError(
                     f"the {mark.name.lower()} in {quoted(cell)} may be a thousands separator, and "
-                    f"no other number shows whether it is. If so, remove all of them. If it is "
-                    f"the decimal mark, write this one as {cell}0."
+                    f"no other number of its series shows whether it is. If so, remove all of "
+                    f"them. If it is the decimal mark, write this one as {cell}0."
                 )
             return value
         except ValueError as cause:
@@ -62,10 +62,16 @@ class Cells:
 
     def with_decimal_points(self, values: Iterable[Row]) -> "Cells":
         """For a format whose mark is the point, unless its `values` speak against that."""
-        if not self.mark_is_in_doubt or self.decimal_mark is not DecimalMark.POINT:
-            return self
         cells = [cell for row in values for cell in row.cells]
-        return replace(self, mark_is_in_doubt=mixes_with_hundreds(cells))
+        is_point = self.decimal_mark is DecimalMark.POINT
+        return replace(self, mark_is_in_doubt=self.mark_is_in_doubt and not is_point).among(cells)
+
+    def among(self, series: Sequence[str]) -> "Cells":
+        """For reading one series. If it has 4.790 beside 466, decimals elsewhere prove nothing."""
+        is_text = self.delimiter is not None
+        if is_text and mixes_with_hundreds(series) and find_decimal_mark(series) is None:
+            return replace(self, mark_is_in_doubt=True)
+        return self
 
 
 def read_cells(path: StrPath, *, sheet: str | None = None) -> Cells:

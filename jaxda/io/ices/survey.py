@@ -12,12 +12,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxda.core.runtime.errors import InputError
+from jaxda.io.cells.labels import parse_year
 from jaxda.io.cells.limits import MAX_AGES, MAX_FLEETS, MAX_YEARS, check_span
 from jaxda.io.cells.numbers import is_missing, looks_numeric
 from jaxda.io.cells.reading import Cells
 from jaxda.io.cells.remarks import may_split_a_number
 from jaxda.io.cells.rows import Row
 from jaxda.io.cells.wording import counted, numbered, quoted
+from jaxda.io.tables.age_header import is_calendar_year, is_run
 from jaxda.io.tables.lowestoft import fields
 from jaxda.io.tables.margins import (
     are_labels,
@@ -190,7 +192,10 @@ def _from_the_effort(
     """The rows without their names. Older ages than the header declares may follow the values."""
     first, is_wide = [row.cell(0) for row in rows], all(len(numbers_in(x)) > width for x in rows)
     is_plain = len(rows) > 3 or first[0] == str(years[0])  # a short fleet's effort may be 1, 2, 3
-    if len(rows) > 1 and is_plain and counts_rows(first, years) and not is_wide:
+    # Years that are off by one, or in falling order, are no effort either.
+    is_dated = len(rows) > 3 and all(map(is_calendar_year, first))
+    is_dated = is_dated and is_run([parse_year(cell) or 0 for cell in first])
+    if len(rows) > 1 and (is_dated or (is_plain and counts_rows(first, years))) and not is_wide:
         cause = f"the rows of {fleet} start with their year or number."
         raise InputError.at(cells.path, rows[0].line, f"{cause} Start them with the effort, or 1.")
     rows, named = without_row_names(cells, rows, years, width)
@@ -205,7 +210,8 @@ def _from_the_effort(
         )
         # A column of ones is the effort, whatever stands before it.
         is_shifted = len(set(efforts)) > 1 and (named or set(columns[0]) <= {"1", "1.0"})
-        if is_split or is_shifted or are_labels(efforts):
+        is_doubled = efforts == columns[0]
+        if is_split or is_shifted or is_doubled or are_labels(efforts):
             cause = (
                 f"the rows of {fleet} have {len(numbers[0])} values where the header declares "
                 f"{width}, and the first {width} may not be the effort and the ages. Delete any "

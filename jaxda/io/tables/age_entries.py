@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from jaxda.core.runtime.errors import InputError
 from jaxda.io.cells.labels import Age, parse_age, parse_year
-from jaxda.io.cells.limits import MAX_AGES, MAX_YEARS, check_span
+from jaxda.io.cells.limits import MAX_AGES, MAX_YEARS, check_century, check_span
 from jaxda.io.cells.reading import Cells
 from jaxda.io.cells.rows import Row
 from jaxda.io.cells.wording import columns_note
@@ -85,9 +85,7 @@ def _checked(path: Path, header: Header, entries: Iterator[AgeEntry]) -> list[Ag
         if (year, age) in found:
             raise _repeated(path, header, found[year, age], entry)
         found[year, age] = entry
-    if {0, 99} <= years and len(years) < 100 == max(years) + 1:
-        cause = "the years have two digits and cross a century. Write them in full, as 1999."
-        raise InputError.at(path, None, cause)
+    check_century(path, years)
     return list(found.values())
 
 

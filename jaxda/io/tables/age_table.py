@@ -120,6 +120,7 @@ def _from_entries(
     column_of = {age: index for index, age in enumerate(kept_ages.tolist())}
     entries = [entry for entry in entries if entry.year in row_of]
     plus_group = _has_plus_group(cells.path, entries, int(kept_ages[-1]))
+    cells = cells.among([entry.text for entry in entries])
     values = np.full((len(kept_years), len(kept_ages)), np.nan)
     for entry in entries:
         if entry.age.value in column_of:

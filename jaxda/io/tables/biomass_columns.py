@@ -15,7 +15,7 @@ from jaxda.io.tables.side_columns import (
     without_unit,
     words_of,
 )
-from jaxda.io.tables.totals import find_summary
+from jaxda.io.tables.totals import find_summary, find_totals
 from jaxda.io.tables.year_rows import YearRows
 
 
@@ -43,36 +43,78 @@ _COUNTS = _set("n no nr num number count size")
 _OF_THE_STOCK = _set(
     "tac quota advice biomass ssb tsb fbar fmsy bmsy msy mortality recruitment recruits"
 )
+# Beside a fleet's catch. In a table of indices, some of these could name a survey.
+_BESIDE_CATCHES = {
+    "a quota": _set(
+        "tacs tacc tae abc acl ofl quotas quote quoten quotum kvote kvoter kvot kvóti aflamark "
+        "cuota cuotas cota kiintiö kwota allocation allowable advised agreed"
+    ),
+    "an effort": _set(
+        "das grt gt fishers fishermen licences licenses permits dias días jours "
+        "tage dager sforzo indsats sókn"
+    ),
+    "a share": _set("share shares percent percentage pct prop proportion fraction ratio"),
+}
+# A table may give all its catches in one of these, but cannot mix them with weights.
+_MEASURES = _set(
+    "number numbers num individuals pieces count value values revenue valor valeur verdi wert "
+    "eur euro euros usd nok gbp"
+)
+# Catches that landings leave out.
+_NOT_LANDED = _set(
+    "discard discards discarded descarte descartes rejet rejets rejeições scarti rückwurf "
+    "rückwürfe utkast udsmid brottkast bycatch recreational unreported unallocated iuu"
+)
 _REMOVALS = _set("catch catches landings landed yield discards discard bycatch")
 _FEWEST_TO_JUDGE = 6
 
 
-def choose_catch(source: YearRows, names: list[str]) -> str:
+def choose_catch(source: YearRows, values: pd.DataFrame) -> str:
     """The catch, or else the landings, which are only a part of it."""
+    names = list(values)
     plain = [name for name in names if name.lower() == "catch"]
     for kind in (_set("catch catches"), _set("landings yield")):
         found = plain or [name for name in names if _is_only(name, kind)]
         if len(found) > 1:
             raise source.error(f'each of {listed(found)} could be the catch. Head one "catch".')
         if found:
-            _refuse_partial(source, found[0], names)
+            _refuse_partial(source, found[0], values)
             return found[0]
     raise source.error(
         f'it needs one column "catch", but has {listed(names)}. Name it with --catch.'
     )
 
 
-def _refuse_partial(source: YearRows, catch: str, names: list[str]) -> None:
+def _refuse_partial(source: YearRows, catch: str, values: pd.DataFrame) -> None:
     """Leaving out a part of the catch makes the stock seem smaller than it is."""
-    for name in names:
+    totals = _totals_over(catch, values)
+    for name in values:
         words = set(words_of(name))
-        is_rest = not names_catch(catch) and bool(words & {"discard", "discards"})
+        is_rest = name != catch and not names_catch(catch) and bool(words & _NOT_LANDED)
+        is_rest &= not words & _INDICES
         is_whole = "total" in words and names_catch(name) and not names_total(catch)
-        if (is_rest and not side_role(name)) or is_whole:
+        if (is_rest and not side_role(name)) or is_whole or name in totals:
             raise source.error(
                 f"{quoted(catch)} may be only a part of the catch, since there is {quoted(name)}. "
                 "Name the catch with --catch. Several are added up."
             )
+
+
+def _totals_over(catch: str, values: pd.DataFrame) -> list[str]:
+    """The columns that exceed the catch, and add it to others or are headed only as a total."""
+    sizes = values[values[catch].notna()].sum()
+    larger = [x for x in values if (values[x] - values[catch]).sum() > 0.005 * sizes[catch]]
+    found = [x for x in larger if _is_bare_total(x)]
+    # Beside a far larger series, such as an effort, the catches would count as negligible.
+    near = values.loc[:, (sizes > 0) & (sizes < 50 * sizes[catch])]
+    if larger and len(near) >= _FEWEST_TO_JUDGE and near.shape[1] <= MAX_FLEETS:
+        found += [x for x, own in find_totals(near).items() if x in larger and catch in own.parts]
+    return found
+
+
+def _is_bare_total(name: str) -> bool:
+    words = set(words_of(without_unit(name))) - _UNITS - _REMOVALS - {"grand", "removals"}
+    return names_total(name) and len(words) == 1
 
 
 def names_catch(name: str) -> bool:
@@ -80,12 +122,20 @@ def names_catch(name: str) -> bool:
     return _is_only(name, _set("catch catches"))
 
 
-def other_quantity(name: str) -> str | None:
+def other_quantity(name: str, names: Sequence[str]) -> str | None:
     """What a column in a table of catches may be, if its header suggests that it is no catch."""
     words = set(words_of(without_unit(name)))
     if words & _INDICES or words & _OF_THE_STOCK:
         return "an index or a figure of the stock"
-    return "a share" if "%" in name or words & {"share", "percent"} else side_role(name)
+    if "%" in name:
+        return "a share"
+    for role, signs in _BESIDE_CATCHES.items():
+        if words & signs and not names_catch(name):
+            return role
+    measures = _MEASURES & set(words_of(name))
+    if measures and not names_catch(name) and not all(measures & set(words_of(x)) for x in names):
+        return "a count or a value"
+    return side_role(name)
 
 
 def choose_series(
@@ -165,7 +215,15 @@ def _by_values(series: pd.Series, has_rivals: bool) -> str | None:
 def _counts_rows(series: pd.Series) -> bool:
     """As the column "index" that pandas makes of its row numbers."""
     seen = series.dropna().to_numpy()
-    return len(seen) >= _FEWEST_TO_JUDGE and seen[0] % 1 == 0 and bool((np.diff(seen) == 1).all())
+    return len(seen) >= _FEWEST_TO_JUDGE and seen[0] % 1 == 0 and set(np.diff(seen)) in ({1}, {-1})
+
+
+def _may_number_rows(seen: pd.Series) -> bool:
+    """As row numbers do after rows were dropped or sorted."""
+    if len(seen) < _FEWEST_TO_JUDGE or (seen % 1 != 0).any() or not seen.is_unique:
+        return False
+    is_sorted = seen.is_monotonic_increasing or seen.is_monotonic_decreasing
+    return bool(is_sorted or np.ptp(seen) < 1.5 * len(seen))
 
 
 def _refuse_summary(source: YearRows, values: pd.DataFrame) -> None:
@@ -264,6 +322,8 @@ def _is_doubtful(name: str, values: pd.DataFrame) -> bool:
         seen = values[name].dropna()
         is_constant = len(seen) >= _FEWEST_TO_JUDGE and seen.nunique() == 1
         if is_constant or _holds_codes(seen) or (_VERSIONS | _COUNTS) & set(words_of(name)):
+            return True
+        if name == "index" and _may_number_rows(seen):
             return True
         # "cpue_x" beside "cpue" is more often about that index than another one.
         if labels and any(_extends(name, other) for other in rivals):

@@ -45,7 +45,7 @@ def read_biomass_table(path: StrPath, **chosen: object) -> tuple[pd.DataFrame, l
         return _from_summary(path, choices)
     rows = time_rows(path, choices, "year,catch,index")
     source, values = rows.whole, rows.preview(choices.missing)
-    catch = list(choices.catch) or [choose_catch(source, list(values))]
+    catch = list(choices.catch) or [choose_catch(source, values)]
     indices, effort, notes = choose_series(
         source, values, catch, choices.indices, choices.effort, choices.continuous
     )

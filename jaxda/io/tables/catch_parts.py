@@ -1,5 +1,6 @@
 """One catch from a table with a column for each fleet, and perhaps their totals."""
 
+import numpy as np
 import pandas as pd
 
 from jaxda.io.cells.labels import names_total
@@ -12,6 +13,8 @@ _NAME_THEM = "Name the whole catch with --catch, or each of its parts with a --c
 # A total may include small fleets that have no column.
 _MOST_UNLISTED = 0.1
 _FEWEST_TO_JUDGE = 5
+# Landings and official estimates lie this near to the sum of the fleets.
+_NEAR = 0.75, 1.25
 
 
 def choose_parts(rows: TimeRows, values: pd.DataFrame) -> list[str]:
@@ -20,7 +23,8 @@ def choose_parts(rows: TimeRows, values: pd.DataFrame) -> list[str]:
     if values.empty:
         raise rows.whole.error('it has no catches. Write a header such as "year,catch".')
     named = [name for name in values if names_catch(name) or names_total(name)]
-    fleets = [name for name in values if not other_quantity(name)]
+    roles = {name: other_quantity(name, list(values)) for name in values}
+    fleets = [name for name in values if not roles[name]]
     if len(fleets) == 1 and (names_catch(fleets[0]) or values.shape[1] == 1):
         return fleets
     if totals := find_totals(values[fleets]) or find_totals(values):
@@ -38,12 +42,39 @@ def choose_parts(rows: TimeRows, values: pd.DataFrame) -> list[str]:
             cause = f"{quoted(name)} is {how} of the other columns, so it may be no fleet."
             raise rows.whole.error(f"{cause} {_NAME_THEM}")
     for name in values:
-        if role := other_quantity(name):
+        if role := roles[name] or _no_fleet(name, values[fleets]):
             cause = (
                 f"{quoted(name)} may be {role}, and not a fleet's catch, among {listed(values)}."
             )
             raise rows.whole.error(f"{cause} {_NAME_THEM}")
     return fleets
+
+
+def _no_fleet(name: str, fleets: pd.DataFrame) -> str | None:
+    """What a column may be, if its values are unlike those of one fleet among the others."""
+    column, others = fleets[name], fleets.drop(columns=name)
+    if others.empty or (column > 0).sum() < _FEWEST_TO_JUDGE:
+        return None
+    # An official figure and an estimate of the total often stand side by side.
+    rival = others.sum().idxmax()
+    rest = others.drop(columns=rival)
+    if _tracks(column, others) or (_tracks(column, rest) and _tracks(others[rival], rest)):
+        return "a figure for the whole catch, as it follows the sum of the others"
+    own, total = column[column > 0], others.sum(axis=1)[column > 0]
+    is_stepped = (own.diff() == 0).mean() > 0.4 and (total.diff() == 0).mean() < 0.2
+    if is_stepped and own.sum() > total.sum() / 2:
+        return "a quota, as it is large and stays the same for years"
+    return None
+
+
+def _tracks(column: pd.Series, parts: pd.DataFrame) -> bool:
+    """Whether a column is about the sum of several parts, and rises and falls with it."""
+    both = pd.DataFrame({"own": column, "sum": parts.sum(axis=1)})
+    logs = np.log(both[(both > 0).all(axis=1)])
+    if parts.shape[1] < 2 or len(logs) < _FEWEST_TO_JUDGE:
+        return False
+    is_near = np.exp(logs["own"] - logs["sum"]).between(*_NEAR).mean() >= 0.9
+    return bool(is_near and logs.corr().iat[0, 1] > 0.6)
 
 
 def _derived(column: pd.Series, rest: pd.Series, count: int) -> str | None:

@@ -15,7 +15,8 @@ _UNCERTAINTY = {
     "lcl ucl lcb ucb ub cilow cihigh cilower ciupper lowerci upperci conf confidence limit "
     "limits lim bound bounds interval quantile percentile perc",
     "an error": "cv cvs se sem rse pse sd stdev stddev stderr sterr dev deviation err error errors "
-    "var variance sigma precision uncertainty logse selog logsd sdlog weighting lambda",
+    "var variance sigma precision uncertainty logse selog logsd sdlog weighting lambda "
+    "vk fehler erreur feil usikkerhet variationskoeffizient variasjonskoeffisient",
     "a transformed or modelled series": "log ln fit fitted pred predicted residual residuals resid "
     "smooth smoothed anomaly",
 }

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from jaxda.core.runtime.errors import InputError
 from jaxda.io.cells.delimited import SPACES
 from jaxda.io.cells.labels import names_remarks, names_years, parse_age, parse_year
-from jaxda.io.cells.limits import MAX_YEARS, check_span
+from jaxda.io.cells.limits import MAX_YEARS, check_century, check_span
 from jaxda.io.cells.numbers import is_missing, looks_numeric
 from jaxda.io.cells.reading import Cells, read_cells
 from jaxda.io.cells.rows import Row
@@ -91,6 +91,7 @@ def year_rows_of(cells: Cells, example: str) -> YearRows:
     years = sorted(year for year, _ in dated)
     _, farthest = max(dated, key=lambda pair: abs(pair[0] - years[len(years) // 2]))
     check_span(cells.path, farthest.line, "years", years[0], years[-1], MAX_YEARS)
+    check_century(cells.path, years)
     return YearRows(cells, header, dated, range(years[0], years[-1] + 1), (*cells.notes, *notes))
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -103,8 +103,14 @@ def tabulate(
     """Check and arrange entries. Columns at other positions than `used` are noted as ignored."""
     columns: dict[str, NDArray[np.float64]] = {}
     lines: dict[str, dict[int, int]] = {}
+    entries = list(entries)
+    texts: dict[str, list[str]] = {}
+    for name, _, _, text in entries:
+        texts.setdefault(name, []).append(text)
+    sources: dict[str, YearRows] = {}
     for name, year, line, text in entries:
         if name not in columns:
+            sources[name] = replace(source, cells=source.cells.among(texts[name]))
             if (len(columns) + 1) * len(source.years) > MAX_CELLS:
                 raise source.error("the table has too many names. Keep only those needed.", line)
             columns[name], lines[name] = np.full(len(source.years), np.nan), {}
@@ -113,7 +119,7 @@ def tabulate(
             raise source.error(f"{cause} Correct the year, or delete one row. {_WITHIN_YEAR}", line)
         lines[name][year] = line
         place = f"{quoted(name)} in {year}"
-        value = read_value(source, text, line, place, missing, allow_negative)
+        value = read_value(sources[name], text, line, place, missing, allow_negative)
         columns[name][year - source.years.start] = value
     years = np.array(source.years, dtype=np.int64)
     notes = source.notes_after_reading(used) + notes

@@ -35,7 +35,7 @@ def test_each_format_code_fills_every_year_and_age(write, body, values, lines):
         "2018\n1 2 x\n1977 1978 years\n3 5 ages\n1 # matrix\n1 2 3\n4 5 6",
         "Catch\t\t\n1\t2\t\n1977\t1978\t\n3\t5\t\n1\t\t\n\t1\t\t2\t3\n4 5\t6\n",
         "Catch,,\n1,2,\n1977,1978,\n3,5,\n1,,\n1,2,3\n4,5,6\n",
-        HEADER + "1\n1 2 3 9\n# revised\n4 5 6 9 # 1978\nUpdated in 2018\n7 8 9",
+        HEADER + "1\n1 2 3 -9\n# revised\n4 5 6 -9 # 1978\nUpdated in 2018\n7 8 9",
     ],
 )
 def test_oddities_of_real_files_do_not_change_the_values(write, text):
