@@ -7,6 +7,7 @@ _YEAR_NAMES = {"year", "years", "yr", "ár", "år", "aar", "jahr", "année", "a�
 _AGE_NAMES = {"age", "ages", "agegroup", "ageclass", "aldur", "alder", "alter", "âge", "edad"}
 # R puts an X before a header that starts with a digit, and turns "10+" into "X10.".
 _YEAR = re.compile(r"(?:year|y|x)?[\s_.]*([0-9]{1,4})(?:[.,]0{1,2})?", re.IGNORECASE)
+_STARRED = re.compile(r"[12][0-9]{3} ?\*+")
 _AGE = re.compile(
     r"(?:(?:age|a|x)[\s_.-]*)?([0-9]{1,3})(?:[.,]0{1,2})?(\s*\+|[\s_]*plus|(?<=[0-9])\.)?",
     re.IGNORECASE,
@@ -61,7 +62,9 @@ def names_remarks(cell: str) -> bool:
 
 
 def parse_year(cell: str) -> int | None:
-    """The year in `1977`, `1977.0` or `X1977`."""
+    """The year in `1977`, `1977.0`, `X1977` or, with a footnote's mark, `1977*`."""
+    if _STARRED.fullmatch(cell):
+        return int(cell[:4])
     match = _YEAR.fullmatch(_without_exponent(cell))
     return int(match[1]) if match else None
 

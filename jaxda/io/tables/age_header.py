@@ -21,6 +21,7 @@ from jaxda.io.cells.rows import Row
 
 _MOST_TITLE_ROWS = 200
 _FIRST_CALENDAR_YEAR = 1000
+_PLUS_GROUP = re.compile(r"(\+|plus)[ _.-]?(gp|grp|group)", re.IGNORECASE)
 # A table by year class looks like one by year, and would be misread as one.
 _YEAR_CLASS_NAMES = {"yearclass", "cohort", "yc"}
 
@@ -78,13 +79,16 @@ def find_header(cells: Cells) -> Header:
 
 
 def tidied(cells: Cells, row: Row) -> Row:
-    """Without the # of a header written as a comment, and with "Age 4" as one cell."""
+    """Without a comment's #, with "Age 4" as one cell, and "+gp" as 5+."""
     labels = [row.cells[0].lstrip("# "), *row.cells[1:]]
     if cells.delimiter == SPACES:
         if row.cells[0] == "#":
             del labels[0]
         if sum(label.lower() == "age" for label in labels) > 1:
             labels = re.sub(r"(?i)\b(age)\n(?=[0-9])", r"\1 ", "\n".join(labels)).split("\n")
+    for k in range(1, len(labels)):
+        if _PLUS_GROUP.fullmatch(labels[k]) and (age := parse_age(labels[k - 1])):
+            labels[k] = f"{age.value + 1}+"
     return Row(row.line, tuple(labels))
 
 

@@ -14,7 +14,7 @@ _NAME_THEM = "Name the whole catch with --catch, or each of its parts with a --c
 _MOST_UNLISTED = 0.1
 _FEWEST_TO_JUDGE = 5
 # Landings and official estimates lie this near to the sum of the fleets.
-_NEAR = 0.75, 1.25
+_NEAR = 0.78, 1.2
 
 
 def choose_parts(rows: TimeRows, values: pd.DataFrame) -> list[str]:

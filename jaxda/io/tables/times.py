@@ -13,6 +13,7 @@ from jaxda.io.cells.reading import Cells, read_cells
 from jaxda.io.cells.rows import Row
 from jaxda.io.cells.text import StrPath
 from jaxda.io.cells.wording import quoted
+from jaxda.io.tables.side_columns import words_of
 from jaxda.io.tables.year_rows import MOST_TITLE_ROWS, YearRows, year_rows_of
 from jaxda.io.tables.year_table import preview, table_of
 
@@ -23,6 +24,7 @@ _PARTS = (
     | {"season": 0}
 )
 _PART = re.compile(r"[QHS]?([1-4])(?:[.,]0)?", re.IGNORECASE)
+_PERCENTAGE = re.compile(r"([0-9]+(?:[.,][0-9]+)?)\s?%")
 _YEAR_AND_PART = re.compile(r"([0-9]{4})[ ._/-]?(?:Q([1-4])|H([12]))", re.IGNORECASE)
 
 
@@ -40,7 +42,7 @@ class TimeRows:
     @classmethod
     def read(cls, path: StrPath, sheet: str | None, example: str) -> "TimeRows":
         cells, shares, by_quarter = _with_whole_years(read_cells(path, sheet=sheet))
-        whole = year_rows_of(cells, example)
+        whole = _without_percentages(year_rows_of(cells, example))
         if not any(shares.values()):
             whole, shares, by_quarter = _by_part(whole)
         parts: dict[float, list[tuple[int, Row]]] = {}
@@ -119,6 +121,19 @@ def _with_whole_years(cells: Cells) -> tuple[Cells, dict[int, float], bool]:
             shares[row.line] = round(time % 1, 6)
     rows = tuple(changed.get(row.line, row) for row in cells.rows)
     return dataclasses.replace(cells, rows=rows), shares, by_quarter
+
+
+def _without_percentages(source: YearRows) -> YearRows:
+    """With a CV of 12% as the number that it is."""
+    rows = source.rows
+    for k in (k for k, name in source.names.items() if "cv" in words_of(name)):
+        rows = tuple(
+            (year, _with_cell(row, k, f"{match[1]}e-2"))
+            if (match := _PERCENTAGE.fullmatch(row.cell(k)))
+            else (year, row)
+            for year, row in rows
+        )
+    return dataclasses.replace(source, rows=rows)
 
 
 def _is_time(cell: str) -> bool:

@@ -172,3 +172,14 @@ def test_a_survey_starts_with_one_effort(lowestoft, rows, cause):
     path = lowestoft(rows, "fleet\n1990 2009\n1 1 0 0.25\n1 3")
     with pytest.raises(InputError, match=cause):
         parse_fleets(read_cells(path))
+
+
+def test_stars_plus_groups_and_percentages_are_read(saved):
+    starred = {"year": [*YEARS[:-1], "2009*"]}
+    ages = read_age_table(saved(starred | {"3": A, "4": B, "+gp": C}))
+    assert (ages.ages.tolist(), ages.plus_group) == ([3, 4, 5], True)
+    assert_allclose(ages.values, ROWS)
+    errors = [f"{x}%" for x in range(10, 30)]
+    path = saved(starred | {"catch": A, "cpue": D, "cpue_cv": errors})
+    table, _ = read_biomass_table(path, continuous=True)
+    assert_allclose(table.reset_index(), np.transpose([YEARS, A, D, np.arange(10, 30) / 100]))
