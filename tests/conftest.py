@@ -1,3 +1,5 @@
+import gc
+import itertools
 import os
 from pathlib import Path
 
@@ -6,6 +8,7 @@ import pytest
 
 from jaxda.io.datasets import DataUnavailable, dataset_path
 
+_TESTS = itertools.count()
 # A checkout that sits beside the shared material reads its data from there.
 _BESIDE = Path(__file__).resolve().parents[2] / "shared" / "data"
 if _BESIDE.is_dir():
@@ -31,6 +34,17 @@ def data_folder():
     if not os.environ.get("JAXDA_DATA"):
         pytest.skip("JAXDA_DATA does not name a folder of real data.")
     return Path(os.environ["JAXDA_DATA"])
+
+
+@pytest.fixture(autouse=True)
+def room_for_programs(request):
+    """Each compiled kernel takes memory maps, and XLA crashes at Linux's limit of 65,530."""
+    yield
+    maps, is_due = Path("/proc/self/maps"), next(_TESTS) % 10 == 0
+    is_due = is_due or request.node.get_closest_marker("slow")
+    if is_due and maps.exists() and maps.read_bytes().count(b"\n") > 30_000:
+        jax.clear_caches()
+        gc.collect()
 
 
 @pytest.fixture

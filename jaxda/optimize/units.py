@@ -20,7 +20,7 @@ Cost: TypeAlias = Callable[[Array], Array]
 
 # The highest curvature at which the given unit is kept.
 _MOST_KEPT = 1e5
-_TRIES, _LARGEST_CHANGE = 8, 1000.0
+_TRIES, _LARGEST_CHANGE, _ROOM = 8, 1000.0, 10.0
 _MOST_APART = 50
 # In standard errors: the distance of a probe, and how near to stationary its centre must be.
 _NEAR = 0.1
@@ -62,8 +62,8 @@ def with_measured_units(
         waiting, units = state
         members = waiting & (groups == xp.asarray(groups)[waiting.argmax()])
 
-        def attempt(old: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-            unit, tries, _ = old
+        def attempt(old: tuple[Array, ...]) -> tuple[Array, ...]:
+            unit, tries, *_ = old
             centre, *sides = at_each(xp, cost, point + _SIDES * (probe * unit * signs * members))
             curvature = xp.abs(sum(sides) - 2 * centre) / probe**2 / members.sum()
             curvature = xp.where(xp.isfinite(curvature), curvature, _MOST_KEPT * USUAL_CURVATURE)
@@ -71,10 +71,13 @@ def with_measured_units(
             suits = (curvature >= lowest) & (curvature <= xp.where(tries == 0, _MOST_KEPT, 1e4))
             change = xp.sqrt(USUAL_CURVATURE / xp.maximum(curvature, 1e-30))
             change = xp.clip(change, 1 / _LARGEST_CHANGE, _LARGEST_CHANGE)
-            return xp.where(suits, unit, unit * change), tries + 1, suits
+            away = unit * xp.abs(sides[0] - sides[1]) / (2 * probe * curvature * members.sum())
+            return xp.where(suits, unit, unit * change), tries + 1, suits, away
 
-        first = xp.ones(()), xp.asarray(0), xp.asarray(False)
-        unit, _, suits = repeat(xp, attempt, first, lambda x: x[2] | (x[1] >= _TRIES))
+        first = xp.ones(()), xp.asarray(0), xp.asarray(False), xp.zeros(())
+        unit, _, suits, away = repeat(xp, attempt, first, lambda x: x[2] | (x[1] >= _TRIES))
+        # A descent moves only a few units in all, so none shrinks far below the way still to go.
+        unit = xp.maximum(unit, xp.minimum(_ROOM * away, 1.0))
         return waiting & ~members, xp.where(members & suits, unit, units)
 
     start = xp.asarray(open_), xp.ones(len(groups))
