@@ -31,6 +31,7 @@ MOST_FOR_ERRORS = 50
 # A rise in log-likelihood that is no more than the noise of the ensemble.
 _NEGLIGIBLE = 0.5
 _HORIZON = 8
+_OTHER_SEEDS = np.arange(3, dtype=np.uint32)
 _FAILURES = (
     "The likelihood or its gradient turned NaN after {steps} steps. Use a smaller learning rate. "
     "If that was at once, look for a NaN input, which spoils a gradient even beside a gap.",
@@ -155,7 +156,7 @@ def _train(
         return space.penalty(space.natural(point[:count]))[0]
 
     @jax.jit
-    def cost(point: Array, horizon: Array) -> Array:
+    def cost(point: Array, horizon: Array, seed: Array = seed) -> Array:
         point = jnp.where(frame.free, point, frame.start)
         inflation = jnp.exp(point[-1] / 10) if fit_inflation else plan.inflation
         tuned = plan._replace(inflation=inflation, horizon=horizon)
@@ -170,7 +171,8 @@ def _train(
         def limited(point: Array) -> Array:
             return cost(point, horizon)
 
-        unit = with_measured_units(jnp, limited, frame, point, groups, probe=0.1).unit
+        noise = jnp.ptp(jax.lax.map(lambda other: cost(point, horizon, other), seed + _OTHER_SEEDS))
+        unit = with_measured_units(jnp, limited, frame, point, groups, 0.1, noise=noise).unit
         found = descend(limited, point, optimiser, half, unit)
         return found.point, (found, jnp.ones_like(point) * unit)
 

@@ -19,7 +19,7 @@ from jaxda.optimize.frame import USUAL_CURVATURE, Frame
 Cost: TypeAlias = Callable[[Array], Array]
 
 # The highest curvature at which the given unit is kept.
-_MOST_KEPT = 1e5
+_MOST_KEPT, _ABOVE_NOISE = 1e5, 30.0
 _TRIES, _LARGEST_CHANGE, _ROOM = 8, 1000.0, 10.0
 _MOST_APART = 50
 # In standard errors: the distance of a probe, and how near to stationary its centre must be.
@@ -47,15 +47,18 @@ def with_measured_units(
     groups: np.ndarray,
     probe: float,
     least: float = 1.0,
+    noise: Array | float = 0.0,
 ) -> Frame:
     """The frame with a unit for each of the `groups`, from second differences around `point`.
 
     They span `probe` units, which a rough cost needs to be wide. A unit stays 1 if the curvature in
-    it is at least `least` and not vast, and so does that of the group −1.
+    it is at least `least` and not vast, and so does that of the group −1. A cost's `noise` from
+    seed to seed is no curvature, though a chaotic filter's rises as much over the smallest step.
     """
     if frame.all_scaled:
         return frame
     signs = np.random.default_rng(0).choice([-1.0, 1.0], len(groups))
+    most = xp.maximum(_MOST_KEPT, _ABOVE_NOISE * xp.nan_to_num(noise, posinf=0) / probe**2)
     open_ = frame.free & ~frame.scaled & (groups >= 0)
 
     def measure(state: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -66,9 +69,13 @@ def with_measured_units(
             unit, tries, *_ = old
             centre, *sides = at_each(xp, cost, point + _SIDES * (probe * unit * signs * members))
             curvature = xp.abs(sum(sides) - 2 * centre) / probe**2 / members.sum()
-            curvature = xp.where(xp.isfinite(curvature), curvature, _MOST_KEPT * USUAL_CURVATURE)
+            curvature = xp.where(
+                xp.isfinite(curvature),
+                curvature,
+                xp.where(tries == 0, most, _MOST_KEPT) * USUAL_CURVATURE,
+            )
             lowest = xp.where(tries == 0, least, max(least, USUAL_CURVATURE / 10))
-            suits = (curvature >= lowest) & (curvature <= xp.where(tries == 0, _MOST_KEPT, 1e4))
+            suits = (curvature >= lowest) & (curvature <= xp.where(tries == 0, most, 1e4))
             change = xp.sqrt(USUAL_CURVATURE / xp.maximum(curvature, 1e-30))
             change = xp.clip(change, 1 / _LARGEST_CHANGE, _LARGEST_CHANGE)
             away = unit * xp.abs(sides[0] - sides[1]) / (2 * probe * curvature * members.sum())

@@ -55,14 +55,14 @@ def measured_frame(cost: Cost, point: Array, surface: str) -> Frame:
     """The series' own copies of a parameter share a unit."""
     groups = np.zeros(len(point), int)
     groups[cost.places] = np.arange(cost.places.shape[1])
-    return with_measured_units(
-        np,
-        lambda x: cost.with_gradient(x)[0],
-        Frame.of(cost.space),
-        point,
-        groups,
-        *_PROBES[surface],
-    )
+    frame, noise = Frame.of(cost.space), 0.0
+    if surface != "exact" and not frame.all_scaled:
+        noise = float(np.ptp([cost.with_gradient(point, turn)[0] for turn in range(3)]))
+
+    def value(point: Array) -> Array:
+        return cost.with_gradient(point)[0]
+
+    return with_measured_units(np, value, frame, point, groups, *_PROBES[surface], noise)
 
 
 def _by_newton(cost: Cost, most: int) -> Summit:

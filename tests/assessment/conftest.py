@@ -14,11 +14,11 @@ def real(data_folder):
     references = data_folder.parent / "reference"
 
     @functools.cache
-    def load(name):
+    def load(name, anyway=False):
         base, _, variant = name.partition(".")
         (folder,) = data_folder.glob(f"*/{base}")
         beside = references / "variants" if variant else references
-        stock = jaxda.read_stock(folder)
+        stock = jaxda.read_stock(folder, anyway=anyway)
         config = beside / f"{name}.cfg" if variant else folder / "model.cfg"
         settings, _ = jaxda.read_settings(config, stock)
         return SimpleNamespace(
