@@ -133,4 +133,4 @@ def _fit_one(
     fit = method.fit(start, data, space, seed)
     point, root = fit.optimum.point, fit.optimum.root
     sd = space.slope(point) * (root**2).sum(axis=1) ** 0.5
-    return fit.status, fit.optimum.undetermined.any(), space.natural(point), sd
+    return method.verdict(fit), fit.optimum.undetermined.any(), space.natural(point), sd

@@ -189,6 +189,7 @@ class Laplace(Method):
         status = explain(
             status, outcome.code == NOT_FINITE, model, observations, problem.trimmed(path)
         )
+        status = status.unless(~xp.isfinite(found["value"]), NO_MODE)
         parameter_shift = space.slope(optimum.point)[:, None] * optimum.root
         states = describe(problem, values, found, rivalled, shift, parameter_shift)
         return Fit(model, observations, self, seed, status, **states, space=space, optimum=optimum)

@@ -92,7 +92,9 @@ def find_mode(
         mode = mode._replace(value=value, step=step, distance=distance)
         state = _State(mode, zero, one, goal_from(distance), jnp.where(near.root.any(), 1, 0))
     mode = jax.lax.while_loop(going, turn, state).mode
-    return mode._replace(found=mode.found & (mode.factor.rounding < _MOST_ROUNDING))
+    # A search over the parameters may pass through such places, but no result may rest on one.
+    is_sound = (mode.factor.rounding < _MOST_ROUNDING) | (slack > 0)
+    return mode._replace(found=mode.found & is_sound)
 
 
 def filled(joint: JointDensity, start: Float[Array, "time state"]) -> Array:

@@ -15,6 +15,7 @@ from collections.abc import Callable, Hashable
 from contextlib import AbstractContextManager
 from typing import Any
 
+import equinox as eqx
 import jax
 import numpy as np
 
@@ -76,7 +77,7 @@ def holds_users_code(value: Any) -> bool:
     if isinstance(value, types.FunctionType):
         cells = (cell.cell_contents for cell in value.__closure__ or ())
         return not _is_ours(value.__globals__.get("__name__")) or any(map(holds_users_code, cells))
-    if isinstance(value, functools.partial):
+    if isinstance(value, functools.partial | eqx.Partial):
         return holds_users_code([value.func, value.args, value.keywords])
     if type(value) in (tuple, list, dict, frozenset):
         return any(map(holds_users_code, value.values() if type(value) is dict else value))
