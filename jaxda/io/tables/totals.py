@@ -66,10 +66,12 @@ def find_summary(values: pd.DataFrame) -> tuple[str, list[str]] | None:
 
 def _likely_parts(values: pd.DataFrame, name: str) -> Iterator[list[str]]:
     """All other columns, each run of them next to `name`, and those that least squares picks."""
-    from scipy.optimize import nnls
-
     others, place = [x for x in values if x != name], list(values).index(name)
     yield others
+    if len(others) == 1:  # as in most tables, which are then spared a slow import
+        return
+    from scipy.optimize import nnls
+
     yield from (others[start:place] for start in range(place))
     yield from (others[place:end] for end in range(len(others), place, -1))
     known = values[values[name] > 0].fillna(0) / values.max(axis=None)
