@@ -81,7 +81,7 @@ def with_measured_units(
             away = unit * xp.abs(sides[0] - sides[1]) / (2 * probe * curvature * members.sum())
             return xp.where(suits, unit, unit * change), tries + 1, suits, away
 
-        first = xp.ones(()), xp.asarray(0), xp.asarray(False), xp.zeros(())
+        first: tuple[Array, ...] = xp.ones(()), xp.asarray(0), xp.asarray(False), xp.zeros(())
         unit, _, suits, away = repeat(xp, attempt, first, lambda x: x[2] | (x[1] >= _TRIES))
         # A descent moves only a few units in all, so none shrinks far below the way still to go.
         unit = xp.maximum(unit, xp.minimum(_ROOM * away, 1.0))
