@@ -35,8 +35,17 @@ def test_an_interval_too_long_for_the_substeps_is_refused():
 def score(model, method, steps, spin_up, seed):
     truth = jaxda.simulate(model, steps, seed=seed)
     result = jaxda.assimilate(model, truth.observations, method, seed=seed, throw=False)
-    assert result.status.ok
-    return float(jaxda.diagnostics.error(result, truth).sel(time=slice(spin_up, None)).mean())
+    error = jaxda.diagnostics.error(result, truth)
+    if not result.status.ok:
+        # Ten members can lose Lorenz-63. The truth must bear the verdict out: over the ten times up
+        # to it, the estimate is worse than the data alone, and far outside its stated error.
+        assert isinstance(model, Lorenz63)
+        assert isinstance(method, jaxda.ETKF)
+        assert "The filter diverged" in result.status.message
+        lost = np.searchsorted(result.times, result.status.details["lost_at"]) - np.arange(10)
+        stated = np.sqrt(np.mean(result.sd["state"][lost] ** 2))
+        assert error.values[lost].mean() > max(2**0.5, 3 * stated)
+    return float(error.sel(time=slice(spin_up, None)).mean())
 
 
 # The scores are those that DAPPER lists for these set-ups.

@@ -14,30 +14,25 @@ if TYPE_CHECKING:
 # Standardised innovations: so many in a row above the first limit, most of those in the last
 # quarter above the second, or for a linear update a single one above the third.
 _IN_A_ROW, _LARGE, _LOST, _WILD = 10, 3.0, 4.0, 20.0
-# A small ensemble on a chaotic system loses it now and then, and finds it again. That is no failure
-# while such times are under this share of all, and no miss is beyond what an attractor allows.
-_BRIEF, _ABSURD = 0.005, 50.0
 
 
 def unless_diverged(result: "Result", status: Status, is_linear_update: bool = True) -> Status:
     """A linear update follows one wild observation all the way. Heavy tails need not."""
     if result.predicted is None or not (is_traced(status) or status.ok):
         return status
-    lost, worst = lost_times(result, is_linear_update)
+    lost, worst = _lost_times(result, is_linear_update)
     xp, step = namespace(lost), lost.argmax()
-    is_long = lost.sum() > _BRIEF * xp.sum(worst > 0)
-    fails = is_long | lost[-_IN_A_ROW:].any() | (lost & (worst > _ABSURD)).any()
     failure = (
         f"The filter diverged: at {result.model.time_name} {{lost_at:.10g}} its forecast misses by "
         f"{{lost_by:.3g}} times its stated error. {result.method.remedy} Look for a wrong value "
         "there too, and give an angle that wraps its period, as in Normal(mean, sd, period=360)."
     )
     return status.unless(
-        fails, failure, lost_at=xp.asarray(result.times)[step], lost_by=worst[step]
+        xp.any(lost), failure, lost_at=xp.asarray(result.times)[step], lost_by=worst[step]
     )
 
 
-def lost_times(result: "Result", is_linear_update: bool = True) -> tuple[Array, Array]:
+def _lost_times(result: "Result", is_linear_update: bool) -> tuple[Array, Array]:
     """Which times show that the filter is lost, and each time's largest standardised innovation."""
     assert result.predicted is not None
     xp, layout = namespace(result.predicted, result.observations), result.observations.layout

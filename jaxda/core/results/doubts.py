@@ -16,7 +16,6 @@ import jax
 import numpy as np
 
 from jaxda.core.results.blind_spots import blind_spots
-from jaxda.core.results.divergence import lost_times
 from jaxda.core.runtime.arrays import Array, PyTree
 
 if TYPE_CHECKING:
@@ -57,11 +56,7 @@ def _contradictions(result: "Result", observed: Array, present: Array) -> list[s
     usable = np.isfinite(misses)
     misses = np.where(usable, misses, 0.0)
     if misfit is None:
-        return (
-            _biased_for_a_while(result, misses)
-            or _missing_throughout(result, misses, usable)
-            or _lost_briefly(result, misses)
-        )
+        return _biased_for_a_while(result, misses) or _missing_throughout(result, misses, usable)
     # These predictions saw no data, so their misses may all have one cause.
     size = np.sqrt(np.sum(misses**2) / max(usable.sum(), 1))
     if size > _limit(1):
@@ -80,14 +75,6 @@ def _biased_for_a_while(result: "Result", misses: Array) -> list[str]:
         f"{when(result, start)}, the forecasts of {result.observations.layout.label(series)} "
         f"missed to one side, by {bias[start, series]:.1f} times their stated error."
     ]
-
-
-def _lost_briefly(result: "Result", misses: Array) -> list[str]:
-    if np.abs(misses).max() <= _SURE:
-        return []
-    lost, worst = lost_times(result)
-    what = f"around {when(result, int(lost.argmax()))} the forecasts miss them"
-    return [_contradiction(what, worst[lost].max())] if lost.any() else []
 
 
 def _missing_throughout(result: "Result", misses: Array, usable: Array) -> list[str]:

@@ -104,10 +104,10 @@ def test_only_observations_can_be_periodic():
         jaxda.Normal(0.0, 1.0, period=0)
 
 
-def test_a_brief_loss_fails_a_short_run_and_is_named_in_a_long_one():
+def test_a_brief_loss_fails_a_run_of_any_length():
     values, method = jaxda.simulate(RandomWalk(), 1000).observations.values, jaxda.EnKF(50)
     values[30:] += 45
     with pytest.raises(jaxda.EstimationError, match="diverged: at time 30"):
         jaxda.assimilate(RandomWalk(), values[:60], method)
-    with pytest.warns(jaxda.EstimationWarning, match=r"time (2\d|30)"):
+    with pytest.raises(jaxda.EstimationError, match="diverged: at time 30"):
         jaxda.assimilate(RandomWalk(), values, method)
