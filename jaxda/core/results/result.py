@@ -14,7 +14,7 @@ from jaxda.core.modelling.observations import Observations, join_observations
 from jaxda.core.modelling.spacing import as_given, require_one_step
 from jaxda.core.modelling.system import following, prepare
 from jaxda.core.results.doubts import doubts
-from jaxda.core.results.finishing import raise_on_failure
+from jaxda.core.results.finishing import raise_on_failure, verdict_on_steps
 from jaxda.core.results.forecast import forecast
 from jaxda.core.results.method import Method
 from jaxda.core.results.posterior import Posterior
@@ -212,6 +212,7 @@ class Result(eqx.Module):
         earlier, count = at_every_step(self)[0], np.searchsorted(data.times, self.times[-1]) + 1
         later = at_given_rows(self.method.extend(earlier, model, data[count:]))
         whole = dataclasses.replace(later, observations=as_given(data), **joined(self, later))
+        whole = dataclasses.replace(whole, status=verdict_on_steps(at_every_step(whole)[0]))
         extended = dataclasses.replace(whole, status=self.method.verdict(whole))
         return raise_on_failure(extended) if throw else extended
 

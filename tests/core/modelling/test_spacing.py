@@ -157,6 +157,17 @@ def test_substeps_that_are_too_long_for_the_drift_fail_the_run():
     assert finer.predicted.sd["observed"][-1] == pytest.approx(0.51**0.5, rel=0.02)
 
 
+def test_new_rows_have_their_substeps_judged_as_in_one_run():
+    data, method = jaxda.Observations(np.zeros(10), 10.0 * np.arange(10)), jaxda.EnKF(50)
+    with pytest.raises(jaxda.EstimationError, match="too long for the drift"):
+        jaxda.assimilate(Home(), data[:1], method).extend(data[1:])
+    # Gaps that are split into short steps do no harm.
+    gappy = jaxda.Observations(np.zeros(6), np.array([0, 0.25, 0.5, 10, 20, 30]))
+    continued = jaxda.assimilate(Home(), gappy[:3], method).extend(gappy[3:])
+    whole = jaxda.assimilate(Home(), gappy, method)
+    np.testing.assert_allclose(continued.sd["state"], whole.sd["state"])
+
+
 def test_a_chaotic_model_crosses_a_skipped_row_as_it_does_an_empty_one():
     whole = jaxda.simulate(Lorenz63(), 16)
     skipping = jaxda.simulate(Lorenz63(), times=whole.observations.times[KEPT])
