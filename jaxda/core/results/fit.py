@@ -138,12 +138,12 @@ class Fit(Estimates, Result):
             self.model, self.observations if observations is None else observations
         )
 
+        estimates = self.space.natural(self.optimum.point)
         if isinstance(fixed, Mapping):
             held = fixed
         else:
             names = [fixed] if isinstance(fixed, str) else fixed or ()
-            values = self.space.natural(self.optimum.point)
-            held = {name: values[self.space.select(name)] for name in names}
+            held = {name: estimates[self.space.select(name)] for name in names}
 
         def fit_from(values: Array, near: bool) -> Fit:
             space = self.space.starting_at(np.where(self.space.free, values, self.space.start))
@@ -152,7 +152,6 @@ class Fit(Estimates, Result):
             return self.method.refit(self, model, data, space, near)
 
         # A parameter that ran to a limit could never come back from it.
-        estimates = self.space.natural(self.optimum.point)
         estimates = np.where(self.optimum.undetermined, self.space.start, estimates)
         if start is not None:
             found = fit_from(self.space.checked_start(start, estimates), near=False)
