@@ -50,7 +50,11 @@ CASES = {
     "EnKF, fit": (Field(), 2, jaxda.EnKF(200_000)),
     "DEnKF, localised": (Field(n=50_000, p=800), 2, jaxda.DEnKF(9, localisation=near(50_000, 800))),
     "ETKF, many data": (Field(p=500_000), 2, jaxda.ETKF(40)),
-    "LETKF": (Field(n=2000, p=20_000), 1, jaxda.LETKF(12, localisation=near(2000, 20_000, 50))),
+    "LETKF": (
+        Field(n=20_000, p=200_000),
+        1,
+        jaxda.LETKF(12, localisation=near(20_000, 200_000, 50)),
+    ),
     "EnKS": (Field(n=1000), 6, jaxda.EnKS(5000)),
     "ES": (Field(n=500), 10, jaxda.ES(5000)),
     "ESMDA": (Field(n=500), 10, jaxda.ESMDA(5000, iterations=2)),
