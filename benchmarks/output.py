@@ -4,7 +4,7 @@ from matplotlib.figure import Figure
 
 from benchmarks.timing import Race, Reading
 
-_COLUMNS = "{:<52}{:<24}{:>10}{:>10}{:>10}{:>10}"
+_COLUMNS = "{:<84}{:<24}{:>10}{:>10}{:>10}{:>10}"
 
 
 def line(row: Race | Reading | None) -> str:
@@ -12,7 +12,7 @@ def line(row: Race | Reading | None) -> str:
     if row is None:
         return _COLUMNS.format("case", "peer", "jaxda", "peer", "speed-up", "compiling")
     if isinstance(row, Reading):
-        return f"{row.case:<52}{row.value:.3g} {row.unit}"
+        return f"{row.case:<84}{row.value:.3g} {row.unit}"
     times = _time(row.ours), _time(row.theirs), f"{row.speed_up:.3g}×", _time(row.compiling)
     return _COLUMNS.format(row.case, row.peer, *times)
 

@@ -1,0 +1,53 @@
+"""Every method through every verb, at sizes drawn from a seed, against the fastest peer."""
+
+import gc
+import importlib
+import re
+import statistics
+import sys
+from collections.abc import Iterator
+
+import jax
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from benchmarks.timing import Race, Reading, seconds, typical
+from benchmarks.width.case import Case
+
+FAMILIES = ("kalman", "ensembles", "particles", "variational", "laplace")
+_TURN = 0.2
+
+
+def run(seed: int = 0, only: str = "") -> Iterator[Race | Reading]:
+    """The rows whose names match the pattern `only`, worst first."""
+    races = []
+    for case in cases(seed):
+        if re.search(only, case.name):
+            races.append(found := timed(case))
+            print(f"{found.speed_up:7.3g}×  {found.case}", file=sys.stderr, flush=True)
+            jax.clear_caches()  # each kernel takes memory maps, of which Linux allows few
+            gc.collect()
+    yield from sorted(races, key=lambda race: race.speed_up)
+    mean = statistics.geometric_mean(race.speed_up for race in races)
+    yield Reading(f"geometric mean of {len(races)} rows, seed {seed}", mean, "×")
+
+
+def cases(seed: int) -> Iterator[Case]:
+    for number, family in enumerate(FAMILIES):
+        module = importlib.import_module(f"benchmarks.width.{family}")
+        yield from module.cases(np.random.default_rng([seed, number]))
+
+
+def timed(case: Case) -> Race:
+    """Each peer has a turn on all of BLAS's threads and on one, and jaxda has a turn before each."""
+    contest, answers = case.build(), []
+    first = seconds(lambda: answers.append(contest.ours()))
+    for job in contest.peers.values():
+        contest.check(answers[0], job())
+    ours, theirs = [], []
+    for threads in (None, 1):
+        ours.append(typical(contest.ours, _TURN))
+        with threadpool_limits(threads):
+            theirs += [(typical(job, _TURN), name) for name, job in contest.peers.items()]
+    time, peer = min(theirs)
+    return Race(case.name, peer, min(ours), time, compiling=max(first - min(ours), 0.0))
