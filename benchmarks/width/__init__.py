@@ -39,7 +39,7 @@ def cases(seed: int) -> Iterator[Case]:
 
 
 def timed(case: Case) -> Race:
-    """Each peer has a turn on all of BLAS's threads and on one, and jaxda has a turn before each."""
+    """Each peer has a turn on all of BLAS's threads and on one, each after one of jaxda."""
     contest, answers = case.build(), []
     first = seconds(lambda: answers.append(contest.ours()))
     for job in contest.peers.values():

@@ -16,7 +16,7 @@ from jaxda.core.modelling.normal import LOG_ROOT_TWO_PI
 from jaxda.core.modelling.scale import diagonal, restrict, whiten
 from jaxda.core.runtime.arrays import Array
 from jaxda.core.runtime.axes import Bool, Float
-from jaxda.core.runtime.linalg import inverse_root, library_inverse_root
+from jaxda.core.runtime.linalg import inverse_root
 from jaxda.ensemble.constants import moved_constants
 from jaxda.ensemble.gain import Gain, square_root
 from jaxda.ensemble.moments import average, centred, products
@@ -190,5 +190,5 @@ def rotate(X: Float[Array, "... state members"], noise: Array) -> Float[Array, "
 
 
 def _solve(positive_definite: Array, right: Array) -> Array:
-    root = library_inverse_root(positive_definite)
+    root = inverse_root(positive_definite)
     return root.T @ (root @ right)

@@ -7,11 +7,13 @@ from collections.abc import Callable
 from typing import Literal, TypeVar
 
 import equinox as eqx
+import jax
 import numpy as np
 
 from jaxda.core.modelling.continuous import ContinuousModel
 from jaxda.core.modelling.model import Model
 from jaxda.core.modelling.observations import Observations
+from jaxda.core.modelling.padding import with_room
 from jaxda.core.modelling.simulator import Simulator
 from jaxda.core.modelling.space import Space
 from jaxda.core.modelling.system import System, rows_of
@@ -19,7 +21,7 @@ from jaxda.core.results.divergence import unless_diverged
 from jaxda.core.results.fit import Fit
 from jaxda.core.results.likelihood import Climb, Likelihood
 from jaxda.core.results.method import Method
-from jaxda.core.results.result import Result
+from jaxda.core.results.result import Result, state_layout
 from jaxda.core.results.status import Status
 from jaxda.core.runtime.arrays import (
     Array,
@@ -33,6 +35,7 @@ from jaxda.core.runtime.arrays import (
 from jaxda.core.runtime.errors import InputError
 from jaxda.core.runtime.memory import within_memory
 from jaxda.core.runtime.sharding import Shards
+from jaxda.core.runtime.threads import blas_threads_for
 from jaxda.ensemble import schemes, sequential, simulated
 from jaxda.ensemble.analysis import Update
 from jaxda.ensemble.augmentation import Augmented, judged
@@ -78,8 +81,12 @@ class Ensemble(Method):
 
 
 class Sequential(Ensemble):
-    def _run(self, plan: Plan, model: Model, data: Observations, seed: Array) -> Output:
-        return run_compiled(sequential.run, plan, model, data, seed, None)
+    def _run(
+        self, plan: Plan, model: Model, data: Observations, seed: Array, start: Start | None = None
+    ) -> Output:
+        floats = reported_floats(model, data, self.members if self.keep_members else 1)
+        roomy = (data, None) if plan.lag else with_room(model, data, floats)
+        return run_compiled(sequential.run, plan, model, *roomy, seed, start)
 
     def extend(self, result: Result, model: Model, observations: Observations) -> Result:
         if result.checkpoint is None:
@@ -90,7 +97,7 @@ class Sequential(Ensemble):
         plan = self._plan(model, observations)
         if plan.adaptive:
             plan = plan._replace(inflation=np.asarray(result.inflation)[-1, ...])
-        output = run_compiled(sequential.run, plan, model, observations, result.seed, start)
+        output = self._run(plan, model, observations, result.seed, start)
         return output.to_result(model, observations, self, result.seed)
 
 
@@ -156,7 +163,8 @@ class Filter(Analysing, Sequential):
 
     def log_likelihood(self, model: Model, observations: Observations, seed: Array) -> Array:
         plan = self._scoring_plan(model, observations)
-        return run_compiled(sequential.log_likelihood, plan, model, observations, seed)
+        roomy = with_room(model, observations, observations.layout.size)
+        return run_compiled(sequential.log_likelihood, plan, model, *roomy, seed)
 
     @property
     def climb(self) -> Climb:
@@ -297,7 +305,14 @@ def places_for(method: Analysing, model: Model, data: Observations) -> Places | 
     return None if method.localisation is None else place(method.localisation, model, data)
 
 
+def reported_floats(model: Model, data: Observations, members: int) -> int:
+    """About how many numbers a filter returns for each time."""
+    return 4 * (state_layout(model).size * members + data.layout.size)
+
+
 def run_compiled(driver: Callable[..., Found], plan: Plan, *arguments: object) -> Found:
     members, shards = plan.storage.size, plan.storage.shards
     program = within_memory(driver, plan.memory_advice, shards.count, ynnpack=members <= 2000)
-    return program(plan, *arguments)
+    data = next(x for x in arguments if isinstance(x, Observations))
+    with blas_threads_for(data.layout.size):
+        return jax.block_until_ready(program(plan, *arguments))

@@ -20,7 +20,7 @@ import numpy as np
 from jaxda.core.runtime import devices
 from jaxda.core.runtime.arrays import Array
 from jaxda.core.runtime.axes import Float
-from jaxda.core.runtime.linalg import library_inverse_root
+from jaxda.core.runtime.linalg import inverse_root
 from jaxda.ensemble.moments import transposed
 
 # The share of a standard deviation that rounding may cost: before QR is used, and at all.
@@ -40,7 +40,7 @@ class Gain(NamedTuple):
         if p > N:
             return cls.with_basis(S)
         gram = S @ transposed(S) + (N - 1) * jnp.eye(p)
-        root = library_inverse_root(gram)
+        root = inverse_root(gram)
         lost = jnp.max(jnp.sum(gram * np.eye(p), axis=0) * jnp.sum(root**2, axis=0))
         return cls(root * jnp.where(lost * jnp.finfo(S.dtype).eps < _INTOLERABLE, 1.0, jnp.nan))
 
@@ -50,7 +50,7 @@ class Gain(NamedTuple):
         M, size = S if p > N else S.T, min(p, N)
 
         def by_cholesky() -> Gain:
-            root = library_inverse_root(transposed(M) @ M + (N - 1) * jnp.eye(size))
+            root = inverse_root(transposed(M) @ M + (N - 1) * jnp.eye(size))
             return cls(root, M @ root.T)
 
         def by_qr() -> Gain:

@@ -161,7 +161,7 @@ def _train(
         inflation = jnp.exp(point[-1] / 10) if fit_inflation else plan.inflation
         tuned = plan._replace(inflation=inflation, horizon=horizon)
         moved = with_values(model, space.fields, space.natural(point[:count]))
-        return penalty(point) - sequential.log_likelihood(tuned, moved, data, seed)
+        return penalty(point) - sequential.log_likelihood(tuned, moved, data, None, seed)
 
     half = (steps + 1) // 2
     adam = optax.adam(optax.cosine_decay_schedule(0.1, half), b1=0.7, b2=0.9)

@@ -13,7 +13,7 @@ import numpy as np
 
 from jaxda.core.modelling.normal import LOG_ROOT_TWO_PI
 from jaxda.core.runtime.arrays import Array
-from jaxda.core.runtime.linalg import library_inverse_root
+from jaxda.core.runtime.linalg import inverse_root
 from jaxda.ensemble.analysis import Departures
 from jaxda.ensemble.localisation import Places
 from jaxda.ensemble.tiles import near_tiles, stacked, tiles_of, trimmed
@@ -65,7 +65,7 @@ def local_log_density(departures: Departures, blocks: Blocks) -> Array:
         rows, d = Y[index].astype(float), jnp.where(used, innovation[index], 0.0)
         P = taper * (rows @ rows.T) / (N - 1)
         R = scale[index] @ scale[index].T if scale.ndim == 2 else jnp.diag(scale[index] ** 2)
-        root = library_inverse_root(P + jnp.where(pairs, R, np.eye(len(index))))
+        root = inverse_root(P + jnp.where(pairs, R, np.eye(len(index))))
         # The taper weakens true correlations too. Putting it on the data's products as well keeps
         # the estimates unbiased (Kaufman, Schervish and Nychka 2008), but would hide those of R.
         precision = root[start:].T @ root[start:]

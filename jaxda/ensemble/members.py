@@ -20,6 +20,7 @@ from jaxda.core.modelling.system import Row, System
 from jaxda.core.runtime.arrays import Array, PyTree, is_key, is_traced
 from jaxda.core.runtime.axes import Float
 from jaxda.core.runtime.errors import InputError
+from jaxda.core.runtime.hoisting import always_taken
 from jaxda.core.runtime.last_axis import map_last_axis
 from jaxda.core.runtime.sharding import Shards
 from jaxda.core.runtime.versions import keep_precisions_apart
@@ -97,7 +98,8 @@ class Members:
             if isinstance(first, bool):
                 parts = (begin if first else forecast)(history)
             else:
-                parts = jax.lax.cond(first, begin, forecast, history)
+                with always_taken():
+                    parts = jax.lax.cond(first, begin, forecast, history)
             states = layouts.state.flatten(parts, batch=(self.storage.size,))[None]
         if shift is not None:
             states += shift

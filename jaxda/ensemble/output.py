@@ -6,10 +6,11 @@ import jax.numpy as jnp
 
 from jaxda.core.modelling.model import Model
 from jaxda.core.modelling.observations import Observations
+from jaxda.core.modelling.padding import first_rows
 from jaxda.core.modelling.system import Layouts, Row
 from jaxda.core.results.result import Moments, Result
 from jaxda.core.results.status import Status
-from jaxda.core.runtime.arrays import Array, to_host
+from jaxda.core.runtime.arrays import Array
 from jaxda.core.runtime.sharding import gathered
 from jaxda.ensemble.members import Members
 from jaxda.ensemble.moments import mean_and_sd
@@ -44,7 +45,7 @@ class Output(NamedTuple):
 
     def to_result(self, model: Model, data: Observations, method: Any, seed: Array) -> Result:
         checkpoint = None if self.checkpoint is None else gathered(self.checkpoint, method.members)
-        summaries = to_host(self._replace(checkpoint=None))
+        summaries = first_rows(self._replace(checkpoint=None, constants=None), len(data))
         layouts, status, estimate, predicted, filtered, _, _, nll, symptoms, inflation = summaries
 
         def named(state: Array, derived: Array) -> dict[str, Array]:

@@ -81,8 +81,18 @@ class Start(NamedTuple):
     time: Array
 
 
-def run(plan: Plan, model: Model, data: Observations, seed: Array, start: Start | None) -> Output:
-    """Carry a window (lags, n, N) of recent states, latest first, through forecast and analysis."""
+def run(
+    plan: Plan,
+    model: Model,
+    data: Observations,
+    count: Array | None,
+    seed: Array,
+    start: Start | None,
+) -> Output:
+    """Carry a window (lags, n, N) of recent states, latest first, through forecast and analysis.
+
+    It stops after `count` rows, if that is given.
+    """
     rows = rows_of(model, data, None if start is None else start.time)
     members = Members(System(model, rows, data.layout, plan.analyse is not None), plan.storage)
     layouts, lag, storage = members.layouts, min(plan.lag, len(data) - 1), plan.storage
@@ -140,6 +150,7 @@ def run(plan: Plan, model: Model, data: Observations, seed: Array, start: Start 
             (storage.hold(window), plan.inflation),
             (rows, lagged_rows),
             None if start is None else start.step,
+            count,
         )
     )
     status = first_fault(faults, rows.time, start.step if start else 0, model.time_name)
@@ -159,9 +170,11 @@ def run(plan: Plan, model: Model, data: Observations, seed: Array, start: Start 
     return storage.shards.whole(output._replace(estimate=smoothed, filtered=current))
 
 
-def log_likelihood(plan: Plan, model: Model, data: Observations, seed: Array) -> Array:
+def log_likelihood(
+    plan: Plan, model: Model, data: Observations, count: Array | None, seed: Array
+) -> Array:
     """The sum of each time's forecast density. A smoother's is its filter's."""
-    output: Any = run(plan._replace(lag=0, keep_members=False), model, data, seed, None)
+    output: Any = run(plan._replace(lag=0, keep_members=False), model, data, count, seed, None)
     return -output.nll * jnp.where(output.status.ok, 1.0, jnp.nan)
 
 

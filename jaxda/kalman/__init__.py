@@ -1,1 +1,1 @@
-"""The Kalman filter and smoother in square-root form, extended to nonlinear models."""
+"""The Kalman filter and smoother, extended to nonlinear models."""

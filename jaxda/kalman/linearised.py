@@ -1,76 +1,127 @@
 """A model as straight lines around a point, with slopes from autodiff."""
 
+import functools
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
-from jaxda.core.modelling.distributions import Distribution, Flat
+from jaxda.core.modelling.distributions import Distribution
 from jaxda.core.modelling.layout import Layout
-from jaxda.core.modelling.system import Row, System
+from jaxda.core.modelling.normal import Normal
+from jaxda.core.modelling.scale import variances
+from jaxda.core.modelling.system import Row, System, one_time
 from jaxda.core.runtime.arrays import Array
+from jaxda.core.runtime.axes import Float
 from jaxda.core.runtime.errors import InputError
-from jaxda.core.runtime.linalg import lower_root
+from jaxda.core.runtime.jaxprs import is_among, needed_inputs, reached, within
+from jaxda.core.runtime.linalg import diagonal_of, lower_root
+
+# What can move a value in steps, while its slope stays the same.
+_JUMPS = {"lt", "le", "gt", "ge", "eq", "ne", "floor", "ceil", "round", "sign", "rem", "argmax"}
 
 
 class Tangent(NamedTuple):
-    """value + slope (x − point) + noise z, for standard normal z."""
+    """value + slope (x − point) + noise z, for standard normal z.
+
+    Independent noise is a vector of standard deviations, which stands for their diagonal matrix.
+    """
 
     value: Array
     slope: Array
     noise: Array
 
+    @property
+    def noise_root(self) -> Array:
+        return jnp.diag(self.noise) if self.noise.ndim == 1 else self.noise
 
-class Linearised:
-    """The filter's state is the last `lookback` states, latest first: k numbers.
+    @property
+    def noise_covariance(self) -> Array:
+        return jnp.diag(self.noise**2) if self.noise.ndim == 1 else self.noise @ self.noise.T
 
-    `stand_in` holds the mean and the sd of a prior that replaces a flat one, (2, n).
+
+class Start(NamedTuple):
+    """The first state is `mean @ (1, δ) + root z`, with z standard normal.
+
+    The first `flat` entries of δ have the log density `log_height`, and the others are standard
+    normal. `guess` holds the state's values where the flat ones are zero.
     """
 
-    def __init__(self, system: System, stand_in: Array | None = None) -> None:
-        self.system, self.layouts, self._stand_in = system, system.layouts, stand_in
+    mean: Float[Array, "state columns"]
+    root: Float[Array, "state draws"]
+    flat: int
+    guess: Float[Array, " flat"]
+    log_height: Array | float
+
+
+class Linearised:
+    """The filter's state is the last `lookback` states, latest first: k numbers."""
+
+    def __init__(self, system: System, rows: Row) -> None:
+        self.system, self.layouts, self.rows = system, system.layouts, rows
         self.n, self.lookback = system.layouts.state.size, system.model.lookback
 
-    def first(self) -> tuple[Array, Array]:
-        """The mean (k, 1 + d) and covariance root (k, k) of the first state.
+    def first(self, stand_in: Array | None = None) -> Start:
+        """`stand_in` holds the mean and the sd, (2, n), of a prior that replaces a flat one."""
+        described, layout = self.system.model.initial(), self.layouts.state
+        flat = np.flatnonzero(np.concatenate(jax.tree.leaves(described.flat_entries), axis=None))
+        places = np.eye(self.n)[:, flat]
 
-        A flat first state is an unknown δ of d numbers, and any mean is then `mean @ (1, δ)`.
-        """
-        mean: Array
-        root: Array
-        described, n = self.system.model.initial(), self.n
-        if isinstance(described, Flat) and self._stand_in is not None:
-            mean, root = self._stand_in[0, :, None], jnp.diag(self._stand_in[1])
-        elif isinstance(described, Flat):
-            guess = self.layouts.state.flatten(described.centre())
-            mean, root = jnp.column_stack([guess, jnp.eye(n)]), jnp.zeros((n, n))
-        else:
-            line = _line(
-                lambda _: described, self.layouts.state, jnp.zeros(0), self.layouts.initial_noise
-            )
-            mean, root = line.value[:, None], lower_root(line.noise)
-        root = jnp.pad(root, ((0, 0), (0, (self.lookback - 1) * n)))
-        return jnp.tile(mean, (self.lookback, 1)), jnp.tile(root, (self.lookback, 1))
+        def pinned(offsets: Array) -> Distribution:
+            return described.pinned(layout.unflatten(places @ offsets))
+
+        line = _line(pinned, layout, jnp.zeros(len(flat)))
+        mean, guess, root = jnp.column_stack(line[:2]), line.value[flat], line.noise_root
+        if stand_in is not None:
+            mean = mean @ jnp.append(1.0, stand_in[0, flat] - guess)[:, None]
+            root, flat = jnp.hstack([line.slope * stand_in[1, flat], root]), flat[:0]
+        mean, root = (jnp.tile(x, (self.lookback, 1)) for x in (mean, root))
+        start = Start(mean, root, len(flat), guess, described.log_height)
+        return self._widened(start, flat) if len(flat) else start
 
     def transition(self, point: Array, row: Row) -> Tangent:
         def describe(history: Array) -> Distribution:
             return self.system.transition(history.reshape(self.lookback, self.n), row)
 
-        line = _line(describe, self.layouts.state, point, self.layouts.transition_noise)
-        kept = len(point) - self.n
+        line, kept = _line(describe, self.layouts.state, point), len(point) - self.n
         return Tangent(
             jnp.concatenate([line.value, point[:kept]]),
             jnp.vstack([line.slope, jnp.eye(kept, len(point))]),
-            jnp.pad(line.noise, ((0, kept), (0, 0))),
+            jnp.pad(line.noise, [(0, kept), (0, 0)][: line.noise.ndim]),
         )
 
     def observation(self, point: Array, row: Row) -> Tangent:
         def describe(history: Array) -> Distribution:
             return self.system.observe(history[: self.n], row)
 
-        size = self.layouts.observation_noise if row.sd is None else self.layouts.observed.size
-        return _line(describe, self.layouts.observed, point, size)
+        return _line(describe, self.layouts.observed, point)
+
+    @functools.cached_property
+    def is_linear(self) -> bool:
+        """Whether the lines are sure to be the same around every point."""
+        values = self._traced(lambda line: line.value)
+        moving = reached(values, values.invars[:1])
+        calls = (x for x in values.eqns if any(is_among(atom, moving) for atom in x.invars))
+        jumps = any(inner.primitive.name in _JUMPS for call in calls for inner in within(call))
+        return not (self._matrices_read[0] or jumps)
+
+    def read_by_matrices(self, row: Row) -> list[Array]:
+        """The parts of a row that the slopes and the noise depend on."""
+        parts = zip(jax.tree.leaves(row), self._matrices_read[1:], strict=True)
+        return [part for part, is_read in parts if is_read]
+
+    def has_exact_observations(self, start: Start) -> Array:
+        """Whether the errors leave any observation, or any combination of them, no variance."""
+
+        def is_exact(row: Row) -> Array:
+            noise = self.observation(start.mean[:, 0], row).noise
+            return jnp.any((noise if noise.ndim == 1 else diagonal_of(lower_root(noise))) == 0)
+
+        if not self.read_by_matrices(self.rows):
+            return is_exact(self.rows.take(0))
+        return jax.lax.map(is_exact, self.rows).any()
 
     def is_curved(self, state: Array, move: Array, row: Row) -> Array:
         """Whether the lines at `state` miss the model's mean or noise a `move` away."""
@@ -84,10 +135,29 @@ class Linearised:
 
         return misses(self.transition) | misses(self.observation)
 
+    @functools.cached_property
+    def _matrices_read(self) -> list[bool]:
+        return needed_inputs(self._traced(lambda line: (line.slope, line.noise)))
 
-def _line(
-    describe: Callable[[Array], Distribution], layout: Layout, point: Array, draws: int
-) -> Tangent:
+    def _traced(self, part: Callable[[Tangent], Any]) -> Any:
+        def parts(point: Array, row: Row) -> list[Any]:
+            return [part(line(point, row)) for line in (self.transition, self.observation)]
+
+        point = jnp.zeros(self.lookback * self.n)
+        return jax.make_jaxpr(parts)(point, jax.tree.map(one_time, self.rows)).jaxpr
+
+    def _widened(self, start: Start, flat: np.ndarray) -> Start:
+        """A flat prior plus any noise is the same flat prior. With noise, an exact observation of
+        it has a variance, and so needs no case of its own. Two steps' worth suits the units."""
+        point, second = start.mean[:, 0], min(1, len(self.rows.time) - 1)
+        step = self.transition(point, self.rows.take(second))
+        spread = variances(step.noise) + variances(step.slope @ step.noise_root)
+        sd = jnp.where(spread[flat] > 0, jnp.sqrt(spread[flat]), 0.0)
+        sd = jax.lax.stop_gradient(sd * self.has_exact_observations(start))
+        return start._replace(root=jnp.hstack([start.root, start.mean[:, 1:] * sd]))
+
+
+def _line(describe: Callable[[Array], Distribution], layout: Layout, point: Array) -> Tangent:
     described = describe(point)
     if not described.is_linearisable:
         raise InputError(
@@ -96,5 +166,9 @@ def _line(
         )
     # Apart, so that a slope or a noise that does not depend on the point is seen not to.
     slope = jax.jacfwd(lambda x: layout.flatten(describe(x).centre()))(point)
-    noise = jax.jacfwd(lambda z: layout.flatten(described.from_noise(z)))(jnp.zeros(draws))
+    if isinstance(described, Normal):
+        noise = jnp.asarray(described.scale)
+    else:
+        draws = jnp.zeros(described.noise_size)
+        noise = jax.jacfwd(lambda z: layout.flatten(described.from_noise(z)))(draws)
     return Tangent(layout.flatten(described.centre()), slope, noise)

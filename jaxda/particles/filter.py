@@ -82,7 +82,12 @@ class Record(NamedTuple):
 
 
 def run(
-    plan: Plan, model: Model, data: Observations, seed: Array, start: Start | None
+    plan: Plan,
+    model: Model,
+    data: Observations,
+    count: Array | None,
+    seed: Array,
+    start: Start | None,
 ) -> tuple[Layouts, Status, Record, Cloud]:
     """At each time: resample if the weights are uneven, step forward, and weigh by the data."""
     rows = rows_of(model, data, None if start is None else start.time)
@@ -130,20 +135,22 @@ def run(
         return jax.checkpoint(functools.partial(cycle, first), prevent_cse=False)(*given)
 
     window = storage.hold(jnp.zeros((model.lookback, layouts.state.size, storage.size)))
-    count = jnp.asarray(storage.size, float)
-    cloud: Any = Cloud(window, jnp.ones(storage.size), count, count)
+    size = jnp.asarray(storage.size, float)
+    cloud: Any = Cloud(window, jnp.ones(storage.size), size, size)
     first_step = None if start is None else start.step
     cloud, record = through_time(
-        checkpointed, cloud if start is None else start.cloud, rows, first_step
+        checkpointed, cloud if start is None else start.cloud, rows, first_step, count
     )
     faults = jnp.column_stack([record.is_lost, record.faults])
     status = _first_fault(faults, rows.time, first_step, model.time_name)
     return layouts, status, record, cloud
 
 
-def log_likelihood(plan: Plan, model: Model, data: Observations, seed: Array) -> Array:
+def log_likelihood(
+    plan: Plan, model: Model, data: Observations, count: Array | None, seed: Array
+) -> Array:
     """Its exponential is unbiased. XLA drops the work on the moments, which this does not use."""
-    record = run(plan._replace(keep_members=False), model, data, seed, None)[2]
+    record = run(plan._replace(keep_members=False), model, data, count, seed, None)[2]
     return record.log_density.sum() * jnp.where(record.is_lost.any(), jnp.nan, 1.0)
 
 

@@ -83,7 +83,7 @@ def _cost(
 ) -> Array:
     values = space.natural(point)
     moved = with_values(model, space.fields, values)
-    return space.penalty(values)[0] - log_likelihood(plan, moved, data, seed)
+    return space.penalty(values)[0] - log_likelihood(plan, moved, data, None, seed)
 
 
 def _with_nothing_free(xp: ModuleType, costs: Costs) -> Found:

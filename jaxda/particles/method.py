@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxda.core.modelling.model import Model
 from jaxda.core.modelling.observations import Observations
+from jaxda.core.modelling.padding import first_rows, with_room
 from jaxda.core.modelling.parameters import with_values
 from jaxda.core.modelling.space import Space
 from jaxda.core.results.divergence import unless_diverged
@@ -21,6 +22,7 @@ from jaxda.core.runtime.errors import InputError
 from jaxda.core.runtime.memory import within_memory
 from jaxda.core.runtime.sharding import Shards
 from jaxda.ensemble.doubts import unless_rounded_away
+from jaxda.ensemble.families import reported_floats
 from jaxda.ensemble.members import Storage
 from jaxda.particles.doubts import EFFECTIVE, collapse, copies, rough_fit, unless_degenerate
 from jaxda.particles.filter import MEMORY_ADVICE, Cloud, Plan, Start, log_likelihood, run
@@ -82,7 +84,8 @@ class ParticleFilter(Method):
 
     def log_likelihood(self, model: Model, observations: Observations, seed: Array) -> Array:
         program = within_memory(log_likelihood, MEMORY_ADVICE, ynnpack=False)
-        return program(self._plan(model, observations), model, observations, seed)
+        roomy = with_room(model, observations, observations.layout.size)
+        return program(self._plan(model, observations), model, *roomy, seed)
 
     def fit(self, model: Model, observations: Observations, space: Space, seed: Array) -> Fit:
         optimum, status = estimate(
@@ -120,7 +123,9 @@ class ParticleFilter(Method):
         """`nll` is that of the data before the `start`."""
         program = within_memory(run, MEMORY_ADVICE, ynnpack=False)
         plan = self._plan(model, data)
-        layouts, status, record, cloud = to_host(program(plan, model, data, seed, start))
+        floats = reported_floats(model, data, self.members if self.keep_members else 1)
+        *found, cloud = program(plan, model, *with_room(model, data, floats), seed, start)
+        (layouts, status, record), cloud = first_rows(found, len(data)), to_host(cloud)
 
         def named(state: Array, derived: Array) -> dict[str, Array]:
             return layouts.state.named(state, axis=1) | layouts.derived.named(derived, axis=1)

@@ -72,6 +72,21 @@ class Distribution(abc.ABC):
         """The standard normal draws that lead to `value`, laid out like it."""
         raise InputError(f"Process residuals need normal noise, not jaxda.{type(self).__name__}.")
 
+    @property
+    def flat_entries(self) -> PyTree:
+        """Laid out like a value: true where nothing at all is known."""
+        return jax.tree.map(lambda leaf: np.zeros(jnp.shape(leaf), bool), self.centre())
+
+    def pinned(self, offsets: PyTree) -> "Distribution":
+        """The same, given that the flat entries lie so far from their guesses. Its `log_height` is
+        then left out."""
+        return self
+
+    @property
+    def log_height(self) -> Array | float:
+        """The log density that the flat entries have everywhere."""
+        return 0.0
+
     def latent_gaps(self, present: PyTree) -> Array:
         """What missing entries add to the log density if they are kept as latent variables.
 
@@ -134,7 +149,9 @@ class Exact(Distribution):
 
 
 class Flat(Distribution):
-    """No knowledge at all, for a first state. Nothing can be drawn from it, so ensembles refuse it.
+    """No knowledge at all, for a first state, or within a `Joint` for a part of one.
+
+    This is the exact diffuse start. Nothing can be drawn from it, so ensembles refuse it.
 
     Args:
         guess: a typical state, which gives the shape and starts the search.
@@ -160,6 +177,17 @@ class Flat(Distribution):
 
     def log_density(self, value: PyTree, present: PyTree = None) -> Array:
         return jnp.asarray(self._log_height, float)
+
+    @property
+    def flat_entries(self) -> PyTree:
+        return jax.tree.map(lambda leaf: np.ones(leaf.shape, bool), self._guess)
+
+    def pinned(self, offsets: PyTree) -> Distribution:
+        return Exact(jax.tree.map(jnp.add, self._guess, offsets))
+
+    @property
+    def log_height(self) -> Array | float:
+        return self._log_height
 
 
 class Joint(Distribution):
@@ -230,6 +258,22 @@ class Joint(Distribution):
     def nearest_to(self, value: PyTree) -> "Joint":
         centre = self.centre()
         return Joint(**{x: self._given(x, centre).nearest_to(value[x]) for x in self._parts})
+
+    @property
+    def flat_entries(self) -> PyTree:
+        centre = self.centre()
+        return {name: self._given(name, centre).flat_entries for name in self._parts}
+
+    def pinned(self, offsets: PyTree) -> "Joint":
+        def part(name: str) -> Callable[[dict[str, PyTree]], Distribution]:
+            return lambda known: self._given(name, known).pinned(offsets[name])
+
+        return Joint(**{name: part(name) for name in self._parts})
+
+    @property
+    def log_height(self) -> Array | float:
+        centre = self.centre()
+        return sum(self._given(name, centre).log_height for name in self._parts)
 
     def _given(self, name: str, known: dict[str, PyTree]) -> Distribution:
         part = self._parts[name]

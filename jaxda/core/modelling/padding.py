@@ -17,8 +17,11 @@ from jaxda.core.modelling.model import Axes, Inputs, Model
 from jaxda.core.modelling.normal import Normal
 from jaxda.core.modelling.observations import Observations, replaced
 from jaxda.core.runtime.arrays import Array, PyTree, is_traced, namespace
+from jaxda.core.runtime.compiled import is_tracing
+from jaxda.core.runtime.rooms import room
 
 _FLAG = "jaxda.padding"
+_LEAST_ROOM, _SPARE_FLOATS = 16, 2**17
 
 
 def padded(model: Model, data: Observations, length: int) -> tuple[Model, Observations]:
@@ -31,6 +34,36 @@ def padded(model: Model, data: Observations, length: int) -> tuple[Model, Observ
     inputs = longer.inputs | {_FLAG: 1.0 * added}
     times = xp.asarray(longer.times, float)
     return Padded(model), replaced(longer, values=values, times=times, inputs=inputs)
+
+
+def with_room(
+    model: Model, data: Observations, floats: int
+) -> tuple[Observations, np.ndarray | None]:
+    """The data with spare rows, and how many are real, for a loop that stops there.
+
+    A run keeps so many `floats` for each row, which bounds the spare ones. Under a caller's
+    transformation nothing is added, since such a loop has no gradient.
+    """
+    if is_tracing((model, data)):
+        return data, None
+    count = len(data)
+    spare = max(count // 8, _SPARE_FLOATS // max(floats, 1))
+    new = min(max(1 << (count + count // 2).bit_length(), _LEAST_ROOM), count + spare)
+    most = min(max(4 * count, _LEAST_ROOM), count + 2 * spare)
+    (length,) = room(type(model), (count,), (new,), (most,))
+    positions = np.minimum(np.arange(length), count - 1)
+    return jax.tree.map(lambda series: series[positions], data), np.asarray(count)
+
+
+def first_rows(found: PyTree, count: int) -> PyTree:
+    """On the host if they are known. Every array with an axis has time first."""
+
+    def cut(leaf: Any) -> Any:
+        if not isinstance(leaf, jax.Array) or isinstance(leaf, jax.core.Tracer):
+            return leaf
+        return np.asarray(leaf)[:count] if leaf.ndim else np.asarray(leaf)
+
+    return jax.tree.map(cut, found)
 
 
 class Padded(Model):

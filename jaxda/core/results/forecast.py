@@ -36,9 +36,12 @@ def forecast(
     gaps = jax.tree.map(lambda series: np.full((steps, *series.shape[1:]), np.nan), data.values)
     later = Observations(gaps, times, inputs=inputs, sd=None if data.sd is None else gaps)
     later = following(result.model, data, later)
-    model, joined = prepare(result.model, join_observations(data, later))
-    require_one_step(model, {"the data": data, "the forecast": joined})
-    whole = finish(result.method.assimilate(model, joined, result.seed), throw=True)
+    if result.checkpoint is not None and result.status.ok:
+        whole = result.extend(later)
+    else:
+        model, joined = prepare(result.model, join_observations(data, later))
+        require_one_step(model, {"the data": data, "the forecast": joined})
+        whole = finish(result.method.assimilate(model, joined, result.seed), throw=True)
     none: dict[str, Any] = dict.fromkeys(("filtered", "checkpoint", "nll", "posterior", "symptoms"))
     ahead = at_rows(whole, slice(-steps, None)) | none
     return dataclasses.replace(whole, observations=later, **ahead)

@@ -12,6 +12,7 @@ from jaxda.core.modelling.observations import Observations
 from jaxda.core.modelling.padding import Padded, padded
 from jaxda.core.modelling.parameters import with_values
 from jaxda.core.results.likelihood import Climb, Likelihood
+from jaxda.core.results.posterior import Posterior
 from jaxda.core.results.rows import at_rows
 from jaxda.core.results.status import Status
 from jaxda.core.runtime.arrays import Array
@@ -98,12 +99,21 @@ class Method(eqx.Module):
         """A function's derivatives in the data, from those in the draws of `fit.posterior`."""
         raise InputError(f"{type(self).__name__} gives no influence. Fit with jaxda.Laplace.")
 
+    def whole_posterior(self, result: "Result") -> Posterior:
+        """`result.posterior` with its chain, for a method that leaves that until it is needed."""
+        raise InputError(f"{type(self).__name__} left its posterior without a chain.")
+
+    @property
+    def extends_by_rerun(self) -> bool:
+        """Whether later data revise its earlier estimates, and a run on all of them is quick."""
+        return False
+
     def extend(self, result: "Result", model: Model, observations: Observations) -> "Result":
         """Estimate the states at later times alone, going on from `result.checkpoint`."""
         raise InputError(
             f"{type(self).__name__} cannot go on from an earlier result of this kind. Only a "
-            "filter's own run on one series can, since new observations change a smoother's or a "
-            "fit's earlier estimates. Run it again on all the data."
+            "run of a filter or of Kalman on one series can, since new observations change other "
+            "smoothers' or a fit's earlier estimates. Run it again on all the data."
         )
 
 

@@ -64,6 +64,7 @@ class Posterior(NamedTuple):
 
     With `loading` (T, n, k), the chain runs backwards in time and that maps it to the states. If
     the data skip steps, it spans those too, and `given` holds the positions of the data's own rows.
+    A method may leave the chain as None until `require_posterior` asks for it.
     """
 
     mean: Float[Array, "time state"]

@@ -11,14 +11,14 @@ import numpy as np
 from jaxda.core.modelling.layout import Layout
 from jaxda.core.modelling.model import Model
 from jaxda.core.modelling.observations import Observations, join_observations
-from jaxda.core.modelling.spacing import as_given, require_one_step
+from jaxda.core.modelling.spacing import require_one_step
 from jaxda.core.modelling.system import following, prepare
 from jaxda.core.results.doubts import doubts
-from jaxda.core.results.finishing import raise_on_failure, verdict_on_steps
+from jaxda.core.results.finishing import finish, raise_on_failure
 from jaxda.core.results.forecast import forecast
 from jaxda.core.results.method import Method
 from jaxda.core.results.posterior import Posterior
-from jaxda.core.results.rows import at_every_step, at_given_rows, joined
+from jaxda.core.results.rows import at_every_step, joined
 from jaxda.core.results.status import TAKE_ONE, Status
 from jaxda.core.results.uncertainty import draw, estimate
 from jaxda.core.runtime.arrays import Array, PyTree
@@ -194,7 +194,7 @@ class Result(eqx.Module):
         return self.model
 
     def extend(self, observations: Observations | Array, *, throw: bool = True) -> "Result":
-        """Take in later observations, without running the filter over the earlier ones again.
+        """Take in later observations. An ensemble or particle filter runs over those alone.
 
         Args:
             observations: the new data alone, in any form that `assimilate` takes.
@@ -209,11 +209,13 @@ class Result(eqx.Module):
         observations = following(self.model, self.observations, observations)
         model, data = prepare(self.model, join_observations(self.observations, observations))
         require_one_step(model, {"the earlier data": self.observations, "all of them": data})
-        earlier, count = at_every_step(self)[0], np.searchsorted(data.times, self.times[-1]) + 1
-        later = at_given_rows(self.method.extend(earlier, model, data[count:]))
-        whole = dataclasses.replace(later, observations=as_given(data), **joined(self, later))
-        whole = dataclasses.replace(whole, status=verdict_on_steps(at_every_step(whole)[0]))
-        extended = dataclasses.replace(whole, status=self.method.verdict(whole))
+        if self.method.extends_by_rerun and type(self) is Result:
+            whole = self.method.assimilate(model, data, self.seed)
+        else:
+            earlier = at_every_step(self)[0]
+            later = self.method.extend(earlier, model, data[len(earlier.times) :])
+            whole = dataclasses.replace(later, observations=data, **joined(earlier, later))
+        extended = finish(whole, throw=False)
         return raise_on_failure(extended) if throw else extended
 
     def __getitem__(self, position: int) -> "Result":
@@ -236,7 +238,7 @@ def require_single(result: Result) -> None:
 
 def flat_states(result: Result, part: Literal["mean", "sd"] = "mean") -> Array:
     """The estimates of the state alone, (time, n)."""
-    layout = remembered(_state_layout, result.model)
+    layout = state_layout(result.model)
     return layout.flatten_series([getattr(result, part)[name] for name in layout.names])
 
 
@@ -245,6 +247,10 @@ def vague_first_state(result: Result, given: tuple[Any, Any] | None) -> Array:
     centre = flat_states(result)[0]
     prior = given or (centre, _VAGUE * flat_states(result, "sd")[0])
     return np.stack([np.broadcast_to(x, centre.shape) for x in prior]).astype(float)
+
+
+def state_layout(model: Model) -> Layout:
+    return remembered(_state_layout, model)
 
 
 def _state_layout(model: Model) -> Layout:

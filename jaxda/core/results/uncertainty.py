@@ -1,5 +1,6 @@
 """From a normal approximation to standard errors and draws of anything."""
 
+import dataclasses
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, cast
 
@@ -37,19 +38,22 @@ def moments(
 ) -> tuple[dict[str, Array], dict[str, Array]]:
     """The mean and sd of the state and of all that is derived from it, by the delta method.
 
-    `covariances` (T, n, n) hold for given parameters. Standard normal draws w move the states by
-    `shift` w, (T, n, k), and the parameters in `fields` by `parameter_shift` w, (P, k).
+    `covariances` (T, n, n) hold for given parameters. Where nothing is derived, their diagonals
+    (T, n) will do. Standard normal draws w move the states by `shift` w, (T, n, k), and the
+    parameters in `fields` by `parameter_shift` w, (P, k).
     """
     layout, values = Layout.of(model.initial().centre()), values_of(model, fields)
     traced: list[Layout] = []
 
-    def variables(state: Array, values: Array, row: Row) -> Array:
-        derived = with_values(model, fields, values).derived(layout.unflatten(state), row.inputs())
-        traced.append(Layout.of(derived))
-        return jnp.concatenate([state, traced[0].flatten(derived)])
+    def derived(state: Array, values: Array, row: Row) -> Array:
+        found = with_values(model, fields, values).derived(layout.unflatten(state), row.inputs())
+        traced.append(Layout.of(found))
+        return traced[0].flatten(found)
 
     def at_one_time(state: Array, covariance: Array, shift: Array, row: Row) -> tuple[Array, Array]:
-        mean, linear = jax.linearize(lambda x, v: variables(x, v, row), state, values)
+        mean, linear = jax.linearize(lambda x, v: derived(x, v, row), state, values)
+        if not mean.size:
+            return mean, mean
         n = len(state)
         directions = (
             jnp.hstack([jnp.eye(n), shift]),
@@ -57,14 +61,18 @@ def moments(
         )
         moved = jax.vmap(linear, in_axes=1, out_axes=1)(*directions)
         own = jnp.sum((moved[:, :n] @ covariance) * moved[:, :n], axis=1)
-        return mean, jnp.sqrt(jnp.maximum(own, 0) + jnp.sum(moved[:, n:] ** 2, axis=1))
+        return mean, _sd(own, moved[:, n:])
 
-    def named(flat: Array) -> dict[str, Array]:
-        state, derived = jnp.split(flat, [layout.size], axis=1)
-        return layout.named(state, axis=1) | traced[0].named(derived, axis=1)
+    def named(of_state: Array, of_derived: Array) -> dict[str, Array]:
+        return layout.named(of_state, axis=1) | traced[0].named(of_derived, axis=1)
 
     mean, sd = jax.vmap(at_one_time)(states, covariances, shift, rows)
-    return named(mean), named(sd)
+    variances = covariances if covariances.ndim == 2 else jnp.diagonal(covariances, 0, 1, 2)
+    return named(states, mean), named(_sd(variances, shift), sd)
+
+
+def _sd(variances: Array, shift: Array) -> Array:
+    return jnp.sqrt(jnp.maximum(variances, 0) + jnp.sum(shift**2, axis=-1))
 
 
 def estimate(result: "Result", function: Callable[..., Array]) -> tuple[Array, Array]:
@@ -75,13 +83,13 @@ def estimate(result: "Result", function: Callable[..., Array]) -> tuple[Array, A
 
 def slopes(result: "Result", function: Callable[..., Array]) -> tuple[Array, Array]:
     """The value, and its derivatives in the posterior's draws: the states' own, then the shared."""
-    require_posterior(result)
+    result = dataclasses.replace(result, posterior=require_posterior(result))
     drop_stale_programs(_at_the_estimates, function, result)
     return to_host(compiled(_slopes)(result, function))
 
 
 def draw(result: "Result", count: int, seed: int) -> dict[str, Array]:
-    require_posterior(result)
+    result = dataclasses.replace(result, posterior=require_posterior(result))
     count = whole_number(count, "count", at_least=1)
     fit = _as_fit(result)
     parameters = None if fit is None else ParameterDraws.of(fit)
@@ -109,7 +117,7 @@ def require_posterior(result: "Result") -> Posterior:
     if not result.status.ok:
         raise InputError(f"A failed run has no standard errors. {result.status.message}")
     notice_edits(result.model, result.observations)
-    return result.posterior
+    return result.posterior if result.posterior.chain else result.method.whole_posterior(result)
 
 
 def _as_fit(result: "Result") -> "Fit | None":

@@ -9,16 +9,28 @@ import functools
 import threading
 from collections.abc import Callable, Hashable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, TypeVar
+from typing import Any, Literal, NamedTuple, TypeAlias, TypeVar
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
+from jax.extend.core import jaxpr_as_fun
 
-from jaxda.core.runtime import devices, loop_progress, programs, staleness, store, versions
+from jaxda.core.runtime import (
+    devices,
+    hoisting,
+    loop_progress,
+    programs,
+    staleness,
+    store,
+    versions,
+)
 from jaxda.core.runtime.arrays import Array, PyTree, is_traced
+from jaxda.core.runtime.kernels import with_kernels
 
 Output = TypeVar("Output")
+_Use: TypeAlias = Literal["plain", "nested", "reporting"]
 
 _MOST_REMEMBERED = 256
 _ABSENT: Any = object()
@@ -31,29 +43,27 @@ def compiled(function: Callable[..., Output], ynnpack: bool = True) -> Callable[
     """Arguments that are not arrays are static."""
 
     def call(*arguments: Any) -> Output:
-        nested = is_tracing(arguments)
+        arrays, static = _split(arguments)
         with staleness.tracing():  # as in `remembered`, so that a measured program is found again
-            if not nested and loop_progress.is_wanted():
-                return loop_progress.follow(_reporting(function, ynnpack), *arguments)
-            if not nested and (kept := _kept(function, ynnpack, arguments)):
-                executable, arrays = kept
-                outputs, static = executable(arrays)
-                return static.filled(outputs)
-            return _jitted(function, nested, ynnpack)(*arguments)
+            if is_tracing(arrays):
+                outputs, rest = _whole(function, static, ynnpack, "nested").jitted(arrays)
+            elif loop_progress.is_wanted():
+                program = _whole(function, static, ynnpack, "reporting").jitted
+                outputs, rest = loop_progress.follow(program, arrays)
+            else:
+                whole = _whole(function, static, ynnpack, "plain")
+                outputs, rest = (whole.kept.executable(arrays) or whole.jitted)(arrays)
+        return rest.filled(outputs)
 
     return call
 
 
 def allocated(function: Callable[..., Any], ynnpack: bool, arguments: tuple[Any, ...]) -> int:
     """The bytes on each device that a `compiled` call takes. The call does not compile again."""
-    program: Any
-    if loop_progress.is_wanted():
-        program = _reporting(function, ynnpack)
-    elif kept := _kept(function, ynnpack, arguments):
-        return programs.allocated(kept[0])
-    else:
-        program = _jitted(function, False, ynnpack)
-    return programs.allocated(program.lower(*arguments).compile().compiled)
+    (arrays, static), reports = _split(arguments), loop_progress.is_wanted()
+    whole = _whole(function, static, ynnpack, "reporting" if reports else "plain")
+    kept = None if reports else whole.kept.executable(arrays)
+    return programs.allocated(kept or whole.jitted.lower(arrays).compile())
 
 
 def specialised(function: Callable[..., Any], *constants: Any) -> Callable[..., Any]:
@@ -62,7 +72,7 @@ def specialised(function: Callable[..., Any], *constants: Any) -> Callable[..., 
     The other arguments are arrays, and so is all that it returns. Threads may share it.
     """
     if is_tracing(constants):
-        return functools.partial(_jitted(function, True, True), *constants)
+        return functools.partial(compiled(function), *constants)
     arrays, static = _split(constants)
     with _making:
         flat = _flat(function, static, _shapes(arrays), _default_sharding())
@@ -123,7 +133,7 @@ def _split(tree: PyTree) -> tuple[list[Array], _Static]:
 
 
 def _is_array(leaf: Any) -> bool:
-    return eqx.is_array(leaf) or isinstance(leaf, jax.ShapeDtypeStruct)
+    return isinstance(leaf, (np.ndarray, np.generic, jax.Array, jax.ShapeDtypeStruct))
 
 
 class _Flat:
@@ -133,7 +143,8 @@ class _Flat:
         def program(arrays: list[Array], *arguments: PyTree) -> Any:
             return function(*static.filled(arrays), *arguments)
 
-        self._function, self._place = _at_full_precision(program), place
+        self.function, self.static = function, static
+        self._function, self._place = _tuned(program, is_final=True), place
         self._jitted: Callable[..., Any] | None = None
         self.program = programs.Program(self._function, (specialised, function, static), True)
 
@@ -156,12 +167,15 @@ class _Bound:
         self._last: Callable[..., Any] | None = None
 
     def __call__(self, *arguments: PyTree) -> Any:
+        if is_tracing(arguments):
+            constants = self.flat.static.filled(self._constants)
+            return compiled(self.flat.function)(*constants, *arguments)
         if (last := self._last) is not None:
-            if not self._placed and not is_tracing(()):
+            if not self._placed:
                 self._constants, self._placed = jax.device_put(self._constants), True
             try:
                 return last(self._constants, *arguments)
-            except TypeError:  # how an executable refuses tracers and other shapes
+            except TypeError:  # how an executable refuses other shapes
                 if not isinstance(last, jax.stages.Compiled):
                     raise
         found = self.flat.program.executable(self._constants, *arguments) or self.flat.jitted()
@@ -199,13 +213,13 @@ def drop_stale_programs(probe: Callable[..., Any], code: Any, *arguments: PyTree
     with jax.default_matmul_precision("highest"):
         if staleness.must_forget(watched):
             _remembered.clear()
-            for cache in (_jitted, _reporting, _flat, _whole):
+            for cache in (_flat, _made_whole):
                 cache.cache_clear()
 
 
 def is_tracing(arguments: PyTree) -> bool:
     """Whether a caller's `jit`, `grad` or `vmap` is at work, even on arguments that are known."""
-    return is_traced(arguments) or (versions.is_transformed() and is_traced(_zero()))
+    return versions.is_transformed() and (is_traced(arguments) or is_traced(_zero()))
 
 
 def computed_once(true: Array | bool, compute: Callable[..., Output], *operands: PyTree) -> Output:
@@ -227,22 +241,28 @@ def computed_once(true: Array | bool, compute: Callable[..., Output], *operands:
         known = shapes[0] if shapes else jax.eval_shape(compute, *operands)
         return jax.tree.map(lambda x: jnp.zeros(x.shape, x.dtype), known)
 
-    return jax.lax.cond(true, taken, never, *operands)
+    with hoisting.always_taken():
+        return jax.lax.cond(true, taken, never, *operands)
 
 
 def _shapes(leaves: list[Any]) -> tuple[Hashable, ...]:
     return tuple((x.shape, x.dtype) if hasattr(x, "dtype") else x for x in leaves)
 
 
-def _at_full_precision(function: Callable[..., Output]) -> Callable[..., Output]:
-    """By default a GPU multiplies float32 matrices with ten bits of each number."""
+def _tuned(function: Callable[..., Output], is_final: bool) -> Callable[..., Output]:
+    """With its loops rewritten. Nothing will batch or differentiate a program that `is_final`."""
 
     @functools.wraps(function)
-    def exact(*arguments: Any) -> Output:
+    def program(*arguments: PyTree) -> Output:
+        # By default a GPU multiplies float32 matrices with ten bits of each number.
         with staleness.tracing(), jax.default_matmul_precision("highest"):
-            return function(*arguments)
+            traced, shapes = jax.make_jaxpr(lambda: function(*arguments), return_shape=True)()
+            hoisted = functools.partial(hoisting.evaluate_hoisted, traced, (), is_final)
+            if is_final and devices.on_cpu() and versions.has_small_calls():
+                hoisted = jaxpr_as_fun(with_kernels(jax.make_jaxpr(hoisted)()))
+            return jax.tree.unflatten(jax.tree.structure(shapes), hoisted())
 
-    return exact
+    return program
 
 
 def _default_sharding() -> jax.sharding.Sharding:
@@ -251,47 +271,34 @@ def _default_sharding() -> jax.sharding.Sharding:
     return jax.sharding.make_single_device_sharding(devices.local()[0])
 
 
-@functools.cache
-def _jitted(function: Callable[..., Any], nested: bool, ynnpack: bool) -> Callable[..., Any]:
-    exact = _at_full_precision(function)
-    if nested:  # only the outermost `jit` may carry options
-        return eqx.filter_jit(exact)
-    return eqx.filter_jit(exact, compiler_options=versions.compiler_options(ynnpack))  # type: ignore[call-overload]
-
-
-@functools.cache
-def _reporting(function: Callable[..., Any], ynnpack: bool) -> Callable[..., Any]:
-    """A program of its own, which is never kept. JAX does not cache one with callbacks either."""
-
-    @functools.wraps(function)
-    def followed(*arguments: Any) -> Any:
-        with loop_progress.reporting():
-            return function(*arguments)
-
-    return _jitted(followed, False, ynnpack)
-
-
 @functools.lru_cache(_MOST_REMEMBERED)
 def _flat(function: Callable[..., Any], static: _Static, shapes: Hashable, place: Any) -> _Flat:
     return _Flat(function, static, place)
 
 
-def _kept(
-    function: Callable[..., Any], ynnpack: bool, arguments: tuple[Any, ...]
-) -> tuple[jax.stages.Compiled, list[Array]] | None:
-    """The executable of a `compiled` call and the arrays for it, if the cache can hold it."""
-    if not programs.can_be_kept():
-        return None
-    arrays, static = _split(arguments)
+class _Whole(NamedTuple):
+    """From the arrays among a function's arguments to those that it returns, and the rest."""
+
+    jitted: Any
+    kept: programs.Program
+
+
+def _whole(function: Callable[..., Any], static: _Static, ynnpack: bool, use: _Use) -> _Whole:
     with _making:
-        program = _whole(function, static, ynnpack)
-    executable = program.executable(arrays)
-    return None if executable is None else (executable, arrays)
+        return _made_whole(function, static, ynnpack, use)
 
 
-@functools.lru_cache(_MOST_REMEMBERED)
-def _whole(function: Callable[..., Any], static: _Static, ynnpack: bool) -> programs.Program:
+@functools.lru_cache(4 * _MOST_REMEMBERED)
+def _made_whole(function: Callable[..., Any], static: _Static, ynnpack: bool, use: _Use) -> _Whole:
+    """One that reports its progress is never kept. JAX does not cache one with callbacks either."""
+
     def program(arrays: list[Array]) -> tuple[list[Array], _Static]:
-        return _split(function(*static.filled(arrays)))
+        with loop_progress.reporting() if use == "reporting" else contextlib.nullcontext():
+            return _split(function(*static.filled(arrays)))
 
-    return programs.Program(_at_full_precision(program), (compiled, function, static), ynnpack)
+    program.__name__ = getattr(function, "__name__", "program")
+    tuned = _tuned(program, is_final=use != "nested")
+    # Only the outermost `jit` may carry options.
+    options = None if use == "nested" else versions.compiler_options(ynnpack)
+    kept = programs.Program(tuned, (compiled, function, static), ynnpack)
+    return _Whole(jax.jit(tuned, compiler_options=options), kept)

@@ -1,9 +1,18 @@
-"""Questions about a traced program."""
+"""Questions about a traced program, and edits to it."""
 
-from collections.abc import Iterable, Iterator
-from typing import Any
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, TypeVar
 
-from jax.extend.core import Jaxpr, JaxprEqn, Literal, jaxprs_in_params
+import jax
+from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Literal, jaxprs_in_params
+from jax.interpreters.partial_eval import dce_jaxpr
+
+from jaxda.core.runtime.arrays import Array
+
+Part = TypeVar("Part")
+
+LOOPS = ("scan", "while")
 
 
 def within(equation: JaxprEqn) -> Iterator[JaxprEqn]:
@@ -25,3 +34,44 @@ def reached(jaxpr: Jaxpr, sources: Iterable[Any]) -> set[Any]:
 
 def is_among(atom: Any, variables: set[Any]) -> bool:
     return not isinstance(atom, Literal) and atom in variables
+
+
+def needed_inputs(jaxpr: Jaxpr) -> list[bool]:
+    """Which inputs the outputs depend on. Unlike `reached`, it looks into calls."""
+    return dce_jaxpr(jaxpr, [True] * len(jaxpr.outvars))[1]
+
+
+def size_of(value: Any) -> int:
+    """The numbers in an array, or in a program's variable."""
+    return math.prod(getattr(getattr(value, "aval", value), "shape", ()))
+
+
+def bind(equation: JaxprEqn, *arrays: Array) -> list[Array]:
+    """The equation's outputs for these inputs."""
+    primitive = equation.primitive
+    outputs = primitive.bind(*arrays, **primitive.get_bind_params(equation.params))
+    return outputs if primitive.multiple_results else [outputs]
+
+
+def rewritten(part: Part, rule: Callable[[JaxprEqn], JaxprEqn | None]) -> Part:
+    """A program or an equation, with each inner equation that `rule` gives another for replaced."""
+    found: Any = part
+    if isinstance(part, ClosedJaxpr):
+        found = part.replace(jaxpr=rewritten(part.jaxpr, rule))
+    elif isinstance(part, Jaxpr):
+        found = part.replace(eqns=[rule(x) or rewritten(x, rule) for x in part.eqns])
+    elif isinstance(part, JaxprEqn) and part.primitive.name in (*LOOPS, "cond", "jit", "remat2"):
+        found = part.replace(params={k: rewritten(x, rule) for k, x in part.params.items()})
+    elif type(part) is tuple:
+        found = tuple(rewritten(x, rule) for x in part)
+    return found
+
+
+def replaced(equation: JaxprEqn, function: Callable[..., Sequence[Array]]) -> JaxprEqn:
+    """An equation that gets the same outputs by calling `function` on the same inputs."""
+    program = jax.make_jaxpr(function)(*(atom.aval for atom in equation.invars))
+    # Only the frame of this call is kept. JAX would drop an output that is one of its inputs.
+    frame = jax.jit(lambda *_: [jax.numpy.zeros(x.shape, x.dtype) for x in program.out_avals])
+    (call,) = jax.make_jaxpr(frame)(*program.in_avals).eqns
+    params = call.params | {"jaxpr": program}
+    return call.replace(invars=equation.invars, outvars=equation.outvars, params=params)

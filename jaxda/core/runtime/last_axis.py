@@ -8,6 +8,7 @@ These rules give the axis to values that `jax.vmap` would leave without it, such
 counter. JAX's pure operations cannot tell. Others can, so a program with one is left to `jax.vmap`.
 """
 
+import functools
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -17,7 +18,7 @@ import numpy as np
 from jax import lax
 from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Literal, Primitive, jaxpr_as_fun
 
-from jaxda.core.runtime import devices
+from jaxda.core.runtime import devices, jaxprs
 from jaxda.core.runtime.arrays import Array, PyTree
 from jaxda.core.runtime.jaxprs import is_among, reached, within
 from jaxda.core.runtime.versions import scan_counts
@@ -95,11 +96,7 @@ def _run(program: ClosedJaxpr, inputs: Sequence[_Value], count: int) -> list[_Va
 def _apply(equation: JaxprEqn, inputs: Sequence[_Value], count: int) -> list[_Value]:
     primitive, params = equation.primitive, equation.params
     arrays = [value.array for value in inputs]
-
-    def bind(*operands: Array) -> list[Array]:
-        outputs = primitive.bind(*operands, **primitive.get_bind_params(params))
-        return outputs if primitive.multiple_results else [outputs]
-
+    bind = functools.partial(jaxprs.bind, equation)
     if not any(value.batched for value in inputs):
         return [_Value(output, False) for output in bind(*arrays)]
     if primitive.name == "jit":

@@ -1,11 +1,11 @@
-"""Small factorisations as plain loops, for use under `vmap`.
+"""Factorisations: plain loops when small, which XLA makes one kernel of, and else a library's.
 
 On a CPU, jaxlib spreads a batch of LAPACK calls over its thread pool and blocks until they end.
-Two such calls at once can take every thread and wait for ever. These loops never call LAPACK.
-Other devices have no such trap, and use their libraries.
+Two such calls at once can take every thread and wait for ever, so here a batch runs one by one.
 """
 
 import functools
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -17,21 +17,40 @@ from jaxda.core.runtime import devices
 from jaxda.core.runtime.arrays import Array, namespace
 from jaxda.core.runtime.axes import Float
 
+LARGEST_LOOP = 24
+_BLOCK = 16
 
-def library_inverse_root(matrix: Float[Array, "n n"]) -> Float[Array, "n n"]:
-    """`inverse_root` by LAPACK or its like. Products with it beat triangular solves when small."""
-    return _library_inverse(jnp.linalg.cholesky(matrix, symmetrize_input=False))
+
+def _by_library(function: Callable[[Array], Array], matrix: Array) -> Array:
+    one_by_one = jax.custom_batching.sequential_vmap(function)
+    return (one_by_one if devices.on_cpu() else function)(jnp.asarray(matrix))
 
 
 def _library_inverse(lower: Float[Array, "n n"]) -> Float[Array, "n n"]:
     return solve_triangular(lower, jnp.eye(len(lower), dtype=lower.dtype), lower=True)
 
 
+def _library_inverse_root(matrix: Float[Array, "n n"]) -> Float[Array, "n n"]:
+    return _library_inverse(jnp.linalg.cholesky(matrix, symmetrize_input=False))
+
+
+def diagonal_of(matrix: Float[Array, "n n"]) -> Float[Array, " n"]:
+    """As a strided slice, which fuses with what follows. JAX's own is a gather."""
+    return jax.lax.slice(jnp.ravel(matrix), (0,), (matrix.size,), (len(matrix) + 1,))
+
+
+def is_small(size: int) -> bool:
+    """Whether a matrix of so many rows is factorised by a loop."""
+    return size <= (LARGEST_LOOP if devices.on_cpu() else 1)
+
+
 @jax.custom_jvp
 def inverse_root(matrix: Float[Array, "n n"]) -> Float[Array, "n n"]:
     """L⁻¹, where L Lᵀ is a positive definite matrix. Anything else gives NaN."""
-    if not devices.on_cpu():
-        return library_inverse_root(matrix)
+    if not is_small(len(matrix)):
+        return _by_library(_library_inverse_root, matrix)
+    if len(matrix) == 1:
+        return jax.lax.rsqrt(matrix)
     position = jnp.arange(len(matrix))
 
     def eliminate(k: Array, work: Array) -> Array:
@@ -52,17 +71,21 @@ def _inverse_root_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Ar
     return root, (whitened * halved) @ root
 
 
+@jax.custom_jvp
 def inverse_lower(lower: Float[Array, "n n"]) -> Float[Array, "n n"]:
     """The inverse of a lower triangular matrix, by forward substitution."""
-    if not devices.on_cpu():
-        return _library_inverse(jnp.asarray(lower))
-    position = jnp.arange(len(lower))
+    if not is_small(len(lower)):
+        return _by_library(_library_inverse, lower)
+    lower, position = jnp.asarray(lower), jnp.arange(len(lower))
 
     def substitute(k: Array, inverse: Array) -> Array:
         row = ((position == k) - lower[k] @ inverse) / lower[k, k]
         return jnp.where((position == k)[:, None], row, inverse)
 
     return jax.lax.fori_loop(0, len(lower), substitute, jnp.zeros_like(lower))
+
+
+inverse_lower.defjvps(lambda tangent, inverse, _: -inverse @ jnp.tril(tangent) @ inverse)
 
 
 def orthogonalise(
@@ -86,9 +109,21 @@ def lower_root(rows: Float[Array, "n draws"]) -> Float[Array, "n n"]:
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(1,))
 def _gram_schmidt(rows: Array, count: int) -> tuple[Array, Array, Array, Array]:
-    (height, width), position = rows.shape, jnp.arange(len(rows))
+    height, width = rows.shape
     floor = (100 * jnp.finfo(rows.dtype).eps) ** 2 * jnp.sum(rows**2, axis=1)
-    own = np.arange(width + count) < width
+    # The same steps turn an identity into L⁻¹.
+    work = jnp.hstack([rows, np.eye(height, count)])
+    sweep = _row_by_row if count <= 2 * _BLOCK else _block_by_block
+    work, columns = sweep(work, np.arange(width + count) < width, floor[:count])
+    rest = work[count:, :width]
+    rest = jnp.where(jnp.sum(rest**2, axis=1, keepdims=True) <= floor[count:, None], 0.0, rest)
+    return columns.T, rest, work[:count, width:], work[:count, :width]
+
+
+def _row_by_row(work: Array, own: np.ndarray, floor: Array) -> tuple[Array, Array]:
+    """Take each of the first rows out of all later ones. Only the `own` columns count in a product,
+    and a row whose square falls to its `floor` is dropped. It also returns Lᵀ."""
+    position = jnp.arange(len(work))
 
     def remove(work: jax.Array, k: Array) -> tuple[jax.Array, jax.Array]:
         products = jnp.sum(work * (own * work[k]), axis=1)
@@ -96,13 +131,27 @@ def _gram_schmidt(rows: Array, count: int) -> tuple[Array, Array, Array, Array]:
         unit, column = scale * work[k], jnp.where(position >= k, scale * products, 0.0)
         return jnp.where((position == k)[:, None], unit, work - column[:, None] * unit), column
 
-    # The same steps turn an identity into L⁻¹.
-    work, columns = jax.lax.scan(
-        remove, jnp.hstack([rows, np.eye(height, count)]), np.arange(count)
-    )
-    rest = work[count:, :width]
-    rest = jnp.where(jnp.sum(rest**2, axis=1, keepdims=True) <= floor[count:, None], 0.0, rest)
-    return columns.T, rest, work[:count, width:], work[:count, :width]
+    return jax.lax.scan(remove, jnp.asarray(work), np.arange(len(floor)))
+
+
+def _block_by_block(work: Array, own: np.ndarray, floor: Array) -> tuple[Array, Array]:
+    """The same by matrix products. A triangular correction allows for the rounding that leaves a
+    block's rows Q not quite orthogonal, which keeps the accuracy (Björck 1994)."""
+    count, spare = len(floor), -len(floor) % _BLOCK
+    work, floor = jnp.pad(work, ((spare, 0), (0, 0))), jnp.pad(floor, (spare, 0))
+    position = jnp.arange(len(work))
+
+    def remove(work: jax.Array, given: tuple[Array, Array]) -> tuple[jax.Array, jax.Array]:
+        start, least = given
+        Q, top = _row_by_row(jax.lax.dynamic_slice_in_dim(work, start, _BLOCK), own, least)
+        overlaps = jnp.tril((own * Q) @ Q.T, -1) + np.eye(_BLOCK)
+        columns = (inverse_lower(overlaps) @ (own * Q)) @ work.T * (position >= start + _BLOCK)
+        work = jax.lax.dynamic_update_slice_in_dim(work - columns.T @ Q, Q, start, 0)
+        return work, jax.lax.dynamic_update_slice_in_dim(columns, top, start, 1)
+
+    blocks = np.arange(0, len(floor), _BLOCK), floor.reshape(-1, _BLOCK)
+    work, columns = jax.lax.scan(remove, work, blocks)
+    return work[spare:], columns.reshape(spare + count, -1)[spare:, spare:]
 
 
 @_gram_schmidt.defjvp

@@ -15,7 +15,7 @@ import jax
 import jax.numpy as jnp
 from jax.extend.core import get_opaque_trace_state
 
-from jaxda.core.runtime import progress
+from jaxda.core.runtime import loops, progress
 from jaxda.core.runtime.arrays import Array, PyTree, is_traced
 
 # A callback can take longer than a step.
@@ -65,25 +65,26 @@ def scan(
     first: PyTree,
     series: PyTree,
     inner_loops: bool = False,
+    count: Array | None = None,
 ) -> tuple[PyTree, PyTree]:
-    """`lax.scan`, whose steps are counted under `label`. Any `inner_loops` may report too."""
+    """`loops.scan`, whose steps are counted under `label`. Any `inner_loops` may report too."""
     if not may_report():
-        return jax.lax.scan(step, first, series)
+        return loops.scan(step, first, series, count)
     length = len(jax.tree.leaves(series)[0])
 
-    def begin(done: Array) -> None:
-        _begun[label] = length
-        progress.report(label, int(done), length)
+    def begin(done: Array, total: Array) -> None:
+        _begun[label] = int(total)
+        progress.report(label, int(done), int(total))
 
     if inner_loops:
         step = with_inner_loops(step)
 
     def counted_step(carry: PyTree, given: tuple[Array, PyTree]) -> tuple[PyTree, PyTree]:
         done, item = given
-        _now_and_then(begin, done, length)
+        _now_and_then(begin, length, done, length if count is None else count)
         return step(carry, item)
 
-    return jax.lax.scan(counted_step, first, (jnp.arange(length), series))
+    return loops.scan(counted_step, first, (jnp.arange(length), series), count)
 
 
 def with_inner_loops(step: Callable[..., Any]) -> Callable[..., Any]:
@@ -100,7 +101,7 @@ def counter(label: str, most: int | None = None) -> Callable[[Array], None]:
 
     def count(done: Array) -> None:
         if compiled_in:
-            _now_and_then(tell, done, most or 1)
+            _now_and_then(tell, most or 1, done)
         elif progress.is_shown() and not is_traced(done):
             tell(done)
 
@@ -113,8 +114,8 @@ def may_report() -> bool:
     return trace is not None and trace == get_opaque_trace_state()
 
 
-def _now_and_then(callback: Callable[[Array], None], done: Array, length: int) -> None:
-    call = functools.partial(jax.debug.callback, callback, done)
+def _now_and_then(callback: Callable[..., None], length: int, done: Array, *more: Any) -> None:
+    call = functools.partial(jax.debug.callback, callback, done, *more)
     if length <= _MOST_REPORTS:
         call()
     else:

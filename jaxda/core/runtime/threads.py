@@ -17,6 +17,7 @@ Output = TypeVar("Output")
 
 # Beyond this the threads mostly wait for the interpreter.
 _MOST_THREADS = 8
+_WORTH_THREADS = 1000
 _this_thread = threading.local()
 _limiting = threading.Lock()
 _limits: list[Any] = []
@@ -74,6 +75,14 @@ def one_blas_thread() -> Iterator[None]:
         with _limiting:
             if (first := _limits.pop()) is not None:
                 first.restore_original_limits()
+
+
+def blas_threads_for(size: int) -> contextlib.AbstractContextManager[None]:
+    """For a program that factorises matrices of this size in a loop, and is waited for within.
+
+    Between such calls BLAS's threads would spin. Only large matrices gain more than that costs.
+    """
+    return one_blas_thread() if size < _WORTH_THREADS else contextlib.nullcontext()
 
 
 @functools.cache

@@ -36,6 +36,13 @@ def compiler_options(ynnpack: bool) -> dict[str, Any]:
     return {name: value for name, value in wanted.items() if _accepts({name: value})}
 
 
+def has_small_calls() -> bool:
+    """Whether a marked call is known to become one kernel. It does in JAX 0.10's older emitters."""
+    return {"xla_cpu_use_fusion_emitters", "xla_cpu_experimental_ynn_fusion_type"} <= set(
+        compiler_options(False)
+    )
+
+
 def scan_counts(params: dict[str, Any]) -> tuple[int, int]:
     """How many of a traced scan's operands are constants, and how many of the rest are carried."""
     if "num_carry" in params:  # JAX 0.10

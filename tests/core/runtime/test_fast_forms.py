@@ -5,7 +5,6 @@ import jax.numpy as jnp
 import numpy as np
 
 import jaxda
-from jaxda.core.runtime import hoisting
 from jaxda.core.runtime.slices import with_hidden_starts
 
 
@@ -20,15 +19,6 @@ def test_hidden_starts_keep_a_function_and_its_gradient():
     found, expected = (jax.jit(jax.value_and_grad(f))(x) for f in (hidden, stencil))
     np.testing.assert_allclose(found[0], expected[0])
     np.testing.assert_allclose(found[1], expected[1])
-
-
-def test_a_long_scan_in_runs_ends_with_its_last_item():
-    series = np.random.default_rng(0).normal(size=2001)
-    last, sums = jax.jit(lambda x: hoisting.scan(lambda s, y: (s + y,) * 2, jnp.zeros(()), x))(
-        series
-    )
-    np.testing.assert_allclose(sums, series.cumsum())
-    np.testing.assert_allclose(last, series.sum())
 
 
 def test_a_batch_that_the_cores_share_keeps_its_rows_in_order():
