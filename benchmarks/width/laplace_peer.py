@@ -84,8 +84,8 @@ class Counts:
             return -mode.value, -self._gradient(point, mode) * (1, point[1], 1)
 
         free = np.array([start[0], np.log(start[1]), start[2]])
-        options = {"gtol": 1e-4, "ftol": 1e-12}
-        free = optimize.minimize(objective, free, jac=True, method="L-BFGS-B", options=options).x
+        options = {"gtol": 1e-4, "hess_inv0": np.eye(3) / np.prod(self.shape)}
+        free = optimize.minimize(objective, free, jac=True, method="BFGS", options=options).x
         point, h = np.array([free[0], np.exp(free[1]), free[2]]), 1e-4
         mode = self.mode(point, last)
         nearby = [(moved, self.mode(moved, mode.states)) for moved in point + h * np.eye(3)]
