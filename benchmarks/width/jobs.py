@@ -36,13 +36,13 @@ def likelihood(model: jaxda.Model, values: np.ndarray, method: jaxda.Method) -> 
 
 
 def gradient(
-    function: Callable[[Any], jax.Array], model: Any, names: Sequence[str]
+    function: Callable[[Any], Vector], model: Any, names: Sequence[str]
 ) -> Callable[[], tuple[float, np.ndarray]]:
     """`function(model)` with its gradient in the named parameters, as one vector."""
     parts = [np.asarray(getattr(model, name)) for name in names]
     point, ends = flattened(parts), np.cumsum([part.size for part in parts])
 
-    def at(point: jax.Array) -> jax.Array:
+    def at(point: jax.Array) -> Vector:
         changes = {
             name: point[end - part.size : end].reshape(part.shape)
             for name, part, end in zip(names, parts, ends, strict=True)
