@@ -292,7 +292,6 @@ class AtOnce(Analysing):
         return Plan(storage, self.keep_members, schemes.perturbed, places, self._inflation)
 
 
-# Not methods, since Equinox takes long to bind one, and a small run takes only milliseconds.
 def storage_for(
     method: Ensemble, model: Model, data: Observations, divisible: bool = True
 ) -> Storage:
@@ -314,5 +313,6 @@ def run_compiled(driver: Callable[..., Found], plan: Plan, *arguments: object) -
     members, shards = plan.storage.size, plan.storage.shards
     program = within_memory(driver, plan.memory_advice, shards.count, ynnpack=members <= 2000)
     data = next(x for x in arguments if isinstance(x, Observations))
-    with blas_threads_for(data.layout.size):
+    observed = data.layout.size
+    with blas_threads_for(observed if isinstance(plan.geometry, Places) else min(observed, members)):
         return jax.block_until_ready(program(plan, *arguments))

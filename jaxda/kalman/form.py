@@ -3,11 +3,10 @@
 import abc
 from typing import Any, ClassVar, NamedTuple
 
-import equinox as eqx
-
 from jaxda.core.modelling.system import Row
 from jaxda.core.runtime.arrays import Array, PyTree
 from jaxda.core.runtime.axes import Bool, Float
+from jaxda.core.runtime.records import Record
 from jaxda.kalman.linearised import Linearised, Start, Tangent
 
 
@@ -33,7 +32,7 @@ class Smoothed(NamedTuple):
     loss: Array
 
 
-class Form(eqx.Module):
+class Form(Record):
     """A *spread* is the state's uncertainty before a time's data. A *gain* is all that follows from
     it and from which data are present. It has their log sd's sum in `log_scale`, their
     `variances`, the state's own `prior` variances, and its `filtered` covariance."""

@@ -16,6 +16,7 @@ from jaxda.core.modelling.terms import StructuredModel
 from jaxda.core.runtime.arrays import Array, is_traced, namespace
 from jaxda.core.runtime.axes import Float
 from jaxda.core.runtime.memory import require_memory
+from jaxda.core.runtime.records import Record
 from jaxda.laplace.dense import DenseDensity
 from jaxda.laplace.joint import JointDensity
 from jaxda.laplace.structured import StructuredDensity
@@ -25,7 +26,7 @@ _PADDING = 8
 _INNER = ("parameters",)
 
 
-class Recipe(eqx.Module):
+class Recipe(Record):
     """All that a compiled program knows. Its values are the numbers in the model's `fields`.
 
     `layout` is that of the observations if the model's terms are used, and None if its three

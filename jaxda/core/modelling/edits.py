@@ -14,7 +14,7 @@ from jaxda.core.modelling.normal import Normal
 from jaxda.core.modelling.observations import Observations
 from jaxda.core.modelling.simulator import Simulator
 from jaxda.core.modelling.terms import Site, StructuredModel, Term
-from jaxda.core.runtime.arrays import Array, PyTree
+from jaxda.core.runtime.arrays import Array, PyTree, with_float_arrays
 from jaxda.core.runtime.compiled import drop_stale_programs
 from jaxda.core.runtime.errors import InputError
 from jaxda.core.runtime.staleness import holds_users_code
@@ -24,14 +24,14 @@ def notice_edits(model: Model, data: Observations) -> None:
     """Drop the compiled programs if the model now computes something else."""
     if isinstance(model, Simulator) or not holds_users_code(model):
         return
-    model = jax.tree.map(lambda x: np.asarray(x) if isinstance(x, float) else x, model)
-    known = jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape[1:], x.dtype), data.inputs)
-    drop_stale_programs(_run_once, model, np.zeros(()), known)
+    known = {name: np.empty(x.shape[1:], x.dtype) for name, x in data.inputs.items()}
+    drop_stale_programs(_run_once, with_float_arrays(model), np.zeros(()), known)
 
 
 def notice_optimiser_edits(optimiser: Any) -> None:
     """The same for an optax optimiser, whose schedule may be a user's function."""
-    drop_stale_programs(_update_once, optimiser, np.zeros(1))
+    if optimiser is not None:
+        drop_stale_programs(_update_once, optimiser, np.zeros(1))
 
 
 def _update_once(optimiser: Any, point: Array) -> Any:

@@ -1,6 +1,7 @@
 """Observed values with their times, their gaps, and what else is known at each time."""
 
 import copy
+import functools
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,6 +13,7 @@ from jaxda.core.modelling.labelled.tables import has_tables, read_tables
 from jaxda.core.modelling.layout import Layout, by_name
 from jaxda.core.runtime.arrays import Array, PyTree, float_array, is_traced
 from jaxda.core.runtime.errors import InputError
+from jaxda.core.runtime.records import Record
 
 
 class Settled(tuple):
@@ -27,7 +29,7 @@ class Settled(tuple):
         return hash(())
 
 
-class Observations(eqx.Module):
+class Observations(Record):
     """A series of observations. Every array has time as its first axis, and NaN means missing.
 
     pandas and xarray objects are matched by their times and names, to each other and to the model.
@@ -106,7 +108,8 @@ class Observations(eqx.Module):
 
     @property
     def layout(self) -> Layout:
-        return Layout.of(self.values, "observed", skip_axes=1)
+        leaves, structure = jax.tree.flatten(self.values)
+        return _layout(structure, tuple(np.shape(leaf)[1:] for leaf in leaves))
 
     def _check_values(self) -> None:
         for name, values in by_name(self.values, "values").items():
@@ -121,6 +124,12 @@ class Observations(eqx.Module):
             row = np.argwhere(wrong)[0][0]
             where = f"row {row}" if self.times is None else f"time {self.times[row]:.10g}"
             raise InputError(f"{rule}, but is {values[wrong][0]:g} at {where}.")
+
+
+@functools.lru_cache(256)
+def _layout(structure: Any, shapes: tuple[tuple[int, ...], ...]) -> Layout:
+    parts = [jax.ShapeDtypeStruct(shape, float) for shape in shapes]
+    return Layout.of(structure.unflatten(parts), "observed")
 
 
 def replaced(data: Observations, **fields: Any) -> Observations:

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from typing import Any
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -18,9 +17,10 @@ from jaxda.core.runtime.arrays import Array, PyTree, is_traced, to_host, whole_n
 from jaxda.core.runtime.compiled import compiled
 from jaxda.core.runtime.errors import EstimationError, InputError
 from jaxda.core.runtime.random import Purpose, checked_seed, standard_normal
+from jaxda.core.runtime.records import Record
 
 
-class Simulation(eqx.Module):
+class Simulation(Record):
     """One path of a model, as `simulate` returns it. Every array has time as its first axis.
 
     Args:

@@ -14,6 +14,7 @@ from jaxda.core.modelling.normal import LOG_ROOT_TWO_PI
 from jaxda.core.modelling.parameters import constraints, parts_of, values_of
 from jaxda.core.runtime.arrays import Array, float_array, is_traced, namespace
 from jaxda.core.runtime.errors import InputError
+from jaxda.core.runtime.records import Record
 
 
 class Prior(NamedTuple):
@@ -46,7 +47,7 @@ class HasPriors(Model):
     """A model whose density holds priors, which keep its parameters from their limits."""
 
 
-class Space(eqx.Module):
+class Space(Record):
     """Each array has an entry for each number in the model's `fields`, fixed or free.
 
     Holding an entry changes no shape, so it compiles nothing. `prior_sd` is infinite for none.

@@ -37,7 +37,10 @@ def with_every_step(model: Model, data: Observations) -> Observations:
     """`data`, with unobserved rows wherever the model must not cross an interval in one step."""
     if data.added is not None or len(data) < 2 or is_traced(data.times):
         return data
-    gaps, step = np.diff(data.times), _step(model, data.times)
+    gaps = data.times[1:] - data.times[:-1]
+    if gaps.max() == gaps.min() and not _declares_step(model):
+        return data
+    step = _step(model, data.times)
     if isinstance(model, Simulator) or (step is not None and gaps.max() < 1.5 * step):
         return data
     if model.has_substeps:
@@ -136,6 +139,8 @@ def _spacing(times: Array) -> float | None:
     gaps = np.diff(times)
     if not gaps.size:
         return None
+    if gaps.max() == gaps.min():
+        return float(gaps[0])
     rough = gaps[gaps < 1.5 * gaps.min()].mean()
     step = float(gaps.sum() / np.round(gaps / rough).sum())
     return step if _are_multiples(gaps, step) else None

@@ -18,7 +18,15 @@ from jaxda.core.modelling.ordering import Orders, remembering, written_orders
 from jaxda.core.modelling.simulator import Simulator
 from jaxda.core.modelling.spacing import default_times, next_times, with_every_step
 from jaxda.core.modelling.whole_numbers import holds_whole_numbers, snapped, whole_parts
-from jaxda.core.runtime.arrays import Array, PyTree, is_traced, namespace, real, running_maximum
+from jaxda.core.runtime.arrays import (
+    Array,
+    PyTree,
+    is_traced,
+    namespace,
+    real,
+    running_maximum,
+    with_float_arrays,
+)
 from jaxda.core.runtime.compiled import remembered
 from jaxda.core.runtime.errors import InputError
 
@@ -56,14 +64,10 @@ def prepare(model: Any, data: Any) -> tuple[Model, Observations]:
         data = replaced(data, times=default_times(model, 0, len(data)))
     if data.labels:
         data = _in_model_order(model, data)
-    # Python floats would be compiled in, and each new value would compile again.
-    if any(isinstance(leaf, float) for leaf in jax.tree.leaves(model)):
-        arrays = jax.tree.map(lambda x: np.asarray(x) if isinstance(x, float) else x, model)
-    else:
-        arrays = model
+    arrays = with_float_arrays(model)
     data = with_every_step(arrays, data)
     if not is_traced(data):
-        model.check(data)
+        type(model).check(model, data)  # Equinox takes long to bind a method
     for field in vars(model).values():
         if type(field) is dict and (orders := written_orders(field)):
             row = jax.tree.map(one_time, rows_of(model, data))

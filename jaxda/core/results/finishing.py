@@ -28,7 +28,7 @@ def finish(result: Finished, throw: bool) -> Finished:
     if status is not result.status:
         result = dataclasses.replace(result, status=status)
     result = at_given_rows(result)
-    if undefined := result.model.undefined(result.observations):
+    if undefined := type(result.model).undefined(result.model, result.observations):
         where = namespace(result).where
 
         def blanked(series: dict[str, Array]) -> dict[str, Array]:

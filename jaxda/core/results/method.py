@@ -17,6 +17,7 @@ from jaxda.core.results.rows import at_rows
 from jaxda.core.results.status import Status
 from jaxda.core.runtime.arrays import Array
 from jaxda.core.runtime.errors import InputError
+from jaxda.core.runtime.records import Record
 
 if TYPE_CHECKING:
     from jaxda.core.modelling.space import Space
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
     from jaxda.core.results.result import Result
 
 
-class Method(eqx.Module):
+class Method(Record):
     """An estimator with its settings. Subclass it to write your own.
 
     Only `assimilate` must be written. `fit` and `log_likelihood` make the verbs of those names

@@ -24,6 +24,7 @@ from jaxda.core.results.uncertainty import draw, estimate
 from jaxda.core.runtime.arrays import Array, PyTree
 from jaxda.core.runtime.compiled import remembered
 from jaxda.core.runtime.errors import InputError
+from jaxda.core.runtime.records import Record
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -41,7 +42,7 @@ class Moments(NamedTuple):
     sd: dict[str, Array]
 
 
-class Result(eqx.Module):
+class Result(Record):
     """Estimated states, with everything that was used to get them, as `assimilate` returns them.
 
     Read `warnings` before you trust the numbers. Each argument is an attribute. Those from

@@ -6,11 +6,12 @@ import equinox as eqx
 import numpy as np
 
 from jaxda.core.runtime.arrays import Array, is_traced, namespace
+from jaxda.core.runtime.records import Record
 
 TAKE_ONE = "This is a batch of runs. Take one first, as in batch[0]."
 
 
-class Status(eqx.Module):
+class Status(Record):
     """Whether a run succeeded. Read `ok` and `message`. In a batch each holds an entry for each
     run.
 

@@ -33,6 +33,14 @@ def to_host(tree: PyTree) -> PyTree:
     return jax.tree.map(fetched, tree)
 
 
+def with_float_arrays(tree: PyTree) -> PyTree:
+    """A Python float would be compiled in, and each new value would compile again."""
+    leaves, structure = jax.tree.flatten(tree)
+    if not any(isinstance(leaf, float) for leaf in leaves):
+        return tree
+    return structure.unflatten([np.asarray(x) if isinstance(x, float) else x for x in leaves])
+
+
 def is_key(array: Array) -> bool:
     """Whether it holds random keys, which have no NumPy type."""
     return not isinstance(array.dtype, np.dtype)

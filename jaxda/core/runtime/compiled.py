@@ -28,6 +28,7 @@ from jaxda.core.runtime import (
 )
 from jaxda.core.runtime.arrays import Array, PyTree, is_traced
 from jaxda.core.runtime.kernels import with_kernels
+from jaxda.core.runtime.snapshots import Snapshot
 
 Output = TypeVar("Output")
 _Use: TypeAlias = Literal["plain", "nested", "reporting"]
@@ -90,7 +91,7 @@ def compiling_meanwhile(program: Callable[..., Any], *examples: PyTree) -> Itera
         yield
         return
     _remembered[key] = None
-    device, pool = jax.config.values["jax_default_device"], ThreadPoolExecutor(1)
+    device, pool = jax.config.jax_default_device, ThreadPoolExecutor(1)
     waiting = [examples]
 
     def call(examples: PyTree) -> None:
@@ -205,16 +206,19 @@ def drop_stale_programs(probe: Callable[..., Any], code: Any, *arguments: PyTree
     if not staleness.holds_users_code(code):
         return
     arrays, static = _split((code, *arguments))
+    key = probe, static, _shapes(arrays)
+    if staleness.is_unchanged(key):
+        return
+    snapshot = Snapshot.of((code, *arguments), arrays)
     shapes = tuple(jax.ShapeDtypeStruct(x.shape, x.dtype) for x in arrays)
     family = probe, type(code) if isinstance(code, eqx.Module) else static
-    watched = staleness.Probe(
-        lambda *arrays: probe(*static.filled(list(arrays))), shapes, (probe, static, shapes), family
-    )
+    watched = staleness.Probe(lambda *arrays: probe(*static.filled(list(arrays))), shapes, key, family)
     with jax.default_matmul_precision("highest"):
         if staleness.must_forget(watched):
             _remembered.clear()
             for cache in (_flat, _made_whole):
                 cache.cache_clear()
+    staleness.remember(key, snapshot)
 
 
 def is_tracing(arguments: PyTree) -> bool:

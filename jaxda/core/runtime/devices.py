@@ -1,5 +1,7 @@
 """Which devices a run uses. JAX's own settings decide: see docs/modelling/devices.md."""
 
+import functools
+
 import jax
 
 
@@ -15,8 +17,13 @@ def on_cpu() -> bool:
 
 def visible() -> list[jax.Device]:
     """The default device if one is set, else all of the default platform, in every process."""
-    chosen = jax.config.values["jax_default_device"]
-    return [chosen] if isinstance(chosen, jax.Device) else jax.devices(chosen)
+    chosen = jax.config.jax_default_device
+    return [chosen] if isinstance(chosen, jax.Device) else _of_platform(chosen)
+
+
+@functools.cache
+def _of_platform(name: str | None) -> list[jax.Device]:
+    return jax.devices(name)
 
 
 def local() -> list[jax.Device]:

@@ -46,9 +46,11 @@ def _kernel_if_small(equation: JaxprEqn) -> JaxprEqn | None:
         return None
     loop = rewritten(equation, _product_as_sum)
 
-    # XLA aborts if a kernel has an argument that nothing reads. The inner call reads them all.
+    # XLA aborts if a kernel has an argument that nothing reads. So an inner call takes them all,
+    # and barriers stop XLA from putting a constant in the place of one.
     inner = _marked(lambda *arrays: bind(loop, *arrays), inlineable="false")
-    return replaced(equation, _marked(inner, inlineable="false", xla_cpu_small_call="true"))
+    kernel = _marked(inner, inlineable="false", xla_cpu_small_call="true")
+    return replaced(equation, lambda *arrays: kernel(*map(jax.lax.optimization_barrier, arrays)))
 
 
 def _marked(function: Callable[..., list[Array]], **marks: str) -> Callable[..., list[Array]]:

@@ -2,7 +2,7 @@
 
 JAX knows a program by its function and its arguments. What the function reads is compiled in, be it
 a constant, a helper or a file. So each run traces the user's code, and compares the jaxpr with the
-last one. That takes a few milliseconds, since the engine around the code is not traced.
+last one. That takes a few milliseconds, unless a `Snapshot` shows that nothing can have changed.
 """
 
 import dataclasses
@@ -21,6 +21,7 @@ import numpy as np
 
 from jaxda.core.runtime import versions
 from jaxda.core.runtime.fingerprints import Fingerprint, fingerprint
+from jaxda.core.runtime.snapshots import Snapshot
 
 _DATA = (np.ndarray, float, int, str, type(None), jax.Array, np.generic, bytes, range, enum.Enum)
 _MOST_WATCHED = 1024
@@ -47,6 +48,7 @@ class Probe:
 
 _seen: dict[Hashable, Fingerprint] = {}
 _latest: dict[Hashable, Probe] = {}
+_snapshots: dict[Hashable, Snapshot | None] = {}
 
 
 def tracing() -> AbstractContextManager[Any]:
@@ -65,9 +67,21 @@ def must_forget(probe: Probe) -> bool:
             _edition, stale = next(_unused), True
             _seen.clear()
             _latest.clear()
+            _snapshots.clear()
             _differs(probe)
         _latest[probe.family] = probe
         return stale
+
+
+def is_unchanged(key: Hashable) -> bool:
+    """Whether the probe with this key is sure to find what it last did."""
+    snapshot = _snapshots.get((key, versions.tracing_settings()))
+    return snapshot is not None and snapshot.holds()
+
+
+def remember(key: Hashable, snapshot: Snapshot | None) -> None:
+    """`snapshot` was taken just before that probe ran."""
+    _snapshots[key, versions.tracing_settings()] = snapshot
 
 
 def holds_users_code(value: Any) -> bool:

@@ -34,7 +34,7 @@ def in_threads(job: Callable[[Item], Output], items: Iterable[Item]) -> list[Out
         return [job(item) for item in items]
     places = devices.local()
     if devices.on_cpu() or len(places) == 1:
-        places = [jax.config.values["jax_default_device"]]  # any other would compile again
+        places = [jax.config.jax_default_device]  # any other would compile again
 
     def placed(item: Item, device: jax.Device) -> Output:
         _this_thread.all_cores_busy = len(items) >= 2 * threads
@@ -68,13 +68,16 @@ def one_blas_thread() -> Iterator[None]:
     The limit holds for the whole process, until the last such block ends.
     """
     with _limiting:
-        _limits.append(None if _limits else _blas().limit(limits=1))
+        # Directly, since `threadpool_limits` takes longer than a small problem does.
+        _limits.append([] if _limits else [(x, x.get_num_threads()) for x in _blas()])
+        for library, _ in _limits[-1]:
+            library.set_num_threads(1)
     try:
         yield
     finally:
         with _limiting:
-            if (first := _limits.pop()) is not None:
-                first.restore_original_limits()
+            for library, threads in _limits.pop():
+                library.set_num_threads(threads)
 
 
 def blas_threads_for(size: int) -> contextlib.AbstractContextManager[None]:
@@ -90,4 +93,4 @@ def _blas() -> Any:
     from threadpoolctl import ThreadpoolController
 
     versions.start_lapack()  # which loads SciPy's, beside NumPy's
-    return ThreadpoolController().select(user_api="blas")
+    return ThreadpoolController().select(user_api="blas").lib_controllers

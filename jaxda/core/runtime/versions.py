@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import jax
+import jaxlib.version
 import numpy as np
 from jax._src import config, core, dtypes, literals
 from jax._src.lax import linalg
@@ -37,10 +38,8 @@ def compiler_options(ynnpack: bool) -> dict[str, Any]:
 
 
 def has_small_calls() -> bool:
-    """Whether a marked call is known to become one kernel. It does in JAX 0.10's older emitters."""
-    return {"xla_cpu_use_fusion_emitters", "xla_cpu_experimental_ynn_fusion_type"} <= set(
-        compiler_options(False)
-    )
+    """Whether `kernels.py` is known to be safe. It rests on the order of XLA's passes."""
+    return jaxlib.version.__version_info__[:2] == (0, 10)
 
 
 def scan_counts(params: dict[str, Any]) -> tuple[int, int]:
