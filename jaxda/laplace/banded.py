@@ -11,6 +11,9 @@ from jax.scipy.linalg import solve_triangular
 from jaxda.core.results.posterior import Chain
 from jaxda.core.runtime.arrays import Array, PyTree
 from jaxda.core.runtime.axes import Float
+from jaxda.core.runtime.linalg import inverse_root
+
+_LARGEST_LOOP = 14
 
 # Each time's second derivatives in x[t−i] and x[t−j], by the lags i ≤ j.
 Blocks = dict[tuple[int, int], Array]
@@ -71,10 +74,15 @@ def factorise(
         if span > n:
             coupling -= jnp.pad(later[:n, n + 1 :], ((0, 0), (0, n)))
         pivot += damping * jnp.abs(pivot) * np.eye(n)
-        lower = jnp.linalg.cholesky(pivot, symmetrize_input=False)
-        # Solving for the identity too gives the pivot's inverse root at no extra call.
-        sides = jnp.hstack([slope[:, None] - later[:n, :1], coupling, np.eye(n)])
-        solved = solve_triangular(lower, sides, lower=True).T  # as LAPACK lays it out
+        sides = jnp.hstack([slope[:, None] - later[:n, :1], coupling])
+        if n <= _LARGEST_LOOP:
+            root = inverse_root(pivot).T
+            solved = jnp.vstack([sides.T @ root, root])
+        else:
+            lower = jnp.linalg.cholesky(pivot, symmetrize_input=False)
+            # Solving for the identity too gives the pivot's inverse root at no extra call.
+            sides = jnp.hstack([sides, np.eye(n)])
+            solved = solve_triangular(lower, sides, lower=True).T  # as LAPACK lays it out
         products = solved[1:] @ solved[: span + 1].T
         taken = products[:span]
         if span > n:

@@ -1,21 +1,19 @@
 """Distributions of independent counts, for observations and for states of whole numbers."""
 
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy import special
 
-from jaxda.core.modelling.densities import Density, bisected
+from jaxda.core.modelling.densities import Density
 from jaxda.core.modelling.distributions import as_arrays
 from jaxda.core.modelling.gamma import log_gamma
+from jaxda.core.modelling.quantiles import GAMMA_DRAWS, binomial, gamma, poisson
 from jaxda.core.runtime.arrays import Array, PyTree, is_traced
 from jaxda.core.runtime.errors import InputError
 
-# Above this variance a series gives the quantile, but for a count in some 10,000 that is off by 1.
-_WIDE = 400.0
 _NEARLY_POISSON = 1e4
 
 
@@ -64,8 +62,7 @@ class Poisson(Counts):
 
     def from_noise(self, noise: Array) -> PyTree:
         """The quantile that matches each draw."""
-        rate, z = jax.lax.stop_gradient(self._typical), noise.reshape(self._typical.shape)
-        return _quantile(z, (rate,) * 4, lambda k: rate / (k + 1))
+        return poisson(noise.reshape(self._typical.shape), self._typical)
 
 
 class NegativeBinomial(Counts):
@@ -92,12 +89,14 @@ class NegativeBinomial(Counts):
         centre = jnp.broadcast_to(mean, jnp.broadcast_shapes(mean.shape, size.shape))
         super().__init__(log_mass, centre, mean + mean**2 / size)
 
+    @property
+    def noise_size(self) -> int:
+        return (1 + GAMMA_DRAWS) * self._typical.size
+
     def from_noise(self, noise: Array) -> PyTree:
-        """The quantile that matches each draw, by bisection, since no guess is near enough."""
-        mean, size = jax.lax.stop_gradient((self._typical, self._size))
-        level, share = special.ndtr(noise.reshape(mean.shape)), size / (size + mean)
-        ends = jnp.full(mean.shape, -1.0), jnp.ceil(mean + 10 * jnp.sqrt(mean / share) + 40 / share)
-        return bisected(lambda k: special.betainc(size, k + 1, share) >= level, *ends, jnp.ceil)
+        """A Poisson count whose rate has a gamma distribution."""
+        z = noise.reshape(1 + GAMMA_DRAWS, *self._typical.shape)
+        return poisson(z[0], self._typical / self._size * gamma(z[1:], self._size))
 
 
 class Binomial(Counts):
@@ -120,13 +119,7 @@ class Binomial(Counts):
 
     def from_noise(self, noise: Array) -> PyTree:
         """The quantile that matches each draw."""
-        n, p = jax.lax.stop_gradient((self._trials, self._probability))
-        z, is_usual = noise.reshape(self._typical.shape), p > 0.5
-        z, p = jnp.where(is_usual, -z, z), jnp.minimum(p, 1 - p)  # draw the rarer outcome
-        variance, odds = n * p * (1 - p), p / (1 - p)
-        cumulants = n * p, variance, variance * (1 - 2 * p), variance * (1 - 6 * p * (1 - p))
-        count = _quantile(z, cumulants, lambda k: odds * (n - k) / (k + 1))
-        return jnp.where(is_usual, n - count, count)
+        return binomial(noise.reshape(self._typical.shape), self._trials, self._probability)
 
 
 def negative_binomial_log_mass(count: Array, size: Array, share: Array) -> Array:
@@ -165,36 +158,6 @@ def _times_log(count: Array, value: Array) -> Array:
     is_zero = value == 0
     impossible = jnp.where(is_zero & (count > 0), -jnp.inf, 0.0)
     return count * jnp.log(jnp.where(is_zero, 1.0, value)) + impossible
-
-
-def _quantile(z: Array, cumulants: tuple[Array, ...], ratio: Callable[[Array], Array]) -> Array:
-    """The count at each normal draw. `ratio(k)` is the mass at k + 1 over that at k.
-
-    A narrow distribution is summed from far in its lower tail, which must be the lighter one. A
-    wide one takes Cornish and Fisher's series. Special functions are slow, and in float32 wrong.
-    """
-    z, (mean, variance, third, fourth) = jax.lax.stop_gradient(z), cumulants
-    sd, is_wide = jnp.sqrt(variance), variance > _WIDE
-    lowest = jnp.maximum(jnp.floor(mean - 8 * sd), 0)
-
-    def summed(enough: Array | float) -> tuple[Any, ...]:
-        def going(carry: tuple[Any, ...]) -> Array:
-            _, mass, total = carry
-            return (total < enough) & (mass > jnp.finfo(mass.dtype).eps * total)
-
-        def step(carry: tuple[Any, ...]) -> tuple[Any, ...]:
-            (count, mass, total), moves = carry, going(carry)
-            mass = jnp.where(moves, mass * ratio(count), 0.0)
-            return count + (mass > 0), mass, total + mass
-
-        first = jnp.where(is_wide, 0.0, jnp.ones_like(lowest))
-        return jax.lax.while_loop(lambda carry: going(carry).any(), step, (lowest, first, first))
-
-    narrow = summed(special.ndtr(z) * summed(jnp.inf)[2])[0]
-    lean, tails = third / variance, fourth / variance
-    slight = tails * (z**3 - 3 * z) / 24 - lean**2 * (2 * z**3 - 5 * z) / 36 - z / 24
-    wide = jnp.round(mean + sd * z + lean * (z**2 - 1) / 6 + slight / sd)
-    return jnp.where(is_wide, wide, narrow)
 
 
 def _together(name: str, **arguments: Array) -> list[Array]:
