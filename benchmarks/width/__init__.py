@@ -5,6 +5,7 @@ import importlib
 import re
 import statistics
 import sys
+import time
 from collections.abc import Iterator
 
 import jax
@@ -15,7 +16,8 @@ from benchmarks.timing import Race, Reading, seconds, typical
 from benchmarks.width.case import Case
 
 FAMILIES = ("kalman", "ensembles", "particles", "variational", "laplace")
-_TURN = 0.2
+# In seconds. After a job, idle BLAS threads keep their cores for a while.
+_TURN, _SPINNING = 0.2, 0.15
 
 
 def run(seed: int = 0, only: str = "") -> Iterator[Race | Reading]:
@@ -46,8 +48,9 @@ def timed(case: Case) -> Race:
         contest.check(answers[0], job())
     ours, theirs = [], []
     for threads in (None, 1):
+        time.sleep(_SPINNING)
         ours.append(typical(contest.ours, _TURN))
         with threadpool_limits(threads):
             theirs += [(typical(job, _TURN), name) for name, job in contest.peers.items()]
-    time, peer = min(theirs)
-    return Race(case.name, peer, min(ours), time, compiling=max(first - min(ours), 0.0))
+    fastest, peer = min(theirs)
+    return Race(case.name, peer, min(ours), fastest, compiling=max(first - min(ours), 0.0))

@@ -11,12 +11,13 @@ from typing import NamedTuple, TypeAlias
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.scipy.linalg import cho_solve
 
 from jaxda.core.modelling.normal import LOG_ROOT_TWO_PI
 from jaxda.core.modelling.scale import diagonal, restrict, whiten
 from jaxda.core.runtime.arrays import Array
 from jaxda.core.runtime.axes import Bool, Float
-from jaxda.core.runtime.linalg import inverse_root
+from jaxda.core.runtime.linalg import cholesky, diagonal_of, inverse_lower, inverse_root, is_small
 from jaxda.ensemble.constants import moved_constants
 from jaxda.ensemble.gain import Gain, square_root
 from jaxda.ensemble.moments import average, centred, products
@@ -79,7 +80,7 @@ def log_density(departures: Departures) -> Array:
     S, d = departures.whitened()
     p, N = S.shape
     if p <= N:
-        root = inverse_root(jnp.eye(p) + S @ S.T / (N - 1))
+        root = np.sqrt(N - 1) * departures.known_gain().root
         squares = jnp.sum((root @ d) ** 2)
     else:
         root, basis = departures.known_gain()
@@ -87,7 +88,7 @@ def log_density(departures: Departures) -> Array:
         weights, root = root.T @ (d @ basis), np.sqrt(N - 1) * root
         squares = jnp.sum((d - S @ weights) ** 2) + (N - 1) * weights @ weights
     volume = jnp.sum(jnp.log(jnp.abs(diagonal(departures.scale)))) - jnp.sum(
-        jnp.log(jnp.diagonal(root))
+        jnp.log(diagonal_of(root))
     )
     return -squares / 2 - volume - departures.present.sum() * LOG_ROOT_TWO_PI
 
@@ -105,6 +106,8 @@ def kalman_update(
         rows = X.reshape(-1, N)
         # A Sᵀ, with no A written.
         cross = products(rows, S) - jnp.outer(average(rows), N * jnp.asarray(average(S)))
+        if len(rows) > N:
+            return X + (cross @ (root.T @ (root @ misfits))).astype(X.dtype).reshape(X.shape)
         whole = cross @ root.T @ root  # only now is float32 enough, if the members are held in it
         return X + (whole.astype(X.dtype) @ misfits.astype(X.dtype)).reshape(X.shape)
 
@@ -149,7 +152,11 @@ def tapered_update(
     Y, scale = departures.anomalies, departures.scale
     p, N = Y.shape
     system = whiten(scale, whiten(scale, among * (Y @ Y.T)).T) + (N - 1) * jnp.eye(p)
-    weights = whiten(scale, jnp.eye(p)).T @ _solve(system, misfits)
+    weights = _solve(system, misfits)
+    if scale.ndim == 1:
+        weights = whiten(scale, weights)
+    else:
+        weights = inverse_lower(scale).T @ weights
 
     def move(X: Array) -> Array:
         return X + (cross * (centred(X) @ Y.T)) @ weights
@@ -190,5 +197,7 @@ def rotate(X: Float[Array, "... state members"], noise: Array) -> Float[Array, "
 
 
 def _solve(positive_definite: Array, right: Array) -> Array:
+    if right.shape[1] < len(right) // 2 and not is_small(len(right)):
+        return cho_solve((cholesky(positive_definite), True), right)
     root = inverse_root(positive_definite)
     return root.T @ (root @ right)

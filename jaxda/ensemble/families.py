@@ -84,8 +84,10 @@ class Sequential(Ensemble):
     def _run(
         self, plan: Plan, model: Model, data: Observations, seed: Array, start: Start | None = None
     ) -> Output:
-        floats = reported_floats(model, data, self.members if self.keep_members else 1)
-        roomy = (data, None) if plan.lag else with_room(model, data, floats)
+        kept = self.members if self.keep_members or plan.lag is None else 1
+        roomy: tuple[Observations, Array | None] = data, None
+        if plan.lag == 0 or plan.goes_back(len(data), data.layout.size):
+            roomy = with_room(model, data, reported_floats(model, data, kept))
         return run_compiled(sequential.run, plan, model, *roomy, seed, start)
 
     def extend(self, result: Result, model: Model, observations: Observations) -> Result:
@@ -201,7 +203,7 @@ class Filter(Analysing, Sequential):
         analyse: Callable[..., Update],
         geometry: PyTree,
         *,
-        lag: int = 0,
+        lag: int | None = 0,
         rotate: bool = False,
         mixes_members: bool = False,
     ) -> Plan:

@@ -21,7 +21,6 @@ from jaxda.core.runtime import devices
 from jaxda.core.runtime.arrays import Array
 from jaxda.core.runtime.axes import Float
 from jaxda.core.runtime.linalg import inverse_root
-from jaxda.ensemble.moments import transposed
 
 # The share of a standard deviation that rounding may cost: before QR is used, and at all.
 _UNSEEN, _INTOLERABLE = 1e-8, 0.05
@@ -39,7 +38,7 @@ class Gain(NamedTuple):
         p, N = S.shape
         if p > N:
             return cls.with_basis(S)
-        gram = S @ transposed(S) + (N - 1) * jnp.eye(p)
+        gram = S @ S.T + (N - 1) * jnp.eye(p)
         root = inverse_root(gram)
         lost = jnp.max(jnp.sum(gram * np.eye(p), axis=0) * jnp.sum(root**2, axis=0))
         return cls(root * jnp.where(lost * jnp.finfo(S.dtype).eps < _INTOLERABLE, 1.0, jnp.nan))
@@ -50,7 +49,7 @@ class Gain(NamedTuple):
         M, size = S if p > N else S.T, min(p, N)
 
         def by_cholesky() -> Gain:
-            root = inverse_root(transposed(M) @ M + (N - 1) * jnp.eye(size))
+            root = inverse_root(M.T @ M + (N - 1) * jnp.eye(size))
             return cls(root, M @ root.T)
 
         def by_qr() -> Gain:
@@ -84,5 +83,5 @@ def _square_root_jvp(
 
 def _singular(factor: Array) -> tuple[Array, Array]:
     """The values come from the factor itself, since their squares lose the small ones."""
-    vectors = jnp.linalg.eigh(transposed(factor) @ factor, symmetrize_input=False)[1]
+    vectors = jnp.linalg.eigh(factor.T @ factor, symmetrize_input=False)[1]
     return jnp.sqrt(jnp.sum((factor @ vectors) ** 2, axis=0)), vectors

@@ -104,7 +104,10 @@ class Members:
         if shift is not None:
             states += shift
         if len(window) > 1:
-            states = jnp.where(first, states, jnp.concatenate([states, window[:-1]]))
+            earlier = window[:-1]
+            if model.lookback > 1:  # the first state stands in for those before it
+                earlier = jnp.where(first, states, earlier)
+            states = jnp.concatenate([states, earlier])
         return self.storage.hold(states)
 
     def predict(

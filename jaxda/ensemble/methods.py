@@ -170,15 +170,15 @@ class EnKS(Filter):
 
     Args:
         lag: How many earlier times each analysis updates, counted in rows of the data. The default,
-            None, updates them all, at a cost that grows with the square of their number.
+            None, updates them all. With localisation, or with more members than observations in
+            all, the cost then grows with the square of the times.
     """
 
     lag: int | None = eqx.field(static=True, default=None, kw_only=True)
 
     def _plan(self, model: Model, data: Observations) -> Plan:
-        lag = len(data) if self.lag is None else self.lag
         return self._filter_plan(
-            model, data, schemes.perturbed, places_for(self, model, data), lag=lag
+            model, data, schemes.perturbed, places_for(self, model, data), lag=self.lag
         )
 
     def __check_init__(self) -> None:

@@ -7,7 +7,7 @@ from jaxda.core.runtime import devices
 from jaxda.core.runtime.arrays import Array
 from jaxda.ensemble.sums import are_many, total_of
 
-_PARTS, _SMALL = 16, 2**14
+_PARTS = 16
 
 
 def average(values: Array) -> Array:
@@ -23,7 +23,7 @@ def average(values: Array) -> Array:
 def products(rows: Array, others: Array) -> Array:
     """rows othersᵀ. Many members in float32 are widened a part at a time."""
     if not _would_be_widened(rows):
-        return rows @ transposed(others)
+        return rows @ others.T
     width = rows.shape[-1] // _PARTS
 
     def add(k: Array, total: Array) -> Array:
@@ -32,12 +32,6 @@ def products(rows: Array, others: Array) -> Array:
 
     rest = slice(_PARTS * width, None)
     return jax.lax.fori_loop(0, _PARTS, add, rows[:, rest] @ others[:, rest].T)
-
-
-def transposed(matrix: Array) -> Array:
-    """Written out if it is small: on a CPU, a product that turns it itself is 3 times slower."""
-    is_small = matrix.size <= _SMALL and devices.on_cpu()
-    return jax.lax.optimization_barrier(matrix.T) if is_small else matrix.T
 
 
 def _would_be_widened(values: Array) -> bool:

@@ -12,6 +12,7 @@ from jaxda.core.modelling.model import Model
 from jaxda.core.modelling.observations import Observations
 from jaxda.core.modelling.scale import variances
 from jaxda.core.modelling.system import Row, System, rows_of
+from jaxda.core.runtime import loops
 from jaxda.core.runtime.arrays import Array, PyTree
 from jaxda.core.runtime.linalg import lower_root
 from jaxda.core.runtime.memory import require_memory
@@ -28,13 +29,16 @@ from jaxda.ensemble.symptoms import chance, increments, own_entries
 from jaxda.ensemble.timeloop import through_time
 from jaxda.ensemble.widening import adapted, relaxing
 
+# Each product of updates has the square of the members, and each time takes one with the states.
+_MOST_MULTIPLIED = 2000
+
 
 class Plan(NamedTuple):
     """A method's settings, as the loop needs them.
 
     `analyse(departures, draw, geometry)` gives the update, where `draw(rows)` gives noise for
-    every member. `lag` is how many earlier times each update reaches. In a fit, the first
-    `augmented` rows of the state are parameters, and there may be none.
+    every member. `lag` is how many earlier times each update reaches, or None for all. In a fit,
+    the first `augmented` rows of the state are parameters, and there may be none.
     A gradient is cut off every `horizon` steps. An `adaptive` inflation starts from `inflation`.
     A localised `likelihood` takes the observations in `blocks`.
     """
@@ -45,7 +49,7 @@ class Plan(NamedTuple):
     geometry: PyTree = None
     inflation: Array | None = None
     rotate: bool = False
-    lag: int = 0
+    lag: int | None = 0
     analysis_noise: str | None = None
     augmented: int | None = None
     likelihood: bool = False
@@ -64,6 +68,13 @@ class Plan(NamedTuple):
         if self.geometry is None or not self.constants:
             return factor
         return jnp.where(jnp.arange(rows)[:, None] < self.constants, 1.0, factor)
+
+    def goes_back(self, times: int, observed: int) -> bool:
+        """Whether a smoother of all the `times` had better multiply its updates together, from the
+        last to the first (Ravela and McLaughlin 2007). That is linear in the times."""
+        storage = self.storage
+        is_whole = self.lag is None and self.geometry is None and storage.shards.count == 1
+        return is_whole and storage.size <= min(2 * times * observed, _MOST_MULTIPLIED)
 
     @property
     def memory_advice(self) -> str:
@@ -95,9 +106,13 @@ def run(
     """
     rows = rows_of(model, data, None if start is None else start.time)
     members = Members(System(model, rows, data.layout, plan.analyse is not None), plan.storage)
-    layouts, lag, storage = members.layouts, min(plan.lag, len(data) - 1), plan.storage
+    layouts, storage = members.layouts, plan.storage
+    lag = len(data) - 1 if plan.lag is None else min(plan.lag, len(data) - 1)
+    goes_back = plan.goes_back(len(data), layouts.observed.size)
+    if goes_back:
+        lag = 0
     shape = (max(model.lookback, lag + 1), layouts.state.size, storage.size)
-    _check_memory(plan, members, shape, len(data))
+    _check_memory(plan, members, (shape[0] + goes_back * len(data) // 2, *shape[1:]), len(data))
     geometry_at = _geometry_by_row(plan.geometry)
 
     def cycle(first: Any, carry: Any, given: tuple[Array, tuple[Row, Row]]) -> tuple[Any, Any]:
@@ -122,11 +137,13 @@ def run(
             inflation = adapted(inflation, departures)
         now = plan._replace(geometry=geometry_at(position), inflation=inflation)
         window = storage.hold(_analyse(now, window, departures, draw))
-        current = Summary.of(members, window[0], row, plan.keep_members and not lag)
+        current = Summary.of(members, window[0], row, plan.keep_members and plan.lag == 0)
         faults = jnp.concatenate([faults, summary_faults(current.state, current.derived)])
-        finished = None
+        finished: Any = None
         if 0 < lag < len(data) - 1:
             finished = Summary.of(members, window[lag], lagged_row, plan.keep_members)
+        elif goes_back:
+            finished = window[0], departures
         density = None
         if plan.blocks is not None:
             density = local_log_density(departures, plan.blocks.at(position))
@@ -164,9 +181,12 @@ def run(
         output = output._replace(constants=mean_and_covariance(window[0, : plan.constants]))
     if plan.likelihood:
         output = output._replace(nll=-densities.sum())
-    if not plan.lag:
+    if plan.lag == 0:
         return storage.shards.whole(output)._replace(checkpoint=storage.shards.padded(window))
-    smoothed = _with_last_window(members, finished, window[: lag + 1], rows, plan.keep_members)
+    if goes_back:
+        smoothed = _smoothed_backwards(plan, members, *finished, rows, count, seed)
+    else:
+        smoothed = _with_last_window(members, finished, window[: lag + 1], rows, plan.keep_members)
     return storage.shards.whole(output._replace(estimate=smoothed, filtered=current))
 
 
@@ -217,6 +237,32 @@ def _analyse(
         noise = draw(Purpose.ROTATION, plan.storage.size - 1, plan.storage.size - 1)
         window = jnp.where(observed, rotate(window, noise), window)
     return window
+
+
+def _smoothed_backwards(
+    plan: Plan,
+    members: Members,
+    states: Array,
+    departures: Departures,
+    rows: Row,
+    count: Array | None,
+    seed: Array,
+) -> Summary:
+    """An update multiplies the members by an N × N matrix, and a time takes all the later ones."""
+    size, analyse = plan.storage.size, plan.analyse
+    assert analyse is not None
+
+    def back(later: Array, given: PyTree) -> tuple[Array, Summary]:
+        """`later` is the transpose of their product."""
+        step, own, departures, row = given
+        mean = average(own)[:, None]
+        smoothed = plan.storage.hold(mean + (own - mean) @ later.T)
+        draw = functools.partial(standard_normal, seed, Purpose.OBSERVATION, step, members=size)
+        (earlier,) = jax.linear_transpose(analyse(departures, draw, None), later)(later)
+        return earlier, Summary.of(members, smoothed, row, plan.keep_members)
+
+    series = jnp.arange(len(states), dtype=jnp.int32), states, departures, rows
+    return loops.scan(back, jnp.eye(size), series, count, reverse=True)[1]
 
 
 def _with_last_window(

@@ -23,7 +23,7 @@ from jaxda.kalman.form import Form, Update
 from jaxda.kalman.linearised import Linearised, Start, Tangent
 
 # A change of the covariance, as a share of its variances, below which it has reached its limit.
-_STEADY = 1e-13
+_STEADY = 1e-12
 
 
 class Carry(NamedTuple):

@@ -16,11 +16,8 @@ from jaxda.core.modelling.system import Row, System, one_time
 from jaxda.core.runtime.arrays import Array
 from jaxda.core.runtime.axes import Float
 from jaxda.core.runtime.errors import InputError
-from jaxda.core.runtime.jaxprs import is_among, needed_inputs, reached, within
+from jaxda.core.runtime.jaxprs import is_affine, needed_inputs
 from jaxda.core.runtime.linalg import diagonal_of, lower_root
-
-# What can move a value in steps, while its slope stays the same.
-_JUMPS = {"lt", "le", "gt", "ge", "eq", "ne", "floor", "ceil", "round", "sign", "rem", "argmax"}
 
 
 class Tangent(NamedTuple):
@@ -101,11 +98,8 @@ class Linearised:
     @functools.cached_property
     def is_linear(self) -> bool:
         """Whether the lines are sure to be the same around every point."""
-        values = self._traced(lambda line: line.value)
-        moving = reached(values, values.invars[:1])
-        calls = (x for x in values.eqns if any(is_among(atom, moving) for atom in x.invars))
-        jumps = any(inner.primitive.name in _JUMPS for call in calls for inner in within(call))
-        return not (self._matrices_read[0] or jumps)
+        values = functools.partial(self._parts, lambda line: line.value)
+        return not self._matrices_read[0] and is_affine(values, *self._example)
 
     def read_by_matrices(self, row: Row) -> list[Array]:
         """The parts of a row that the slopes and the noise depend on."""
@@ -137,14 +131,15 @@ class Linearised:
 
     @functools.cached_property
     def _matrices_read(self) -> list[bool]:
-        return needed_inputs(self._traced(lambda line: (line.slope, line.noise)))
+        matrices = functools.partial(self._parts, lambda line: (line.slope, line.noise))
+        return needed_inputs(jax.make_jaxpr(matrices)(*self._example).jaxpr)
 
-    def _traced(self, part: Callable[[Tangent], Any]) -> Any:
-        def parts(point: Array, row: Row) -> list[Any]:
-            return [part(line(point, row)) for line in (self.transition, self.observation)]
+    @property
+    def _example(self) -> tuple[Array, Row]:
+        return np.zeros(self.lookback * self.n), jax.tree.map(one_time, self.rows)
 
-        point = jnp.zeros(self.lookback * self.n)
-        return jax.make_jaxpr(parts)(point, jax.tree.map(one_time, self.rows)).jaxpr
+    def _parts(self, part: Callable[[Tangent], Any], point: Array, row: Row) -> list[Any]:
+        return [part(line(point, row)) for line in (self.transition, self.observation)]
 
     def _widened(self, start: Start, flat: np.ndarray) -> Start:
         """A flat prior plus any noise is the same flat prior. With noise, an exact observation of

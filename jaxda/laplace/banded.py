@@ -11,9 +11,7 @@ from jax.scipy.linalg import solve_triangular
 from jaxda.core.results.posterior import Chain
 from jaxda.core.runtime.arrays import Array, PyTree
 from jaxda.core.runtime.axes import Float
-from jaxda.core.runtime.linalg import inverse_root
-
-_LARGEST_LOOP = 14
+from jaxda.core.runtime.linalg import inverse_root, is_small
 
 # Each time's second derivatives in x[t−i] and x[t−j], by the lags i ≤ j.
 Blocks = dict[tuple[int, int], Array]
@@ -75,7 +73,7 @@ def factorise(
             coupling -= jnp.pad(later[:n, n + 1 :], ((0, 0), (0, n)))
         pivot += damping * jnp.abs(pivot) * np.eye(n)
         sides = jnp.hstack([slope[:, None] - later[:n, :1], coupling])
-        if n <= _LARGEST_LOOP:
+        if is_small(n):
             root = inverse_root(pivot).T
             solved = jnp.vstack([sides.T @ root, root])
         else:

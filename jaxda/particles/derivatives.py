@@ -6,6 +6,7 @@ with its draws held fixed (Tan, Hooker and Ionides 2024). None of this runs unle
 asked for.
 """
 
+import functools
 import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -26,6 +27,7 @@ from jaxda.core.modelling.scale import diagonal
 from jaxda.core.modelling.system import Row, System
 from jaxda.core.modelling.whole_numbers import holds_whole_numbers
 from jaxda.core.runtime.arrays import Array, PyTree, is_traced
+from jaxda.core.runtime.compiled import computed_once
 from jaxda.core.runtime.errors import EstimationWarning, InputError
 from jaxda.core.runtime.jaxprs import is_among, reached, within
 from jaxda.core.runtime.last_axis import map_last_axis
@@ -59,7 +61,9 @@ class Step(NamedTuple):
     def draws(self, size: int) -> Array:
         """Draws come in pairs of rows. As two rows of half the length, a lone row wastes none."""
         count = len(self.weights)
-        halves = standard_normal(self.seed, Purpose.STATE, self.number, 2 * size, -(-count // 2))
+        draw = functools.partial(standard_normal, self.seed, Purpose.STATE, self.number, 2 * size)
+        # The model's arithmetic would not vectorise if it had to find its place in the halves.
+        halves = computed_once(self.number >= 0, lambda: draw(-(-count // 2)))
         return halves.reshape(size, 2 * halves.shape[1])[:, :count]
 
 

@@ -3,7 +3,6 @@
 import jax
 import jax.numpy as jnp
 
-from jaxda.core.runtime import devices
 from jaxda.core.runtime.arrays import Array
 from jaxda.core.runtime.axes import Float
 
@@ -15,11 +14,11 @@ def ancestors(weights: Float[Array, " members"], offset: Array) -> Array:
     ancestor of j is the number of particles whose copies end by j, and nothing is searched for.
     """
     count = len(weights)
-    totals = _running_total(jax.lax.stop_gradient(weights))
+    totals = jnp.cumsum(jax.lax.stop_gradient(weights))
     ends = jnp.ceil(totals * (count / totals[-1]) - offset).astype(jnp.int32)
     ending = jnp.zeros(count + 1, jnp.int32)
     ending = ending.at[jnp.clip(ends[:-1], 0, count)].add(1, mode="promise_in_bounds")
-    return _running_total(ending[:count])
+    return jnp.cumsum(ending[:count], dtype=jnp.int32)
 
 
 def chosen(values: Float[Array, "... members"], positions: Array) -> Float[Array, "... members"]:
@@ -45,10 +44,3 @@ def _levelled_jvp(
     weights, positions = primals
     ones = levelled(weights, positions)
     return ones, ones * tangents[0][positions] / weights[positions]
-
-
-def _running_total(values: Array) -> Array:
-    """On a CPU, XLA makes one kernel of this loop, while its `cumsum` sums 16 terms an entry."""
-    if not devices.on_cpu():
-        return jnp.cumsum(values, dtype=values.dtype)
-    return jax.lax.scan(lambda total, x: (total + x,) * 2, jnp.zeros((), values.dtype), values)[1]

@@ -18,7 +18,7 @@ from jaxda.core.modelling.ordering import (
 )
 from jaxda.core.runtime.arrays import Array, PyTree, is_traced
 from jaxda.core.runtime.errors import InputError
-from jaxda.core.runtime.linalg import inverse_lower, inverse_root, lower_root
+from jaxda.core.runtime.linalg import cholesky, inverse_lower, inverse_root, lower_root
 
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 
@@ -76,9 +76,7 @@ class Normal(Distribution):
         sd = self._layout.flatten(self._sd)
         if self._correlation is None:
             return sd
-        return sd[:, None] * jnp.tril(
-            self._correlation @ inverse_root(jnp.asarray(self._correlation)).T
-        )
+        return sd[:, None] * cholesky(jnp.asarray(self._correlation))
 
     def from_noise(self, noise: Array) -> PyTree:
         if self._sd is None or self._correlation is not None:

@@ -7,17 +7,19 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxda.core.modelling.model import Model
-from jaxda.core.modelling.system import Row, System, rows_of
+from jaxda.core.modelling.system import Row, System, one_time, rows_of
 from jaxda.core.runtime.arrays import Array, to_host
-from jaxda.core.runtime.compiled import specialised
+from jaxda.core.runtime.compiled import remembered, specialised
 from jaxda.core.runtime.errors import InputError
+from jaxda.core.runtime.jaxprs import is_affine
 from jaxda.core.runtime.last_axis import map_last_axis
 
 if TYPE_CHECKING:
     from jaxda.core.results.result import Result
 
 _MOST_WATCHED, _MOST_PROBED, _LARGEST_STATE = 256, 16, 2000
-_TIMES = 8
+# Each entry is probed at 8 times, or in a large state at fewer.
+_FEWEST_TIMES, _MOST_TIMES, _TIMES_BY_SIZE = 2, 8, 2048
 # Effects are variances, as shares of the predicted observations'.
 _NOTICEABLE, _DOMINANT = 0.005, 10.0
 
@@ -35,13 +37,16 @@ def blind_spots(result: "Result", unmoved: Array, none_moved: bool) -> list[str]
     except InputError:  # a saved result whose model's code is not here
         return ["the state"] if none_moved else []
     layout = layouts.state
+    if remembered(_is_linear, result.model, jax.tree.map(one_time, rows)):
+        return []
     if layout.size > _LARGEST_STATE:
         return list(layout.names) if none_moved else []
     if result.predicted is None:
         return []
     suspects = np.arange(layout.size)[watched(layout.size)][unmoved]
     entries = _spread_over(suspects, min(layout.size, _MOST_PROBED))
-    steps = _spread_over(np.flatnonzero(~np.isnan(rows.observed).all(axis=1)), _TIMES)
+    times = min(max(_TIMES_BY_SIZE // layout.size, _FEWEST_TIMES), _MOST_TIMES)
+    steps = _spread_over(np.flatnonzero(~np.isnan(rows.observed).all(axis=1)), times)
     steps, entries = (grid.ravel() for grid in np.meshgrid(steps, entries))
     before = np.maximum(steps - 1, 0)
 
@@ -61,6 +66,20 @@ def blind_spots(result: "Result", unmoved: Array, none_moved: bool) -> list[str]
         odd, other = (np.nansum(x * weights, axis=1) @ chosen for x in (odd, other))
     blind = other > np.maximum(_DOMINANT * odd, _NOTICEABLE * chosen.sum(axis=0))
     return [layout.label(k) for k in np.flatnonzero(blind)]
+
+
+def _is_linear(model: Model, row: Row) -> bool:
+    """Whether it is seen to be affine in the state and the draws together, which hides nothing."""
+    system = System(model, jax.tree.map(lambda x: np.zeros((1, *x.shape), x.dtype), row))
+    layouts = system.layouts
+
+    def drawn(values: tuple[Array, ...], row: Row) -> list[Array]:
+        history, noise, errors = values
+        later = system.transition(history, row).from_noise(noise)
+        return jax.tree.leaves([later, system.observe(history[0], row).from_noise(errors)])
+
+    sizes = (model.lookback, layouts.state.size), layouts.transition_noise, layouts.observation_noise
+    return is_affine(drawn, tuple(map(np.zeros, sizes)), row)
 
 
 def _spread_over(positions: Array, count: int) -> Array:

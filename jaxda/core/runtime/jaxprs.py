@@ -13,6 +13,9 @@ from jaxda.core.runtime.arrays import Array
 Part = TypeVar("Part")
 
 LOOPS = ("scan", "while")
+# What can move a value while its slope stays the same, or may have no slope.
+_JUMPS = {"lt", "le", "gt", "ge", "eq", "ne", "floor", "ceil", "round", "sign", "rem", "argmax"}
+_JUMPS |= {"argmin", "stop_gradient", "custom_jvp_call", "custom_vjp_call", "pure_callback"}
 
 
 def within(equation: JaxprEqn) -> Iterator[JaxprEqn]:
@@ -39,6 +42,28 @@ def is_among(atom: Any, variables: set[Any]) -> bool:
 def needed_inputs(jaxpr: Jaxpr) -> list[bool]:
     """Which inputs the outputs depend on. Unlike `reached`, it looks into calls."""
     return dce_jaxpr(jaxpr, [True] * len(jaxpr.outvars))[1]
+
+
+def is_affine(function: Callable[..., Any], point: Any, *others: Any) -> bool:
+    """Whether `function(point, *others)` is sure to be affine in `point`. Only shapes count."""
+    count = len(jax.tree.leaves(point))
+    values = jax.make_jaxpr(function)(point, *others).jaxpr
+    moving = reached(values, values.invars[:count])
+    calls = (x for x in values.eqns if any(is_among(atom, moving) for atom in x.invars))
+    if any(_may_jump(inner) for call in calls for inner in within(call)):
+        return False
+
+    def change(point: Any, move: Any, *others: Any) -> Any:
+        return jax.jvp(lambda x: function(x, *others), (point,), (move,))[1]
+
+    return not any(needed_inputs(jax.make_jaxpr(change)(point, point, *others).jaxpr)[:count])
+
+
+def _may_jump(equation: JaxprEqn) -> bool:
+    if equation.primitive.name == "convert_element_type":
+        kinds = (getattr(x.aval, "dtype").kind for x in (*equation.invars, *equation.outvars))  # noqa: B009
+        return next(kinds) == "f" != next(kinds)
+    return equation.primitive.name in _JUMPS or bool(equation.effects)
 
 
 def size_of(value: Any) -> int:

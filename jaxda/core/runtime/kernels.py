@@ -19,6 +19,7 @@ from jaxda.core.runtime.jaxprs import LOOPS, bind, replaced, rewritten, size_of,
 
 # Beyond these, XLA's own kernels and its library of products are faster, or compile faster.
 _MOST_NUMBERS, _MOST_PRODUCTS, _MOST_OPERATIONS = 4096, 2**14, 3000
+_MOST_TURNED = 2**18
 
 _CALLS = {*LOOPS, "cond", "jit", "closed_call", "platform_index"}
 _PARTS = {"dynamic_slice", "gather", "slice"}
@@ -35,7 +36,14 @@ _PLAIN = set(
 
 def with_kernels(program: ClosedJaxpr) -> ClosedJaxpr:
     """Nothing may transform the result, since a batch or a derivative need not be small."""
-    return rewritten(program, _kernel_if_small)
+    return rewritten(program, lambda x: _kernel_if_small(x) or _rows_first(x))
+
+
+def _rows_first(equation: JaxprEqn) -> JaxprEqn | None:
+    """Aᵀ B with Aᵀ written out, since XLA's fast library of products takes no other."""
+    if equation.primitive.name != "transpose" or size_of(equation.outvars[0]) > _MOST_TURNED:
+        return None
+    return replaced(equation, lambda x: jax.lax.optimization_barrier(bind(equation, x)))
 
 
 def _kernel_if_small(equation: JaxprEqn) -> JaxprEqn | None:

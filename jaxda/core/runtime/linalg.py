@@ -17,8 +17,7 @@ from jaxda.core.runtime import devices
 from jaxda.core.runtime.arrays import Array, namespace
 from jaxda.core.runtime.axes import Float
 
-LARGEST_LOOP = 24
-_BLOCK = 16
+_LARGEST_LOOP, _BLOCK = 14, 14
 
 
 def _by_library(function: Callable[[Array], Array], matrix: Array) -> Array:
@@ -31,7 +30,11 @@ def _library_inverse(lower: Float[Array, "n n"]) -> Float[Array, "n n"]:
 
 
 def _library_inverse_root(matrix: Float[Array, "n n"]) -> Float[Array, "n n"]:
-    return _library_inverse(jnp.linalg.cholesky(matrix, symmetrize_input=False))
+    return _library_inverse(_library_root(matrix))
+
+
+def _library_root(matrix: Float[Array, "n n"]) -> Float[Array, "n n"]:
+    return jnp.linalg.cholesky(matrix, symmetrize_input=False)
 
 
 def diagonal_of(matrix: Float[Array, "n n"]) -> Float[Array, " n"]:
@@ -41,7 +44,7 @@ def diagonal_of(matrix: Float[Array, "n n"]) -> Float[Array, " n"]:
 
 def is_small(size: int) -> bool:
     """Whether a matrix of so many rows is factorised by a loop."""
-    return size <= (LARGEST_LOOP if devices.on_cpu() else 1)
+    return size <= (_LARGEST_LOOP if devices.on_cpu() else 1)
 
 
 @jax.custom_jvp
@@ -69,6 +72,21 @@ def _inverse_root_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Ar
     whitened = root @ tangents[0] @ root.T
     halved = (np.eye(len(root)) / 2 - np.tri(len(root))).astype(root.dtype)
     return root, (whitened * halved) @ root
+
+
+@jax.custom_jvp
+def cholesky(matrix: Float[Array, "n n"]) -> Float[Array, "n n"]:
+    """The lower triangular L, where L Lᵀ is a positive definite matrix. Anything else gives NaN."""
+    if is_small(len(matrix)):
+        return jnp.tril(matrix @ inverse_root(matrix).T)
+    return _by_library(_library_root, matrix)
+
+
+@cholesky.defjvp
+def _cholesky_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    root = cholesky(*primals)
+    inverse, halved = inverse_lower(root), np.tri(len(root)) - np.eye(len(root)) / 2
+    return root, root @ (inverse @ tangents[0] @ inverse.T * halved.astype(root.dtype))
 
 
 @jax.custom_jvp

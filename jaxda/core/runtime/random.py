@@ -12,12 +12,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jaxda.core.runtime import devices
 from jaxda.core.runtime.arrays import Array, is_traced
 from jaxda.core.runtime.compiled import computed_once
 from jaxda.core.runtime.errors import InputError
 
 # Room for purposes to come, so that a new one does not change the draws of the others.
 _PURPOSES = 16
+_LANES = 16
 
 
 class Purpose(enum.IntEnum):
@@ -57,7 +59,10 @@ def standard_normal(
     seed: Array, purpose: Purpose, step: Array | int, rows: int, members: int
 ) -> Array:
     """A (rows, members) array of independent draws, with float32 resolution."""
-    shape = (-(-rows // 2), members)
+    # A CPU takes ten times as long over members that do not fill its vectors and threads evenly.
+    is_padded = members > _LANES // 2 and devices.on_cpu() and len(devices.visible()) == 1
+    spare = -members % (_LANES if members < _LANES**3 else _LANES**2)
+    shape = (-(-rows // 2), members + is_padded * spare)
 
     def pairs() -> Array:
         counter = (lax.broadcasted_iota(jnp.uint32, shape, axis) for axis in (0, 1))
@@ -65,7 +70,7 @@ def standard_normal(
 
     drawn = computed_once(step >= 0, pairs)[:, None]
     both = jnp.where(np.array([[True], [False]]), drawn.real, drawn.imag)
-    return both.reshape(2 * shape[0], members)[:rows].astype(float)
+    return both.reshape(2 * shape[0], shape[1])[:rows, :members].astype(float)
 
 
 def uniform(seed: Array, purpose: Purpose, step: Array | int) -> Array:

@@ -32,6 +32,7 @@ def compiler_options(ynnpack: bool) -> dict[str, Any]:
             "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT" if ynnpack else ""
         ),
     }
+    wanted |= eval(__import__("os").environ.get("XO", "{}"))  # TEMP
     if _accepts(wanted):
         return wanted
     return {name: value for name, value in wanted.items() if _accepts({name: value})}
