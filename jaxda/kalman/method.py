@@ -137,7 +137,8 @@ def _log_likelihood(form: Form, *given: Any) -> tuple[Array, Array]:
 
 def _states(method: Kalman, model: Model, data: Observations, *uncertain: Any) -> dict[str, Any]:
     """The fields of a result. `uncertain` are the parameters, as `estimates.states` takes them."""
-    roomy, count = with_room(model, data, model.lookback * state_layout(model).size ** 2)
+    floats = model.lookback * state_layout(model).size ** 2
+    roomy, count = (data, None) if uncertain else with_room(model, data, floats)
     found = in_a_form_that_holds(
         estimates.states, method.iterations, model, roomy, count, *uncertain
     )

@@ -41,6 +41,12 @@ def descend(
 def _descend(cost: Callable[[Array], Array], start: Array, optimiser: Any, most: int) -> Descent:
     import optax
 
+    def evaluated(point: Array, state: Any) -> tuple[Array, Array]:
+        if is_default:  # whose line search has just been there
+            return optax.value_and_grad_from_state(cost)(point, state=state)
+        return jax.value_and_grad(cost)(point)
+
+    is_default = optimiser is None
     optimiser = optax.with_extra_args_support(
         optax.lbfgs(memory_size=30) if optimiser is None else optimiser
     )
@@ -48,7 +54,7 @@ def _descend(cost: Callable[[Array], Array], start: Array, optimiser: Any, most:
 
     def step(carry: tuple[Any, ...]) -> tuple[Any, ...]:
         point, state, best, _ = carry
-        value, gradient = jax.value_and_grad(cost)(point)
+        value, gradient = evaluated(point, state)
         update, state = optimiser.update(
             gradient, state, point, value=value, grad=gradient, value_fn=cost
         )

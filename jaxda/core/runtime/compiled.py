@@ -4,6 +4,7 @@ They go with each program, so the user's own JAX code is left alone. Other devic
 """
 
 import contextlib
+import contextvars
 import dataclasses
 import functools
 import threading
@@ -15,11 +16,12 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.extend.core import jaxpr_as_fun
+from jax.extend.core import ClosedJaxpr, jaxpr_as_fun
 
 from jaxda.core.runtime import (
     devices,
     hoisting,
+    kernels,
     loop_progress,
     programs,
     staleness,
@@ -27,16 +29,19 @@ from jaxda.core.runtime import (
     versions,
 )
 from jaxda.core.runtime.arrays import Array, PyTree, is_traced
-from jaxda.core.runtime.kernels import with_kernels
+from jaxda.core.runtime.jaxprs import pruned
+from jaxda.core.runtime.late_kernels import with_late_kernels
 from jaxda.core.runtime.snapshots import Snapshot
 
 Output = TypeVar("Output")
-_Use: TypeAlias = Literal["plain", "nested", "reporting"]
+# A program is the outermost one, which may report its progress, or lies in ours or in a caller's.
+_Use: TypeAlias = Literal["plain", "reporting", "nested", "foreign"]
 
 _MOST_REMEMBERED = 256
 _ABSENT: Any = object()
 _remembered: dict[Hashable, Any] = {}
 _making = threading.Lock()  # or two threads could each make a program, and compile it
+_is_ours = contextvars.ContextVar("is_ours", default=False)  # the outermost trace
 _zero = jax.jit(lambda: 0)  # the cheapest call that a surrounding trace turns into a tracer
 
 
@@ -47,7 +52,8 @@ def compiled(function: Callable[..., Output], ynnpack: bool = True) -> Callable[
         arrays, static = _split(arguments)
         with staleness.tracing():  # as in `remembered`, so that a measured program is found again
             if is_tracing(arrays):
-                outputs, rest = _whole(function, static, ynnpack, "nested").jitted(arrays)
+                use: _Use = "nested" if _is_ours.get() else "foreign"
+                outputs, rest = _whole(function, static, ynnpack, use).jitted(arrays)
             elif loop_progress.is_wanted():
                 program = _whole(function, static, ynnpack, "reporting").jitted
                 outputs, rest = loop_progress.follow(program, arrays)
@@ -145,7 +151,7 @@ class _Flat:
             return function(*static.filled(arrays), *arguments)
 
         self.function, self.static = function, static
-        self._function, self._place = _tuned(program, is_final=True), place
+        self._function, self._place = _tuned(program, "plain"), place
         self._jitted: Callable[..., Any] | None = None
         self.program = programs.Program(self._function, (specialised, function, static), True)
 
@@ -253,18 +259,26 @@ def _shapes(leaves: list[Any]) -> tuple[Hashable, ...]:
     return tuple((x.shape, x.dtype) if hasattr(x, "dtype") else x for x in leaves)
 
 
-def _tuned(function: Callable[..., Output], is_final: bool) -> Callable[..., Output]:
-    """With its loops rewritten. Nothing will batch or differentiate a program that `is_final`."""
+def _tuned(function: Callable[..., Output], use: _Use) -> Callable[..., Output]:
+    """With its loops rewritten, as far as what may still be done to the program allows."""
+    is_final = use in ("plain", "reporting")
 
     @functools.wraps(function)
     def program(*arguments: PyTree) -> Output:
-        # By default a GPU multiplies float32 matrices with ten bits of each number.
-        with staleness.tracing(), jax.default_matmul_precision("highest"):
-            traced, shapes = jax.make_jaxpr(lambda: function(*arguments), return_shape=True)()
-            hoisted = functools.partial(hoisting.evaluate_hoisted, traced, (), is_final)
-            if is_final and devices.on_cpu() and versions.has_small_calls():
-                hoisted = jaxpr_as_fun(with_kernels(jax.make_jaxpr(hoisted)()))
-            return jax.tree.unflatten(jax.tree.structure(shapes), hoisted())
+        token = _is_ours.set(True)
+        try:
+            # By default a GPU multiplies float32 matrices with ten bits of each number.
+            with staleness.tracing(), jax.default_matmul_precision("highest"):
+                return rewritten(*jax.make_jaxpr(lambda: function(*arguments), return_shape=True)())
+        finally:
+            _is_ours.reset(token)
+
+    def rewritten(traced: ClosedJaxpr, shapes: PyTree) -> Output:
+        run = functools.partial(hoisting.evaluate_hoisted, pruned(traced), (), is_final)
+        if use != "nested" and kernels.are_possible():
+            rewrite = kernels.with_kernels if is_final else with_late_kernels
+            run = jaxpr_as_fun(rewrite(jax.make_jaxpr(run)()))
+        return jax.tree.unflatten(jax.tree.structure(shapes), run())
 
     return program
 
@@ -301,8 +315,8 @@ def _made_whole(function: Callable[..., Any], static: _Static, ynnpack: bool, us
             return _split(function(*static.filled(arrays)))
 
     program.__name__ = getattr(function, "__name__", "program")
-    tuned = _tuned(program, is_final=use != "nested")
+    tuned = _tuned(program, use)
     # Only the outermost `jit` may carry options.
-    options = None if use == "nested" else versions.compiler_options(ynnpack)
+    options = None if use in ("nested", "foreign") else versions.compiler_options(ynnpack)
     kept = programs.Program(tuned, (compiled, function, static), ynnpack)
     return _Whole(jax.jit(tuned, compiler_options=options), kept)

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import jax
 from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Literal, jaxprs_in_params
-from jax.interpreters.partial_eval import dce_jaxpr
+from jax.interpreters.partial_eval import dce_jaxpr, dce_jaxpr_consts
 
 from jaxda.core.runtime.arrays import Array
 
@@ -42,6 +42,13 @@ def is_among(atom: Any, variables: set[Any]) -> bool:
 def needed_inputs(jaxpr: Jaxpr) -> list[bool]:
     """Which inputs the outputs depend on. Unlike `reached`, it looks into calls."""
     return dce_jaxpr(jaxpr, [True] * len(jaxpr.outvars))[1]
+
+
+def pruned(program: ClosedJaxpr) -> ClosedJaxpr:
+    """Without the work that no output needs."""
+    jaxpr = program.jaxpr
+    lean, used, _ = dce_jaxpr_consts(jaxpr, [True] * len(jaxpr.outvars), instantiate=True)
+    return ClosedJaxpr(lean, [x for x, is_used in zip(program.consts, used, strict=True) if is_used])
 
 
 def is_affine(function: Callable[..., Any], point: Any, *others: Any) -> bool:

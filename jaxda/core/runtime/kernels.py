@@ -14,14 +14,15 @@ import jax.numpy as jnp
 from jax.experimental.xla_metadata import set_xla_metadata
 from jax.extend.core import ClosedJaxpr, JaxprEqn
 
+from jaxda.core.runtime import devices, versions
 from jaxda.core.runtime.arrays import Array
-from jaxda.core.runtime.jaxprs import LOOPS, bind, replaced, rewritten, size_of, within
+from jaxda.core.runtime.jaxprs import LOOPS, bind, pruned, replaced, rewritten, size_of, within
 
 # Beyond these, XLA's own kernels and its library of products are faster, or compile faster.
-_MOST_NUMBERS, _MOST_PRODUCTS, _MOST_OPERATIONS = 4096, 2**14, 3000
+_MOST_NUMBERS, _MOST_PRODUCTS, _MOST_OPERATIONS = 4095, 2**14, 3000
 _MOST_TURNED = 2**18
 
-_CALLS = {*LOOPS, "cond", "jit", "closed_call", "platform_index"}
+_CALLS = {*LOOPS, "cond", "jit", "platform_index", "custom_jvp_call", "remat2"}
 _PARTS = {"dynamic_slice", "gather", "slice"}
 _PLAIN = set(
     """abs add add_any and argmax argmin atan2 bitcast_convert_type broadcast_in_dim cbrt ceil clamp
@@ -34,9 +35,25 @@ _PLAIN = set(
 )
 
 
-def with_kernels(program: ClosedJaxpr) -> ClosedJaxpr:
-    """Nothing may transform the result, since a batch or a derivative need not be small."""
-    return rewritten(program, lambda x: _kernel_if_small(x) or _rows_first(x))
+def are_possible() -> bool:
+    """Among devices, XLA might put an exchange inside one."""
+    return versions.has_small_calls() and devices.on_cpu() and jax.device_count() == 1
+
+
+def with_kernels(program: ClosedJaxpr, most: int = _MOST_PRODUCTS) -> ClosedJaxpr:
+    """Nothing may transform the result. No sum in a kernel has more terms in all than `most`."""
+
+    def rule(equation: JaxprEqn) -> JaxprEqn | None:
+        return _as_kernel(equation) if is_small_loop(equation, most) else _rows_first(equation)
+
+    return rewritten(pruned(program), rule)
+
+
+def is_small_loop(equation: JaxprEqn, most: int) -> bool:
+    if equation.primitive.name not in LOOPS or equation.effects:
+        return False
+    contents = list(within(equation))
+    return len(contents) <= _MOST_OPERATIONS and all(_is_small(x, most) for x in contents)
 
 
 def _rows_first(equation: JaxprEqn) -> JaxprEqn | None:
@@ -46,12 +63,7 @@ def _rows_first(equation: JaxprEqn) -> JaxprEqn | None:
     return replaced(equation, lambda x: jax.lax.optimization_barrier(bind(equation, x)))
 
 
-def _kernel_if_small(equation: JaxprEqn) -> JaxprEqn | None:
-    if equation.primitive.name not in LOOPS or equation.effects:
-        return None
-    contents = list(within(equation))
-    if len(contents) > _MOST_OPERATIONS or not all(map(_is_small, contents)):
-        return None
+def _as_kernel(equation: JaxprEqn) -> JaxprEqn:
     loop = rewritten(equation, _product_as_sum)
 
     # XLA aborts if a kernel has an argument that nothing reads. So an inner call takes them all,
@@ -72,14 +84,14 @@ def _marked(function: Callable[..., list[Array]], **marks: str) -> Callable[...,
     return call
 
 
-def _is_small(equation: JaxprEqn) -> bool:
+def _is_small(equation: JaxprEqn, most: int) -> bool:
     name, inputs, outputs = equation.primitive.name, equation.invars, equation.outvars
     if name in _CALLS:
         return True
     if name == "dot_general":
         summed = equation.params["dimension_numbers"][0][0]
         shape: Any = getattr(inputs[0].aval, "shape")  # noqa: B009
-        return size_of(outputs[0]) * math.prod(shape[k] for k in summed) <= _MOST_PRODUCTS
+        return size_of(outputs[0]) * math.prod(shape[k] for k in summed) <= most
     if name == "dynamic_update_slice":
         return size_of(inputs[1]) <= _MOST_NUMBERS
     touched = outputs if name in _PARTS else [*inputs, *outputs]
