@@ -8,9 +8,9 @@ gc.set_threshold(200_000)
 
 
 def pytest_configure(config):
-    """The quick tests mostly wait for the compiler, so they do without its optimisations."""
+    """The quick tests mostly wait for the compiler, so they do with the least optimisation."""
     if config.option.markexpr == "not slow":
-        os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0")
+        os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=1")
 
 
 def pytest_collection_modifyitems(items):

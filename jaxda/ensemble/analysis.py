@@ -190,7 +190,7 @@ def rotate(X: Float[Array, "... state members"], noise: Array) -> Float[Array, "
     """
     N = X.shape[-1]
     Q, R = jnp.linalg.qr(noise)
-    rotation = jnp.eye(N).at[1:, 1:].set(Q * jnp.sign(jnp.diagonal(R)))
+    rotation = jnp.eye(N).at[1:, 1:].set(Q * jnp.sign(diagonal_of(R)))
     v = jnp.eye(N)[0] - N**-0.5
     H = jnp.eye(N) - 2 * jnp.outer(v, v) / (v @ v)
     return X @ (H @ rotation @ H)

@@ -316,5 +316,7 @@ def run_compiled(driver: Callable[..., Found], plan: Plan, *arguments: object) -
     program = within_memory(driver, plan.memory_advice, shards.count, ynnpack=members <= 2000)
     data = next(x for x in arguments if isinstance(x, Observations))
     observed = data.layout.size
-    with blas_threads_for(observed if isinstance(plan.geometry, Places) else min(observed, members)):
+    with blas_threads_for(
+        observed if isinstance(plan.geometry, Places) else min(observed, members)
+    ):
         return jax.block_until_ready(program(plan, *arguments))

@@ -54,7 +54,7 @@ class Output(NamedTuple):
         def moments(summary: Summary) -> Moments:
             return Moments(*(named(summary.state[:, k], summary.derived[:, k]) for k in (0, 1)))
 
-        return Result(
+        return Result._unchecked(
             model,
             data,
             method,

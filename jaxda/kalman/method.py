@@ -67,7 +67,9 @@ class Kalman(Method):
     evaluations: int = eqx.field(static=True, default=100, kw_only=True)
 
     def assimilate(self, model: Model, observations: Observations, seed: Array) -> Result:
-        return Result(model, observations, self, seed, **_states(self, model, observations))
+        return Result._unchecked(
+            model, observations, self, seed, **_states(self, model, observations)
+        )
 
     def log_likelihood(self, model: Model, observations: Observations, seed: Array) -> Array:
         roomy = with_room(model, observations, observations.layout.size)

@@ -60,7 +60,7 @@ class Laplace(Method):
         status = explain(status, failed, model, observations, problem.trimmed(found["path"]))
         shifts = np.zeros((*problem.start.shape, 0)), np.zeros((0, 0))
         states = describe(problem, np.zeros(0), found, highest.rivalled, *shifts)
-        return Result(model, observations, self, seed, status, **states)
+        return Result._unchecked(model, observations, self, seed, status, **states)
 
     def log_likelihood(self, model: Model, observations: Observations, seed: Array) -> Array:
         problem = self._problem(model, observations)

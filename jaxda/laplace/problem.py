@@ -40,7 +40,7 @@ class Recipe(Record):
 
     def at(self, values: Array) -> "Recipe":
         model = with_values(self.model, self.fields, values)
-        return Recipe(model, self.timeline, self.fields, self.layout)
+        return Recipe._unchecked(model, self.timeline, self.fields, self.layout)
 
     def over(self, timeline: Timeline) -> "Recipe":
         return Recipe(self.model, timeline, self.fields, self.layout)
@@ -112,7 +112,11 @@ class Problem(NamedTuple):
             problem = cls.direct(model, data, fields, times)
         else:
             problem = cls._standing_in(stand_in, model, fields)
-        guess = None if is_traced((model, data)) and stand_in is None else model.guess(data)
+        guess = (
+            None
+            if is_traced((model, data)) and stand_in is None
+            else type(model).guess(model, data)
+        )
         if guess is None:
             return problem
         return problem._replace(start=problem.padded(Layout.of(guess).flatten_series(guess)))
@@ -128,7 +132,9 @@ class Problem(NamedTuple):
         structured = isinstance(model, StructuredModel) and data.sd is None
         _require_room(length, (model.lookback + 1) * n, 20 * n * p + 8 * p**2)
         timeline = Timeline.of(rows, model.lookback, length, np.ones(n))
-        recipe = Recipe(model, timeline, fields, layouts.observed if structured else None)
+        recipe = Recipe._unchecked(
+            model, timeline, fields, layouts.observed if structured else None
+        )
         start = np.full((length, n), np.nan)
         return cls(recipe, ValueMap(), start, len(data), np.arange(n), np.arange(p))
 

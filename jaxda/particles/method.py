@@ -131,7 +131,7 @@ class ParticleFilter(Method):
             return layouts.state.named(state, axis=1) | layouts.derived.named(derived, axis=1)
 
         predicted = (layouts.observed.named(record.predicted[:, k], axis=1) for k in (0, 1))
-        return Result(
+        return Result._unchecked(
             model,
             data,
             self,

@@ -78,7 +78,7 @@ class Variational(Method):
     def assimilate(self, model: Model, observations: Observations, seed: Array) -> Result:
         found = self._estimate(model, observations, Space.empty(), seed)
         del found["optimum"], found["replicates"]
-        return Result(observations=observations, method=self, seed=seed, **found)
+        return Result._unchecked(observations=observations, method=self, seed=seed, **found)
 
     def fit(self, model: Model, observations: Observations, space: Space, seed: Array) -> Fit:
         found = self._estimate(model, observations, space, seed)

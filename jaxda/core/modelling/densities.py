@@ -4,12 +4,14 @@ from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
-from jax.scipy import stats
+from jax.scipy.special import gammaln
 
 from jaxda.core.modelling.distributions import Distribution, as_arrays
-from jaxda.core.modelling.normal import checked_sd
+from jaxda.core.modelling.normal import LOG_ROOT_TWO_PI, checked_sd
 from jaxda.core.runtime.arrays import Array, PyTree
 from jaxda.core.runtime.errors import InputError
+
+_NEARLY_NORMAL = 1e3
 
 
 class Density(Distribution):
@@ -90,7 +92,16 @@ class StudentT(Density):
     def __init__(self, location: Array, scale: Array, df: Array) -> None:
         location = as_arrays(location)
         self._scale, self._df = checked_sd(as_arrays(scale), location), df
-        super().__init__(lambda value: stats.t.logpdf(value, df, location, self._scale), location)
+        super().__init__(self._log_densities, location)
+
+    def _log_densities(self, value: Array) -> Array:
+        """Towards the normal limit two vast log gammas nearly cancel, so a series takes over."""
+        df, squares = jnp.asarray(self._df, float), ((value - self._typical) / self._scale) ** 2
+        exact = gammaln((df + 1) / 2) - gammaln(df / 2) - jnp.log(df / 2) / 2
+        height = jnp.where(df > _NEARLY_NORMAL, -1 / (4 * df) + 1 / (24 * df**3), exact)
+        return (
+            height - (df + 1) / 2 * jnp.log1p(squares / df) - jnp.log(self._scale) - LOG_ROOT_TWO_PI
+        )
 
     @property
     def has_heavy_tails(self) -> bool:

@@ -1,6 +1,5 @@
 """Observed values with their times, their gaps, and what else is known at each time."""
 
-import copy
 import functools
 from collections.abc import Mapping
 from typing import Any
@@ -13,7 +12,7 @@ from jaxda.core.modelling.labelled.tables import has_tables, read_tables
 from jaxda.core.modelling.layout import Layout, by_name
 from jaxda.core.runtime.arrays import Array, PyTree, float_array, is_traced
 from jaxda.core.runtime.errors import InputError
-from jaxda.core.runtime.records import Record
+from jaxda.core.runtime.records import Record, replaced
 
 
 class Settled(tuple):
@@ -130,14 +129,6 @@ class Observations(Record):
 def _layout(structure: Any, shapes: tuple[tuple[int, ...], ...]) -> Layout:
     parts = [jax.ShapeDtypeStruct(shape, float) for shape in shapes]
     return Layout.of(structure.unflatten(parts), "observed")
-
-
-def replaced(data: Observations, **fields: Any) -> Observations:
-    """A copy with these fields, unchecked."""
-    data = copy.copy(data)
-    for name, value in fields.items():
-        object.__setattr__(data, name, value)
-    return data
 
 
 def flat_values(data: Observations) -> Array:

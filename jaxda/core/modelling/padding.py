@@ -15,9 +15,10 @@ import numpy as np
 from jaxda.core.modelling.distributions import Distribution
 from jaxda.core.modelling.model import Axes, Inputs, Model
 from jaxda.core.modelling.normal import Normal
-from jaxda.core.modelling.observations import Observations, replaced
+from jaxda.core.modelling.observations import Observations
 from jaxda.core.runtime.arrays import Array, PyTree, is_traced, namespace
 from jaxda.core.runtime.compiled import is_tracing
+from jaxda.core.runtime.records import replaced
 from jaxda.core.runtime.rooms import room
 
 _FLAG = "jaxda.padding"

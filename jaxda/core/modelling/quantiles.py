@@ -18,11 +18,17 @@ _WIDE, _TERMS = 30.0, 80
 _TRIES = 2
 GAMMA_DRAWS = 3 * _TRIES + 3
 # The normal tail over exp(−z²/2), to 1e-11 up to z = 8, in powers of 8 / (4 + z) − 4/3.
-_TAIL = np.polynomial.Chebyshev.interpolate(
-    np.vectorize(lambda t: math.erfc(z := (8 / (t + 4 / 3) - 4) / 2**0.5) * math.exp(z * z) / 2),
-    14,
-    domain=(-2 / 3, 2 / 3),
-).convert(kind=np.polynomial.Polynomial).coef.tolist()
+_TAIL = (
+    np.polynomial.Chebyshev.interpolate(
+        np.vectorize(
+            lambda t: math.erfc(z := (8 / (t + 4 / 3) - 4) / 2**0.5) * math.exp(z * z) / 2
+        ),
+        14,
+        domain=(-2 / 3, 2 / 3),
+    )
+    .convert(kind=np.polynomial.Polynomial)
+    .coef.tolist()
+)
 
 
 @jax.jit

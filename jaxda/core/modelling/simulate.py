@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxda.core.modelling.layout import Layout
 from jaxda.core.modelling.model import Model
-from jaxda.core.modelling.observations import Observations, replaced
+from jaxda.core.modelling.observations import Observations
 from jaxda.core.modelling.spacing import as_given, skips_steps
 from jaxda.core.modelling.substeps import TOO_LONG, is_euler, substeps_needed
 from jaxda.core.modelling.system import Row, System, prepare, rows_of
@@ -17,7 +17,7 @@ from jaxda.core.runtime.arrays import Array, PyTree, is_traced, to_host, whole_n
 from jaxda.core.runtime.compiled import compiled
 from jaxda.core.runtime.errors import EstimationError, InputError
 from jaxda.core.runtime.random import Purpose, checked_seed, standard_normal
-from jaxda.core.runtime.records import Record
+from jaxda.core.runtime.records import Record, replaced
 
 
 class Simulation(Record):

@@ -10,11 +10,12 @@ import jax
 import numpy as np
 
 from jaxda.core.modelling.model import Model
-from jaxda.core.modelling.observations import Observations, replaced
+from jaxda.core.modelling.observations import Observations
 from jaxda.core.modelling.reads import reads_of
 from jaxda.core.modelling.simulator import Simulator
 from jaxda.core.runtime.arrays import Array, is_traced, namespace
 from jaxda.core.runtime.errors import InputError
+from jaxda.core.runtime.records import replaced
 
 # The share of a step by which an interval may be off, as months are when counted in days.
 _SLACK, _MONTH = 0.1, 28

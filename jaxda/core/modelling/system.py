@@ -13,7 +13,7 @@ from jaxda.core.modelling.labelled.matching import matched_to_earlier, matched_t
 from jaxda.core.modelling.layout import Layout, by_name
 from jaxda.core.modelling.model import Inputs, Model
 from jaxda.core.modelling.normal import Normal
-from jaxda.core.modelling.observations import Observations, replaced
+from jaxda.core.modelling.observations import Observations
 from jaxda.core.modelling.ordering import Orders, remembering, written_orders
 from jaxda.core.modelling.simulator import Simulator
 from jaxda.core.modelling.spacing import default_times, next_times, with_every_step
@@ -29,6 +29,7 @@ from jaxda.core.runtime.arrays import (
 )
 from jaxda.core.runtime.compiled import remembered
 from jaxda.core.runtime.errors import InputError
+from jaxda.core.runtime.records import replaced
 
 
 class Row(NamedTuple):

@@ -78,7 +78,11 @@ def _is_linear(model: Model, row: Row) -> bool:
         later = system.transition(history, row).from_noise(noise)
         return jax.tree.leaves([later, system.observe(history[0], row).from_noise(errors)])
 
-    sizes = (model.lookback, layouts.state.size), layouts.transition_noise, layouts.observation_noise
+    sizes = (
+        (model.lookback, layouts.state.size),
+        layouts.transition_noise,
+        layouts.observation_noise,
+    )
     return is_affine(drawn, tuple(map(np.zeros, sizes)), row)
 
 

@@ -1,6 +1,5 @@
 """Predictions ahead: the estimates at later times whose observations are all missing."""
 
-import dataclasses
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -10,10 +9,11 @@ import numpy as np
 from jaxda.core.modelling.observations import Observations, join_observations
 from jaxda.core.modelling.spacing import next_times, require_one_step
 from jaxda.core.modelling.system import following, prepare
-from jaxda.core.results.finishing import finish
-from jaxda.core.results.rows import at_rows
+from jaxda.core.results.finishing import finish, raise_on_failure
+from jaxda.core.results.rows import at_rows, continued
 from jaxda.core.runtime.arrays import whole_number
 from jaxda.core.runtime.errors import InputError
+from jaxda.core.runtime.records import replaced
 
 if TYPE_CHECKING:
     from jaxda.core.results.result import Result
@@ -36,12 +36,12 @@ def forecast(
     gaps = jax.tree.map(lambda series: np.full((steps, *series.shape[1:]), np.nan), data.values)
     later = Observations(gaps, times, inputs=inputs, sd=None if data.sd is None else gaps)
     later = following(result.model, data, later)
+    model, joined = prepare(result.model, join_observations(data, later))
+    require_one_step(model, {"the data": data, "the forecast": joined})
     if result.checkpoint is not None and result.status.ok:
-        whole = result.extend(later)
+        whole = raise_on_failure(finish(continued(result, model, joined), throw=False))
     else:
-        model, joined = prepare(result.model, join_observations(data, later))
-        require_one_step(model, {"the data": data, "the forecast": joined})
         whole = finish(result.method.assimilate(model, joined, result.seed), throw=True)
     none: dict[str, Any] = dict.fromkeys(("filtered", "checkpoint", "nll", "posterior", "symptoms"))
     ahead = at_rows(whole, slice(-steps, None)) | none
-    return dataclasses.replace(whole, observations=later, **ahead)
+    return replaced(whole, observations=later, **ahead)

@@ -1,6 +1,5 @@
 """What an estimator returns."""
 
-import dataclasses
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
@@ -18,7 +17,7 @@ from jaxda.core.results.finishing import finish, raise_on_failure
 from jaxda.core.results.forecast import forecast
 from jaxda.core.results.method import Method
 from jaxda.core.results.posterior import Posterior
-from jaxda.core.results.rows import at_every_step, joined
+from jaxda.core.results.rows import continued
 from jaxda.core.results.status import TAKE_ONE, Status
 from jaxda.core.results.uncertainty import draw, estimate
 from jaxda.core.runtime.arrays import Array, PyTree
@@ -102,7 +101,7 @@ class Result(Record):
         if not (single and self.status.ok):
             return []
         shared = doubts(self) if self.method.uses_data else []
-        return self.model.warnings() + self.method.doubts(self) + shared
+        return type(self.model).warnings(self.model) + self.method.doubts(self) + shared
 
     def summary(self) -> "pd.DataFrame":
         """Tabulate the main estimates, which for states alone is `states`.
@@ -213,9 +212,7 @@ class Result(Record):
         if self.method.extends_by_rerun and type(self) is Result:
             whole = self.method.assimilate(model, data, self.seed)
         else:
-            earlier = at_every_step(self)[0]
-            later = self.method.extend(earlier, model, data[len(earlier.times) :])
-            whole = dataclasses.replace(later, observations=data, **joined(earlier, later))
+            whole = continued(self, model, data)
         extended = finish(whole, throw=False)
         return raise_on_failure(extended) if throw else extended
 

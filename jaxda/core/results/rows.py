@@ -3,11 +3,13 @@
 import dataclasses
 from typing import TYPE_CHECKING, Any, TypeVar
 
-import jax
 import numpy as np
 
+from jaxda.core.modelling.model import Model
+from jaxda.core.modelling.observations import Observations
 from jaxda.core.modelling.spacing import as_given, with_every_step
 from jaxda.core.runtime.arrays import Array
+from jaxda.core.runtime.records import replaced
 
 if TYPE_CHECKING:
     from jaxda.core.results.result import Result
@@ -64,11 +66,23 @@ def at_every_step(result: Found) -> tuple[Found, Array | slice]:
     return whole, np.flatnonzero(~data.added)
 
 
-def joined(earlier: "Result", later: "Result") -> dict[str, Any]:
+def continued(result: "Result", model: Model, data: Observations) -> "Result":
+    """A filter's result at every step of `data`, which begin with its own."""
+    earlier = at_every_step(result)[0]
+    later = result.method.extend(earlier, model, data[len(earlier.times) :])
+    return replaced(later, observations=data, **_joined(earlier, later))
+
+
+def _joined(earlier: "Result", later: "Result") -> dict[str, Any]:
     """The fields with time as their first axis, end to end."""
-    first, second = ({name: getattr(x, name) for name in SERIES} for x in (earlier, later))
-    second["symptoms"] = earlier.symptoms and later.symptoms  # an old file has none
-    whole = jax.tree.map(lambda *parts: np.concatenate(parts), first, second)
-    for part in ("mean", "sd"):  # JAX sorts a dictionary's keys
-        whole[part] = {name: whole[part][name] for name in earlier.mean}
-    return whole
+
+    def join(first: Any, second: Any) -> Any:
+        if first is None or second is None:  # an old file has no symptoms
+            return None
+        if isinstance(first, dict):
+            return {name: join(part, second[name]) for name, part in first.items()}
+        if isinstance(first, tuple):
+            return type(first)(*map(join, first, second))
+        return np.concatenate([first, second])
+
+    return {name: join(getattr(earlier, name), getattr(later, name)) for name in SERIES}

@@ -10,7 +10,7 @@ import functools
 import threading
 from collections.abc import Callable, Hashable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, Literal, NamedTuple, TypeAlias, TypeVar
+from typing import Any, Literal, TypeAlias, TypeVar
 
 import equinox as eqx
 import jax
@@ -218,7 +218,9 @@ def drop_stale_programs(probe: Callable[..., Any], code: Any, *arguments: PyTree
     snapshot = Snapshot.of((code, *arguments), arrays)
     shapes = tuple(jax.ShapeDtypeStruct(x.shape, x.dtype) for x in arrays)
     family = probe, type(code) if isinstance(code, eqx.Module) else static
-    watched = staleness.Probe(lambda *arrays: probe(*static.filled(list(arrays))), shapes, key, family)
+    watched = staleness.Probe(
+        lambda *arrays: probe(*static.filled(list(arrays))), shapes, key, family
+    )
     with jax.default_matmul_precision("highest"):
         if staleness.must_forget(watched):
             _remembered.clear()
@@ -294,29 +296,31 @@ def _flat(function: Callable[..., Any], static: _Static, shapes: Hashable, place
     return _Flat(function, static, place)
 
 
-class _Whole(NamedTuple):
-    """From the arrays among a function's arguments to those that it returns, and the rest."""
+class _Whole:
+    """From the arrays among a function's arguments to those that it returns, and the rest.
 
-    jitted: Any
-    kept: programs.Program
+    One that reports its progress is never kept. JAX does not cache one with callbacks either.
+    """
+
+    def __init__(self, function: Callable[..., Any], static: _Static, ynnpack: bool, use: _Use):
+        def program(arrays: list[Array]) -> tuple[list[Array], _Static]:
+            with loop_progress.reporting() if use == "reporting" else contextlib.nullcontext():
+                return _split(function(*static.filled(arrays)))
+
+        program.__name__ = getattr(function, "__name__", "program")
+        self._tuned, self._ynnpack, self._use = _tuned(program, use), ynnpack, use
+        self.kept = programs.Program(self._tuned, (compiled, function, static), ynnpack)
+
+    @functools.cached_property
+    def jitted(self) -> Any:
+        if self._use in ("nested", "foreign"):  # only the outermost `jit` may carry options
+            return jax.jit(self._tuned)
+        return jax.jit(self._tuned, compiler_options=versions.compiler_options(self._ynnpack))
+
+
+_made_whole = functools.lru_cache(4 * _MOST_REMEMBERED)(_Whole)
 
 
 def _whole(function: Callable[..., Any], static: _Static, ynnpack: bool, use: _Use) -> _Whole:
     with _making:
         return _made_whole(function, static, ynnpack, use)
-
-
-@functools.lru_cache(4 * _MOST_REMEMBERED)
-def _made_whole(function: Callable[..., Any], static: _Static, ynnpack: bool, use: _Use) -> _Whole:
-    """One that reports its progress is never kept. JAX does not cache one with callbacks either."""
-
-    def program(arrays: list[Array]) -> tuple[list[Array], _Static]:
-        with loop_progress.reporting() if use == "reporting" else contextlib.nullcontext():
-            return _split(function(*static.filled(arrays)))
-
-    program.__name__ = getattr(function, "__name__", "program")
-    tuned = _tuned(program, use)
-    # Only the outermost `jit` may carry options.
-    options = None if use in ("nested", "foreign") else versions.compiler_options(ynnpack)
-    kept = programs.Program(tuned, (compiled, function, static), ynnpack)
-    return _Whole(jax.jit(tuned, compiler_options=options), kept)

@@ -48,7 +48,9 @@ def pruned(program: ClosedJaxpr) -> ClosedJaxpr:
     """Without the work that no output needs."""
     jaxpr = program.jaxpr
     lean, used, _ = dce_jaxpr_consts(jaxpr, [True] * len(jaxpr.outvars), instantiate=True)
-    return ClosedJaxpr(lean, [x for x, is_used in zip(program.consts, used, strict=True) if is_used])
+    return ClosedJaxpr(
+        lean, [x for x, is_used in zip(program.consts, used, strict=True) if is_used]
+    )
 
 
 def is_affine(function: Callable[..., Any], point: Any, *others: Any) -> bool:

@@ -139,7 +139,11 @@ class Snapshot:
 def _is_written_method(value: Any) -> bool:
     """Such as `__matmul__`, which no code names. Those that `dataclass` makes have no file."""
     is_special = isinstance(value, types.FunctionType) and value.__name__.startswith("__")
-    return is_special and not hasattr(value, "__wrapped__") and value.__code__.co_filename != "<string>"
+    return (
+        is_special
+        and not hasattr(value, "__wrapped__")
+        and value.__code__.co_filename != "<string>"
+    )
 
 
 def _is_pure(value: Any) -> bool:

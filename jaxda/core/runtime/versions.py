@@ -4,6 +4,7 @@ import functools
 import importlib.machinery
 import importlib.util
 import math
+import os
 import sys
 from collections.abc import Callable, Hashable
 from pathlib import Path
@@ -32,15 +33,18 @@ def compiler_options(ynnpack: bool) -> dict[str, Any]:
             "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT" if ynnpack else ""
         ),
     }
-    wanted |= eval(__import__("os").environ.get("XO", "{}"))  # TEMP
     if _accepts(wanted):
         return wanted
     return {name: value for name, value in wanted.items() if _accepts({name: value})}
 
 
 def has_small_calls() -> bool:
-    """Whether `kernels.py` is known to be safe. It rests on the order of XLA's passes."""
-    return jaxlib.version.__version_info__[:2] == (0, 10)
+    """Whether `kernels.py` is known to be safe. It rests on the order of XLA's passes.
+
+    Without optimisation a kernel gains little, and rounds otherwise, which would change the draws.
+    """
+    is_optimised = "optimization_level=0" not in os.environ.get("XLA_FLAGS", "")
+    return jaxlib.version.__version_info__[:2] == (0, 10) and is_optimised
 
 
 def scan_counts(params: dict[str, Any]) -> tuple[int, int]:

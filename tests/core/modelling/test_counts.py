@@ -18,27 +18,45 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize(
-    "name", [x if x == "Binomial" else pytest.param(x, marks=pytest.mark.slow) for x in CASES]
-)
-def test_quantiles_masses_and_moments_are_those_of_scipy(name):
+@pytest.mark.parametrize("name", CASES)
+def test_masses_and_moments_are_those_of_scipy(name):
     arguments, theirs = CASES[name]
-    present = np.arange(400) % 3 != 2
-
-    @jax.jit
-    def ours(*arguments):
-        described = getattr(jaxda, name)(*arguments)
-        counts = described.from_noise(NOISE)
-        return counts, described.log_density(counts, present), described.moments()
-
-    counts, mass, moments = ours(*arguments)
-    misses = np.abs(counts - theirs.ppf(stats.norm.cdf(NOISE)))
-    # The series for wide distributions errs by about z⁴ / 270 over the variance.
-    assert (misses <= (moments[1] > 400)).all()
-    assert misses.sum() <= 2
+    described, present = getattr(jaxda, name)(*arguments), np.arange(400) % 3 != 2
+    counts = theirs.ppf(stats.norm.cdf(NOISE))
+    mass = jax.jit(described.log_density)(counts, present)
     assert mass == pytest.approx(theirs.logpmf(counts)[present].sum(), rel=1e-8)
     with np.errstate(all="ignore"):
-        np.testing.assert_allclose(moments, theirs.stats(), rtol=1e-8)
+        np.testing.assert_allclose(described.moments(), theirs.stats(), rtol=1e-8)
+
+
+@pytest.mark.parametrize("name", ["Poisson", "Binomial"])
+def test_draws_are_the_quantiles_of_scipy(name):
+    arguments, theirs = CASES[name]
+    counts = getattr(jaxda, name)(*arguments).from_noise(NOISE)
+    misses = np.abs(counts - theirs.ppf(stats.norm.cdf(NOISE)))
+    assert (misses <= (theirs.var() > 400)).all()
+    assert misses.sum() <= 2
+
+
+@pytest.mark.parametrize("mean", [29.9, 30.1, 100])
+def test_the_series_seldom_misses_where_it_takes_over_from_the_sum(mean):
+    noise = stats.norm.ppf((np.arange(10**6) + 0.5) / 10**6)
+    for ours, theirs in (
+        (jaxda.Poisson(np.full(10**6, mean)), stats.poisson(mean)),
+        (jaxda.Binomial(np.full(10**6, 201), mean / 201), stats.binom(201, mean / 201)),
+    ):
+        exact = np.searchsorted(theirs.cdf(np.arange(202)), stats.norm.cdf(noise))
+        assert np.abs(ours.from_noise(noise) - exact).sum() <= (mean > 30) * 10
+
+
+@pytest.mark.parametrize(("mean", "size"), [(3, 0.05), (0.4, 1), (25, 2.5), (4000, 8), (60, 1e6)])
+def test_negative_binomial_draws_have_scipys_distribution(mean, size):
+    """By the Dvoretzky–Kiefer–Wolfowitz bound, at a level of 1e-4."""
+    described = jaxda.NegativeBinomial(np.full(400_000, mean), size)
+    counts = described.from_noise(np.random.default_rng(0).standard_normal(described.noise_size))
+    values, times = np.unique(counts, return_counts=True)
+    gaps = times.cumsum() / len(counts) - stats.nbinom.cdf(values, size, size / (size + mean))
+    assert np.abs(gaps).max() < np.sqrt(np.log(2 / 1e-4) / 2 / len(counts))
 
 
 @pytest.mark.slow

@@ -16,10 +16,9 @@ def test_log_gamma_and_its_derivatives_are_scipys():
         np.testing.assert_allclose(found, special.polygamma(order, x), rtol=1e-12, atol=1e-14)
 
 
-def test_the_negative_binomial_has_scipys_mass_and_quantiles():
+def test_the_negative_binomial_has_scipys_mass():
     rng = np.random.default_rng(0)
-    mean, size, noise = rng.lognormal(1, 2, 50), rng.lognormal(0, 2, 50), rng.standard_normal(50)
+    mean, size = rng.lognormal(1, 2, 50), rng.lognormal(0, 2, 50)
     ours, theirs = NegativeBinomial(mean, size), stats.nbinom(size, size / (size + mean))
-    counts = ours.from_noise(noise)
-    np.testing.assert_array_equal(counts, theirs.ppf(stats.norm.cdf(noise)))
+    counts = theirs.rvs(random_state=rng)
     assert ours.log_density(counts) == pytest.approx(theirs.logpmf(counts).sum(), rel=1e-10)

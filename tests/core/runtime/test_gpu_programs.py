@@ -70,7 +70,9 @@ def test_a_filter_lowers_for_cuda_with_no_branch_for_the_host_to_take(method, as
     text = lowered(jaxda.assimilate, method)
     # JAX's `diagonal` branches on the platform, which is a constant.
     functions = [part for part in text.split("func.func") if "private @diagonal" not in part]
-    assert not re.search(r"stablehlo\.(case|if)\b", "".join(functions))
+    branches = re.findall(r"stablehlo\.(?:case|if)\b", "".join(functions))
+    # The Kalman filter chooses its form, once for the whole run.
+    assert len(branches) == isinstance(method, jaxda.Kalman)
     assert bool(re.search("dot_general.*xf32>", text)) == ("float32" in repr(method))
 
 

@@ -14,7 +14,7 @@ import jaxda
 from jaxda.core.modelling import normal, system
 from jaxda.core.results import status
 from jaxda.core.runtime import identity, machine
-from jaxda.kalman import method
+from jaxda.kalman import estimates
 from jaxda.models import RandomWalk
 
 
@@ -30,7 +30,7 @@ def new_process(monkeypatch):
 
 def name(*more):
     arguments = jax.tree.flatten((jaxda.Kalman(), RandomWalk(), *more))
-    return identity.name_of((method._assimilate, arguments), recheck=True)
+    return identity.name_of((estimates.states, arguments), recheck=True)
 
 
 class Subclass(RandomWalk):

@@ -9,9 +9,10 @@ from jaxda.core.modelling.labelled.alignment import Axes, brief, like_any, model
 from jaxda.core.modelling.labelled.tables import Label
 from jaxda.core.modelling.layout import Layout, by_name
 from jaxda.core.modelling.model import Model
-from jaxda.core.modelling.observations import Observations, Settled, replaced
+from jaxda.core.modelling.observations import Observations, Settled
 from jaxda.core.runtime.arrays import is_traced
 from jaxda.core.runtime.errors import InputError
+from jaxda.core.runtime.records import replaced
 
 # Marks a stack of observations of which only some had labels, so that none can be reordered.
 _MIXED = Label("mixed", "", ())
