@@ -11,7 +11,7 @@ from jax.scipy.linalg import solve_triangular
 from jaxda.core.results.posterior import Chain
 from jaxda.core.runtime.arrays import Array, PyTree
 from jaxda.core.runtime.axes import Float
-from jaxda.core.runtime.linalg import inverse_root, is_small
+from jaxda.core.runtime.linalg import diagonal_of, inverse_root, is_small
 
 # Each time's second derivatives in x[t−i] and x[t−j], by the lags i ≤ j.
 Blocks = dict[tuple[int, int], Array]
@@ -89,9 +89,9 @@ def factorise(
 
     nothing = jnp.zeros((span, span + 1))
     gain, root, pull = jax.lax.scan(eliminate, nothing, (slopes, *band), reverse=True)[1]
-    inverse_roots = jnp.diagonal(root, 0, 1, 2)
+    inverse_roots = jax.vmap(diagonal_of)(root)
     rounding = (
-        jnp.max(jnp.diagonal(band[0], 0, 1, 2) * inverse_roots**2) * jnp.finfo(root.dtype).eps
+        jnp.max(jax.vmap(diagonal_of)(band[0]) * inverse_roots**2) * jnp.finfo(root.dtype).eps
     )
     return Factor(Chain(gain, root), pull, -2 * jnp.sum(jnp.log(inverse_roots)), rounding)
 

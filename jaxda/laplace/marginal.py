@@ -90,6 +90,11 @@ def warm(found: dict[str, Array]) -> tuple[Array, Array, Array]:
     return found["path"], found["gain"], found["root"]
 
 
+def known_log_likelihood(recipe: Recipe, start: Float[Array, "time state"]) -> Array:
+    """−L, where no derivative is wanted."""
+    return -smooth(recipe, start)["value"]
+
+
 def log_likelihood(recipe: Recipe, start: Float[Array, "time state"]) -> Array:
     """−L, with derivatives of any order in the model and the data. None passes the iterations."""
     joint = recipe.joint()

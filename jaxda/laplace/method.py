@@ -17,7 +17,7 @@ from jaxda.core.results.method import Method
 from jaxda.core.results.result import Result, flat_states, vague_first_state
 from jaxda.core.results.status import Status
 from jaxda.core.runtime.arrays import Array, is_traced, namespace, to_host, whole_number
-from jaxda.core.runtime.compiled import compiled, specialised
+from jaxda.core.runtime.compiled import compiled, is_tracing, specialised
 from jaxda.core.runtime.threads import one_blas_thread, side_by_side
 from jaxda.laplace import marginal
 from jaxda.laplace.agreement import checked
@@ -65,7 +65,8 @@ class Laplace(Method):
     def log_likelihood(self, model: Model, observations: Observations, seed: Array) -> Array:
         problem = self._problem(model, observations)
         recipe, path = problem.recipe, modes(problem.recipe, problem.start).path
-        return checked(recipe, path, compiled(marginal.log_likelihood)(recipe, path))
+        program = marginal.log_likelihood if is_tracing(recipe) else marginal.known_log_likelihood
+        return checked(recipe, path, compiled(program)(recipe, path))
 
     def fit(self, model: Model, observations: Observations, space: Space, seed: Array) -> Fit:
         problem = self._problem(model, observations, space.fields)

@@ -28,6 +28,7 @@ from jaxda.laplace.problem import Recipe
 _FILTERS, _PARTICLES = 6, 1000
 # A start that has missed a turn still serves if the next filter covers it, so their noise varies.
 _WIDTHS = np.array([1.0, 1.5, 1.0, 3.0, 1.0, 10.0])
+_CHORDS = 400
 _REACHES = np.array([0.1, 0.3, 1.0, 3.0])
 # Two modes are distinct this many standard deviations apart. The lesser counts unless it is this
 # much less probable, on the log scale.
@@ -96,6 +97,9 @@ def _may_have_several(recipe: Recipe, start: Float[Array, "time state"]) -> Arra
     # A state's size suits a logarithm. The model's own noise suits any units and origin.
     sizes = 1 + jnp.abs(start), jnp.broadcast_to(_spread(joint, start[0]), start.shape)
     reaches = jnp.concatenate([size * _REACHES[:, None, None] for size in sizes])
+    # A long series has times enough to share the reaches among them.
+    count, times = min(-(-_CHORDS // len(start)), len(reaches)), np.arange(len(start))
+    reaches = reaches[(np.arange(count)[:, None] + count * (times // 2)) % len(reaches), times]
     first, second = start + reaches * np.random.default_rng(0).standard_normal((2, *reaches.shape))
     paths = jnp.concatenate([first, second, (first + second) / 2])
     terms = jnp.column_stack(jax.vmap(joint.terms)(paths))

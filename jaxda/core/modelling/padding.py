@@ -17,9 +17,9 @@ from jaxda.core.modelling.model import Axes, Inputs, Model
 from jaxda.core.modelling.normal import Normal
 from jaxda.core.modelling.observations import Observations
 from jaxda.core.runtime.arrays import Array, PyTree, is_traced, namespace
-from jaxda.core.runtime.compiled import is_tracing
 from jaxda.core.runtime.records import replaced
 from jaxda.core.runtime.rooms import room
+from jaxda.core.runtime.versions import is_transformed
 
 _FLAG = "jaxda.padding"
 _LEAST_ROOM, _SPARE_FLOATS = 16, 2**17
@@ -45,7 +45,7 @@ def with_room(
     A run keeps so many `floats` for each row, which bounds the spare ones. Under a caller's
     transformation nothing is added, since such a loop has no gradient.
     """
-    if is_tracing((model, data)):
+    if is_transformed():
         return data, None
     count = len(data)
     spare = max(count // 8, _SPARE_FLOATS // max(floats, 1))
