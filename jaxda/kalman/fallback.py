@@ -1,5 +1,6 @@
 """Running the fast form, and a more careful one only where that has lost digits."""
 
+import contextlib
 import functools
 from collections.abc import Callable, Iterator
 from typing import Any, TypeAlias
@@ -10,6 +11,7 @@ import jax.numpy as jnp
 
 from jaxda.core.modelling.model import Model
 from jaxda.core.modelling.observations import Observations
+from jaxda.core.results.result import state_layout
 from jaxda.core.runtime.arrays import Array, PyTree
 from jaxda.core.runtime.compiled import compiled, is_tracing, remembered
 from jaxda.core.runtime.linalg import is_small
@@ -32,10 +34,11 @@ def in_a_form_that_holds(
     arguments = setting, model, data, *more
     if is_tracing(arguments):
         return compiled(_either)(job, *arguments)
-    size = remembered(_size, model, data)
-    with blas_threads_for(size):
+    size = max(model.lookback * state_layout(model).size, data.layout.size)
+    is_large = not is_small(size)
+    with blas_threads_for(size) if is_large else contextlib.nullcontext():
         for form in _forms(model, data):
-            found, holds = compiled(job, ynnpack=not is_small(size))(form, *arguments)
+            found, holds = compiled(job, ynnpack=is_large)(form, *arguments)
             if holds:
                 break
     return found
@@ -46,10 +49,6 @@ def _forms(model: Model, data: Observations) -> Iterator[Form]:
     if remembered(_suits_vague_start, model, data):
         yield _VAGUE
     yield _CAREFUL
-
-
-def _size(model: Model, data: Observations) -> int:
-    return max(model.lookback * lines_of(model, data).n, data.layout.size)
 
 
 def _suits_vague_start(model: Model, data: Observations) -> bool:

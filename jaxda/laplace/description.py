@@ -33,10 +33,9 @@ def describe(
     given = problem.value_map.values(values), found["path"]
 
     def with_errors(first: int, covariances: Array) -> Any:
-        spare = (0, max(first + size - count, 0))
-        some = [
-            xp.pad(x[..., first : first + size], [(0, 0)] * (x.ndim - 1) + [spare]) for x in shifts
-        ]
+        some = [x[..., first : first + size] for x in shifts]
+        if (spare := first + size - count) > 0:
+            some = [xp.pad(x, [(0, 0)] * (x.ndim - 1) + [(0, spare)]) for x in some]
         return to_host(program(*given, covariances, *some))
 
     mean, sd, misfit = with_errors(0, found["covariances"])

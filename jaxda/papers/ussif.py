@@ -5,12 +5,12 @@ Carlo simulation experiment". It gives no first values; ours are B = 0.1 and h =
 from collections.abc import Iterator
 
 import equinox as eqx
-import jax
 import numpy as np
 import pandas as pd
 
 from jaxda.core.modelling.observations import Observations
 from jaxda.core.modelling.parameters import values_of, with_values
+from jaxda.core.modelling.quantiles import normal_cdf
 from jaxda.core.modelling.simulate import simulate
 from jaxda.core.results.verbs import fit
 from jaxda.core.runtime.arrays import Array
@@ -56,7 +56,7 @@ class UniformNoise(eqx.Module):
     level: Array
 
     def __call__(self, values: Array, draws: Array) -> Array:
-        return values * (1 + self.level * jax.scipy.special.erf(draws / 2**0.5))
+        return values * (1 + self.level * (2 * normal_cdf(draws) - 1))
 
 
 def off_by(model: Harvest, factor: float) -> Harvest:

@@ -14,18 +14,17 @@ from jaxda.core.modelling.normal import Normal
 from jaxda.core.modelling.observations import Observations
 from jaxda.core.modelling.simulator import Simulator
 from jaxda.core.modelling.terms import Site, StructuredModel, Term
-from jaxda.core.runtime.arrays import Array, PyTree, with_float_arrays
+from jaxda.core.runtime.arrays import Array, PyTree
 from jaxda.core.runtime.compiled import drop_stale_programs
 from jaxda.core.runtime.errors import InputError
-from jaxda.core.runtime.staleness import holds_users_code
 
 
 def notice_edits(model: Model, data: Observations) -> None:
-    """Drop the compiled programs if the model now computes something else."""
-    if isinstance(model, Simulator) or not holds_users_code(model):
+    """Drop the compiled programs if the model now computes something else. Its floats are arrays."""
+    if isinstance(model, Simulator):
         return
     known = {name: np.empty(x.shape[1:], x.dtype) for name, x in data.inputs.items()}
-    drop_stale_programs(_run_once, with_float_arrays(model), np.zeros(()), known)
+    drop_stale_programs(_run_once, model, np.zeros(()), known)
 
 
 def notice_optimiser_edits(optimiser: Any) -> None:

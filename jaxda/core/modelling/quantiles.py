@@ -69,7 +69,7 @@ def gamma(z: Array, shape: Array) -> Array:
     return d * jnp.maximum(1 + chosen, 0) ** 3 * jnp.exp(-exponentials[0] / shape)
 
 
-def _normal_cdf(z: Array) -> Array:
+def normal_cdf(z: Array) -> Array:
     """XLA's own calls the C library, which stops the whole draw from vectorising."""
     t, series = 8 / (4 + jnp.abs(z)) - 4 / 3, jnp.zeros_like(z)
     for coefficient in reversed(_TAIL):
@@ -81,7 +81,7 @@ def _normal_cdf(z: Array) -> Array:
 def _summed(z: Array, mass: Array, ratio: Callable[[int], Array]) -> Array:
     """`mass` is that of zero, and `ratio(k)` the mass at k + 1 over that at k."""
     # Rounding must not keep the sum from reaching the level.
-    left = _normal_cdf(z) * (1 - 16 * jnp.finfo(mass.dtype).eps)
+    left = normal_cdf(z) * (1 - 16 * jnp.finfo(mass.dtype).eps)
     count = jnp.zeros_like(left)
     for k in range(_TERMS):
         left, mass = left - mass, mass * ratio(k)

@@ -60,12 +60,12 @@ def prepare(model: Any, data: Any) -> tuple[Model, Observations]:
         raise InputError(f"model must be an instance of a jaxda.Model, but is {model!r}.")
     if not isinstance(data, Observations):
         data = Observations(data)
-    notice_edits(model, data)
+    arrays = with_float_arrays(model)
+    notice_edits(arrays, data)
     if data.times is None:
         data = replaced(data, times=default_times(model, 0, len(data)))
     if data.labels:
         data = _in_model_order(model, data)
-    arrays = with_float_arrays(model)
     data = with_every_step(arrays, data)
     if not is_traced(data):
         type(model).check(model, data)  # Equinox takes long to bind a method
@@ -105,7 +105,7 @@ def rows_of(model: Model, data: Observations, previous_time: Array | None = None
         before = times[0] - xp.where(second > 0, second, model.time_step)
     flat = data.layout.flatten_series
     sd = None if data.sd is None else flat(data.sd)
-    rows = Row(times, xp.diff(times, prepend=before), data.inputs, flat(data.values), sd)
+    rows = Row(times, times - xp.append(before, times[:-1]), data.inputs, flat(data.values), sd)
     if data.added is None:
         return rows
     given = xp.append(before, xp.where(data.added, -np.inf, times)[:-1])

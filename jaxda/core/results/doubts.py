@@ -65,7 +65,8 @@ def _contradictions(result: "Result", observed: Array, present: Array) -> list[s
 
 
 def _biased_for_a_while(result: "Result", misses: Array) -> list[str]:
-    sums = np.cumsum(np.pad(misses, ((1, 0), (0, 0))), axis=0)
+    sums = np.zeros((len(misses) + 1, misses.shape[1]))
+    np.cumsum(misses, axis=0, out=sums[1:])
     bias = np.abs(sums[_STRETCH:] - sums[:-_STRETCH]) / _STRETCH
     if bias.max(initial=0) <= _BIASED:
         return []

@@ -10,6 +10,7 @@ import numpy as np
 from jax.core import Tracer
 
 from jaxda.core.runtime.errors import InputError
+from jaxda.core.runtime.versions import is_transformed
 
 # A JAX array inside compiled code, and a NumPy array outside it.
 Array: TypeAlias = jax.Array | np.ndarray
@@ -19,8 +20,7 @@ PyTree: TypeAlias = Any
 
 def is_traced(tree: PyTree) -> bool:
     """Whether any value is hidden by `jit`, `grad` or `vmap`, and so cannot be checked."""
-    others = [leaf for leaf in jax.tree.leaves(tree) if type(leaf) is not np.ndarray]
-    return bool(others) and any(isinstance(leaf, Tracer) for leaf in others)
+    return is_transformed() and any(isinstance(leaf, Tracer) for leaf in jax.tree.leaves(tree))
 
 
 def to_host(tree: PyTree) -> PyTree:
