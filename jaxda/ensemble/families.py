@@ -36,6 +36,7 @@ from jaxda.core.runtime.errors import InputError
 from jaxda.core.runtime.memory import within_memory
 from jaxda.core.runtime.sharding import Shards
 from jaxda.core.runtime.threads import blas_threads_for
+from jaxda.core.runtime.versions import Tuning
 from jaxda.ensemble import schemes, sequential, simulated
 from jaxda.ensemble.analysis import Update
 from jaxda.ensemble.augmentation import Augmented, judged
@@ -50,6 +51,9 @@ from jaxda.ensemble.sequential import Plan, Start
 from jaxda.ensemble.widening import FIRST_INFLATION
 
 Found = TypeVar("Found")
+
+# The numbers in an ensemble from which a second core speeds a filter up.
+_WORTH_THREADS = 2**15
 
 
 class Ensemble(Method):
@@ -313,7 +317,11 @@ def reported_floats(model: Model, data: Observations, members: int) -> int:
 
 def run_compiled(driver: Callable[..., Found], plan: Plan, *arguments: object) -> Found:
     members, shards = plan.storage.size, plan.storage.shards
-    program = within_memory(driver, plan.memory_advice, shards.count, ynnpack=members <= 2000)
+    model = next(x for x in arguments if isinstance(x, Model))
+    is_small = driver in (sequential.run, sequential.log_likelihood) and plan.lag is not None
+    is_small &= state_layout(model).size * members <= _WORTH_THREADS
+    tuning = Tuning(ynnpack=members <= 2000, threads=not is_small)
+    program = within_memory(driver, plan.memory_advice, shards.count, tuning)
     data = next(x for x in arguments if isinstance(x, Observations))
     observed = data.layout.size
     with blas_threads_for(

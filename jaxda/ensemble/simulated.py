@@ -30,6 +30,7 @@ from jaxda.core.runtime.errors import InputError
 from jaxda.core.runtime.memory import require_memory, within_memory
 from jaxda.core.runtime.random import Purpose, standard_normal
 from jaxda.core.runtime.sharding import Shards
+from jaxda.core.runtime.versions import Tuning
 from jaxda.ensemble.all_at_once import analyse
 from jaxda.ensemble.analysis import Departures
 from jaxda.ensemble.augmentation import Augmented
@@ -126,7 +127,7 @@ def _smooth(
             break
         plan = plan._replace(storage=plan.storage._replace(size=draws.shape[1]))
         moved, chance = to_host(
-            within_memory(_analysed, _ADVICE, ynnpack=draws.shape[1] <= 2000)(
+            within_memory(_analysed, _ADVICE, tuning=Tuning(ynnpack=draws.shape[1] <= 2000))(
                 plan, draws, predicted, rows, seed, np.asarray(iteration), iterations
             )
         )

@@ -14,6 +14,7 @@ from jaxda.core.runtime.arrays import Array, PyTree, namespace, to_host
 from jaxda.core.runtime.axes import Float
 from jaxda.core.runtime.compiled import drop_stale_programs
 from jaxda.core.runtime.memory import within_memory
+from jaxda.core.runtime.versions import Tuning
 from jaxda.panels.series import Series
 
 _ADVICE = "Use shorter series, or a method that needs less memory."
@@ -70,7 +71,7 @@ class Likelihoods(eqx.Module):
 
     def _of_groups(self, function: Callable[..., PyTree], values: Array, turn: int) -> PyTree:
         seeds = self.seeds + np.uint32(turn * len(self.seeds) % 2**32)
-        program = within_memory(function, _ADVICE, ynnpack=False)
+        program = within_memory(function, _ADVICE, tuning=Tuning(ynnpack=False))
         found = to_host([program(group, values, seeds) for group in self.groups])
         positions = [group.positions for group in self.groups]
         xp = namespace(found, positions)

@@ -14,6 +14,7 @@ from jaxda.core.results.status import Status
 from jaxda.core.runtime.arrays import Array, namespace
 from jaxda.core.runtime.errors import InputError
 from jaxda.core.runtime.memory import within_memory
+from jaxda.core.runtime.versions import Tuning
 from jaxda.optimize.frame import Frame
 from jaxda.optimize.units import with_measured_units
 from jaxda.particles.filter import MEMORY_ADVICE, Plan, log_likelihood
@@ -39,7 +40,7 @@ def estimate(
             "Fix some, or give the gradient of jaxda.log_likelihood to an optimiser."
         )
     placing = np.eye(len(space.labels))[:, free]
-    run = within_memory(_cost, MEMORY_ADVICE, ynnpack=False)
+    run = within_memory(_cost, MEMORY_ADVICE, tuning=Tuning(ynnpack=False))
 
     def at_start(point: Array) -> Array:
         return run(plan, model, data, space, point, seed)

@@ -16,7 +16,7 @@ from jax.extend.core import JaxprEqn, Literal
 from jaxda.core.runtime import devices
 from jaxda.core.runtime.arrays import Array, PyTree
 from jaxda.core.runtime.compiled import computed_once
-from jaxda.core.runtime.jaxprs import is_among, reached
+from jaxda.core.runtime.jaxprs import bind, is_among, reached
 from jaxda.core.runtime.last_axis import map_last_axis
 
 
@@ -53,14 +53,10 @@ def _evaluated(equations: list[JaxprEqn], given: dict[Any, Any], wanted: Any) ->
         return [x.val if isinstance(x, Literal) else known[x] for x in atoms]
 
     for equation in equations:
-        primitive, inputs = equation.primitive, read(equation.invars)
-        if primitive is lax.log_p and jnp.result_type(*inputs) == jnp.float64:
-            found = logarithm(*inputs)
-        else:
-            found = primitive.bind(*inputs, **primitive.get_bind_params(equation.params))
-        known.update(
-            zip(equation.outvars, found if primitive.multiple_results else [found], strict=True)
-        )
+        inputs = read(equation.invars)
+        is_log = equation.primitive is lax.log_p and jnp.result_type(*inputs) == jnp.float64
+        found = [logarithm(*inputs)] if is_log else bind(equation, *inputs)
+        known.update(zip(equation.outvars, found, strict=True))
     return read(wanted)
 
 

@@ -21,6 +21,7 @@ from jaxda.core.runtime.arrays import Array, to_host, whole_number
 from jaxda.core.runtime.errors import InputError
 from jaxda.core.runtime.memory import within_memory
 from jaxda.core.runtime.sharding import Shards
+from jaxda.core.runtime.versions import Tuning
 from jaxda.ensemble.doubts import unless_rounded_away
 from jaxda.ensemble.families import reported_floats
 from jaxda.ensemble.members import Storage
@@ -83,7 +84,7 @@ class ParticleFilter(Method):
         return self._filter(model, observations, result.seed, start, result.nll)
 
     def log_likelihood(self, model: Model, observations: Observations, seed: Array) -> Array:
-        program = within_memory(log_likelihood, MEMORY_ADVICE, ynnpack=False)
+        program = within_memory(log_likelihood, MEMORY_ADVICE, tuning=Tuning(ynnpack=False))
         roomy = with_room(model, observations, observations.layout.size)
         return program(self._plan(model, observations), model, *roomy, seed)
 
@@ -121,7 +122,7 @@ class ParticleFilter(Method):
         self, model: Model, data: Observations, seed: Array, start: Start | None, nll: Array | float
     ) -> Result:
         """`nll` is that of the data before the `start`."""
-        program = within_memory(run, MEMORY_ADVICE, ynnpack=False)
+        program = within_memory(run, MEMORY_ADVICE, tuning=Tuning(ynnpack=False))
         plan = self._plan(model, data)
         floats = reported_floats(model, data, self.members if self.keep_members else 1)
         *found, cloud = program(plan, model, *with_room(model, data, floats), seed, start)

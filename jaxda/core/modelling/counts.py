@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy import special
@@ -156,7 +157,16 @@ def _times_log(count: Array, value: Array) -> Array:
     """count × log(value). Unlike `xlogy`, its derivative is no NaN where the value is zero."""
     is_zero = value == 0
     impossible = jnp.where(is_zero & (count > 0), -jnp.inf, 0.0)
-    return count * jnp.log(jnp.where(is_zero, 1.0, value)) + impossible
+    return count * jnp.where(is_zero, 0.0, _log(value)) + impossible
+
+
+@jax.custom_jvp
+def _log(value: Array) -> Array:
+    """Its guard is in the derivative alone, so that XLA still cancels it against an exponential."""
+    return jnp.log(value)
+
+
+_log.defjvps(lambda tangent, _, value: tangent / jnp.where(value == 0, 1.0, value))
 
 
 def _together(name: str, **arguments: Array) -> list[Array]:

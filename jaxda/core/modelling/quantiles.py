@@ -64,7 +64,8 @@ def gamma(z: Array, shape: Array) -> Array:
     *tested, chosen = z[2 * _TRIES + 2 :] * jax.lax.rsqrt(9 * d)
     for t, exponential in zip(tested, exponentials[1:], strict=True):
         series = t**4 * (-1 / 4 + t * (1 / 5 - t * (1 / 6 - t / 7)))
-        rest = jnp.where(abs(t) < 0.05, series, jnp.log(1 + t) - t + t**2 / 2 - t**3 / 3)
+        log = jnp.log((1 + t).astype(jnp.float32))  # which vectorises, and serves for a test
+        rest = jnp.where(abs(t) < 0.05, series, log - t + t**2 / 2 - t**3 / 3)
         chosen = jnp.where(3 * d * rest >= -exponential, t, chosen)
     return d * jnp.maximum(1 + chosen, 0) ** 3 * jnp.exp(-exponentials[0] / shape)
 

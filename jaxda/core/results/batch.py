@@ -29,6 +29,7 @@ from jaxda.core.runtime.errors import InputError
 from jaxda.core.runtime.memory import check_program, within_memory
 from jaxda.core.runtime.sharding import Shards
 from jaxda.core.runtime.threads import free_cores, in_threads
+from jaxda.core.runtime.versions import Tuning
 
 _ADVICE = "Divide the runs among batches."
 _FEWEST_FOR_A_CORE = 16
@@ -73,7 +74,7 @@ def batch(function: Callable[..., PyTree], *arguments: PyTree) -> PyTree:
     alone = shards.count == 1 and devices.on_cpu() and not is_tracing((function, arguments))
     if alone and cores > 1 and not loop_progress.is_wanted():
         return _on_cores(cores, count, function, arguments)
-    run = within_memory(_each_row, _ADVICE, shards.count, ynnpack=False)
+    run = within_memory(_each_row, _ADVICE, shards.count, tuning=Tuning(ynnpack=False))
     return to_host(run(shards, function, arguments))
 
 
@@ -94,7 +95,7 @@ def _on_cores(cores: int, count: int, function: Callable[..., PyTree], arguments
         return (jnp if is_key(parts[0]) else np).concatenate(parts)[:count]
 
     calls = [(Shards(), function, taken(x)) for x in equal_groups(count, -(-count // cores))]
-    check_program(_each_row, calls[0], _ADVICE, ynnpack=False, copies=cores)
+    check_program(_each_row, calls[0], _ADVICE, tuning=Tuning(ynnpack=False), copies=cores)
     run = compiled(_each_row, ynnpack=False)
     return jax.tree.map(joined, *in_threads(lambda call: to_host(run(*call)), calls))
 

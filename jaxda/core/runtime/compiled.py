@@ -32,6 +32,7 @@ from jaxda.core.runtime.arrays import Array, PyTree, is_traced
 from jaxda.core.runtime.jaxprs import pruned
 from jaxda.core.runtime.late_kernels import with_late_kernels
 from jaxda.core.runtime.snapshots import Snapshot
+from jaxda.core.runtime.versions import Tuning
 
 Output = TypeVar("Output")
 # A program is the outermost one, which may report its progress, or lies in ours or in a caller's.
@@ -45,30 +46,33 @@ _is_ours = contextvars.ContextVar("is_ours", default=False)  # the outermost tra
 _zero = jax.jit(lambda: 0)  # the cheapest call that a surrounding trace turns into a tracer
 
 
-def compiled(function: Callable[..., Output], ynnpack: bool = True) -> Callable[..., Output]:
-    """Arguments that are not arrays are static."""
+def compiled(
+    function: Callable[..., Output], ynnpack: bool = True, threads: bool = True
+) -> Callable[..., Output]:
+    """Arguments that are not arrays are static. The settings are those of `versions.Tuning`."""
+    tuning = Tuning(ynnpack, threads)
 
     def call(*arguments: Any) -> Output:
         arrays, static = _split(arguments)
         with staleness.tracing():  # as in `remembered`, so that a measured program is found again
             if is_tracing(arrays):
                 use: _Use = "nested" if _is_ours.get() else "foreign"
-                outputs, rest = _whole(function, static, ynnpack, use).jitted(arrays)
+                outputs, rest = _whole(function, static, tuning, use).jitted(arrays)
             elif loop_progress.is_wanted():
-                program = _whole(function, static, ynnpack, "reporting").jitted
+                program = _whole(function, static, tuning, "reporting").jitted
                 outputs, rest = loop_progress.follow(program, arrays)
             else:
-                whole = _whole(function, static, ynnpack, "plain")
+                whole = _whole(function, static, tuning, "plain")
                 outputs, rest = (whole.kept.executable(arrays) or whole.jitted)(arrays)
         return rest.filled(outputs)
 
     return call
 
 
-def allocated(function: Callable[..., Any], ynnpack: bool, arguments: tuple[Any, ...]) -> int:
+def allocated(function: Callable[..., Any], tuning: Tuning, arguments: tuple[Any, ...]) -> int:
     """The bytes on each device that a `compiled` call takes. The call does not compile again."""
     (arrays, static), reports = _split(arguments), loop_progress.is_wanted()
-    whole = _whole(function, static, ynnpack, "reporting" if reports else "plain")
+    whole = _whole(function, static, tuning, "reporting" if reports else "plain")
     kept = None if reports else whole.kept.executable(arrays)
     return programs.allocated(kept or whole.jitted.lower(arrays).compile())
 
@@ -153,13 +157,13 @@ class _Flat:
         self.function, self.static = function, static
         self._function, self._place = _tuned(program, "plain"), place
         self._jitted: Callable[..., Any] | None = None
-        self.program = programs.Program(self._function, (specialised, function, static), True)
+        self.program = programs.Program(self._function, (specialised, function, static), Tuning())
 
     def jitted(self) -> Callable[..., Any]:
         """Without a place, a call on the outputs of an earlier call would compile again."""
         with _making:
             if self._jitted is None:
-                options = versions.compiler_options(True)
+                options = versions.compiler_options(Tuning())
                 self._jitted = jax.jit(
                     self._function, in_shardings=self._place, compiler_options=options
                 )
@@ -302,25 +306,25 @@ class _Whole:
     One that reports its progress is never kept. JAX does not cache one with callbacks either.
     """
 
-    def __init__(self, function: Callable[..., Any], static: _Static, ynnpack: bool, use: _Use):
+    def __init__(self, function: Callable[..., Any], static: _Static, tuning: Tuning, use: _Use):
         def program(arrays: list[Array]) -> tuple[list[Array], _Static]:
             with loop_progress.reporting() if use == "reporting" else contextlib.nullcontext():
                 return _split(function(*static.filled(arrays)))
 
         program.__name__ = getattr(function, "__name__", "program")
-        self._tuned, self._ynnpack, self._use = _tuned(program, use), ynnpack, use
-        self.kept = programs.Program(self._tuned, (compiled, function, static), ynnpack)
+        self._tuned, self._tuning, self._use = _tuned(program, use), tuning, use
+        self.kept = programs.Program(self._tuned, (compiled, function, static), tuning)
 
     @functools.cached_property
     def jitted(self) -> Any:
         if self._use in ("nested", "foreign"):  # only the outermost `jit` may carry options
             return jax.jit(self._tuned)
-        return jax.jit(self._tuned, compiler_options=versions.compiler_options(self._ynnpack))
+        return jax.jit(self._tuned, compiler_options=versions.compiler_options(self._tuning))
 
 
 _made_whole = functools.lru_cache(4 * _MOST_REMEMBERED)(_Whole)
 
 
-def _whole(function: Callable[..., Any], static: _Static, ynnpack: bool, use: _Use) -> _Whole:
+def _whole(function: Callable[..., Any], static: _Static, tuning: Tuning, use: _Use) -> _Whole:
     with _making:
-        return _made_whole(function, static, ynnpack, use)
+        return _made_whole(function, static, tuning, use)

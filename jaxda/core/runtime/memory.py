@@ -13,18 +13,20 @@ from jaxda.core.runtime.compiled import allocated, compiled, is_tracing, remembe
 from jaxda.core.runtime.errors import InputError
 from jaxda.core.runtime.host_memory import host_memory
 from jaxda.core.runtime.jaxprs import within
+from jaxda.core.runtime.versions import Tuning
 
 Output = TypeVar("Output")
 
 # In bytes: a run that is not worth the question, and one that is not worth compiling to measure.
 _SMALL, _ABSURD = 2**25, 2**36
 _MOST_REMEMBERED = 256
+_USUAL = Tuning()
 _known_small: set[Hashable] = set()
 _measuring = contextvars.ContextVar("measuring", default=False)
 
 
 def within_memory(
-    function: Callable[..., Output], advice: str, shards: int = 1, ynnpack: bool = True
+    function: Callable[..., Output], advice: str, shards: int = 1, tuning: Tuning = _USUAL
 ) -> Callable[..., Output]:
     """`compiled(function)`, which is refused if what XLA allocates for it does not fit.
 
@@ -33,8 +35,8 @@ def within_memory(
     """
 
     def call(*arguments: Any) -> Output:
-        check_program(function, arguments, advice, shards, ynnpack)
-        return compiled(function, ynnpack)(*arguments)
+        check_program(function, arguments, advice, shards, tuning)
+        return compiled(function, *tuning)(*arguments)
 
     return call
 
@@ -44,14 +46,14 @@ def check_program(
     arguments: tuple[Any, ...],
     advice: str,
     shards: int = 1,
-    ynnpack: bool = True,
+    tuning: Tuning = _USUAL,
     copies: int = 1,
 ) -> None:
     """Compile the call, and refuse it unless so many `copies` of it can run at once."""
     leaves, structure = jax.tree.flatten(arguments)
     key = function, structure, tuple(getattr(leaf, "shape", leaf) for leaf in leaves)
     if key not in _known_small and not is_tracing(arguments):
-        needed = remembered(_allocated, function, ynnpack, arguments) * copies
+        needed = remembered(_allocated, function, tuning, arguments) * copies
         if needed > _SMALL:
             _require_bytes(needed * shards, advice, shards)
         elif len(_known_small) < _MOST_REMEMBERED:
@@ -66,10 +68,10 @@ def require_memory(floats: float, advice: str, shards: int = 1) -> None:
         _require_bytes(needed, advice, shards)
 
 
-def _allocated(function: Callable[..., Any], ynnpack: bool, arguments: tuple[Any, ...]) -> int:
+def _allocated(function: Callable[..., Any], tuning: Tuning, arguments: tuple[Any, ...]) -> int:
     token = _measuring.set(True)
     try:
-        needed = allocated(function, ynnpack, arguments)
+        needed = allocated(function, tuning, arguments)
         return needed if devices.on_cpu() else needed + _solver_work_space(function, arguments)
     finally:
         _measuring.reset(token)

@@ -48,8 +48,10 @@ class Program:
     `identity` holds all that is static in the function.
     """
 
-    def __init__(self, function: Callable[..., Any], identity: Any, ynnpack: bool) -> None:
-        self._function, self._identity, self._ynnpack = function, identity, ynnpack
+    def __init__(
+        self, function: Callable[..., Any], identity: Any, tuning: versions.Tuning
+    ) -> None:
+        self._function, self._identity, self._tuning = function, identity, tuning
         self._executables: dict[Hashable, Compiled | None] = {}
         self._locks: dict[Hashable, threading.Lock] = {}
 
@@ -70,7 +72,7 @@ class Program:
         files = store.current()
         if files is None:
             return None
-        name = files.name_of(self._identity, self._ynnpack, structure, repr(types))
+        name = files.name_of(self._identity, self._tuning, structure, repr(types))
         if name is None:
             return None
         shapes = [jax.ShapeDtypeStruct(shape, kind, weak_type=weak) for shape, kind, weak in types]
@@ -79,7 +81,7 @@ class Program:
         begun = _ahead.pop(name, None)
         loaded = _load(files, name) if begun is None or begun.cancel() else begun.result()
         if loaded is None:
-            options = versions.compiler_options(self._ynnpack)
+            options = versions.compiler_options(self._tuning)
             found = versions.compile_afresh(self._function, arguments, options)
             _save(files, name, found)
             return found

@@ -8,7 +8,7 @@ import os
 import sys
 from collections.abc import Callable, Hashable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jaxlib.version
@@ -19,8 +19,15 @@ from jax._src.lax import linalg
 PROBE = "jaxda_probe"
 
 
+class Tuning(NamedTuple):
+    """Whether a program's matrix products go to YNNPACK, and its other work to several threads."""
+
+    ynnpack: bool = True
+    threads: bool = True
+
+
 @functools.cache
-def compiler_options(ynnpack: bool) -> dict[str, Any]:
+def compiler_options(tuning: Tuning) -> dict[str, Any]:
     """The settings under which XLA runs our programs fastest on a CPU, less any that it lacks."""
     wanted = {
         # Every version. It applies where the processor has such vectors.
@@ -30,8 +37,12 @@ def compiler_options(ynnpack: bool) -> dict[str, Any]:
         # Every version. YNNPACK is fast at matrix products of middling size, but slow at tiny or
         # long ones, and at sums. In JAX 0.10, a product that it fuses with a broadcast is wrong.
         "xla_cpu_experimental_ynn_fusion_type": (
-            "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT" if ynnpack else ""
+            "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT" if tuning.ynnpack else ""
         ),
+        # Every version. A plain sum fuses with its terms and vectorises, where a tree does neither.
+        # On small arrays, handing half to another core can cost more than the work.
+        "xla_disable_hlo_passes": "tree_reduction_rewriter"
+        + ("" if tuning.threads else ",cpu-parallel-task-assigner"),
     }
     if _accepts(wanted):
         return wanted

@@ -4,11 +4,11 @@ import jax
 import jax.numpy as jnp
 
 from jaxda.core.runtime.last_axis import map_last_axis
-from jaxda.core.runtime.versions import compiler_options
+from jaxda.core.runtime.versions import Tuning, compiler_options
 
 
 def test_an_option_that_xla_lacks_does_not_take_the_others_with_it():
-    options = compiler_options(True)
+    options = compiler_options(Tuning())
     assert {"xla_cpu_prefer_vector_width", "xla_cpu_experimental_ynn_fusion_type"} <= set(options)
 
 
