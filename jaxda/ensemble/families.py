@@ -16,12 +16,12 @@ from jaxda.core.modelling.observations import Observations
 from jaxda.core.modelling.padding import with_room
 from jaxda.core.modelling.simulator import Simulator
 from jaxda.core.modelling.space import Space
-from jaxda.core.modelling.system import System, rows_of
+from jaxda.core.modelling.system import System, rows_of, state_layout
 from jaxda.core.results.divergence import unless_diverged
 from jaxda.core.results.fit import Fit
 from jaxda.core.results.likelihood import Climb, Likelihood
 from jaxda.core.results.method import Method
-from jaxda.core.results.result import Result, state_layout
+from jaxda.core.results.result import Result
 from jaxda.core.results.status import Status
 from jaxda.core.runtime.arrays import (
     Array,
@@ -90,7 +90,8 @@ class Sequential(Ensemble):
     ) -> Output:
         kept = self.members if self.keep_members or plan.lag is None else 1
         roomy: tuple[Observations, Array | None] = data, None
-        if plan.lag == 0 or plan.goes_back(len(data), data.layout.size):
+        has_short_lag = plan.lag is not None and plan.lag < len(data)
+        if has_short_lag or plan.goes_back(len(data), data.layout.size):
             roomy = with_room(model, data, reported_floats(model, data, kept))
         return run_compiled(sequential.run, plan, model, *roomy, seed, start)
 

@@ -186,7 +186,9 @@ def run(
     if goes_back:
         smoothed = _smoothed_backwards(plan, members, *finished, rows, count, seed)
     else:
-        smoothed = _with_last_window(members, finished, window[: lag + 1], rows, plan.keep_members)
+        smoothed = _with_last_window(
+            members, finished, window[: lag + 1], rows, count, plan.keep_members
+        )
     return storage.shards.whole(output._replace(estimate=smoothed, filtered=current))
 
 
@@ -266,15 +268,25 @@ def _smoothed_backwards(
 
 
 def _with_last_window(
-    members: Members, finished: Summary | None, window: Array, rows: Row, keep: bool
+    members: Members,
+    finished: Summary | None,
+    window: Array,
+    rows: Row,
+    count: Array | None,
+    keep: bool,
 ) -> Summary:
     """A smoother's estimates: those that left the window, then those still in it."""
     lag = len(window) - 1
-    last_rows = rows.take(slice(-lag - 1, None))
+    start = (len(rows.time) if count is None else count) - lag - 1
+    last_rows = jax.tree.map(lambda x: jax.lax.dynamic_slice_in_dim(x, start, lag + 1), rows)
     last = jax.lax.map(lambda x: Summary.of(members, x[0], x[1], keep), (window[::-1], last_rows))
     if finished is None:
         return last
-    return jax.tree.map(lambda early, late: jnp.concatenate([early[lag:-1], late]), finished, last)
+
+    def joined(early: Array, late: Array) -> Array:
+        return jax.lax.dynamic_update_slice_in_dim(jnp.roll(early, -lag, axis=0), late, start, 0)
+
+    return jax.tree.map(joined, finished, last)
 
 
 def _check_memory(plan: Plan, members: Members, window: tuple[int, ...], steps: int) -> None:

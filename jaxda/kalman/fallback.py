@@ -11,7 +11,7 @@ import jax.numpy as jnp
 
 from jaxda.core.modelling.model import Model
 from jaxda.core.modelling.observations import Observations
-from jaxda.core.results.result import state_layout
+from jaxda.core.modelling.system import state_layout
 from jaxda.core.runtime.arrays import Array, PyTree
 from jaxda.core.runtime.compiled import compiled, is_tracing, remembered
 from jaxda.core.runtime.linalg import is_small
@@ -33,7 +33,7 @@ def in_a_form_that_holds(
     """A later form is compiled only if it is needed, unless a caller's trace hides whether."""
     arguments = setting, model, data, *more
     if is_tracing(arguments):
-        return compiled(_either)(job, *arguments)
+        return compiled(_first_that_holds)(job, *arguments)
     size = max(model.lookback * state_layout(model).size, data.layout.size)
     is_large = not is_small(size)
     with blas_threads_for(size) if is_large else contextlib.nullcontext():
@@ -63,8 +63,8 @@ def _suits_vague_start(model: Model, data: Observations) -> bool:
     return found[0]
 
 
-def _either(job: Job, *arguments: PyTree) -> PyTree:
-    arrays, others = eqx.partition(arguments, eqx.is_array)
+def _first_that_holds(job: Job, setting: Any, model: Model, data: Observations, *more: Any) -> Any:
+    arrays, others = eqx.partition((setting, model, data, *more), eqx.is_array)
     rests = []
 
     def run(form: Form, arrays: PyTree) -> tuple[PyTree, Array]:
@@ -72,16 +72,21 @@ def _either(job: Job, *arguments: PyTree) -> PyTree:
         rests.append(rest[0])
         return found
 
-    fast = jax.jit(functools.partial(run, _FAST))  # so that it is traced once
-    # Under a gradient, a branch that is not taken still fills in all that it would have kept.
-    careful = jax.checkpoint(lambda arrays: run(_CAREFUL, arrays)[0], prevent_cse=False)
-    # A run that has broken down would spoil the other's gradient, so the first has none.
-    found, holds = fast(jax.lax.stop_gradient(arrays))
+    def among(forms: list[Form], arrays: PyTree) -> PyTree:
+        if len(forms) == 1:
+            return run(forms[0], arrays)[0]
+        first = jax.jit(functools.partial(run, forms[0]))  # so that it is traced once
+        # Under a gradient, a branch that is not taken still fills in all that it would have kept.
+        later = jax.checkpoint(functools.partial(among, forms[1:]), prevent_cse=False)
+        # A run that has broken down would spoil the other's gradient, so this one has none.
+        found, holds = first(jax.lax.stop_gradient(arrays))
 
-    def kept(arrays: PyTree) -> PyTree:
-        return _with_derivatives_of(found, fast(arrays)[0])
+        def kept(arrays: PyTree) -> PyTree:
+            return _with_derivatives_of(found, first(arrays)[0])
 
-    return eqx.combine(jax.lax.cond(_in_whole_batch(holds), kept, careful, arrays), rests[0])
+        return jax.lax.cond(_in_whole_batch(holds), kept, later, arrays)
+
+    return eqx.combine(among(list(_forms(model, data)), arrays), rests[0])
 
 
 @jax.custom_jvp

@@ -14,13 +14,13 @@ from jaxda.core.modelling.padding import first_rows, with_room
 from jaxda.core.modelling.parameters import with_values
 from jaxda.core.modelling.space import Space
 from jaxda.core.modelling.spacing import with_every_step
-from jaxda.core.modelling.system import Row, System, rows_of
+from jaxda.core.modelling.system import Row, System, rows_of, state_layout
 from jaxda.core.results.divergence import unless_diverged
 from jaxda.core.results.fit import Fit
 from jaxda.core.results.likelihood import Climb
 from jaxda.core.results.method import Method
 from jaxda.core.results.posterior import Posterior
-from jaxda.core.results.result import Result, flat_states, state_layout, vague_first_state
+from jaxda.core.results.result import Result, flat_states, vague_first_state
 from jaxda.core.results.status import Status
 from jaxda.core.runtime import devices, loop_progress
 from jaxda.core.runtime.arrays import Array, namespace, on_arrays, to_host, whole_number

@@ -43,8 +43,8 @@ class Laplace(Method):
         evaluations: the most evaluations of the likelihood in one search over the parameters.
             Default: 1000.
         capacity: the compiled program has room for at least this many times, so that series of
-            different lengths can share it. Default: 0, which rounds the length up to a multiple of
-            8.
+            different lengths can share it. Default: 0, which rounds the length up by at most an
+            eighth, or to a multiple of 8.
     """
 
     evaluations: int = eqx.field(static=True, default=1000, kw_only=True)

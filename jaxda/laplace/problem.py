@@ -128,7 +128,8 @@ class Problem(NamedTuple):
         """Without any stand-in."""
         rows = rows_of(model, data)
         layouts = System(model, rows, data.layout).layouts
-        length, n, p = -(-times // _PADDING) * _PADDING, layouts.state.size, layouts.observed.size
+        grain = max(_PADDING, 1 << max(times.bit_length() - 4, 0))
+        length, n, p = -(-times // grain) * grain, layouts.state.size, layouts.observed.size
         structured = isinstance(model, StructuredModel) and data.sd is None
         _require_room(length, (model.lookback + 1) * n, 20 * n * p + 8 * p**2)
         timeline = Timeline.of(rows, model.lookback, length, np.ones(n))

@@ -16,7 +16,6 @@ from jaxda.core.runtime.axes import Float
 from jaxda.core.runtime.memory import require_memory
 from jaxda.core.runtime.random import Purpose, uniform
 from jaxda.ensemble.members import Members, Storage
-from jaxda.ensemble.sums import highest_of, total_of
 from jaxda.ensemble.timeloop import through_time
 from jaxda.particles.derivatives import Step, advance
 from jaxda.particles.observing import observe
@@ -52,7 +51,7 @@ class Cloud(NamedTuple):
     effective: Array
 
     def mean(self, values: Float[Array, "size members"]) -> Float[Array, " size"]:
-        return total_of(values * self.weights) / self.total
+        return jnp.sum(values * self.weights, axis=-1) / self.total
 
     def moments(self, values: Array, own_variances: Array | float = 0.0) -> Float[Array, "2 size"]:
         """The mean and sd of a mixture with a component for each particle."""
@@ -126,7 +125,7 @@ def run(
             derived_moments,
             predicted,
             kept,
-            ~jnp.isfinite(total_of(states)).all(),
+            ~jnp.isfinite(states.sum(axis=-1)).all(),
             jnp.stack(faults),
         )
 
@@ -171,10 +170,10 @@ def _resampled_if(is_uneven: Array, cloud: Cloud, offset: Array) -> Cloud:
 def _weighed(cloud: Cloud, log_densities: Array) -> tuple[Cloud, Array, Array]:
     """Also the log of the particles' mean density, and the highest of their log densities."""
     log_densities = jnp.where(cloud.weights > 0, log_densities, -jnp.inf)
-    highest = highest_of(jax.lax.stop_gradient(log_densities))
+    highest = jnp.max(jax.lax.stop_gradient(log_densities))
     weights = cloud.weights * (1 / cloud.total) * jnp.exp(log_densities - highest)
-    total = total_of(weights)
-    effective = jax.lax.stop_gradient(1 / total_of((weights * (1 / total)) ** 2))
+    total = jnp.sum(weights)
+    effective = jax.lax.stop_gradient(1 / jnp.sum((weights * (1 / total)) ** 2))
     return Cloud(cloud.window, weights, total, effective), highest + jnp.log(total), highest
 
 

@@ -10,14 +10,19 @@ import numpy as np
 from jaxda.core.modelling.layout import Layout
 from jaxda.core.modelling.model import Model
 from jaxda.core.modelling.observations import Observations
+from jaxda.core.modelling.padding import first_rows, with_room
 from jaxda.core.modelling.spacing import as_given, skips_steps
 from jaxda.core.modelling.substeps import TOO_LONG, is_euler, substeps_needed
-from jaxda.core.modelling.system import Row, System, prepare, rows_of
-from jaxda.core.runtime.arrays import Array, PyTree, is_traced, to_host, whole_number
+from jaxda.core.modelling.system import Row, System, prepare, rows_of, state_layout
+from jaxda.core.runtime import loops
+from jaxda.core.runtime.arrays import Array, PyTree, is_traced, whole_number
 from jaxda.core.runtime.compiled import compiled
 from jaxda.core.runtime.errors import EstimationError, InputError
 from jaxda.core.runtime.random import Purpose, checked_seed, standard_normal
 from jaxda.core.runtime.records import Record, replaced
+
+# Spare rows draw their noise too, which costs as much as keeping so many numbers for each.
+_SPARE_COST = 64
 
 
 class Simulation(Record):
@@ -76,9 +81,9 @@ def simulate(
         template = like
     is_whole = isinstance(template, Observations) and template.added is not None
     model, template = prepare(model, template)
-    states, derived, values, finite = to_host(
-        compiled(_draw)(model, template, checked_seed(seed), like is not None)
-    )
+    roomy = with_room(model, template, _SPARE_COST * state_layout(model).size)
+    found = compiled(_draw)(model, *roomy, checked_seed(seed), like is not None)
+    states, derived, values, finite = first_rows(found, len(template))
     fails = skips_steps(model, template)
     if is_euler(model, template):
         needed = substeps_needed(model, template, Layout.of(states).flatten_series(states))
@@ -103,7 +108,9 @@ def simulate(
     return Simulation(states, derived, as_given(observations))
 
 
-def _draw(model: Model, template: Observations, seed: Array, keep_gaps: bool) -> tuple[Any, ...]:
+def _draw(
+    model: Model, template: Observations, count: Array | None, seed: Array, keep_gaps: bool
+) -> tuple[Any, ...]:
     rows = rows_of(model, template)
     system = System(model, rows, template.layout if keep_gaps else None, analysed=False)
     layouts, steps = system.layouts, len(template)
@@ -123,9 +130,8 @@ def _draw(model: Model, template: Observations, seed: Array, keep_gaps: bool) ->
     first = layouts.state.flatten(model.initial().from_noise(first_draws))
     later_rows = rows.take(slice(1, None))
     later_draws = noise(Purpose.TRUE_STATE, 1, layouts.transition_noise, steps - 1)
-    _, later = jax.lax.scan(
-        advance, jnp.tile(first, (model.lookback, 1)), (later_rows, later_draws)
-    )
+    history, series = jnp.tile(first, (model.lookback, 1)), (later_rows, later_draws)
+    _, later = loops.scan(advance, history, series, None if count is None else count - 1)
     states = jnp.concatenate([first[None], later])
 
     errors = noise(Purpose.TRUE_OBSERVATION, 0, layouts.observation_noise, steps)

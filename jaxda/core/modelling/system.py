@@ -203,6 +203,14 @@ class System:
         return jax.tree.unflatten(self.layouts.state.structure, leaves)
 
 
+def state_layout(model: Model) -> Layout:
+    return remembered(_state_layout, model)
+
+
+def _state_layout(model: Model) -> Layout:
+    return Layout.of(jax.eval_shape(lambda: model.initial().centre()))
+
+
 def one_time(series: Array) -> jax.ShapeDtypeStruct:
     return jax.ShapeDtypeStruct(series.shape[1:], series.dtype)
 

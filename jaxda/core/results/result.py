@@ -7,11 +7,10 @@ import equinox as eqx
 import jax
 import numpy as np
 
-from jaxda.core.modelling.layout import Layout
 from jaxda.core.modelling.model import Model
 from jaxda.core.modelling.observations import Observations, join_observations
 from jaxda.core.modelling.spacing import require_one_step
-from jaxda.core.modelling.system import following, prepare
+from jaxda.core.modelling.system import following, prepare, state_layout
 from jaxda.core.results.doubts import doubts
 from jaxda.core.results.finishing import finish, raise_on_failure
 from jaxda.core.results.forecast import forecast
@@ -21,7 +20,6 @@ from jaxda.core.results.rows import continued
 from jaxda.core.results.status import TAKE_ONE, Status
 from jaxda.core.results.uncertainty import draw, estimate
 from jaxda.core.runtime.arrays import Array, PyTree
-from jaxda.core.runtime.compiled import remembered
 from jaxda.core.runtime.errors import InputError
 from jaxda.core.runtime.records import Record
 
@@ -245,11 +243,3 @@ def vague_first_state(result: Result, given: tuple[Any, Any] | None) -> Array:
     centre = flat_states(result)[0]
     prior = given or (centre, _VAGUE * flat_states(result, "sd")[0])
     return np.stack([np.broadcast_to(x, centre.shape) for x in prior]).astype(float)
-
-
-def state_layout(model: Model) -> Layout:
-    return remembered(_state_layout, model)
-
-
-def _state_layout(model: Model) -> Layout:
-    return Layout.of(jax.eval_shape(lambda: model.initial().centre()))

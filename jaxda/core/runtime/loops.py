@@ -18,7 +18,7 @@ def scan(
 
     JAX cannot reverse a loop with a `count`, so gradients need none.
     """
-    if count is None:
+    if count is None or not len(jax.tree.leaves(series)[0]):
         return jax.lax.scan(step, first, series, reverse=reverse)
     step, room = jax.jit(step), len(jax.tree.leaves(series)[0])  # so that it is traced once
     carried, shapes = jax.eval_shape(step, first, row_of(series, 0))
