@@ -104,7 +104,7 @@ def run(
             Step(model, row, cloud.window, cloud.weights, first, seed, step), storage=storage
         )
         states, forecast = window[0], cloud._replace(window=window, weights=weights)
-        densities, expected, variances = observe(system, states, row, step)
+        densities, expected, variances = observe(system, states, row)
         cloud, log_density, highest = _weighed(forecast, densities)
         derived = members.derive(states, row)
         state_moments, derived_moments = cloud.moments(states), cloud.moments(derived)
@@ -172,7 +172,9 @@ def _weighed(cloud: Cloud, log_densities: Array) -> tuple[Cloud, Array, Array]:
     log_densities = jnp.where(cloud.weights > 0, log_densities, -jnp.inf)
     highest = jnp.max(jax.lax.stop_gradient(log_densities))
     weights = cloud.weights * (1 / cloud.total) * jnp.exp(log_densities - highest)
-    total = jnp.sum(weights)
+    # No weight is negative. Reading both again stops XLA from writing the new weights over one of
+    # them, which a CPU would do without its vectors.
+    total = jnp.where((cloud.weights[0] < 0) & (log_densities[0] > 0), jnp.nan, jnp.sum(weights))
     effective = jax.lax.stop_gradient(1 / jnp.sum((weights * (1 / total)) ** 2))
     return Cloud(cloud.window, weights, total, effective), highest + jnp.log(total), highest
 

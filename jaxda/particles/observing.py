@@ -12,12 +12,10 @@ from jaxda.core.modelling.stacked import Stacked
 from jaxda.core.modelling.system import Row, System
 from jaxda.core.runtime.arrays import Array, PyTree
 from jaxda.core.runtime.axes import Float
-from jaxda.particles.mapping import map_particles
+from jaxda.core.runtime.last_axis import map_last_axis
 
 
-def observe(
-    system: System, states: Float[Array, "state members"], row: Row, step: Array
-) -> tuple[Array, ...]:
+def observe(system: System, states: Float[Array, "state members"], row: Row) -> tuple[Array, ...]:
     """The log density of the data (N,), and the mean and variance of each observation (p, N).
 
     It works in the default floats, since a log density is a small difference of large terms.
@@ -30,7 +28,7 @@ def observe(
         density = described.log_density(layout.unflatten(values), layout.unflatten(present))
         return density, *map(layout.flatten, _moments(described))
 
-    return map_particles(one, states.astype(float), step)
+    return map_last_axis(one, states.astype(float))
 
 
 def _moments(described: Distribution) -> tuple[PyTree, PyTree]:

@@ -10,7 +10,6 @@ from scipy import stats
 
 import jaxda
 from jaxda.core.runtime import devices
-from jaxda.particles.mapping import logarithm
 from jaxda.particles.resampling import ancestors
 
 WALK = jaxda.models.RandomWalk(initial_sd=1.5)
@@ -54,13 +53,6 @@ def test_resampling_picks_what_a_search_of_the_cumulative_weights_does():
         levels = (np.arange(101) + offset) / 101
         expected = np.searchsorted(np.cumsum(weights) / weights.sum(), levels)
         np.testing.assert_array_equal(pick(weights, offset), expected)
-
-
-def test_the_vectorised_logarithm_is_numpys():
-    near = 1 + np.linspace(-0.5, 1, 1001)
-    x = np.r_[np.geomspace(1e-307, 1e308, 2000), near, 1 + 1e-12, 1, 0, -0.0, -1, np.inf, np.nan]
-    with np.errstate(all="ignore"):
-        np.testing.assert_allclose(jax.jit(logarithm)(x), np.log(x), rtol=1e-15)
 
 
 def test_a_collapse_fails_a_short_run_and_is_named_in_a_long_one():

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy import special
@@ -11,6 +10,7 @@ from jaxda.core.modelling.densities import Density
 from jaxda.core.modelling.distributions import as_arrays
 from jaxda.core.modelling.gamma import log_gamma
 from jaxda.core.modelling.quantiles import GAMMA_DRAWS, binomial, gamma, poisson
+from jaxda.core.modelling.scale import guarded_log
 from jaxda.core.runtime.arrays import Array, PyTree, is_traced
 from jaxda.core.runtime.errors import InputError
 
@@ -157,16 +157,7 @@ def _times_log(count: Array, value: Array) -> Array:
     """count × log(value). Unlike `xlogy`, its derivative is no NaN where the value is zero."""
     is_zero = value == 0
     impossible = jnp.where(is_zero & (count > 0), -jnp.inf, 0.0)
-    return count * jnp.where(is_zero, 0.0, _log(value)) + impossible
-
-
-@jax.custom_jvp
-def _log(value: Array) -> Array:
-    """Its guard is in the derivative alone, so that XLA still cancels it against an exponential."""
-    return jnp.log(value)
-
-
-_log.defjvps(lambda tangent, _, value: tangent / jnp.where(value == 0, 1.0, value))
+    return count * jnp.where(is_zero, 0.0, guarded_log(value)) + impossible
 
 
 def _together(name: str, **arguments: Array) -> list[Array]:

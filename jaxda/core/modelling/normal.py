@@ -16,6 +16,7 @@ from jaxda.core.modelling.ordering import (
     written_orders,
     written_positions,
 )
+from jaxda.core.modelling.scale import guarded_log
 from jaxda.core.runtime.arrays import Array, PyTree, is_traced
 from jaxda.core.runtime.errors import InputError
 from jaxda.core.runtime.linalg import cholesky, inverse_lower, inverse_root, lower_root
@@ -57,6 +58,7 @@ class Normal(Distribution):
         self._layout = Layout.of(self.mean)
         size = self._layout.size
         self._sd = None if sd is None else checked_sd(as_arrays(sd), self.mean)
+        self._given_sd = None if sd is None else _spread(as_arrays(sd), self.mean)
         self._cholesky = None if cholesky is None else _checked_factor(cholesky, size)
         self._correlation = None if correlation is None else _checked_correlation(correlation, size)
         self._period = None if period is None else _checked_period(period, self.mean)
@@ -105,7 +107,7 @@ class Normal(Distribution):
         """The same, but with mean 0 and any sd 1 if `condition` holds."""
         other = copy.copy(self)
         other.mean = _in_order(lambda x: jnp.where(condition, 0, x), self.mean)
-        other._sd = jax.tree.map(lambda x: jnp.where(condition, 1, x), self._sd)
+        other._sd = other._given_sd = jax.tree.map(lambda x: jnp.where(condition, 1, x), self._sd)
         return other
 
     def log_density(self, value: PyTree, present: PyTree = None) -> Array:
@@ -119,10 +121,12 @@ class Normal(Distribution):
         flatten, size = self._layout.flatten, self._layout.size
         z = flatten(value) - flatten(self.mean)
         sd = jnp.ones(size) if self._sd is None else flatten(self._sd)
+        logs = jnp.zeros(size) if self._sd is None else guarded_log(flatten(self._given_sd))
         if present is not None:
             present = flatten(present) > 0
+            logs = jnp.where(present, logs, 0.0)
             z, sd, size = jnp.where(present, z, 0.0), jnp.where(present, sd, 1.0), present.sum()
-        z, log_volume = z * (1 / sd), jnp.sum(jnp.log(sd))
+        z, log_volume = z * (1 / sd), jnp.sum(logs)
         if (whitener := self._whitener(present)) is not None:
             z = whitener @ z
             log_volume -= jnp.sum(jnp.log(jnp.abs(jnp.sum(whitener * np.eye(len(z)), axis=1))))
@@ -172,16 +176,20 @@ class Normal(Distribution):
 def checked_sd(sd: PyTree, mean: PyTree) -> PyTree:
     """`sd` with the structure of `mean`. A negative value that is traced becomes NaN."""
 
-    def spread_over(value: Array, part: PyTree) -> PyTree:
+    def checked(value: Array) -> Array:
         if not is_traced(value) and np.any(value < 0):
             raise InputError(f"A standard deviation cannot be negative, but is {value.min():g}.")
-        value = jnp.where(value < 0, jnp.nan, value)
+        return jnp.where(value < 0, jnp.nan, value)
+
+    return _spread(jax.tree.map(checked, sd), mean)
+
+
+def _spread(sd: PyTree, mean: PyTree) -> PyTree:
+    def over(value: Array, part: PyTree) -> PyTree:
         return jax.tree.map(lambda leaf: jnp.broadcast_to(value, leaf.shape), part)
 
     try:
-        return jax.tree.map(spread_over, sd, mean)
-    except InputError:
-        raise
+        return jax.tree.map(over, sd, mean)
     except (TypeError, ValueError):
         raise InputError(
             f"Normal has {Layout.of(sd, 'sd')}, which does not fit {Layout.of(mean, 'mean')}. "

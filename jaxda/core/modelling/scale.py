@@ -38,6 +38,16 @@ def whiten(scale: Array, values: Array) -> Array:
     return solve_triangular(scale, values, lower=True)
 
 
+@jax.custom_jvp
+def guarded_log(value: Array) -> Array:
+    """Its derivative is finite where it is not. With the guard there alone, XLA still cancels it
+    against an exponential, and so spares a CPU its slowest operation."""
+    return jnp.log(value)
+
+
+guarded_log.defjvps(lambda tangent, _, value: tangent / jnp.where(value > 0, value, 1.0))
+
+
 def diagonal(scale: Array) -> Array:
     return scale if scale.ndim == 1 else diagonal_of(scale)
 

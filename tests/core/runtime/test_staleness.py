@@ -36,6 +36,7 @@ FROM_ENVIRONMENT = "def step(x):\n    return float(os.environ['MY_RATE']) * x\n"
 SET_ENVIRONMENT = "os.environ['MY_RATE'] = '0.1'"
 FILE = "F = pathlib.Path('rate')\nF.write_text('0.9')"
 BODY = "RATE = 0.9\nbody = lambda _, x: RATE * x"
+DEFAULT = "step.__defaults__[0][0] = 0.1"
 CALLBACK = "jax.pure_callback(step, jnp.zeros(()), state, vmap_method='sequential')"
 EDITS = {
     "a constant": ("RATE = 0.9", "RATE * state", "RATE = 0.1"),
@@ -59,6 +60,10 @@ EDITS = {
     "a jitted map": (HELPER + "f = jax.jit(jnp.vectorize(step))", "f(state)", "RATE = 0.1"),
     "a library's object": ("Q = collections.deque([0.9])", "Q[0] * state", "Q[0] = 0.1"),
     "a callback": (HELPER, CALLBACK, "step = lambda x: 0.1 * x"),
+    "an array's file": ("np.save('a', 0.9)", "np.load('a.npy') * state", "np.save('a', 0.1)"),
+    "a default": ("def step(x, a=[0.9]): return a[0] * x", "step(state)", DEFAULT),
+    "a function's attribute": ("f = lambda: 0\nf.a = 0.9", "f.a * state", "f.a = 0.1"),
+    "a shadowed builtin": ("", "min(0.9, 1) * state", "min = lambda *_: 0.1"),
     "a method": ("", "0.9 * state", "Decay.transition = lambda _, x, i: jaxda.Exact(0.1 * x)"),
 }
 GAPS = [np.nan, np.nan]
@@ -113,6 +118,28 @@ def test_an_estimate_uses_an_edit_of_its_function(notebook):
     result = jaxda.assimilate(cells["model"], GAPS, jaxda.Kalman())
     for cells["SCALE"] in (2, 3):
         assert result.estimate(cells["first"])[0] == pytest.approx(5 * cells["SCALE"])
+
+
+@pytest.mark.parametrize(
+    ("before", "step", "is_traced"),
+    [
+        ("A = np.full(3, 0.9)\nC = {'a': [1]}", "jnp.exp(np.log(A[0])) * C['a'][0] * state", False),
+        (f"@jax.jit\n{HELPER}", "step(state)", False),
+        ("np.save('rate', 0.9)", "np.load('rate.npy') * state", True),
+        ("np.savetxt('rate', [0.9])", "np.loadtxt('rate') * state", True),
+        ("", "(0.9 + 0 * np.random.random()) * state", True),
+        (FROM_ENVIRONMENT, "step(state)", True),
+    ],
+)
+def test_code_is_traced_again_only_if_it_could_have_changed_unseen(
+    before, step, is_traced, notebook, monkeypatch
+):
+    model, data = notebook(before, step)["model"], jaxda.Observations(GAPS)
+    notice_edits(model, data)
+    probes = []
+    monkeypatch.setattr(staleness, "must_forget", probes.append)
+    notice_edits(model, data)
+    assert bool(probes) == is_traced
 
 
 def test_nothing_compiles_without_an_edit(notebook, compiles):
