@@ -184,7 +184,8 @@ def run(
     if plan.lag == 0:
         return storage.shards.whole(output)._replace(checkpoint=storage.shards.padded(window))
     if goes_back:
-        smoothed = _smoothed_backwards(plan, members, *finished, rows, count, seed)
+        states, departures = finished
+        smoothed = _smoothed_backwards(plan, members, states, departures, rows, count, seed)
     else:
         smoothed = _with_last_window(
             members, finished, window[: lag + 1], rows, count, plan.keep_members

@@ -60,9 +60,9 @@ class Covariances(Form):
         P, (p, k) = spread, line.slope.shape
         if p > 2 * k:
             reduction, H, log_scale = _reduced(line, present)
-            R = np.eye(k)
+            R: Array = np.eye(k)
         else:
-            reduction, log_scale = None, 0.0
+            reduction, log_scale = None, np.zeros(())
             H, R = jnp.where(present[:, None], line.slope, 0.0), _among(line, present)
         HP = H @ P
         W = inverse_root(HP @ H.T + R)
@@ -120,8 +120,8 @@ class Covariances(Form):
 
         last = jnp.zeros((k, columns)), jnp.zeros((k, k)), jnp.zeros(())
         series = steps.mean, steps.point, steps.whitened, steps.kept, next_rows
-        (*_, loss), found = loops.scan(back, last, series, count, reverse=True)
-        return Smoothed(*found, loss)
+        (*_, loss), (means, covariances) = loops.scan(back, last, series, count, reverse=True)
+        return Smoothed(means, covariances, loss)
 
 
 def _among(line: Tangent, present: Array) -> Array:

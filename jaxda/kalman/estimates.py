@@ -90,12 +90,12 @@ def states(
     (path, by_first), report = run.first_state.resolved(smoothed.means), run.steps.report
     shift = jnp.concatenate([by_parameters, by_first], axis=-1)
     mean, sd = described(path, smoothed.covariances, shift, moves)
-    found = {
+    found: dict[str, Any] = {
         "status": _status(model, lines.rows.time, count, report.faults, run.nll),
         "mean": mean,
         "sd": sd,
         "predicted": Moments(*(lines.layouts.observed.named(x, 1) for x in report.predicted)),
-        "filtered": described(*report.filtered, moves[:, :0]),
+        "filtered": described(*report.filtered, moves[:, :0]),  # type: ignore[call-arg]
         "nll": run.nll,
         "symptoms": {"increments": report.increments},
         "posterior": Posterior(path, None, by_parameters),  # type: ignore[arg-type]

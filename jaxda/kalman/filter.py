@@ -31,7 +31,7 @@ class Carry(NamedTuple):
     `largest` each entry's highest variance, and `loss` the form's worst."""
 
     mean: Float[Array, "state columns"]
-    spread: Array
+    spread: PyTree
     squares: Float[Array, "columns columns"]
     log_scale: Array
     largest: Float[Array, " state"]

@@ -108,7 +108,8 @@ class SquareRoots(Form):
             (jnp.zeros((k, columns)), jnp.eye(k)),
             (steps.mean, steps.whitened, steps.kept),
         )
-        return Smoothed(*loops.scan(back, last, series, count, reverse=True)[1], jnp.zeros(()))
+        means, covariances = loops.scan(back, last, series, count, reverse=True)[1]
+        return Smoothed(means, covariances, jnp.zeros(()))
 
 
 def chain_of(links: Link) -> Chain:

@@ -23,7 +23,14 @@ from jaxda.core.runtime.errors import InputError
 from jaxda.core.runtime.memory import require_memory
 from jaxda.core.runtime.sharding import Shards
 from jaxda.variational.problem import Problem
-from jaxda.variational.solve import MOST_FOR_ERRORS, bootstrap, solve, spread_of, triangular
+from jaxda.variational.solve import (
+    MOST_FOR_ERRORS,
+    bootstrap,
+    is_stagewise,
+    solve,
+    spread_of,
+    triangular,
+)
 
 
 class Variational(Method):
@@ -35,7 +42,8 @@ class Variational(Method):
 
     The unknowns are the parameters, the first state and, under the weak constraint, the noise of
     each step. Above 30 unknowns L-BFGS searches first. Up to 1,500, Newton's method finishes the
-    search and the Hessian gives the standard errors. Above that they are NaN.
+    search and the Hessian gives the standard errors. Above that they are NaN. The weak
+    constraint is solved step by step, so it has errors for any window on up to some tens of states.
 
     Args:
         constraint: "strong", the default, runs the model without process noise. "weak" estimates
@@ -194,6 +202,7 @@ def _estimate(
             "exact, and so are its steps. Use jaxda.fit for its parameters."
         )
     columns = size if size <= MOST_FOR_ERRORS else 1
+    columns = count + n if is_stagewise(problem) else columns
     require_memory(10 * steps * n * max(columns, method.bootstrap), "Use a shorter window.")
     outcome = solve(problem)
     optimum = outcome.optimum
@@ -205,9 +214,17 @@ def _estimate(
         found["sd"] = jax.tree.map(lambda series: jnp.full_like(series, jnp.nan), found["mean"])
         root = jnp.full((count, count), jnp.nan)
     else:
-        states, linear = jax.linearize(problem.states, point)
-        slopes, root = jax.vmap(linear, out_axes=-1)(jnp.eye(size)), optimum.root
-        outcome = outcome.unless_states_drift(jnp, slopes @ root, jnp.zeros(()))
+        root, none = optimum.root, jnp.zeros((steps, n, n))
+        if is_stagewise(problem):
+            states, (chain, slopes) = problem.states(point), outcome.extra
+            covariances = chain.covariances()[0]
+        else:
+            states, linear = jax.linearize(problem.states, point)
+            slopes = jax.vmap(linear, out_axes=-1)(jnp.eye(size))
+            chain, covariances = Chain(none, none[..., :0]), none
+        outcome = outcome.unless_states_drift(
+            jnp, slopes @ root, jnp.diagonal(covariances, 0, 1, 2)
+        )
         if method.bootstrap:
             replicates = bootstrap(problem, optimum, seed, shards)
             root, found["replicates"] = (
@@ -216,11 +233,10 @@ def _estimate(
             )
         root = triangular(root)
         shift, moves = slopes @ root, space.slope(point[:count])[:, None] * root[:count]
-        none = jnp.zeros((steps, n, n))
         found["mean"], found["sd"] = moments(
-            fitted, space.fields, problem.rows, states, none, shift, moves
+            fitted, space.fields, problem.rows, states, covariances, shift, moves
         )
-        found["posterior"] = Posterior(states, Chain(none, none[..., :0]), shift)
+        found["posterior"] = Posterior(states, chain, shift)
     if method.cost == "weighted" and not problem.controls.size:
         found["nll"] = problem.misfit(point)
     if method.cost == "weighted":

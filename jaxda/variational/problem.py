@@ -55,20 +55,19 @@ class Problem:
 
     def misfit(self, point: Float[Array, " unknowns"]) -> Array:
         """The sum of squares, or for the weighted cost the data's negative log density."""
-        unflatten = self.layouts.observed.unflatten
+        return self._run(point, self.term).sum()
 
-        def term(system: System, state: PyTree, row: Row) -> Array:
-            described = system.observe_state(state, row)
-            values, present = (
-                unflatten(jnp.nan_to_num(row.observed)),
-                unflatten(~jnp.isnan(row.observed)),
-            )
-            if self.method.cost == "weighted":
-                return -described.log_density(values, present)
-            squares = jax.tree.map(_squares, values, present, described.centre())
-            return jnp.asarray(sum(jax.tree.leaves(squares)))
-
-        return self._run(point, term).sum()
+    def term(self, system: System, state: PyTree, row: Row) -> Array:
+        """One time's part of the `misfit`."""
+        described, unflatten = system.observe_state(state, row), self.layouts.observed.unflatten
+        values, present = (
+            unflatten(jnp.nan_to_num(row.observed)),
+            unflatten(~jnp.isnan(row.observed)),
+        )
+        if self.method.cost == "weighted":
+            return -described.log_density(values, present)
+        squares = jax.tree.map(_squares, values, present, described.centre())
+        return jnp.asarray(sum(jax.tree.leaves(squares)))
 
     def standardised_misfit(self, point: Float[Array, " unknowns"]) -> Array:
         """For each time, the squared standardised errors, with the draws' shared out evenly."""

@@ -18,14 +18,25 @@ from jaxda.core.runtime.random import Purpose, standard_normal
 from jaxda.core.runtime.sharding import Shards
 from jaxda.optimize.curvature import Spectrum
 from jaxda.optimize.descent import descend
-from jaxda.optimize.likelihood import NOT_FINITE, STEEP, Outcome, find_optimum, with_hessian
+from jaxda.optimize.frame import Frame
+from jaxda.optimize.likelihood import (
+    NOT_DEFINITE,
+    NOT_FINITE,
+    STEEP,
+    Outcome,
+    find_optimum,
+    with_hessian,
+)
 from jaxda.optimize.search import minimise
 from jaxda.optimize.units import groups_of, with_measured_units
 from jaxda.variational.problem import Problem
+from jaxda.variational.stagewise import Stages
 
 # Up to here Newton's method alone is fastest, and up to there a dense Hessian is affordable.
 FEW_UNKNOWNS, MOST_FOR_ERRORS = 30, 1500
-_GAUSS_NEWTON_STEPS, _NEWTON_STEPS = 12, 100
+_GAUSS_NEWTON_STEPS, _NEWTON_STEPS, _STEPS_BEFORE_STAGES = 12, 100, 100
+# The numbers in the Hessians of all the stages.
+_MOST_IN_STAGES = 20_000_000
 
 
 def solve(problem: Problem, start: Float[Array, " unknowns"] | None = None) -> Outcome:
@@ -36,8 +47,12 @@ def solve(problem: Problem, start: Float[Array, " unknowns"] | None = None) -> O
     if method.optimiser is not None or len(point) > FEW_UNKNOWNS:
         held = jax.jit(lambda x: problem.cost(jnp.where(frame.free, x, frame.start)))
         frame = with_measured_units(jnp, held, frame, point, _groups(problem), probe=0.01)
-        found = descend(held, point, method.optimiser, method.steps, frame.unit)
+        is_brief = is_stagewise(problem) and method.optimiser is None
+        most = min(method.steps, _STEPS_BEFORE_STAGES) if is_brief else method.steps
+        found = descend(held, point, method.optimiser, most, frame.unit)
         point, steps = found.point, found.steps
+    if is_stagewise(problem):
+        return _by_stages(problem, frame, point, steps)
     if len(point) > MOST_FOR_ERRORS:
         return _without_errors(problem, point, frame.unit, steps)
     objective, blank = with_hessian(problem.objective), jnp.zeros((len(point),) * 2)
@@ -53,6 +68,41 @@ def solve(problem: Problem, start: Float[Array, " unknowns"] | None = None) -> O
     return outcome._replace(
         optimum=optimum._replace(root=root, evaluations=optimum.evaluations + steps)
     )
+
+
+def is_stagewise(problem: Problem) -> bool:
+    """Whether the noise of the weak constraint is solved for step by step."""
+    controls, history = problem.controls, problem.model.lookback * problem.layouts.state.size
+    width = history + problem.parameters + controls.each_step
+    is_long = controls.noise_size > FEW_UNKNOWNS and controls.steps > 2
+    return is_long and controls.steps * width**2 <= _MOST_IN_STAGES and width <= MOST_FOR_ERRORS
+
+
+def _by_stages(problem: Problem, frame: Frame, point: Array, steps: Array) -> Outcome:
+    """The errors are those of the outer unknowns, and `extra` has the stages' own."""
+    stages = Stages(problem)
+    count, noise = stages.outer, point[stages.outer :].reshape(problem.controls.steps, -1)
+    solved = jax.jit(lambda outer: stages.solved(outer[:count], noise))  # so that it is traced once
+    # A search needs an unknown. If there is none, it gets one that is held.
+    size, spare = max(count, 1), (0, int(not count))
+    free = jnp.pad(frame.free[:count], spare)
+    frame = Frame(frame.start[:size], free, frame.scaled[:size], frame.all_scaled)
+
+    def objective(outer: Array, _: Array) -> tuple[Array, Array, Array]:
+        run, sweep = solved(outer)
+        return run.cost, free * jnp.pad(sweep.gradient, spare), jnp.pad(sweep.hessian, spare)
+
+    most, blank = min(problem.method.steps, _NEWTON_STEPS), jnp.zeros((size, size))
+    outcome = find_optimum(jnp, objective, None, frame, blank, most, point[:size])
+    optimum, outer = outcome.optimum, outcome.optimum.point
+    run, sweep = solved(outer)
+    chain, slopes = stages.errors(outer[:count], sweep)
+    optimum = optimum._replace(
+        point=jnp.append(outer[:count], run.noise), evaluations=optimum.evaluations + steps
+    )
+    code = jnp.where((outcome.code == 0) & ~jnp.isfinite(sweep.gain), NOT_DEFINITE, outcome.code)
+    extra = chain, jnp.pad(slopes, ((0, 0), (0, 0), spare))
+    return outcome._replace(optimum=optimum, code=code, extra=extra)
 
 
 def bootstrap(problem: Problem, optimum: Optimum, seed: Array, shards: Shards) -> Array:

@@ -43,7 +43,11 @@ class Controls(NamedTuple):
 
     @property
     def size(self) -> int:
-        return self.first + self.each_step * self.steps
+        return self.first + self.noise_size
+
+    @property
+    def noise_size(self) -> int:
+        return self.each_step * self.steps
 
     @property
     def are_draws(self) -> Array:
@@ -62,7 +66,7 @@ def run(
     """`report(state, row)` at every time, stacked. The adjoint keeps only every `checkpoint`-th
     state and runs the steps between again; 0 keeps all, and None decides by the size."""
     first_values, noise = jnp.split(values, [controls.first])
-    first = _first_state(model, layouts, controls, first_values)
+    first = first_state(model, layouts, controls, first_values)
 
     def advance(history: PyTree, given: tuple[Row, Array]) -> tuple[PyTree, PyTree]:
         row, draws = given
@@ -84,7 +88,7 @@ def run(
     )
 
 
-def _first_state(model: Model, layouts: Layouts, controls: Controls, values: Array) -> PyTree:
+def first_state(model: Model, layouts: Layouts, controls: Controls, values: Array) -> PyTree:
     described = model.initial()
     if not controls.first:
         return _floats(described.centre())

@@ -1,6 +1,7 @@
 import dataclasses
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import optax
 import pytest
@@ -8,6 +9,7 @@ from scipy import optimize
 
 import jaxda
 from jaxda.models import Harvest, Lorenz96
+from jaxda.variational import solve
 from tests import linear_gaussian as exact
 from tests.variational import by_hand
 
@@ -116,3 +118,53 @@ def test_settings_that_cannot_work_are_refused(noisy):
         jaxda.Variational("weak", cost="plain")
     with pytest.raises(jaxda.InputError, match="nothing to estimate"):
         jaxda.assimilate(Harvest(), noisy, PLAIN)
+
+
+class Delayed(jaxda.Model):
+    """Nonlinear, with a lag, noise that depends on the state, and fewer draws than states."""
+
+    growth: float = jaxda.positive(0.4)
+    offset: float = jaxda.unconstrained(0.1)
+
+    def initial(self):
+        return jaxda.Normal(jnp.zeros(2), 0.3)
+
+    def transition(self, state, inputs):
+        mean = state[0] + self.growth * (1 - jnp.exp(inputs.history[1, 0]))
+        spread = 0.15 * jnp.exp(state[1] / 3)
+        return jaxda.Transformed(lambda z: jnp.append(mean + spread * z, state[0]), 1)
+
+    def observe(self, state, inputs):
+        return jaxda.Normal(state + self.offset, 0.2)
+
+    @property
+    def lookback(self):
+        return 2
+
+
+@pytest.mark.parametrize("verb", [jaxda.fit, jaxda.assimilate])
+def test_solving_by_stages_equals_newtons_method_on_all_the_unknowns(verb, monkeypatch):
+    values = np.array(jaxda.simulate(Delayed(), 50).observations.values)
+    values[5] = values[20, 1] = np.nan
+
+    def run():
+        jax.clear_caches()
+        found = verb(Delayed(), values, jaxda.Variational("weak", first_state=verb is jaxda.fit))
+        total = found.estimate(lambda model, x: model.growth * x["state"][10:20].sum())
+        return found.mean, found.sd, total, getattr(found, "parameter_sd", None)
+
+    by_stages = run()
+    monkeypatch.setattr(solve, "_MOST_IN_STAGES", 0)
+    for found, expected in zip(*map(jax.tree.leaves, (by_stages, run())), strict=True):
+        np.testing.assert_allclose(found, expected, rtol=1e-5, atol=1e-7)
+    jax.clear_caches()
+
+
+def test_a_long_weak_window_has_the_errors_of_the_kalman_smoother():
+    model = jaxda.models.RandomWalk()
+    data = jaxda.simulate(model, 3000).observations
+    weak, exact = (
+        jaxda.assimilate(model, data, x) for x in (jaxda.Variational("weak"), jaxda.Kalman())
+    )
+    np.testing.assert_allclose(weak.mean["state"], exact.mean["state"], atol=1e-7)
+    np.testing.assert_allclose(weak.sd["state"], exact.sd["state"], rtol=1e-7)

@@ -38,7 +38,8 @@ def with_float_arrays(tree: PyTree) -> PyTree:
     leaves, structure = jax.tree.flatten(tree)
     if not any(isinstance(leaf, float) for leaf in leaves):
         return tree
-    return structure.unflatten([np.asarray(x) if isinstance(x, float) else x for x in leaves])
+    arrays = [np.asarray(x) if isinstance(x, float) else x for x in leaves]
+    return jax.tree.unflatten(structure, arrays)
 
 
 def is_key(array: Array) -> bool:

@@ -101,7 +101,7 @@ def compiling_meanwhile(program: Callable[..., Any], *examples: PyTree) -> Itera
         yield
         return
     _remembered[key] = None
-    device, pool = jax.config.jax_default_device, ThreadPoolExecutor(1)
+    device, pool = jax.default_device.value, ThreadPoolExecutor(1)
     waiting = [examples]
 
     def call(examples: PyTree) -> None:

@@ -17,7 +17,7 @@ def on_cpu() -> bool:
 
 def visible() -> list[jax.Device]:
     """The default device if one is set, else all of the default platform, in every process."""
-    chosen = jax.config.jax_default_device
+    chosen = jax.default_device.value
     return [chosen] if isinstance(chosen, jax.Device) else _of_platform(chosen)
 
 

@@ -87,6 +87,9 @@ class _Hoister(NamedTuple):
             outputs = jax.checkpoint(inner, **settings)()
         elif name == "cond" and "branches_platforms" not in params and (depth or has_loop):
             outputs = self._cond(equation, inputs)
+        elif name == "slice" and not size_of(empty := equation.outvars[0].aval):
+            # An empty slice of a concatenation can stop the pass that prepares calls of LAPACK.
+            outputs = [lax.full_like(inputs[0].local, 0, shape=getattr(empty, "shape"))]  # noqa: B009
         else:
             outputs = bind(equation, *(x.local for x in inputs))
         return [_Value.of(output, depth) for output in outputs]

@@ -97,7 +97,7 @@ def rewritten(part: Part, rule: Callable[[JaxprEqn], JaxprEqn | None]) -> Part:
     elif isinstance(part, JaxprEqn) and part.primitive.name in (*LOOPS, "cond", "jit", "remat2"):
         found = part.replace(params={k: rewritten(x, rule) for k, x in part.params.items()})
     elif type(part) is tuple:
-        found = tuple(rewritten(x, rule) for x in part)
+        found = tuple(rewritten(x, rule) for x in found)
     return found
 
 

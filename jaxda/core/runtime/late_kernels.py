@@ -68,7 +68,7 @@ def _jvp(primals: Sequence[Array], tangents: Sequence[Any], program: ClosedJaxpr
     (kept, structure), moves = jax.tree.flatten(linear), [tangents[k] for k in active]
 
     def changes(*arrays: Array) -> list[Array]:
-        return structure.unflatten(arrays[: len(kept)])(*arrays[len(kept) :])
+        return jax.tree.unflatten(structure, arrays[: len(kept)])(*arrays[len(kept) :])
 
     traced = jax.make_jaxpr(changes)(*kept, *moves)
     moving = reached(traced.jaxpr, traced.jaxpr.invars[len(kept) :])

@@ -130,7 +130,7 @@ def _gram_schmidt(rows: Array, count: int) -> tuple[Array, Array, Array, Array]:
     height, width = rows.shape
     floor = (100 * jnp.finfo(rows.dtype).eps) ** 2 * jnp.sum(rows**2, axis=1)
     # The same steps turn an identity into L⁻¹.
-    work = jnp.hstack([rows, np.eye(height, count)])
+    work: Array = jnp.hstack([rows, np.eye(height, count)])
     sweep = _row_by_row if count <= 2 * _BLOCK else _block_by_block
     work, columns = sweep(work, np.arange(width + count) < width, floor[:count])
     rest = work[count:, :width]

@@ -34,7 +34,7 @@ def in_threads(job: Callable[[Item], Output], items: Iterable[Item]) -> list[Out
         return [job(item) for item in items]
     places = devices.local()
     if devices.on_cpu() or len(places) == 1:
-        places = [jax.config.jax_default_device]  # any other would compile again
+        places = [jax.default_device.value]  # any other would compile again
 
     def placed(item: Item, device: jax.Device) -> Output:
         _this_thread.all_cores_busy = len(items) >= 2 * threads
