@@ -153,10 +153,7 @@ def tapered_update(
     p, N = Y.shape
     system = whiten(scale, whiten(scale, among * (Y @ Y.T)).T) + (N - 1) * jnp.eye(p)
     weights = _solve(system, misfits)
-    if scale.ndim == 1:
-        weights = whiten(scale, weights)
-    else:
-        weights = inverse_lower(scale).T @ weights
+    weights = whiten(scale, weights) if scale.ndim == 1 else inverse_lower(scale).T @ weights
 
     def move(X: Array) -> Array:
         return X + (cross * (centred(X) @ Y.T)) @ weights

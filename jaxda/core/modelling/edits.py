@@ -20,7 +20,7 @@ from jaxda.core.runtime.errors import InputError
 
 
 def notice_edits(model: Model, data: Observations) -> None:
-    """Drop the compiled programs if the model now computes something else. Its floats are arrays."""
+    """Drop the compiled programs if the model, whose floats are arrays, now computes otherwise."""
     if isinstance(model, Simulator):
         return
     known = {name: np.empty(x.shape[1:], x.dtype) for name, x in data.inputs.items()}

@@ -1,4 +1,4 @@
-"""From standard normal draws to counts, in a fixed number of operations and with no special function.
+"""From standard normal draws to counts, in constant time and with no special function.
 
 Below a mean of 30 the masses are summed, which is exact. Above it a series gives the quantile, but
 for about one count in 100,000 that is off by 1.

@@ -53,7 +53,7 @@ def _with_some(arrays: Sequence[Any], places: list[int], some: Sequence[Any]) ->
 
 
 def _jvp(primals: Sequence[Array], tangents: Sequence[Any], program: ClosedJaxpr) -> PyTree:
-    """As two loops, one for the values and one that is linear, so that the second can turn round."""
+    """As two loops: one for the values, and a linear one that can be transposed."""
     active = [k for k, x in enumerate(tangents) if not isinstance(x, ad.Zero)]
     real = [k for k, x in enumerate(program.out_avals) if jnp.issubdtype(x.dtype, jnp.inexact)]
 
