@@ -16,21 +16,28 @@ from jaxda.core.runtime import devices, loops
 from jaxda.core.runtime.arrays import Array, PyTree
 from jaxda.core.runtime.axes import Bool, Float
 from jaxda.core.runtime.hoisting import always_taken
-from jaxda.core.runtime.linalg import diagonal_of, inverse_root
+from jaxda.core.runtime.linalg import diagonal_of, inverse_and_log_size, inverse_root
 from jaxda.kalman.form import Form, Smoothed, Update
 from jaxda.kalman.linearised import Linearised, Start, Tangent
 
+_LEAST_VARIANCE = 1e-30
+
 
 class Reduction(NamedTuple):
-    """`whitener` makes p errors standard normal, and is a vector if they are independent. `basis`
-    then gives k combinations that say all about the state (Jungbacker and Koopman 2015)."""
+    """`whitener` makes p errors standard normal, and is a vector if they are independent. With the
+    `slope` B of those, the k numbers Bᵀs say all about the state (Jungbacker and Koopman 2015)."""
 
     whitener: Array
-    basis: Float[Array, "state observed"]
+    slope: Float[Array, "observed state"]
+    prior: Float[Array, "state state"]
 
 
 class Gain(NamedTuple):
-    """With W = L⁻¹ for L Lᵀ = H P Hᵀ + R, these are W, Z = W H, G = Z P and P − GᵀG."""
+    """With W = L⁻¹ for L Lᵀ = H P Hᵀ + R, these are W, Z = W H, G = Z P and P − GᵀG.
+
+    After a reduction W is (I + BᵀB P)⁻¹ and Z is W BᵀB, which is Hᵀ (H P Hᵀ + R)⁻¹ H. A root of
+    BᵀB would have no derivatives where its rank changes.
+    """
 
     whitener: Float[Array, "innovations innovations"]
     operator: Float[Array, "innovations state"]
@@ -58,35 +65,32 @@ class Covariances(Form):
 
     def gain(self, spread: Array, line: Tangent, present: Bool[Array, " observed"]) -> Gain:
         P, (p, k) = spread, line.slope.shape
-        if p > 2 * k:
-            reduction, H, log_scale = _reduced(line, present)
-            R: Array = np.eye(k)
-        else:
-            reduction, log_scale = None, np.zeros(())
-            H, R = jnp.where(present[:, None], line.slope, 0.0), _among(line, present)
-        HP = H @ P
-        W = inverse_root(HP @ H.T + R)
-        Z, G = W @ H, W @ HP
-        return Gain(
-            W,
-            Z,
-            G,
-            P - G.T @ G,
-            reduction,
-            jnp.sum((Z if reduction is None else H) ** 2, axis=0),
-            log_scale - jnp.sum(jnp.log(diagonal_of(W))),
-            jnp.sum((line.slope @ P) * line.slope, axis=1) + variances(line.noise),
-            diagonal_of(P),
-        )
+        HP = line.slope @ P
+        known = jnp.sum(HP * line.slope, axis=1) + variances(line.noise), diagonal_of(P)
+        if _is_reduced(p, k):
+            whitener, log_scale = _standardised(line, present)
+            B = _times(whitener, jnp.where(present[:, None], line.slope, 0.0))
+            information = B.T @ B
+            sd = jax.lax.stop_gradient(jnp.sqrt(jnp.maximum(diagonal_of(P), _LEAST_VARIANCE)))
+            W, log_size = inverse_and_log_size(sd[:, None] * (np.eye(k) + information @ P))
+            W, log_scale = W * sd, log_scale + (log_size - jnp.sum(jnp.log(sd))) / 2
+            Z, reduction = W @ information, Reduction(whitener, B, P)
+            return Gain(W, Z, Z @ P, P @ W, reduction, diagonal_of(information), log_scale, *known)
+        H, HP = (jnp.where(present[:, None], x, 0.0) for x in (line.slope, HP))
+        W = inverse_root(HP @ H.T + _among(line, present))
+        Z, G, log_scale = W @ H, W @ HP, -jnp.sum(jnp.log(diagonal_of(W)))
+        return Gain(W, Z, G, P - G.T @ G, None, jnp.sum(Z**2, axis=0), log_scale, *known)
 
     def update(self, gain: Gain, innovation: Float[Array, "observed columns"]) -> Update:
-        others: Array | float = 0.0
-        if gain.reduction is not None:
-            standard = _times(gain.reduction.whitener, innovation)
-            innovation = gain.reduction.basis @ standard
-            others = standard.T @ standard - innovation.T @ innovation
-        whitened = gain.whitener @ innovation
-        return Update(gain.weights.T @ whitened, whitened, whitened.T @ whitened + others)
+        if gain.reduction is None:
+            whitened = gain.whitener @ innovation
+            return Update(gain.weights.T @ whitened, whitened, whitened.T @ whitened)
+        whitener, B, P = gain.reduction
+        standard = _times(whitener, innovation)
+        pull = gain.whitener @ (B.T @ standard)
+        move = P @ pull
+        left = standard - B @ move
+        return Update(move, pull, left.T @ left + pull.T @ move)
 
     def loss(self, gain: Gain, largest: Float[Array, " state"]) -> Array:
         return jnp.sum(gain.sensitivity * largest)
@@ -114,8 +118,12 @@ class Covariances(Form):
             loss = jnp.max(jnp.where(terms == 0, 0.0, terms / jnp.abs(own)))
             found = mean[:n] + P @ r, P[:, :n] - PN @ P.T if whole else own
             GN = G @ N
-            half = Z.T @ ((GN @ G.T + np.eye(len(Z))) @ Z / 2 - GN)
-            earlier = r + Z.T @ (whitened - G @ r), (N + N.T) / 2 + half + half.T
+            if _is_reduced(lines.layouts.observed.size, k):
+                half, pull = (GN @ G.T + Z) / 2 - GN, whitened - G @ r
+            else:
+                half = Z.T @ ((GN @ G.T + np.eye(len(Z))) @ Z / 2 - GN)
+                pull = Z.T @ (whitened - G @ r)
+            earlier = r + pull, (N + N.T) / 2 + half + half.T
             return (*earlier, jnp.maximum(later[2], loss)), found
 
         last = jnp.zeros((k, columns)), jnp.zeros((k, k)), jnp.zeros(())
@@ -124,13 +132,17 @@ class Covariances(Form):
         return Smoothed(means, covariances, loss)
 
 
+def _is_reduced(observed: int, states: int) -> bool:
+    return observed > 2 * states
+
+
 def _among(line: Tangent, present: Array) -> Array:
     """The errors' covariance, in which the absent are independent and standard."""
     return jnp.where(present[:, None] & present, line.noise_covariance, np.eye(len(present)))
 
 
-def _reduced(line: Tangent, present: Array) -> tuple[Reduction, Array, Array]:
-    """Also the operator of the k combinations, and the sum of the errors' log sds."""
+def _standardised(line: Tangent, present: Array) -> tuple[Array, Array]:
+    """The whitener of the errors, and the sum of their log sds."""
     if line.noise.ndim == 1:
         whitener = present / jnp.where(present, line.noise, 1.0)
         log_scale = jnp.sum(
@@ -139,13 +151,7 @@ def _reduced(line: Tangent, present: Array) -> tuple[Reduction, Array, Array]:
     else:
         whitener = _whitener(line, present)
         log_scale = -jnp.sum(jnp.log(jnp.where(present, diagonal_of(whitener), 1.0)))
-    B = _times(whitener, jnp.where(present[:, None], line.slope, 0.0))
-    information = B.T @ B
-    # Gaps can leave it singular. No more than its own rounding error makes it definite.
-    size = jax.lax.stop_gradient(diagonal_of(information))
-    information += jnp.diag(4 * len(size) * jnp.finfo(B.dtype).eps * size)
-    root = inverse_root(information + jnp.diag(1.0 * (size == 0)))
-    return Reduction(whitener, root @ B.T), root @ information, log_scale
+    return whitener, log_scale
 
 
 def _whitener(line: Tangent, present: Array) -> Array:

@@ -95,7 +95,7 @@ def _with_derivatives_of(known: PyTree, again: PyTree) -> PyTree:
     return known
 
 
-_with_derivatives_of.defjvp(lambda values, tangents: (values[0], tangents[1]))
+_with_derivatives_of.defjvp(lambda values, tangents: (_with_derivatives_of(*values), tangents[1]))
 
 
 @jax.custom_batching.custom_vmap

@@ -31,7 +31,7 @@ class FirstState(NamedTuple):
         information = diagonal_of(squares)[1:]
         unseen = information == 0
         root = inverse_root(squares[1:, 1:] + jnp.diag(1.0 * unseen)).T
-        loss = jnp.max(diagonal_of(root) ** 2 * information)
+        loss = jnp.max(jnp.sum(root**2, axis=1) * information)
         root *= jnp.where(loss * jnp.finfo(root.dtype).eps < _MOST_ROUNDING, 1.0, jnp.nan)
         return cls(jnp.append(1.0, -root @ (squares[0, 1:] @ root)), root, unseen, loss)
 

@@ -142,13 +142,13 @@ class Linearised:
         return [part(line(point, row)) for line in (self.transition, self.observation)]
 
     def _widened(self, start: Start, flat: np.ndarray) -> Start:
-        """A flat prior plus any noise is the same flat prior. With noise, an exact observation of
-        it has a variance, and so needs no case of its own. Two steps' worth suits the units."""
+        """A flat prior plus any noise is the same flat prior. With noise, an exact or very precise
+        observation of it needs no case of its own. Two steps' worth suits the units."""
         point, second = start.mean[:, 0], min(1, len(self.rows.time) - 1)
         step = self.transition(point, self.rows.take(second))
         spread = variances(step.noise) + variances(step.slope @ step.noise_root)
         sd = jnp.where(spread[flat] > 0, jnp.sqrt(spread[flat]), 0.0)
-        sd = jax.lax.stop_gradient(sd * self.has_exact_observations(start))
+        sd = jax.lax.stop_gradient(sd)
         return start._replace(root=jnp.hstack([start.root, start.mean[:, 1:] * sd]))
 
 

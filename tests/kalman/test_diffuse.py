@@ -166,3 +166,28 @@ def test_extending_equals_one_run_and_compiles_nothing_more(compiles):
     assert result.nll == pytest.approx(whole.nll, abs=1e-10)
     for part in ("mean", "sd"):
         np.testing.assert_allclose(flat(getattr(result, part)), flat(getattr(whole, part)))
+
+
+def test_a_nearly_exact_observation_is_close_to_an_exact_one():
+    found = [jaxda.log_likelihood(*case("trend", error), KALMAN) for error in (0.0, 1e-8)]
+    assert float(found[1]) == pytest.approx(float(found[0]), abs=1e-9)
+
+
+@pytest.mark.parametrize("first_year", [1950, 1980, 1990, 2000, 2010])
+def test_flat_coefficients_that_no_data_can_tell_apart_are_refused(first_year):
+    class Regression(jaxda.Model):
+        def initial(self):
+            return jaxda.Flat(jnp.zeros(3))
+
+        def transition(self, state, inputs):
+            return jaxda.Exact(state)
+
+        def observe(self, state, inputs):
+            return jaxda.Normal(inputs.design @ state, 0.5)
+
+    years = np.arange(40.0)
+    design = np.column_stack([np.ones(40), first_year + years, years])
+    with pytest.raises(jaxda.EstimationError, match="flat first state"):
+        jaxda.assimilate(
+            Regression(), jaxda.Observations(np.sin(years), inputs={"design": design}), KALMAN
+        )

@@ -4,8 +4,10 @@ import dataclasses
 import decimal
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
+from jax.scipy.stats import multivariate_normal
 
 import jaxda
 from jaxda.kalman import estimates
@@ -127,3 +129,38 @@ def test_the_steady_state_ends_where_a_gap_or_a_matrix_changes():
     misfit = values[seen] @ np.linalg.solve(total, values[seen])
     found = jaxda.log_likelihood(Rougher(), jaxda.Observations(values, inputs={"sd": sd}), KALMAN)
     assert found == pytest.approx(-(misfit + np.linalg.slogdet(2 * np.pi * total)[1]) / 2, abs=1e-9)
+
+
+@pytest.mark.parametrize("common", [0.0, 1.0], ids=["a zero column", "equal columns"])
+def test_many_series_have_two_exact_derivatives_where_their_loadings_lose_rank(common):
+    times, series, decay = 12, 5, np.array([0.9, 0.4])
+    values = np.random.default_rng(0).normal(size=(times, series)) + np.arange(series)
+    values[3, 1:] = np.nan
+
+    def loadings(tilt):
+        return jnp.column_stack([common + tilt * np.arange(series), np.ones(series)])
+
+    class Factors(jaxda.Model):
+        tilt: float = jaxda.unconstrained(0.0)
+
+        def initial(self):
+            return jaxda.Normal(np.zeros(2), (1 - decay**2) ** -0.5)
+
+        def transition(self, state, inputs):
+            return jaxda.Normal(decay * state, 1.0)
+
+        def observe(self, state, inputs):
+            return jaxda.Normal(loadings(self.tilt) @ state, 1.0)
+
+    def jointly(tilt):
+        lags, seen = abs(np.arange(times)[:, None] - np.arange(times)), ~np.isnan(values.ravel())
+        parts = zip(decay, loadings(tilt).T, strict=True)
+        covariance = sum(jnp.kron(a**lags / (1 - a**2), jnp.outer(z, z)) for a, z in parts)
+        covariance = covariance[seen][:, seen] + np.eye(seen.sum())
+        return multivariate_normal.logpdf(values.ravel()[seen], np.zeros(seen.sum()), covariance)
+
+    def expanded(function):
+        return jax.jit(lambda x: jax.jvp(jax.value_and_grad(function), (x,), (1.0,)))(0.0)
+
+    found = expanded(lambda tilt: jaxda.log_likelihood(Factors(tilt), values, KALMAN))
+    np.testing.assert_allclose(found, expanded(jointly), rtol=1e-9, atol=1e-9)

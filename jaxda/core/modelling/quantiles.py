@@ -35,7 +35,7 @@ _TAIL = (
 def poisson(z: Array, rate: Array) -> Array:
     z, rate = jax.lax.stop_gradient((z, rate))
     summed = _summed(z, jnp.exp(-rate), lambda k: rate * (1 / (k + 1)))
-    return jnp.where(rate < _WIDE, summed, _expanded(z, [rate] * 6))
+    return jnp.where((rate >= 0) & (rate < _WIDE), summed, _expanded(z, [rate] * 6))
 
 
 @jax.jit

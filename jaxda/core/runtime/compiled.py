@@ -219,7 +219,8 @@ def drop_stale_programs(probe: Callable[..., Any], code: Any, *arguments: PyTree
     key = probe, static, _shapes(arrays)
     if staleness.is_unchanged(key):
         return
-    snapshot = Snapshot.of((code, *arguments), arrays)
+    views = [x[...] if isinstance(x, np.ndarray) else x for x in arrays]  # a global may be the same
+    snapshot = Snapshot.of(static.filled(views), views)
     shapes = tuple(jax.ShapeDtypeStruct(x.shape, x.dtype) for x in arrays)
     family = probe, type(code) if isinstance(code, eqx.Module) else static
     watched = staleness.Probe(
@@ -275,6 +276,8 @@ def _tuned(function: Callable[..., Output], use: _Use) -> Callable[..., Output]:
         try:
             # By default a GPU multiplies float32 matrices with ten bits of each number.
             with staleness.tracing(), jax.default_matmul_precision("highest"):
+                if jax.config.values["jax_disable_jit"]:
+                    return function(*arguments)
                 return rewritten(*jax.make_jaxpr(lambda: function(*arguments), return_shape=True)())
         finally:
             _is_ours.reset(token)

@@ -11,7 +11,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.linalg import solve_triangular
+from jax.scipy.linalg import lu_factor, lu_solve, solve_triangular
 
 from jaxda.core.runtime import devices
 from jaxda.core.runtime.arrays import Array, namespace
@@ -20,7 +20,7 @@ from jaxda.core.runtime.axes import Float
 _LARGEST_LOOP, _BLOCK = 14, 14
 
 
-def _by_library(function: Callable[[Array], Array], matrix: Array) -> Array:
+def _by_library(function: Callable[[Array], Any], matrix: Array) -> Any:
     one_by_one = jax.custom_batching.sequential_vmap(function)
     return (one_by_one if devices.on_cpu() else function)(jnp.asarray(matrix))
 
@@ -104,6 +104,39 @@ def inverse_lower(lower: Float[Array, "n n"]) -> Float[Array, "n n"]:
 
 
 inverse_lower.defjvps(lambda tangent, inverse, _: -inverse @ jnp.tril(tangent) @ inverse)
+
+
+@jax.custom_jvp
+def inverse_and_log_size(matrix: Float[Array, "n n"]) -> tuple[Float[Array, "n n"], Array]:
+    """The inverse of any regular matrix, and log |det|. Its rows should be on one scale."""
+    if not is_small(len(matrix)):
+        return _by_library(_library_general_inverse, matrix)
+    position = jnp.arange(size := len(matrix))
+
+    def eliminate(k: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        # Gauss–Jordan, with row k exchanged for the largest that is left.
+        work, total = state
+        best = jnp.argmax(jnp.where(position >= k, jnp.abs(work[:, k]), -1.0))
+        row, work = work[best], jnp.where((position == best)[:, None], work[k], work)
+        unit = row / row[k]
+        work = jnp.where((position == k)[:, None], unit, work - work[:, k, None] * unit)
+        return work, total + jnp.log(jnp.abs(row[k]))
+
+    first = jnp.hstack([matrix, np.eye(size, dtype=matrix.dtype)]), jnp.zeros((), matrix.dtype)
+    work, total = jax.lax.fori_loop(0, size, eliminate, first)
+    return work[:, size:], total
+
+
+@inverse_and_log_size.defjvp
+def _general_inverse_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Any, Any]:
+    inverse, log_size = inverse_and_log_size(*primals)
+    return (inverse, log_size), (-inverse @ tangents[0] @ inverse, jnp.sum(inverse.T * tangents[0]))
+
+
+def _library_general_inverse(matrix: Float[Array, "n n"]) -> tuple[Array, Array]:
+    factors = lu_factor(matrix)
+    log_size = jnp.sum(jnp.log(jnp.abs(diagonal_of(factors[0]))))
+    return lu_solve(factors, jnp.eye(len(matrix), dtype=matrix.dtype)), log_size
 
 
 def orthogonalise(

@@ -5,6 +5,7 @@ there is no proof, and the trace decides.
 """
 
 import builtins
+import dataclasses
 import dis
 import functools
 import sys
@@ -16,8 +17,12 @@ import equinox as eqx
 import jax
 import numpy as np
 
-_UNCHANGING = (bool, int, float, complex, str, bytes, type(None), type(...), range, slice)
-_UNCHANGING += (np.number, np.bool_, np.dtype, np.ufunc, jax.Array)  # type: ignore[assignment]
+_UNCHANGING = {bool, int, float, complex, str, bytes, type(None), type(...), range}
+_UNCHANGING |= {*np.sctypeDict.values(), type(dataclasses.MISSING)} - {np.void}
+# What Python, `abc`, `dataclasses` and Equinox note on a class.
+_NOTES = """__module__ __doc__ __annotations__ __dict__ __weakref__ __match_args__ __firstlineno__
+__static_attributes__ __abstractmethods__ _abc_impl __abstractvars__ __abstractclassvars__
+__dataclass_params__ __dataclass_fields__""".split()  # noqa: SIM905
 _BUILTINS = """abs all any bool dict divmod enumerate float int isinstance len list map max min pow
 range reversed round set slice sorted str sum super tuple zip ValueError TypeError""".split()  # noqa: SIM905
 _LIBRARIES = ("jax", "equinox", "math", "jaxda.core.modelling", "jaxda.models")
@@ -36,7 +41,7 @@ class Snapshot:
         self._contents: list[tuple[Callable[[], Any], Any]] = []
         self._met = {id(argument): argument for argument in arguments}
         self._held: list[Any] = []
-        self._namespaces: list[Any] = []
+        self._modules: list[types.ModuleType] = []
         self._attributes: set[str] = set()
 
     @classmethod
@@ -56,7 +61,8 @@ class Snapshot:
         )
 
     def _take(self, value: Any) -> None:
-        if isinstance(value, _UNCHANGING) or id(value) in self._met or _is_pure(value):
+        is_fixed = type(value) in _UNCHANGING or isinstance(value, jax.Array | np.dtype)
+        if is_fixed or id(value) in self._met or _is_pure(value):
             return
         self._met[id(value)] = value
         if type(value) is np.ndarray and not value.dtype.hasobject:
@@ -65,28 +71,24 @@ class Snapshot:
             self._take_container(value)
         elif isinstance(value, types.FunctionType):
             self._take_function(value)
-        elif isinstance(value, types.ModuleType | type):
-            self._take_namespace(value)
+        elif isinstance(value, types.ModuleType):
+            self._take_module(value)
+        elif isinstance(value, type):
+            self._take_class(value)
         elif isinstance(value, eqx.Module):
-            self._take((type(value), *vars(value).values()))
-        elif isinstance(value, tuple) and hasattr(value, "_fields"):
-            self._take((type(value), *value))
+            self._take((type(value), vars(value)))
         elif type(value) is property:
             self._take(value.fget)
         elif type(value) in (_JITTED, staticmethod, classmethod):
-            self._take(value.__wrapped__)
+            self._watch_items(vars(value))
+            self._take((value.__wrapped__, *(x for k, x in vars(value).items() if k[0] != "_")))
         else:
             raise _Unknown
 
     def _take_container(self, container: Any) -> None:
-        def items() -> list[Any]:
-            return [*container, *container.values()] if type(container) is dict else [*container]
-
         if type(container) in (list, dict):
-            # Held, or a new item could take the address of an old one.
-            self._held.append(items())
-            self._compare(lambda: list(map(id, items())))
-        for item in items():
+            self._watch_items(container)
+        for item in _items(container):
             self._take(item)
 
     def _take_function(self, function: types.FunctionType) -> None:
@@ -101,31 +103,35 @@ class Snapshot:
             self._watch(functools.partial(function.__globals__.get, name))
         for name in attributes - self._attributes:
             self._attributes.add(name)
-            for namespace in self._namespaces.copy():
-                self._take_attribute(namespace, name)
+            for module in self._modules.copy():
+                self._take_attribute(module, name)
 
-    def _take_namespace(self, namespace: Any) -> None:
-        """Of a module or a class, only what some code names, or what jaxda may call."""
-        names = set(self._attributes)
-        if isinstance(namespace, type):
-            bases = [base for base in namespace.__mro__[1:] if base not in (object, tuple)]
-            self._take(tuple(bases))
-            self._compare(functools.partial(len, vars(namespace)))
-            inherited = {name for base in bases if _is_pure(base) for name in vars(base)}
-            names |= {name for name in inherited if name[0] != "_"} | {"__call__", "__getattr__"}
-            names |= {name for name, x in vars(namespace).items() if _is_written_method(x)}
-        elif namespace.__name__.partition(".")[0] not in _MODULES or namespace is np.random:
+    def _take_class(self, kind: type) -> None:
+        """All that it holds, whether or not any code names it."""
+        for base in kind.__mro__:
+            if base not in eqx.Module.__mro__:
+                self._watch_items(vars(base))
+                for name, member in list(vars(base).items()):
+                    if name not in _NOTES and not _is_a_librarys_method(member):
+                        self._take(member)
+        for field in getattr(kind, "__dataclass_fields__", {}).values():
+            self._take((field.default, field.default_factory, field.metadata.get("converter")))
+
+    def _take_module(self, module: types.ModuleType) -> None:
+        """Only what some code names."""
+        if module.__name__.partition(".")[0] not in _MODULES or module is np.random:
             raise _Unknown
-        self._namespaces.append(namespace)
-        for name in names:
-            self._take_attribute(namespace, name)
+        self._modules.append(module)
+        for name in self._attributes.copy():
+            self._take_attribute(module, name)
 
-    def _take_attribute(self, namespace: Any, name: str) -> None:
-        if isinstance(namespace, types.ModuleType):
-            if hasattr(namespace, name):  # which loads a lazy one
-                self._watch(functools.partial(getattr, namespace, name))
-        elif name in vars(namespace) and name not in getattr(namespace, "_fields", ()):
-            self._watch(functools.partial(vars(namespace).get, name))
+    def _take_attribute(self, module: types.ModuleType, name: str) -> None:
+        if hasattr(module, name):  # which loads a lazy one
+            self._watch(functools.partial(getattr, module, name))
+
+    def _watch_items(self, container: Any) -> None:
+        self._held.append(_items(container))  # or a new item could take the address of an old one
+        self._compare(lambda: list(map(id, _items(container))))
 
     def _watch(self, read: Callable[[], Any], look_inside: bool = True) -> None:
         self._reads.append((read, value := read()))
@@ -136,18 +142,27 @@ class Snapshot:
         self._contents.append((read, read()))
 
 
-def _is_written_method(value: Any) -> bool:
-    """Such as `__matmul__`, which no code names. Those that `dataclass` makes have no file."""
-    is_special = isinstance(value, types.FunctionType) and value.__name__.startswith("__")
-    return (
-        is_special
-        and not hasattr(value, "__wrapped__")
-        and value.__code__.co_filename != "<string>"
-    )
+def _items(container: Any) -> list[Any]:
+    return [*container, *container.values()] if hasattr(container, "values") else [*container]
+
+
+def _is_a_librarys_method(member: Any) -> bool:
+    """Or one that `dataclass` wrote, which reads only the fields."""
+    function = member.fget if type(member) is property else member
+    if not isinstance(function, types.FunctionType):
+        return False
+    is_written = function.__code__.co_qualname.startswith("__create_fn__.")
+    return is_written or _is_library(function.__globals__.get("__name__"))
+
+
+def _is_library(module: str | None) -> bool:
+    return any(f"{module}.".startswith(f"{name}.") for name in _LIBRARIES)
 
 
 def _is_pure(value: Any) -> bool:
     """A library's own function or class, whose result follows from its arguments."""
+    if isinstance(value, np.ufunc):
+        return getattr(np, value.__name__, None) is value
     module, name = str(getattr(value, "__module__", "")), getattr(value, "__name__", None)
     if not isinstance(name, str) or name in _READS_FILES:
         return False
@@ -157,7 +172,7 @@ def _is_pure(value: Any) -> bool:
         return False
     if module in ("numpy", "numpy.linalg"):  # JAX has only its mathematics
         return hasattr(jax.numpy, name) or hasattr(jax.numpy.linalg, name)
-    return module == "abc" or any(f"{module}.".startswith(f"{x}.") for x in _LIBRARIES)
+    return _is_library(module)
 
 
 @functools.lru_cache(1024)

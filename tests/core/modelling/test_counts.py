@@ -146,3 +146,7 @@ def test_laplace_and_the_particle_filter_take_simulated_counts_and_refuse_bad_on
                 run(method, **{name: np.where(np.arange(12) == 5, bad, values[name])})
     fit = jaxda.fit(Sampled(), run(particles).observations, jaxda.Laplace(), throw=False)
     assert fit.status.ok
+
+
+def test_a_negative_rate_draws_no_count():
+    assert np.isnan(jaxda.Poisson(np.array([-1e-9, -0.5, -50.0])).from_noise(np.zeros(3))).all()

@@ -10,7 +10,7 @@ from jaxda.core.runtime import kernels
 from jaxda.core.runtime.compiled import compiled
 from jaxda.core.runtime.hoisting import evaluate_hoisted
 from jaxda.core.runtime.jaxprs import LOOPS, within
-from jaxda.core.runtime.linalg import inverse_root, orthogonalise
+from jaxda.core.runtime.linalg import inverse_and_log_size, inverse_root, orthogonalise
 
 RNG = np.random.default_rng(0)
 MATRIX, SERIES = np.eye(3) + 0.1 * RNG.normal(size=(3, 3)), RNG.normal(size=(9, 3))
@@ -135,3 +135,19 @@ def test_a_smoother_that_goes_back_equals_one_that_carries_every_time():
         )
         for part in ("mean", "sd"):
             np.testing.assert_allclose(*(getattr(x, part)["state"] for x in (back, carried)), 1e-8)
+
+
+@pytest.mark.parametrize("method", [jaxda.Kalman(), jaxda.EnKF(10), jaxda.ParticleFilter(10)])
+def test_a_run_with_jit_disabled_gives_the_same_likelihood(method):
+    given = jaxda.models.RandomWalk(), np.array([1.0, 2.0, 1.5]), method
+    with jax.disable_jit():
+        plain = jaxda.log_likelihood(*given)
+    np.testing.assert_allclose(plain, jaxda.log_likelihood(*given), rtol=1e-5)  # float32 draws
+
+
+@pytest.mark.parametrize("size", [1, 5, 20])
+def test_a_general_inverse_exchanges_rows(size):
+    matrix = RNG.normal(size=(size, size)) * (1 - np.eye(size) * (size > 1))
+    inverse, log_size = jax.jit(inverse_and_log_size)(matrix)
+    np.testing.assert_allclose(inverse @ matrix, np.eye(size), atol=1e-10)
+    assert log_size == pytest.approx(np.linalg.slogdet(matrix)[1])

@@ -37,6 +37,11 @@ SET_ENVIRONMENT = "os.environ['MY_RATE'] = '0.1'"
 FILE = "F = pathlib.Path('rate')\nF.write_text('0.9')"
 BODY = "RATE = 0.9\nbody = lambda _, x: RATE * x"
 DEFAULT = "step.__defaults__[0][0] = 0.1"
+OPERATOR = "RATE = 0.9\nclass Rule:\n    def times(_, x): return RATE * x\n    __mul__ = times"
+FACTORY = """import equinox as eqx
+RATE = 0.9
+class Rule(eqx.Module):
+    rate: float = eqx.field(default_factory=lambda: RATE)"""
 CALLBACK = "jax.pure_callback(step, jnp.zeros(()), state, vmap_method='sequential')"
 EDITS = {
     "a constant": ("RATE = 0.9", "RATE * state", "RATE = 0.1"),
@@ -63,6 +68,14 @@ EDITS = {
     "an array's file": ("np.save('a', 0.9)", "np.load('a.npy') * state", "np.save('a', 0.1)"),
     "a default": ("def step(x, a=[0.9]): return a[0] * x", "step(state)", DEFAULT),
     "a function's attribute": ("f = lambda: 0\nf.a = 0.9", "f.a * state", "f.a = 0.1"),
+    "a class's operator": (OPERATOR, "Rule() * state", "RATE = 0.1"),
+    "a field's default": (FACTORY, "Rule().rate * state", "RATE = 0.1"),
+    "a number's attribute": (
+        "class N(float): pass\nn = N()\nn.a = 0.9",
+        "n.a * state",
+        "n.a = 0.1",
+    ),
+    "a ufunc": (HELPER + "f = np.frompyfunc(step, 1, 1)", "f(1.0) * state", "RATE = 0.1"),
     "a shadowed builtin": ("", "min(0.9, 1) * state", "min = lambda *_: 0.1"),
     "a method": ("", "0.9 * state", "Decay.transition = lambda _, x, i: jaxda.Exact(0.1 * x)"),
 }
@@ -140,6 +153,16 @@ def test_code_is_traced_again_only_if_it_could_have_changed_unseen(
     monkeypatch.setattr(staleness, "must_forget", probes.append)
     notice_edits(model, data)
     assert bool(probes) == is_traced
+
+
+def test_a_base_class_sees_an_edit_of_its_subclass_and_of_an_array_that_is_also_a_field(notebook):
+    cells = notebook("A = np.array([0.9])", "self.rate() * state")
+    exec("class Own(Decay):\n    a: np.ndarray\n    def rate(self): return A[0]", cells)
+    model = cells["Own"](cells["A"])
+    for rate in (0.9, 0.9, 0.1):
+        cells["A"][0] = rate
+        states = jaxda.simulate(model, 2).states
+        assert states[1] / states[0] == pytest.approx(rate)
 
 
 def test_nothing_compiles_without_an_edit(notebook, compiles):
