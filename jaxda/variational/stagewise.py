@@ -20,7 +20,7 @@ from jaxda.optimize.flow import choose
 from jaxda.variational import trajectory
 from jaxda.variational.problem import Problem
 
-_MOST_STEPS, _MOST_ROUNDING = 200, 1e-4
+_MOST_STEPS, _MOST_ROUNDING, _SLIGHT_GAIN = 200, 1e-4, 1e-7
 
 
 class Run(NamedTuple):
@@ -58,12 +58,15 @@ class Stages:
         """From this `noise`, by Levenberg's damping. A search that fails gains NaN."""
 
         def turn(state: tuple[Any, ...]) -> tuple[Any, ...]:
-            run, _, damping, turns, _ = state
+            run, last, damping, turns, _ = state
             sweep = self._sweep(outer, run, damping)
             rounding = 100 * jnp.finfo(noise.dtype).eps * (1 + jnp.abs(run.cost))
-            found = (damping == 0) & (sweep.gain < rounding)
+            # Far from the origin, rounding hides a slight gain, and then keeps it from shrinking.
+            is_near = (damping == 0) & (sweep.gain < _SLIGHT_GAIN)
+            has_stalled = (last.gain > 0) & (sweep.gain > last.gain / 2)
+            found = is_near & ((sweep.gain < rounding) | has_stalled)
             trial = self._run(outer, run, sweep)
-            helps = trial.cost <= run.cost + rounding
+            helps = trial.cost <= run.cost + jnp.where(is_near, _SLIGHT_GAIN, rounding)
             eased = jnp.where(damping > 1e-2, damping / 10, 0.0)
             damping = jnp.where(helps, eased, jnp.maximum(10 * damping, 1.0))
             return choose(jnp, helps, trial, run), sweep, damping, turns + 1, found

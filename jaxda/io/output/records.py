@@ -23,7 +23,7 @@ class Absent:
     """Stands for a function, or for a class that this program has not defined."""
 
     name: str
-    fields: dict[str, Any] = dataclasses.field(default_factory=dict)
+    fields: dict[str, Any] = dataclasses.field(default_factory=dict, hash=False)
 
 
 class AbsentModel(Model):

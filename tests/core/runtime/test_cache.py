@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 from scipy.stats import multivariate_normal
 
-from jaxda.core.runtime import cache, compiled, programs, store
+from jaxda.core.runtime import cache, compiled, programs, store, versions
 from jaxda.core.runtime.compiled import specialised
 
 USERS_MODEL = """
@@ -131,7 +131,7 @@ def test_a_large_program_still_meets_the_checks_in_its_tracing(tmp_path, keep_in
         return 2 * values
 
     for size in (1, 500, 1, 500):
-        programs.Program(lambda x: double(x), "double", True).executable(np.ones(size))
+        programs.Program(lambda x: double(x), "double", versions.Tuning()).executable(np.ones(size))
     assert traced == [1, 500, 500]
 
 
