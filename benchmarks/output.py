@@ -19,14 +19,14 @@ def line(row: Race | Reading | None) -> str:
 
 def draw(rows: list[Race | Reading], path: str) -> None:
     races = [row for row in rows if isinstance(row, Race)][::-1]
-    figure = Figure(figsize=(9, 1.2 + 0.35 * len(races)), layout="constrained")
+    figure = Figure(figsize=(15, 1.2 + 0.25 * len(races)), layout="constrained")
     axes = figure.add_subplot(xscale="log", xlabel="times faster than the peer")
     labels = [f"{race.case}, against {race.peer}" for race in races]
     bars = axes.barh(labels, [race.speed_up - 1 for race in races], left=1, color="#0072b2")
     axes.bar_label(bars, [f"{race.speed_up:.3g}×" for race in races], padding=3)
     axes.axvline(1, color="black", linewidth=0.8)
     axes.use_sticky_edges = False
-    axes.margins(x=0.15)
+    axes.margins(x=0.15, y=0.01)
     axes.spines[["top", "right"]].set_visible(False)
     figure.savefig(path, dpi=130)
 

@@ -54,7 +54,10 @@ def run(members: int = 100_000, steps: int = 200) -> Iterator[Race | Reading]:
         ours = partial(jaxda.assimilate, model, values, method, throw=False)
         theirs = partial(baseline, values, members, seed=0)
         yield race(f"{name} particle filter, {members:,} particles", ours, "NumPy", theirs)
-        check_agreement(ours(), theirs())
+        # Ricker's errors are not independent in time, so their size comes from several seeds.
+        gaps = [ours(seed=seed).nll + theirs(seed=seed)[:, 0].sum() for seed in range(16)]
+        assert abs(np.mean(gaps)) < 4 * np.std(gaps, ddof=1) / len(gaps) ** 0.5
+        _check_moments(ours(), theirs())
     more = partial(jaxda.assimilate, model, values, jaxda.ParticleFilter(10 * members), throw=False)
     more()
     yield Reading(
@@ -63,9 +66,14 @@ def run(members: int = 100_000, steps: int = 200) -> Iterator[Race | Reading]:
 
 
 def check_agreement(ours: jaxda.Result, theirs: np.ndarray) -> None:
+    """Of one run each, for a model whose particles soon forget their past."""
+    assert abs(ours.nll + theirs[:, 0].sum()) < 4 * np.sum(2 / theirs[:, 1]) ** 0.5
+    _check_moments(ours, theirs)
+
+
+def _check_moments(ours: jaxda.Result, theirs: np.ndarray) -> None:
     """Within sampling error: a mean over m effective particles has about 1 / m of the variance."""
     shares = 2 / theirs[:, 1]
-    assert abs(ours.nll + theirs[:, 0].sum()) < 4 * shares.sum() ** 0.5
     for moments, (mean, sd) in (
         ((ours.mean, ours.sd), theirs.T[2:4]),
         (ours.predicted, theirs.T[4:]),

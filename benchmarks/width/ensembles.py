@@ -94,7 +94,8 @@ def cases(rng: np.random.Generator) -> Iterator[Case]:
     run("ETKF", *chaotic, medium, "gaps")
     run("ETKF", *dense_data, short)
     run("LETKF", "Lorenz-96", (500, 1500), (300, 1000), (20, 40), (6, 12), "localised")
-    run("EnKS", *tiny, medium)
+    # With far more data than members a whole smoother collapses, and no two runs agree.
+    run("EnKS", "linear", (1, 3), (1, 2), (100, 200), (50, 150))
     run("EnKS", *field, (15, 30))
     run("EnKS", *middling, medium, "gaps", lag=between(rng, 3, 8))
     run("ES", *small, short, "gaps")

@@ -172,6 +172,7 @@ def _dynamax(matrices: Matrices, values: np.ndarray, smooth: bool) -> Peers:
 
     peers, variances = {"dynamax": job(matrices.obs_cov)}, np.diag(matrices.obs_cov)
     is_diagonal = np.array_equal(matrices.obs_cov, np.diag(variances))
-    if is_diagonal and len(variances) > len(matrices.transition):
+    is_vague = matrices.initial_cov.max() > 1e3  # where that path keeps only six digits
+    if is_diagonal and len(variances) > len(matrices.transition) and not is_vague:
         peers["dynamax, diagonal"] = job(variances)
     return peers

@@ -81,7 +81,9 @@ def run(
         long = controls.steps * layouts.state.size > _MOST_STATES_KEPT
         checkpoint = math.isqrt(controls.steps) if long else 0
     series = rows.take(slice(1, None)), noise.reshape(controls.steps, controls.each_step)
-    step = slices.with_hidden_starts(advance) if layouts.state.size >= slices.FEWEST else advance
+    step: Any = advance
+    if layouts.state.size >= slices.FEWEST:  # repeating a step is faster than storing its parts
+        step = jax.checkpoint(slices.with_hidden_starts(advance), prevent_cse=False)
     later = _scan(step, (first,) * model.lookback, series, checkpoint)
     return jax.tree.map(
         lambda a, b: jnp.concatenate([a[None], b]), report(first, rows.take(0)), later
