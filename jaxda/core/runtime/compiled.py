@@ -39,6 +39,7 @@ Output = TypeVar("Output")
 _Use: TypeAlias = Literal["plain", "reporting", "nested", "foreign"]
 
 _MOST_REMEMBERED = 256
+_BY_TREES = Tuning(trees=True)  # for Laplace, whose users wait longest for the compiler
 _ABSENT: Any = object()
 _remembered: dict[Hashable, Any] = {}
 _making = threading.Lock()  # or two threads could each make a program, and compile it
@@ -47,10 +48,10 @@ _zero = jax.jit(lambda: 0)  # the cheapest call that a surrounding trace turns i
 
 
 def compiled(
-    function: Callable[..., Output], ynnpack: bool = True, threads: bool = True
+    function: Callable[..., Output], ynnpack: bool = True, threads: bool = True, trees: bool = False
 ) -> Callable[..., Output]:
     """Arguments that are not arrays are static. The settings are those of `versions.Tuning`."""
-    tuning = Tuning(ynnpack, threads)
+    tuning = Tuning(ynnpack, threads, trees)
 
     def call(*arguments: Any) -> Output:
         arrays, static = _split(arguments)
@@ -157,13 +158,13 @@ class _Flat:
         self.function, self.static = function, static
         self._function, self._place = _tuned(program, "plain"), place
         self._jitted: Callable[..., Any] | None = None
-        self.program = programs.Program(self._function, (specialised, function, static), Tuning())
+        self.program = programs.Program(self._function, (specialised, function, static), _BY_TREES)
 
     def jitted(self) -> Callable[..., Any]:
         """Without a place, a call on the outputs of an earlier call would compile again."""
         with _making:
             if self._jitted is None:
-                options = versions.compiler_options(Tuning())
+                options = versions.compiler_options(_BY_TREES)
                 self._jitted = jax.jit(
                     self._function, in_shardings=self._place, compiler_options=options
                 )

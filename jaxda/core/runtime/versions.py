@@ -20,15 +20,23 @@ PROBE = "jaxda_probe"
 
 
 class Tuning(NamedTuple):
-    """Whether a program's matrix products go to YNNPACK, and its other work to several threads."""
+    """Whether a program's matrix products go to YNNPACK, its other work to several threads, and its
+    sums by trees, which compile faster."""
 
     ynnpack: bool = True
     threads: bool = True
+    trees: bool = False
 
 
 @functools.cache
 def compiler_options(tuning: Tuning) -> dict[str, Any]:
     """The settings under which XLA runs our programs fastest on a CPU, less any that it lacks."""
+    passes = {
+        # A plain sum fuses with its terms and vectorises, where a tree does neither.
+        "tree_reduction_rewriter": tuning.trees,
+        # On small arrays, handing half to another core can cost more than the work.
+        "cpu-parallel-task-assigner": tuning.threads,
+    }
     wanted = {
         # Every version. It applies where the processor has such vectors.
         "xla_cpu_prefer_vector_width": 512,
@@ -39,11 +47,9 @@ def compiler_options(tuning: Tuning) -> dict[str, Any]:
         "xla_cpu_experimental_ynn_fusion_type": (
             "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT" if tuning.ynnpack else ""
         ),
-        # Every version. A plain sum fuses with its terms and vectorises, where a tree does neither.
-        # On small arrays, handing half to another core can cost more than the work.
-        "xla_disable_hlo_passes": "tree_reduction_rewriter"
-        + ("" if tuning.threads else ",cpu-parallel-task-assigner"),
     }
+    if unwanted := [name for name, is_on in passes.items() if not is_on]:  # every version
+        wanted["xla_disable_hlo_passes"] = ",".join(unwanted)
     if _accepts(wanted):
         return wanted
     return {name: value for name, value in wanted.items() if _accepts({name: value})}
