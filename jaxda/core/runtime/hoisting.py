@@ -16,6 +16,8 @@ from jaxda.core.runtime.jaxprs import LOOPS, bind, size_of, within
 from jaxda.core.runtime.versions import scan_counts
 
 _ALWAYS = "jaxda_always_taken"
+# Taken out of a branch that was not meant to run, these might never end, or might raise.
+_RISKY = {"while", "pure_callback", "ffi_call"}
 _PRODUCTS = {"dot_general", "conv_general_dilated", "gather", "scatter", "scatter-add"}
 
 
@@ -73,8 +75,7 @@ class _Hoister(NamedTuple):
         if (depth or has_loop) and (callee := self._callee(equation)) is not None:
             return self.run(callee, inputs)
         level = depth if equation.effects else max((x.level for x in inputs), default=0)
-        # A loop that was not meant to run, in a branch, might never end.
-        must_stay = self.may_not_run and any(x.primitive.name == "while" for x in within(equation))
+        must_stay = self.may_not_run and any(x.primitive.name in _RISKY for x in within(equation))
         if level < depth and not must_stay:
             return self._before_the_loop(equation, inputs, level, has_loop)
         if name == "scan":

@@ -1,5 +1,6 @@
 """Rewritten loops give what plain ones give, with less work and fewer programs."""
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -151,3 +152,13 @@ def test_a_general_inverse_exchanges_rows(size):
     inverse, log_size = jax.jit(inverse_and_log_size)(matrix)
     np.testing.assert_allclose(inverse @ matrix, np.eye(size), atol=1e-10)
     assert log_size == pytest.approx(np.linalg.slogdet(matrix)[1])
+
+
+def test_a_check_that_raises_stays_in_its_branch():
+    def halved(first):
+        def step(x, _):
+            return eqx.error_if(x, x < 0, "negative") / 2, None
+
+        return jax.lax.scan(step, first, length=3)[0]
+
+    assert compiled(halved)(np.asarray(8.0)) == 1
