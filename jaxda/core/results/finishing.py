@@ -9,7 +9,6 @@ from jaxda.core.modelling.spacing import SKIPS_STEPS, skips_steps
 from jaxda.core.modelling.substeps import TOO_LONG, is_euler, substeps_needed
 from jaxda.core.modelling.system import System, rows_of
 from jaxda.core.results.rows import at_given_rows
-from jaxda.core.results.status import Status
 from jaxda.core.runtime.arrays import Array, is_traced, namespace
 from jaxda.core.runtime.errors import EstimationError, EstimationWarning
 
@@ -21,7 +20,13 @@ Finished = TypeVar("Finished", bound="Result")
 
 def finish(result: Finished, throw: bool) -> Finished:
     """Judge the run, blank what the model leaves undefined, then raise or warn if asked to."""
-    status = verdict_on_steps(result)
+    model, data = result.model, result.observations
+    status = result.status.unless(skips_steps(model, data), SKIPS_STEPS)
+    if is_euler(model, data):
+        layout = System(model, rows_of(model, data)).layouts.state
+        path = ([part[name] for name in layout.names] for part in (result.mean, result.sd))
+        needed = substeps_needed(model, data, *map(layout.flatten_series, path))
+        status = status.unless(needed > 0, TOO_LONG, substeps_needed=needed)
     if status is not result.status:
         result = dataclasses.replace(result, status=status)
     status = result.method.verdict(result)
@@ -42,18 +47,6 @@ def finish(result: Finished, throw: bool) -> Finished:
         for doubt in result.warnings:
             warnings.warn(doubt, EstimationWarning, stacklevel=3)
     return result
-
-
-def verdict_on_steps(result: "Result") -> Status:
-    """Whether the steps in time suit the model. `result` has a row for every step."""
-    model, data = result.model, result.observations
-    status = result.status.unless(skips_steps(model, data), SKIPS_STEPS)
-    if not is_euler(model, data):
-        return status
-    layout = System(model, rows_of(model, data)).layouts.state
-    path = ([part[name] for name in layout.names] for part in (result.mean, result.sd))
-    needed = substeps_needed(model, data, *map(layout.flatten_series, path))
-    return status.unless(needed > 0, TOO_LONG, substeps_needed=needed)
 
 
 def raise_on_failure(result: Finished) -> Finished:
